@@ -1,0 +1,1 @@
+"""Reading files, statistical types and storage."""

@@ -1,0 +1,84 @@
+"""The error and the warning that users see."""
+
+import builtins
+import difflib
+import inspect
+import os
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from types import FrameType
+
+_SHOWN_WIDTH = 100
+_LISTED_NAMES = 8
+
+
+@dataclass(frozen=True)
+class Span:
+    """A place in a script."""
+
+    text: str
+    start: int
+    end: int
+
+    def show(self) -> str:
+        """The line, with carets under the place."""
+        line_start = self.text.rfind("\n", 0, self.start) + 1
+        line = self.text[line_start:].partition("\n")[0].rstrip("\r").replace("\t", " ")
+        column = self.start - line_start
+        skipped = max(0, column - _SHOWN_WIDTH * 2 // 3) if len(line) > _SHOWN_WIDTH else 0
+        line, column = line[skipped : skipped + _SHOWN_WIDTH], column - skipped
+        carets = "^" * max(1, min(self.end - self.start, len(line) - column))
+        number = self.text.count("\n", 0, self.start) + 1
+        prefix = f"line {number}: "
+        return f"{prefix}{line}\n{' ' * (len(prefix) + column)}{carets}"
+
+
+class Error(Exception):
+    """Something in a script, a table or an argument is wrong. The message names the cause."""
+
+    __module__ = "ppl"
+
+    def __init__(self, message: str, span: Span | None = None) -> None:
+        super().__init__(message)
+        self._span = span
+
+    def __str__(self) -> str:
+        message = super().__str__()
+        return message if self._span is None else f"{message}\n{self._span.show()}"
+
+
+class Warning(builtins.UserWarning):
+    """An answer was given, but there is a reason to doubt it or something was set aside."""
+
+    __module__ = "ppl"
+
+
+def locate(error: Error, span: Span | None) -> Error:
+    """Point an error at `span`, unless it already points somewhere more exact."""
+    if error._span is None:
+        error._span = span
+    return error
+
+
+def warn(message: str) -> None:
+    """Issue a `Warning`, attributed to the first caller outside this package."""
+    package = os.path.dirname(__file__) + os.sep
+    frame: FrameType | None = inspect.currentframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, Warning, stacklevel=level)
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence to append to an error: the nearest known names, or all of them if they are few."""
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    nearest = difflib.get_close_matches(name.casefold(), by_folded, n=3, cutoff=0.6)
+    if nearest:
+        return f" Did you mean {' or '.join(repr(by_folded[match]) for match in nearest)}?"
+    if not by_folded:
+        return ""
+    ranked = difflib.get_close_matches(name.casefold(), by_folded, n=_LISTED_NAMES, cutoff=0)
+    more = f" and {len(by_folded) - len(ranked)} more" if len(by_folded) > len(ranked) else ""
+    return f" Known: {', '.join(repr(by_folded[match]) for match in ranked)}{more}."

@@ -1,0 +1,1 @@
+"""What users see: the command, magics, plots and the report."""

@@ -1,0 +1,1 @@
+"""Fitting and every derived query, written once against the GPM contract."""
