@@ -1,10 +1,22 @@
 """The built-in models. They register through the same entry point as any plugin."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 
-from ppl.plugin import GPM, hookimpl
+from gpms.distributions import DISTRIBUTIONS
+from gpms.functions import FUNCTIONS
+from ppl.plugin import GPM, Array, Distribution, hookimpl
 
 
 @hookimpl
 def ppl_gpms() -> Iterable[type[GPM]]:
     return []
+
+
+@hookimpl
+def ppl_distributions() -> Iterable[type[Distribution]]:
+    return DISTRIBUTIONS
+
+
+@hookimpl
+def ppl_functions() -> Mapping[str, Callable[..., Array]]:
+    return FUNCTIONS
