@@ -1,0 +1,63 @@
+"""How kernels are compiled: without the GIL, once per install, and with a word to the user."""
+
+import sys
+import zlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import event
+
+# Sums may be reordered and fused, but NaN (an empty cell) and infinities keep their meaning.
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "nsz"},
+    "no_cfunc_wrapper": True,
+    # Kernels allocate nothing. Counting references to the shared data would make threads contend.
+    "_nrt": False,
+}
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that Python calls. It works in arrays that the caller provides."""
+    # Numba's cache watches only the function's own file, and not those of the functions it calls.
+    function.__qualname__ += f"_{_fingerprint(Path(function.__code__.co_filename).parent):08x}"
+    try:
+        return numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # nowhere to write a cache
+        return numba.njit(nogil=True, **_OPTIONS)(function)
+
+
+def helper(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that only kernels call."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a helper of an inner loop into the body of its callers."""
+    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+
+
+@cache
+def _fingerprint(folder: Path) -> int:
+    sources = [path.read_bytes() for path in sorted(folder.glob("*.py"))]
+    return zlib.crc32(b"".join(source for source in sources if b"numba" in source or b"compiled" in source))
+
+
+class _Announcer(event.Listener):
+    """Explains the wait. Numba sends this event only when its cache has no answer."""
+
+    announced = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("gpms."):
+            self.announced = True
+            print("Compiling the models for this machine (once; up to half a minute).", file=sys.stderr)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
