@@ -4,12 +4,13 @@ from collections.abc import Callable, Iterable, Mapping
 
 from gpms.distributions import DISTRIBUTIONS
 from gpms.functions import FUNCTIONS
+from gpms.regression import LinearRegression
 from ppl.plugin import GPM, Array, Distribution, hookimpl
 
 
 @hookimpl
 def ppl_gpms() -> Iterable[type[GPM]]:
-    return []
+    return [LinearRegression]
 
 
 @hookimpl
