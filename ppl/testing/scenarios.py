@@ -1,0 +1,134 @@
+"""The tables on which a GPM is checked, and the search for those that it accepts."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ppl.contract import GPM, Array, Columns, StatType, Variable
+from ppl.errors import Error
+
+_ROWS = 80
+_EMPTY_SHARE = 0.1
+_LABELS = ("a", "b", "c", "unseen")
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """All the arguments of a GPM."""
+
+    gpm: type[GPM]
+    options: Mapping[str, Any]
+    outputs: Sequence[Variable]
+    inputs: Sequence[Variable]
+    data: Columns
+
+    def build(self) -> GPM:
+        return self.gpm(self.outputs, self.inputs, read_only(self.data), **self.options)
+
+    @property
+    def rows(self) -> int:
+        return len(self.data[self.outputs[0].name])
+
+    def __str__(self) -> str:
+        outputs, inputs = (
+            ", ".join(f"{v.name} ({v.stattype})" for v in variables)
+            for variables in (self.outputs, self.inputs)
+        )
+        return f"{self.rows} rows of {outputs}, given {inputs or 'no inputs'}"
+
+
+def read_only(columns: Columns) -> dict[str, Array]:
+    copies = {name: np.array(column, dtype=float) for name, column in columns.items()}
+    for copy in copies.values():
+        copy.flags.writeable = False
+    return copies
+
+
+def choose_scenarios(
+    gpm: type[GPM],
+    options: Mapping[str, Any],
+    outputs: Sequence[Variable] | None,
+    inputs: Sequence[Variable] | None,
+    latent: Sequence[str],
+    data: Columns | None,
+    rng: np.random.Generator,
+) -> list[Scenario]:
+    """A few scenarios that together cover what the GPM accepts of what the caller left open."""
+    refusals: list[Error] = []
+
+    def first_accepted(
+        output_choices: Iterable[Sequence[Variable]], input_choices: Sequence[Sequence[Variable]]
+    ) -> list[Scenario]:
+        for tried_outputs in output_choices:
+            for tried_inputs in input_choices:
+                source = _synthesize(tried_outputs, tried_inputs, rng) if data is None else data
+                table = read_only({v.name: source[v.name] for v in (*tried_outputs, *tried_inputs)})
+                table |= {name: np.full(len(table[tried_outputs[0].name]), np.nan) for name in latent}
+                scenario = Scenario(
+                    gpm, options, (*tried_outputs, *map(Variable, latent)), tried_inputs, table
+                )
+                try:
+                    scenario.build()
+                except Error as refusal:
+                    refusals.append(refusal)
+                else:
+                    return [scenario]
+        return []
+
+    scenarios = []
+    if outputs is not None:
+        scenarios += first_accepted([outputs], [inputs or ()])
+    else:
+        numerical, nominal = _variables("x", [StatType.NUMERICAL, StatType.NOMINAL])
+        with_inputs: list[Sequence[Variable]] = [(numerical, nominal), (numerical,), (nominal,)]
+        for input_choices in ([()], with_inputs) if inputs is None else ([inputs],):
+            of_one_type = [
+                scenario
+                for stattype in StatType
+                for scenario in first_accepted(
+                    (_variables("y", [stattype] * n) for n in (3, 2, 1)), input_choices
+                )
+            ]
+            stattypes = [scenario.outputs[0].stattype for scenario in of_one_type]
+            if stattypes:
+                mixed = _variables("y", [stattypes[0], *stattypes])
+                together = first_accepted([mixed], input_choices) if len(stattypes) > 1 else []
+                scenarios += together or of_one_type
+    if not scenarios:
+        raise Error(
+            f"{refusals[0]} No table was accepted; pass `outputs`, `inputs` or `options` that suit it."
+        )
+    return scenarios
+
+
+def _variables(prefix: str, stattypes: Sequence[StatType]) -> tuple[Variable, ...]:
+    return tuple(
+        Variable(f"{prefix}{number}", stattype, _LABELS if stattype is StatType.NOMINAL else ())
+        for number, stattype in enumerate(stattypes, start=1)
+    )
+
+
+def _synthesize(outputs: Sequence[Variable], inputs: Sequence[Variable], rng: np.random.Generator) -> Columns:
+    """Related columns in two clusters, far from unit scale, with ties, empty cells and an empty row."""
+    common = rng.choice([-1.0, 1.0], _ROWS) + rng.normal(0, 0.5, _ROWS)
+    table = {}
+    for position, variable in enumerate((*outputs, *inputs)):
+        z = (-1) ** position * common + rng.normal(0, 0.5, _ROWS)
+        if variable.stattype is StatType.NOMINAL:
+            seen = len(variable.labels) - (variable.labels == _LABELS)
+            column = (z.argsort().argsort() * seen // _ROWS).astype(float)
+        elif variable.stattype is StatType.COUNTS:
+            column = rng.poisson(np.exp(1 + 0.7 * z)).astype(float)
+        elif variable.stattype is StatType.MAGNITUDE:
+            column = np.exp(3 + 0.6 * z)
+        else:
+            column = 20 + 5 * z
+            if position == 1 and len(outputs) > 1:
+                column[z < -0.8] = 0  # invites a point mass
+        if position < len(outputs):
+            column[rng.random(_ROWS) < _EMPTY_SHARE] = np.nan
+            column[-1] = np.nan
+        table[variable.name] = column
+    return table
