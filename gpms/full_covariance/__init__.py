@@ -1,0 +1,1 @@
+"""`dpmm(covariance = 'full')`. Importing its modules loads numba, so `gpms.dpmm` does that only on demand."""

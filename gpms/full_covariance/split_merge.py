@@ -1,0 +1,151 @@
+"""Dahl's sequentially allocated split-merge move, on complete rows.
+
+Two rows are picked as anchors. If they share a cluster, its other rows are dealt out between them in a
+random order, each by its predictive density given those before it. Otherwise their clusters are to merge,
+and the same dealing gives the probability of the reverse move.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gpms.compiled import helper, kernel
+from gpms.full_covariance.numerics import solve
+from gpms.full_covariance.partition import (
+    Cells,
+    Prior,
+    Tallies,
+    add_row,
+    factorize_posterior,
+    log_cluster_evidence,
+    no_tallies,
+)
+from ppl.plugin import Array
+
+
+class _Work(NamedTuple):
+    members: Array  # (rows,): those of the anchors' clusters, the anchors first
+    sides: Array  # (rows,): the anchor, 0 or 1, that each member goes with, or -1 while undecided
+    tallies: Tallies  # of side 0, side 1 and both
+    factors: Array  # (2, 1 + coordinates, 1 + coordinates): of each side's posterior, when last fitted
+    fitted: Array  # (2,): the rows that it then had
+    constants: Array  # (2,): of its Student t
+    vector: Array  # (1 + coordinates,)
+
+
+def split_and_merge(
+    prior: Prior, cells: Cells, assignments: Array, moves: int, rng: np.random.Generator
+) -> Array:
+    """Return the assignments after some moves. Their numbers may have gaps."""
+    rows, size = len(assignments), len(prior.moments)
+    members, sides = np.empty((2, rows), np.int64)
+    fitted, constants = np.empty((2, 2))
+    work = _Work(
+        members, sides, no_tallies(3, prior), np.empty((2, size, size)), fitted, constants, np.empty(size)
+    )
+    assignments = assignments.copy()
+    if rows > 1:
+        orders = rng.permuted(np.tile(np.arange(rows), (moves, 1)), axis=1)
+        _make_moves(prior, cells, assignments, orders, rng.random((moves, rows)), work)
+    return assignments
+
+
+@helper
+def _clear(tallies: Tallies) -> None:
+    tallies.moments.fill(0.0)
+    tallies.counts.fill(0.0)
+    tallies.totals.fill(0.0)
+
+
+@helper
+def _log_predictive(prior: Prior, cells: Cells, row: int, side: int, work: _Work) -> float:
+    """The log density of a row on a side, up to a constant.
+
+    The Student t is refitted only when the side has grown by a tenth. That costs some accuracy in the
+    proposal, and none in the posterior.
+    """
+    moments, counts, totals = work.tallies
+    width = len(work.vector) - 1
+    stale = moments[side, 0, 0] > 1.1 * work.fitted[side]
+    if stale:
+        work.fitted[side] = moments[side, 0, 0]
+    power = 0.5 * (prior.degrees + work.fitted[side] + 1)
+    if stale:
+        work.constants[side] = (
+            math.lgamma(power)
+            - math.lgamma(power - 0.5 * width)
+            - factorize_posterior(prior, moments[side], 1.0, work.factors[side])
+            + (power - 0.5 * width) * math.log1p(1 / (prior.moments[0, 0] + work.fitted[side]))
+        )
+    work.vector[0] = 1.0
+    for coordinate in range(width):
+        work.vector[coordinate + 1] = cells.values[row, coordinate]
+    score = work.constants[side] - power * math.log(1 + solve(work.factors[side], work.vector, width + 1))
+    for column in range(cells.levels.shape[1]):
+        level = cells.levels[row, column]
+        if level >= 0:
+            seen = counts[side, level] + prior.pseudocounts[level]
+            score += math.log(seen / (totals[side, column] + prior.strengths[column]))
+    return score
+
+
+@helper
+def _deal(prior: Prior, cells: Cells, size: int, uniforms: Array, work: _Work) -> float:
+    """Draw the undecided sides; return the log probability of all the sides."""
+    _clear(work.tallies)
+    work.fitted.fill(0.0)
+    log_probability = 0.0
+    for position in range(size):
+        row = work.members[position]
+        if position >= 2:
+            log_odds = 0.0
+            for side in range(2):
+                log_odds = _log_predictive(prior, cells, row, side, work) - log_odds
+            odds = math.exp(min(max(log_odds, -300.0), 300.0))
+            odds *= work.tallies.moments[1, 0, 0] / work.tallies.moments[0, 0, 0]
+            if work.sides[position] < 0:
+                work.sides[position] = uniforms[position] * (1 + odds) < odds
+            log_probability += math.log((odds if work.sides[position] else 1.0) / (1 + odds))
+        add_row(work.tallies, work.sides[position], cells, row)
+    return log_probability
+
+
+@helper
+def _log_split_odds(prior: Prior, cells: Cells, size: int, work: _Work) -> float:
+    """The log posterior odds that the members are two clusters, by their sides, and not one."""
+    _clear(work.tallies)
+    for position in range(size):
+        add_row(work.tallies, work.sides[position], cells, work.members[position])
+        add_row(work.tallies, np.int64(2), cells, work.members[position])
+    log_odds = 0.0
+    for k in range(3):
+        log_odds += (1 if k < 2 else -1) * log_cluster_evidence(prior, work.tallies, k, work.factors[0])
+    return log_odds
+
+
+@kernel
+def _make_moves(
+    prior: Prior, cells: Cells, assignments: Array, orders: Array, uniforms: Array, work: _Work
+) -> None:
+    for move in range(len(orders)):
+        first, second = assignments[orders[move, 0]], assignments[orders[move, 1]]
+        size, unused = 0, 0
+        for row in orders[move]:
+            unused = max(unused, assignments[row] + 1)
+            if assignments[row] == first or assignments[row] == second:
+                work.members[size] = row
+                work.sides[size] = -1 if first == second else int(assignments[row] == second)
+                size += 1
+        work.sides[0], work.sides[1] = 0, 1
+        threshold = math.log(1 - uniforms[move, 0])
+        if first == second:
+            threshold += _deal(prior, cells, size, uniforms[move], work)
+            accepted = threshold < _log_split_odds(prior, cells, size, work)
+        else:
+            # The reverse move has probability 1 at most, so most merges fail without working it out.
+            threshold += _log_split_odds(prior, cells, size, work)
+            accepted = threshold < 0 and threshold < _deal(prior, cells, size, uniforms[move], work)
+        for position in range(size if accepted else 0):
+            if work.sides[position] == 1:
+                assignments[work.members[position]] = unused if first == second else first
