@@ -1,0 +1,5 @@
+"""The pyparsing grammar, over the tokens of one statement.
+
+Alternatives are told apart by their first few tokens, and `-` in place of `+`
+commits to one, so nothing long is read twice. A rule's values fill its node's fields by position.
+"""

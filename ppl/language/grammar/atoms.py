@@ -1,0 +1,83 @@
+"""Rules for names, literals and lists of variables."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from ppl.errors import Error, Span
+from ppl.language.expressions import Bound, Literal, Name, Star, Subquery
+from ppl.language.grammar.elements import (
+    Element,
+    Match,
+    Recursive,
+    Rule,
+    fail,
+    joined,
+    keyword,
+    node,
+    packed,
+    parenthesized,
+    separated,
+    when,
+)
+from ppl.language.stream import Stream
+from ppl.language.tokens import Kind, unquote
+
+_LONGEST_INTEGER = 400
+
+
+def _token(kind: Kind, description: str, build: Callable[[str, Span], Any]) -> Rule:
+    def read(stream: Stream, place: int) -> Match:
+        token = stream.tokens[place]
+        if token.kind is not kind:
+            fail(stream, place, description)
+        return place + 1, [build(token.text, stream.span(place, place + 1))]
+
+    return Element(read)
+
+
+def _number(written: str, span: Span) -> Literal:
+    is_integer = written.replace("_", "").isdigit()
+    if math.isinf(float(written)) or (is_integer and len(written) > _LONGEST_INTEGER):
+        raise Error("This number is too large: the limit is about 1.8e308.", span)
+    return Literal(int(written) if is_integer else float(written), span=span)
+
+
+def _whole_number(written: str, span: Span) -> int:
+    value = _number(written, span).value
+    if not isinstance(value, int):
+        raise Error(f"Expected a whole number, but found {written}.", span)
+    return value
+
+
+def named(description: str) -> Rule:
+    """A bare or double-quoted name, which errors call by this description."""
+
+    def read(stream: Stream, place: int) -> Match:
+        if not stream.is_name(place):
+            fail(stream, place, description)
+        token = stream.tokens[place]
+        text = unquote(token.text) if token.kind is Kind.QUOTED else token.text
+        return place + 1, [Name(text, span=stream.span(place, place + 1))]
+
+    return Element(read)
+
+
+name = named("a name")
+word = _token(Kind.WORD, "a word", lambda written, _: written)
+number = _token(Kind.NUMBER, "a number", _number)
+whole_number = _token(Kind.NUMBER, "a whole number", _whole_number)
+text = _token(Kind.TEXT, "text in single quotes", lambda written, span: Literal(unquote(written), span=span))
+bound = _token(Kind.BOUND, "a :parameter", lambda written, span: Bound(written[1:], span=span))
+star = node(Star, keyword("*"))
+
+query = Recursive()
+subquery = when(Stream.starts_subquery) - node(Subquery, parenthesized(query))
+
+variable = named("a variable's name")
+_member = variable | bound | star | subquery
+variables = packed(_member) | parenthesized(separated(_member))
+"""One variable, or several in parentheses."""
+
+variable_list = joined(separated(variables))
+"""Variables where commas cannot mean anything else, so that parentheses are optional."""

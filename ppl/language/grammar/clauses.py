@@ -1,0 +1,69 @@
+"""Rules for the clauses of a population's schema and of a generator."""
+
+import pyparsing as pp
+
+from ppl.errors import Span
+from ppl.language.expressions import Expression, Variables
+from ppl.language.grammar.atoms import name, named, variable, variable_list, variables
+from ppl.language.grammar.elements import Rule, constant, joined, keyword, marker, node, packed, when
+from ppl.language.grammar.operators import expression
+from ppl.language.statements import EnsureClause, LetClause, ModelClause, ParameterClause, SchemaClause
+from ppl.language.stream import Stream
+
+
+def _opening(word: str) -> Rule:
+    """A keyword that starts a clause, unless it is the clause's first variable."""
+    return when(lambda stream, place: stream.keys[place + 1] not in ("~", ",")) + keyword(word)
+
+
+def _continues_list(stream: Stream, place: int) -> bool:
+    """False at the comma of `IGNORE a, GUESS (*)`, which ends a clause."""
+    is_keyword = stream.keys[place + 1] in ("ADD", "GUESS", "IGNORE", "MODEL", "SET")
+    return not is_keyword or stream.keys[place + 2] in (",", ";", ")", "}", "")
+
+
+_last_list = joined(packed(variables + pp.ZeroOrMore(when(_continues_list) + keyword(",") + variables)))
+_stattype = named("a statistical type")
+_guess = _opening("GUESS") - constant("GUESS") + pp.Opt(keyword("STATTYPES|STATTYPE OF|FOR")) + _last_list
+_add = marker("ADD VARIABLE", "ADD") - packed(variable) + pp.Opt(_stattype) | marker(
+    "ADD VARIABLES", "ADD"
+) - variable_list + pp.Opt(_stattype)
+_change = (
+    _guess
+    | _add
+    | _opening("IGNORE") - constant("IGNORE") + _last_list
+    | marker("SET STATTYPES|STATTYPE", "SET") - keyword("OF|FOR") + variable_list + keyword("TO") + _stattype
+)
+population_change = node(SchemaClause, _change)
+schema_clause = node(
+    SchemaClause,
+    _change
+    | marker("MODEL", "SET") + variable_list + keyword("AS") - _stattype
+    | constant("SET") + variable_list + _stattype,
+)
+
+
+def _override(outputs: Variables, inputs: Variables, model: Expression, *, span: Span) -> ModelClause:
+    return ModelClause(outputs, model, inputs, override=True, span=span)
+
+
+_inputs = pp.Opt(keyword("GIVEN") - variable_list, default=())
+_dependent = pp.Opt(keyword("ARE")) + (marker("DEPENDENT", True) | marker("INDEPENDENT", False))
+_overridden = pp.Opt(keyword("GENERATIVE")) + keyword("MODEL FOR") + variable_list + _inputs
+generator_clause = (
+    node(ParameterClause, _opening("PARAMETER") - name + keyword("~") + expression)
+    | node(LetClause, _opening("LET") - name + keyword("=") + expression)
+    | node(
+        EnsureClause, _opening("ENSURE") - pp.Opt(keyword("VARIABLES|COLUMNS")) + variable_list + _dependent
+    )
+    | node(_override, _opening("OVERRIDE") - _overridden + keyword("USING") + expression)
+    | node(ModelClause, variable_list + keyword("~") - expression + _inputs)
+)
+
+
+def holds_clauses(stream: Stream, place: int) -> bool:
+    """Whether the parentheses here hold clauses, as in `USING cgpm (...)`, and not a GPM's options."""
+    opens_with_keyword = stream.keys[place + 1] in ("LET", "ENSURE", "OVERRIDE") and stream.is_new_name(
+        place + 2
+    )
+    return opens_with_keyword or any(stream.keys[inner] in ("~", ";") for inner in stream.level(place + 1))

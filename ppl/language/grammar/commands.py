@@ -1,0 +1,160 @@
+"""Rules for the statements that change something, and for a statement as a whole."""
+
+from typing import Any
+
+import pyparsing as pp
+
+from ppl.errors import Span
+from ppl.language.expressions import Expression, Name, Node, Query
+from ppl.language.grammar.atoms import bound, name, named, query, text
+from ppl.language.grammar.clauses import generator_clause, holds_clauses, population_change, schema_clause
+from ppl.language.grammar.elements import (
+    Rule,
+    ahead,
+    block,
+    combined,
+    constant,
+    flag,
+    keyword,
+    marker,
+    node,
+    one_of,
+    packed,
+    parenthesized,
+    refusal,
+    separated,
+    switch,
+    when,
+)
+from ppl.language.grammar.operands import call, option
+from ppl.language.grammar.queries import analyzed_models, generator_name, model_reference, table_name
+from ppl.language.grammar.sql import sql
+from ppl.language.grammar.terms import amount
+from ppl.language.statements import (
+    AlterPopulation,
+    Analyze,
+    CreateGenerator,
+    CreatePopulation,
+    CreateTableAs,
+    CreateTableFromFile,
+    Drop,
+    Initialize,
+    ModelReference,
+)
+from ppl.language.words import STATEMENT_WORDS, TRANSACTION_WORDS
+
+NewName = tuple[Name, bool]
+"""A name, and whether IF NOT EXISTS stood before or after it."""
+
+_if_not_exists = flag("IF NOT EXISTS")
+_population_name = named("a population's name")
+_GENERATOR = keyword("GENERATOR|METAMODEL") | keyword("ANALYSIS SCHEMA")
+
+
+def _new(kind_of_name: Rule) -> Rule:
+    return combined(
+        lambda before, new, after: (new, before or after), _if_not_exists + kind_of_name + _if_not_exists
+    )
+
+
+def _table(temporary: bool, new: NewName, source: Any, options: Any = (), *, span: Span) -> Node:
+    if isinstance(source, Query):
+        return CreateTableAs(new[0], source, temporary, new[1], span=span)
+    return CreateTableFromFile(new[0], source, options, temporary, new[1], span=span)
+
+
+def _population(new: NewName, table: Name, schema: Any = (), *, span: Span) -> CreatePopulation:
+    return CreatePopulation(new[0], table, schema, new[1], span=span)
+
+
+def _generator(
+    new: NewName, population: Name | None, using: Expression | None, clauses: Any = (), *, span: Span
+) -> CreateGenerator:
+    return CreateGenerator(new[0], population, using, clauses, new[1], span=span)
+
+
+def _initialize(
+    count: Expression, before: bool, model: ModelReference, after: bool, *, span: Span
+) -> Initialize:
+    return Initialize(count, model, before or after, span=span)
+
+
+def _drop(kind: str, if_exists: bool, dropped: Name, *, span: Span) -> Drop:
+    return Drop(kind, dropped, if_exists, span=span)
+
+
+_new_table = keyword("CREATE") + flag("TEMP|TEMPORARY") + keyword("TABLE") + _new(table_name)
+_file = (text | bound) + pp.Opt(parenthesized(pp.Opt(separated(option), default=())))
+_create_table = node(_table, _new_table + (keyword("AS") - query | keyword("FROM") - _file))
+_sql_creation = (
+    _new_table + keyword("(|.")
+    | keyword("CREATE") + pp.Opt(keyword("TEMP|TEMPORARY")) + keyword("VIEW")
+    | keyword("CREATE OR REPLACE") - pp.Opt(keyword("TEMP|TEMPORARY")) + one_of("TABLE", "VIEW")
+)
+
+_schema = pp.Opt(keyword("WITH SCHEMA") - block(schema_clause) | block(schema_clause))
+_create_population = node(
+    _population, keyword("CREATE POPULATION") - _new(_population_name) + keyword("FOR") + table_name + _schema
+)
+
+_has_options = when(
+    lambda stream, place: stream.keys[place + 1] == "(" and not holds_clauses(stream, place + 1)
+)
+_gpm = _has_options - call | named("a GPM's name")
+_create_generator = node(
+    _generator,
+    keyword("CREATE")
+    + _GENERATOR
+    - _new(generator_name)
+    + pp.Opt(keyword("FOR") - _population_name, default=None)
+    + pp.Opt((keyword("USING") | keyword("WITH BASELINE")) - _gpm, default=None)
+    + pp.Opt(block(generator_clause)),
+)
+
+_changes = packed(population_change + pp.ZeroOrMore(keyword(",") - population_change))
+_alter_population = node(AlterPopulation, keyword("ALTER POPULATION") - _population_name + _changes)
+
+_initialized = _if_not_exists + keyword("FOR") + model_reference + _if_not_exists
+_initialize_models = node(
+    _initialize, keyword("INITIALIZE") - amount + keyword("MODELS|MODEL|ANALYSES|ANALYSIS") + _initialized
+)
+
+_budget = amount + pp.MatchFirst(
+    [marker(f"{unit}S|{unit}", f"{unit}S") for unit in ("ITERATION", "SECOND", "MINUTE", "HOUR")]
+)
+# BayesDB needs these; here ANALYZE always waits, checkpoints and runs compiled.
+_ignored = (
+    keyword("WAIT")
+    | keyword("CHECKPOINT") - pp.Suppress(_budget)
+    | parenthesized(pp.OneOrMore(keyword("OPTIMIZED|QUIET") + pp.Opt(keyword(";|,"))))
+)
+_analyze = node(
+    Analyze, keyword("ANALYZE") - analyzed_models + pp.Opt(keyword("FOR") - _budget) + pp.ZeroOrMore(_ignored)
+)
+
+_dropped_kind = (
+    one_of("TABLE", "POPULATION")
+    | _GENERATOR + constant("GENERATOR")
+    | marker("MODELS|ANALYSES FROM", "MODELS")
+)
+_drop_object = node(_drop, keyword("DROP") - _dropped_kind + flag("IF EXISTS") + name)
+
+_NO_TRANSACTIONS = (
+    "There are no transactions to begin or end: each statement commits by itself, whole or not at all."
+)
+_is_query = when(
+    lambda stream, place: stream.keys[place] in STATEMENT_WORDS or stream.keys[place] == "(",
+    "a statement such as CREATE, ANALYZE, ESTIMATE, SIMULATE or SELECT",
+)
+_COMMANDS = {
+    "CREATE": _create_population | _create_generator | _create_table | pp.FollowedBy(_sql_creation) - sql,
+    "ALTER": _alter_population | ahead("ALTER TABLE") - sql,
+    "DROP": ahead("DROP VIEW") - sql | _drop_object,
+    "INITIALIZE": _initialize_models,
+    "ANALYZE": _analyze,
+    **dict.fromkeys(("INSERT", "UPDATE", "DELETE"), sql),
+    **dict.fromkeys(TRANSACTION_WORDS, refusal(_NO_TRANSACTIONS)),
+}
+_end = when(lambda stream, place: place == stream.size, "';'")
+
+statement = (switch(_COMMANDS, otherwise=_is_query - query) + _end).streamline()

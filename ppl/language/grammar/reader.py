@@ -1,0 +1,32 @@
+"""Run the grammar on one statement, within the limits on nesting and depth."""
+
+import pyparsing as pp
+
+from ppl.language.expressions import Node
+from ppl.language.grammar.commands import statement
+from ppl.language.grammar.elements import too_nested
+from ppl.language.grammar.operators import too_deep
+from ppl.language.stream import MAX_DEPTH, Stream
+
+
+def read_statement(stream: Stream) -> Node | None:
+    """The tree, or None if the tokens do not fit the grammar; the stream then knows how far they did."""
+    try:
+        # Not `parse_string`, which clears caches that other users of pyparsing share.
+        _, (tree,) = statement.parseImpl(stream, 0)
+    except pp.ParseBaseException:
+        return None
+    except RecursionError:  # The caller left less of the stack than the limit on nesting counts on.
+        raise too_nested(stream, stream.farthest) from None
+    if stream.size > MAX_DEPTH // 2:
+        _check_depth(tree)
+    return tree
+
+
+def _check_depth(tree: Node) -> None:
+    level = [tree]
+    for _ in range(MAX_DEPTH):
+        level = [child for parent in level for child in parent.children()]
+        if not level:
+            return
+    raise too_deep(level[0].span)

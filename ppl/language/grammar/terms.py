@@ -1,0 +1,169 @@
+"""Rules for the questions that models answer, and for their conditions."""
+
+from typing import Any
+
+import pyparsing as pp
+
+from ppl.errors import Error, Span
+from ppl.language.expressions import (
+    Binary,
+    Condition,
+    Correlation,
+    Density,
+    DependenceProbability,
+    Entropy,
+    Expression,
+    MutualInformation,
+    Name,
+    Predict,
+    PredictiveProbability,
+    ProbabilityOf,
+    Similarity,
+    Subquery,
+)
+from ppl.language.grammar.atoms import bound, number, subquery, variable, variable_list, variables
+from ppl.language.grammar.elements import (
+    Rule,
+    ahead,
+    before_name,
+    combined,
+    constant,
+    flag,
+    joined,
+    keyword,
+    marker,
+    node,
+    packed,
+    parenthesized,
+    separated,
+    switch,
+    when,
+)
+from ppl.language.grammar.operators import arithmetic, comparison, expression, members
+from ppl.language.stream import Stream
+from ppl.language.words import ORDERINGS, SYNONYMS
+
+_enclosed = subquery | parenthesized(expression)
+amount = number | bound | _enclosed
+"""A count or a threshold. Keywords follow it, so arithmetic needs parentheses."""
+
+samples = pp.Opt(keyword("USING") - amount + keyword("SAMPLES|SAMPLE"), default=None)
+threshold = pp.Opt(keyword("WITH CONFIDENCE") - amount, default=None)
+
+
+def _negatable(word: str) -> Rule:
+    return marker(word, word) | marker(f"NOT {word}", f"NOT {word}")
+
+
+_ordering = keyword("|".join((*ORDERINGS, "==", "<>")), gives=lambda symbol: SYNONYMS.get(symbol, symbol))
+_members = combined(lambda inside: (inside,) if isinstance(inside, Subquery) else inside, members)
+_restriction = (
+    _ordering - packed(arithmetic)
+    | _negatable("BETWEEN") - packed(arithmetic + keyword("AND") + arithmetic)
+    | _negatable("IN") - _members
+)
+_equality = marker("=|==", "=") - packed(arithmetic)
+_condition = node(Condition, variable + pp.Opt(_restriction))
+_target = node(Condition, variable + _equality)
+_CONJUNCTIONS = (",", "AND")
+_enclosed_conditions = parenthesized(separated(_condition, _CONJUNCTIONS))
+
+conditions = joined(separated(packed(_condition) | _enclosed_conditions, _CONJUNCTIONS))
+
+
+def _given(bare: Rule) -> Rule:
+    return pp.Opt(keyword("GIVEN") - (_enclosed_conditions | bare), default=())
+
+
+# Within an expression, the `> 1` of `GIVEN x > 1` compares the whole term. As a column of a result, a
+# term has nothing to be compared for, so there it restricts x.
+_given_in_expression = _given(packed(node(Condition, variable + pp.Opt(_equality))))
+_given_in_item = _given(separated(_condition, ("AND",)))
+
+_pair = (
+    keyword("OF") - variable_list + keyword("WITH") + variables
+    | marker("WITH", ()) - variables
+    | constant((), ())
+)
+
+
+def _information_terms(given: Rule) -> dict[str, Rule]:
+    opening = keyword("MUTUAL INFORMATION") | keyword("CONDITIONAL MUTUAL") - keyword("INFORMATION")
+    information = node(MutualInformation, opening - _pair + given + samples)
+    of = pp.Opt(keyword("OF") - variables, default=())
+    entropy = node(Entropy, keyword("ENTROPY") + ahead("OF|GIVEN|USING") - of + given + samples)
+    return {"MUTUAL": information, "CONDITIONAL": information, "ENTROPY": entropy}
+
+
+def _density_targets(tree: Expression) -> tuple[Condition, ...]:
+    targets, pending = [], [tree]
+    while pending:
+        match pending.pop():
+            case Binary("AND", left, right):
+                pending += [right, left]
+            case Binary("=", Name(qualifier=None) as target, value) as equality:
+                targets.append(Condition(target, "=", (value,), span=equality.span))
+            case other:
+                raise Error(
+                    "GIVEN can follow PROBABILITY OF only in the form `x = value GIVEN ...`. To condition a "
+                    "term, put GIVEN before the comparison: `MUTUAL INFORMATION ... GIVEN (z) > 0.1`.",
+                    other.span,
+                )
+    return tuple(targets)
+
+
+def _probability(tree: Expression, given: tuple[Condition, ...], *, span: Span) -> Expression:
+    return Density(_density_targets(tree), given, span=span) if given else ProbabilityOf(tree, span=span)
+
+
+def _lists_targets(stream: Stream, place: int) -> bool:
+    """Whether this is `(x = 1, y = 2)`."""
+    keys = stream.keys
+    if keys[place] != "(" or keys[place + 2] != "=":
+        return False
+    return any(keys[inner] == "," and keys[inner + 2] == "=" for inner in stream.level(place + 1))
+
+
+def _correlation(pvalue: bool, *pair: Any, span: Span) -> Correlation:
+    return Correlation(pair[0], pair[1], pvalue, span=span)
+
+
+def _similarity(of: Expression | None, to: Expression | None, context: Name, *, span: Span) -> Similarity:
+    return Similarity(context, of, to, span=span)
+
+
+_targets = parenthesized(separated(_target, _CONJUNCTIONS)) | packed(_target)
+_density_opening = keyword("PROBABILITY DENSITY") - keyword("OF") | keyword("PROBABILITY OF") + when(
+    _lists_targets
+)
+_density = node(Density, _density_opening - _targets + _given_in_expression)
+_probability_of = node(_probability, keyword("PROBABILITY OF") - comparison + _given_in_expression)
+_predictive = (
+    keyword("PREDICTIVE PROBABILITY")
+    - keyword("OF")
+    + variables
+    + pp.Opt(keyword("GIVEN") - variables, default=())
+)
+_rows = (
+    keyword("OF") - _enclosed + keyword("TO") + _enclosed
+    | marker("TO", None) - _enclosed
+    | ahead("IN THE") + constant(None, None)
+)
+_context = variable | parenthesized(variable)
+
+TERMS = {
+    **_information_terms(_given_in_expression),
+    "DEPENDENCE": node(DependenceProbability, keyword("DEPENDENCE PROBABILITY") - _pair),
+    "CORRELATION": node(
+        _correlation, keyword("CORRELATION") + ahead("PVALUE|OF|WITH") - flag("PVALUE") + _pair
+    ),
+    "PROBABILITY": _density | _probability_of,
+    "PREDICTIVE": node(PredictiveProbability, _predictive),
+    "SIMILARITY": node(_similarity, keyword("SIMILARITY") + _rows - keyword("IN THE CONTEXT OF") + _context),
+    "PREDICT": node(Predict, before_name("PREDICT") - variable + threshold + samples),
+}
+"""Each term under its first word. If the words that follow do not fit, that word is a name."""
+
+
+def first_operand_of_item(operand: Rule) -> Rule:
+    return switch(_information_terms(_given_in_item), operand)

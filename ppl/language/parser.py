@@ -1,0 +1,62 @@
+"""Scripts to syntax trees, and what a shell needs to know about a line before it is parsed."""
+
+import itertools
+from keyword import iskeyword
+
+from ppl.language.diagnosis import diagnose
+from ppl.language.expressions import Node
+from ppl.language.stream import split_statements
+from ppl.language.tokens import BRACKETS, CLOSERS, Kind, tokenize
+from ppl.language.words import KEYWORDS, STATEMENT_WORDS, TRANSACTION_WORDS
+
+__all__ = ["KEYWORDS", "is_complete", "parse", "starts_statement"]
+
+
+def parse(text: str) -> tuple[Node, ...]:
+    """The statements of a script. Whatever is wrong with it is an `Error` that points at the place."""
+    # Importing the grammar builds it: once, under the import lock, and only when it is needed.
+    from ppl.language.grammar.reader import read_statement
+
+    trees = []
+    for stream in split_statements(text):
+        tree = read_statement(stream)
+        if tree is None:
+            raise diagnose(stream, lambda trial: read_statement(trial) is not None)
+        trees.append(tree)
+    return tuple(trees)
+
+
+def is_complete(text: str) -> bool:
+    """Whether the text ends with a semicolon outside quotes, comments and brackets."""
+    depth, last = 0, ""
+    for token in tokenize(text):
+        last = token.key
+        depth = max(0, depth + (last in BRACKETS) - (last in CLOSERS))
+    return last == ";" and depth == 0
+
+
+def starts_statement(line: str) -> bool:
+    """Whether this looks like the start of a statement, and not like Python."""
+    tokens = list(itertools.islice(tokenize(line), 12))
+    if not tokens or tokens[0].key not in STATEMENT_WORDS | TRANSACTION_WORDS:
+        return False
+    first, keys = tokens[0], [token.key for token in tokens] + [""] * 5
+    if first.text == "from":
+        return len(tokens) > 1 and "IMPORT" not in keys and "\\" not in keys and keys[1] != "."
+    if first.text == "with":
+        return any(
+            keys[place : place + 2] == ["AS", "("] and keys[place + 2] in STATEMENT_WORDS
+            for place in range(len(tokens))
+        )
+    if len(tokens) == 1:
+        return first.text.isupper()
+    second = tokens[1]
+    if second.kind is not Kind.SYMBOL:
+        return first.text.isupper() or not iskeyword(second.text)
+    if second.key == "(":
+        return first.text.isupper() or second.start > first.end
+    if second.key == ";":
+        return first.text.isupper() or first.key in TRANSACTION_WORDS
+    if second.key in ("*", "-") and keys[2] != "=":
+        return first.text.isupper() or keys[2] in ("", ",") or not {"FROM", "BY"}.isdisjoint(keys)
+    return False
