@@ -1,0 +1,208 @@
+"""Between a user's values and the float64 arrays of the GPM contract."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ppl.contract import Array, StatType, Variable
+from ppl.data.cells import Cells
+from ppl.data.dates import TIME
+from ppl.data.frames import plain
+from ppl.data.labels import Label, LabelIndex, order, to_label
+from ppl.errors import Error, suggest
+
+_MICROSECONDS = {"day": 86_400_000_000, "second": 1_000_000, "millisecond": 1_000, "microsecond": 1}
+_DAY = _MICROSECONDS["day"]
+_FIRST_DAY, _LAST_DAY = -719_162, 2_932_896  # the years 1 to 9999
+
+
+@dataclass(frozen=True)
+class Codec:
+    """A nominal value is its label's position, a time is in days since 1970, and an empty cell is NaN."""
+
+    variable: Variable
+    time_step: str | None = None  # for a column of times, what its draws are rounded to
+
+    @classmethod
+    def for_variable(cls, variable: Variable) -> "Codec":
+        return cls(replace(variable, labels=tuple(map(to_label, variable.labels))))
+
+    @classmethod
+    def for_column(cls, column: pd.Series, stattype: StatType, earlier: "Codec | None" = None) -> "Codec":
+        """The labels of `earlier` keep their codes, and new ones follow them."""
+        column = plain(column)
+        variable = Variable(str(column.name), StatType(stattype))
+        step = _time_step(column, from_text=variable.stattype != StatType.NOMINAL)
+        if earlier is not None and not column.count():
+            step = earlier.time_step
+        if variable.stattype != StatType.NOMINAL:
+            if step and variable.stattype != StatType.NUMERICAL:
+                raise Error(
+                    f"Column {column.name!r} holds dates, so it cannot be {stattype}. Make it numerical."
+                )
+            return cls(variable, step)
+        known = cls(replace(variable, labels=earlier.variable.labels if earlier else ()), step)
+        return known.with_labels(sorted(map(to_label, column.dropna().unique()), key=order))
+
+    def with_labels(self, extra: Iterable[Any]) -> "Codec":
+        """A codec that also knows these labels, after its own."""
+        labels = (to_label(value) for value in extra if not _is_empty(value))
+        new = dict.fromkeys(label for label in labels if self._index.find(label) is None)
+        return replace(self, variable=replace(self.variable, labels=(*self.variable.labels, *new)))
+
+    def encode(self, column: pd.Series, check_support: bool = True) -> Array:
+        """`check_support=False` lets through numbers that the type rules out, such as a count of -1."""
+        column = plain(column)
+        if self.variable.stattype == StatType.NOMINAL:
+            positions, values = pd.factorize(column)
+            found = [self._find(value) for value in values]
+            codes = np.array([-1 if code is None else code for code in found] + [np.nan], dtype=float)[
+                positions
+            ]
+            if None in found:
+                self._refuse(column, codes == -1, self._unknown(values[found.index(None)]))
+            return codes
+        numbers, unreadable = self._numbers(column)
+        self._refuse(column, unreadable, f"{self._expected} Correct it, or pass it as the option missing.")
+        if check_support and self.variable.stattype == StatType.MAGNITUDE:
+            self._refuse(column, numbers <= 0, "but a magnitude must be above 0. Make the column numerical.")
+        if check_support and self.variable.stattype == StatType.COUNTS:
+            wrong = (numbers < 0) | (numbers > np.floor(numbers))
+            self._refuse(column, wrong, "but counts must be 0, 1, 2, ... Make the column numerical.")
+        return numbers
+
+    def encode_value(self, value: Any) -> float:
+        """One value, such as a condition's. Its support is not checked."""
+        if _is_empty(value):
+            return np.nan
+        name = self.variable.name
+        if not pd.api.types.is_scalar(value):
+            raise Error(f"{name!r} takes one value, not a {type(value).__name__}.")
+        if self.variable.stattype == StatType.NOMINAL:
+            code = self._find(value)
+            if code is None:
+                raise Error(f"{name!r} was given {_shown(value)}, {self._unknown(value)}")
+            return float(code)
+        if self.time_step is None and isinstance(value, int | float) and abs(value) < 1e308:
+            return float(value)
+        numbers, _ = self._numbers(plain(pd.Series([value], name=name, dtype=object)))
+        if not np.isfinite(numbers[0]):
+            raise Error(f"{name!r} was given {_shown(value)}, {self._expected}")
+        return float(numbers[0])
+
+    def decode(self, values: Array) -> Any:
+        """A pandas array of the user's own type, with NaN as a missing value."""
+        values = np.asarray(values, dtype=np.float64)
+        empty = np.isnan(values)
+        if self.variable.stattype == StatType.NOMINAL:
+            decoded = self._labels.take(np.where(empty, -1, values).astype(np.intp), allow_fill=True)
+        elif self.time_step:
+            step = _MICROSECONDS[self.time_step]
+            days = np.clip(np.where(empty, 0, values), _FIRST_DAY, _LAST_DAY)
+            times = (np.rint(days * (_DAY / step)).astype(np.int64) * step).view(TIME)
+            return pd.array(np.where(empty, np.datetime64("NaT"), times))
+        elif self.variable.stattype == StatType.COUNTS and _are_integers(values[~empty]):
+            decoded = pd.arrays.IntegerArray(np.where(empty, 0, values).astype(np.int64), empty)
+        else:
+            return pd.Series(values).array
+        if decoded.dtype.kind in "bi" and not empty.any():
+            return pd.Series(decoded.to_numpy(decoded.dtype.numpy_dtype)).array
+        return decoded
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "name": self.variable.name,
+            "stattype": self.variable.stattype.value,
+            "labels": list(self.variable.labels),
+            "time_step": self.time_step,
+        }
+
+    @classmethod
+    def from_json(cls, saved: Mapping[str, Any]) -> "Codec":
+        variable = Variable(saved["name"], StatType(saved["stattype"]), tuple(saved["labels"]))
+        return cls(variable, saved["time_step"])
+
+    @cached_property
+    def _index(self) -> LabelIndex:
+        return LabelIndex(self.variable.labels)
+
+    @cached_property
+    def _labels(self) -> Any:
+        """The labels, as an array that can hold a missing value."""
+        if self.time_step:
+            return pd.array(np.array(self.variable.labels, dtype=TIME))
+        labels = pd.Series(self.variable.labels, dtype=object)
+        if any(isinstance(label, str) for label in labels):
+            return labels.infer_objects().array
+        typed = plain(labels)
+        return typed.astype({"b": "boolean", "i": "Int64"}.get(typed.dtype.kind, typed.dtype)).array
+
+    @property
+    def _expected(self) -> str:
+        return f"which is not {'a date, such as 2024-01-31' if self.time_step else 'a finite number'}."
+
+    def _find(self, value: Any) -> int | None:
+        label: Label = to_label(value)
+        if self.time_step and isinstance(value, str):
+            [time] = Cells.of(pd.Series([value], name=self.variable.name)).dates
+            label = label if np.isnat(time) else to_label(time)
+        return self._index.find(label)
+
+    def _unknown(self, value: Any) -> str:
+        return (
+            f"which is not one of its labels.{suggest(str(to_label(value)), map(str, self.variable.labels))}"
+        )
+
+    def _numbers(self, column: pd.Series) -> tuple[Array, Array]:
+        """The values of a plain column, and which of them are neither readable nor empty."""
+        kind, empty = column.dtype.kind, column.isna().to_numpy()
+        if kind == "O":
+            cells = Cells.of(column)
+            numbers, empty = _days(cells.dates) if self.time_step else cells.numbers, cells.empty
+        elif (kind == "M") != bool(self.time_step):
+            numbers = np.full(len(column), np.nan)
+        elif kind == "M":
+            numbers = _days(column.to_numpy())
+        else:
+            numbers = column.to_numpy(np.float64, na_value=np.nan, copy=True)
+        return numbers, ~np.isfinite(numbers) & ~empty
+
+    def _refuse(self, column: pd.Series, wrong: Array, complaint: str) -> None:
+        if wrong.any():
+            first, count = int(wrong.argmax()), int(wrong.sum())
+            raise Error(
+                f"Row {column.index[first]}{f' (and {count - 1} more)' if count > 1 else ''} of column "
+                f"{self.variable.name!r} has {_shown(column.iloc[first])}, {complaint}"
+            )
+
+
+def _is_empty(value: Any) -> bool:
+    return bool(pd.api.types.is_scalar(value) and pd.isna(value))
+
+
+def _shown(value: Any) -> str:
+    return repr(value[:100] if isinstance(value, str) else to_label(value))
+
+
+def _are_integers(values: Array) -> bool:
+    return bool(((np.abs(values) < 2**63) & (values == np.floor(values))).all())
+
+
+def _days(times: Array) -> Array:
+    return np.where(np.isnat(times), np.nan, times.view(np.int64) / _DAY)
+
+
+def _time_step(column: pd.Series, from_text: bool) -> str | None:
+    """The longest unit of which all the column's times are multiples; None if it holds no times."""
+    if column.dtype.kind == "M":
+        times = column.to_numpy()
+    elif from_text and column.dtype.kind == "O" and (cells := Cells.of(column)).mostly_dates():
+        times = cells.dates
+    else:
+        return None
+    ticks = times[~np.isnat(times)].view(np.int64)
+    return next(name for name, step in _MICROSECONDS.items() if not (ticks % step).any())
