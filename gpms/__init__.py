@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Iterable, Mapping
 
+from gpms.crosscat import CrossCat
 from gpms.distributions import DISTRIBUTIONS
+from gpms.dpmm import DPMM
 from gpms.functions import FUNCTIONS
 from gpms.regression import LinearRegression
 from ppl.plugin import GPM, Array, Distribution, hookimpl
@@ -10,7 +12,7 @@ from ppl.plugin import GPM, Array, Distribution, hookimpl
 
 @hookimpl
 def ppl_gpms() -> Iterable[type[GPM]]:
-    return [LinearRegression]
+    return [CrossCat, DPMM, LinearRegression]
 
 
 @hookimpl

@@ -10,14 +10,17 @@ from typing import Any
 import numba
 from numba.core import event
 
-# Sums may be reordered and fused, but NaN (an empty cell) and infinities keep their meaning.
+# Products and sums may be fused, but NaN (an empty cell), infinities and rounding keep their meaning.
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
-    "fastmath": {"contract", "reassoc", "nsz"},
+    "fastmath": {"contract"},
     "no_cfunc_wrapper": True,
     # Kernels allocate nothing. Counting references to the shared data would make threads contend.
     "_nrt": False,
+    "forceinline": False,
 }
+_INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+_INLINED: dict[str, Any] = _INTERNAL | {"forceinline": True}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -32,18 +35,17 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only kernels call."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(**_INTERNAL)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a helper of an inner loop into the body of its callers."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return numba.njit(**_INLINED)(function)
 
 
 @cache
 def _fingerprint(folder: Path) -> int:
-    sources = [path.read_bytes() for path in sorted(folder.glob("*.py"))]
-    return zlib.crc32(b"".join(source for source in sources if b"numba" in source or b"compiled" in source))
+    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py"))))
 
 
 class _Announcer(event.Listener):

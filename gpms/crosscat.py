@@ -1,0 +1,73 @@
+"""CrossCat (Mansinghka et al. 2016): columns fall into views, each a Dirichlet process mixture."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.random import Generator
+
+from gpms.mixture.constraints import resolve
+from gpms.mixture.priors import UNASSIGNED
+from ppl.plugin import GPM, Array, Columns, Draw, Error, State, Variable
+
+
+class CrossCat(GPM):
+    """Finds which columns are related, in a table of any types with any cells empty.
+
+    The variables of each group in `dependent` share a view. No two of a group in `independent` do.
+    """
+
+    name = "crosscat"
+
+    def __init__(
+        self,
+        outputs: Sequence[Variable],
+        inputs: Sequence[Variable],
+        data: Columns,
+        *,
+        dependent: Sequence[Sequence[str]] = (),
+        independent: Sequence[Sequence[str]] = (),
+    ) -> None:
+        # Numba and SciPy take a second to import, which listing the models should not cost.
+        from gpms.mixture.sampler import Sampler
+        from gpms.mixture.table import build_table, shuffled_rows
+
+        super().__init__(outputs, inputs, data)
+        if inputs:
+            raise Error(
+                f"{self.name} takes no inputs, but is GIVEN {inputs[0].name!r}. List that among its own"
+                " variables and condition on it in the query, or use a regression."
+            )
+        if not outputs:
+            raise Error(f"{self.name} needs at least one variable to model.")
+        units, rivals = resolve(outputs, dependent, independent)
+        self._order = shuffled_rows(len(data[outputs[0].name]))
+        self._places = np.argsort(self._order)
+        self._table, self._columns = build_table(units, data, self._order)
+        self._sampler = Sampler(self._table, rivals)
+
+    def initialize(self, rng: Generator) -> State:
+        return self._sampler.start(rng)
+
+    def advance(self, state: State, rng: Generator) -> State:
+        return self._sampler.advance(state, rng)
+
+    def draw(self, state: State) -> Draw:
+        from gpms.mixture.draw import MixtureDraw
+
+        return MixtureDraw(self._table, self._columns, self._places, state)
+
+    def iterations(self) -> int:
+        cells = self._order.size * len(self.outputs)
+        return int(np.clip(2e7 / max(cells, 1), 10, 200))
+
+    def log_joint(self, state: State) -> float:
+        return state["log_joint"]
+
+    def carry_over(self, state: State, earlier_rows: Array, rng: Generator) -> State:
+        from gpms.mixture.table import shuffled_rows
+
+        earlier = state["partitions"]
+        # New rows are -1, and so find the last column.
+        by_row = np.full((len(earlier), earlier.shape[1] + 1), UNASSIGNED, np.uint8)
+        by_row[:, shuffled_rows(earlier.shape[1])] = earlier
+        return self._sampler.adapt(state, by_row[:, np.asarray(earlier_rows)[self._order]], rng)

@@ -1,0 +1,164 @@
+"""The distribution of a new row in one state of a chain."""
+
+import copy
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+import numpy as np
+from numpy.random import Generator
+
+from gpms.mixture import batch
+from gpms.mixture.predictive import CategoricalPart, LeftOut, Predictive, RealPart
+from gpms.mixture.table import Column, Table
+from ppl.plugin import Array, Columns, Components, Draw, State
+
+_ROWS_AT_ONCE = 4096  # keeps a table of clusters × rows in the cache
+
+
+class MixtureDraw(Draw):
+    """In each view, a new row joins a cluster in proportion to its size, or an unopened one to α.
+
+    A view whose rows all lie in one cluster has found no relation. Its units would be linked only by the
+    chance α / (n + α) of opening a cluster together, so here each takes that chance on its own, and they
+    are exactly independent.
+    """
+
+    accepts_empty = True
+
+    def __init__(self, table: Table, columns: Mapping[str, Column], places: Array, state: State) -> None:
+        """`places` gives the place in the table of each row of the data."""
+        self._table, self._columns, self._places, self._state = table, columns, places, state
+        self._forgotten: Array | None = None
+        # Filled as needed. Threads that race to fill an entry compute the same thing.
+        self._predictives: dict[str, Predictive] = {}
+        self._weights: dict[int, Array] = {}
+
+    def simulate(self, targets: Sequence[str], given: Columns, n: int, rng: Generator) -> Columns:
+        drawn: dict[str, Array] = {}
+        conditions = self._by_block(given)
+        for block, names in self._by_block(targets).items():
+            view = self._view(names[0])
+            clusters, uniforms = np.empty(n, np.int64), rng.random(n)
+            for rows in _slices(n):
+                log_weights, runs = self._log_weights(view, conditions.get(block, ()), given, rows)
+                batch.draw_clusters(log_weights, runs, uniforms[rows], clusters[rows])
+            left_out = self._left_out(view, slice(0, n))
+            drawn |= {name: self._predictive(name).simulate(clusters, left_out, rng) for name in names}
+        return {name: drawn[name] for name in targets}
+
+    def logpdf(self, values: Columns, given: Columns) -> Array:
+        n = len(next(iter((values or given).values()), ()))
+        result, conditions = np.zeros(n), self._by_block(given)
+        for block, names in self._by_block(values).items():
+            view = self._view(names[0])
+            for rows in _slices(n):
+                log_weights, runs = self._log_weights(view, conditions.get(block, ()), given, rows)
+                table = log_weights.take(runs, axis=1)
+                for name in names:
+                    by_cluster, shared = self._log_likelihoods(name, values, rows)
+                    table += by_cluster
+                    result[rows] += shared
+                result[rows] += _log_sum(table)
+        return result
+
+    def blocks(self) -> Sequence[Sequence[str]]:
+        return list(self._by_block(self._columns).values())
+
+    def components(self, values: Columns) -> Components | None:
+        if self._forgotten is not None or len(self._by_block(values)) != 1:
+            return None
+        first = next(iter(values))
+        weights, n = self._cluster_weights(self._view(first)), len(values[first])
+        tables = np.empty((len(values), weights.size, n))
+        for name, table in zip(values, tables, strict=True):
+            np.add(*self._log_likelihoods(name, values, slice(0, n)), out=table)
+        return Components(np.log(weights / weights.sum()), tables)
+
+    def row_clusters(self, variable: str) -> Array:
+        return self._state["partitions"][self._view(variable)][self._places].astype(np.int64)
+
+    def leaving_out(self, rows: Array) -> Draw:
+        other = copy.copy(self)
+        other._forgotten = self._places[rows]
+        return other
+
+    def _view(self, name: str) -> int:
+        return self._state["view_of"].item(self._columns[name].unit)
+
+    def _by_block(self, names: Iterable[str]) -> dict[int, list[str]]:
+        """Group names under their view, or under -1 - their unit if the view has just one cluster."""
+        blocks, counts = defaultdict(list), self._state["cluster_counts"]
+        for name in names:
+            view = self._view(name)
+            blocks[-1 - self._columns[name].unit if counts.item(view) == 1 else view].append(name)
+        return dict(blocks)
+
+    def _cluster_weights(self, view: int) -> Array:
+        if view not in self._weights:
+            sizes = np.bincount(self._state["partitions"][view])
+            self._weights[view] = np.append(sizes, self._state["row_alphas"][view])
+        return self._weights[view]
+
+    def _left_out(self, view: int, rows: slice | Array) -> LeftOut | None:
+        if self._forgotten is None:
+            return None
+        places = self._forgotten[rows]
+        return LeftOut(places, self._state["partitions"][view][places].astype(np.int64))
+
+    def _log_weights(
+        self, view: int, names: Sequence[str], given: Columns, rows: slice
+    ) -> tuple[Array, Array]:
+        """log p(cluster | conditions), (clusters, runs of rows with equal conditions), and each row's run."""
+        weights = self._cluster_weights(view)
+        keys = [given[name] for name in names] + ([] if self._forgotten is None else [self._forgotten])
+        if not keys:
+            return np.log(weights / weights.sum())[:, None].copy(), np.zeros(rows.stop - rows.start, np.int64)
+        firsts, runs = _runs([key[rows] for key in keys])
+        firsts += rows.start
+        table = np.repeat(np.log(weights)[:, None], firsts.size, axis=1)
+        if (left_out := self._left_out(view, firsts)) is not None:
+            with np.errstate(divide="ignore"):
+                table[left_out.clusters, np.arange(firsts.size)] = np.log(weights[left_out.clusters] - 1)
+        for name in names:
+            table += self._log_likelihoods(name, given, firsts)[0]
+        table -= _log_sum(table)
+        return table, runs
+
+    def _log_likelihoods(self, name: str, values: Columns, rows: slice | Array) -> tuple[Array, Array]:
+        x = np.asarray(values[name][rows], float)
+        return self._predictive(name).log_likelihoods(x, self._left_out(self._view(name), rows))
+
+    def _predictive(self, name: str) -> Predictive:
+        if name not in self._predictives:
+            table, state, column, view = self._table, self._state, self._columns[name], self._view(name)
+            # A copy is writable however the state was stored, so one compiled version serves.
+            partition, count = np.array(state["partitions"][view]), int(state["cluster_counts"][view])
+            real = categorical = None
+            if column.real >= 0:
+                real = RealPart(table.reals[column.real], partition, count, state["real_priors"][column.real])
+            if column.code >= 0:
+                concentration = table.concentrations[column.code, state["code_priors"][column.code]]
+                pseudocounts = concentration * column.encoding.frequencies
+                categorical = CategoricalPart(table.codes[column.code], partition, count, pseudocounts)
+            self._predictives[name] = Predictive(column.encoding, real, categorical)
+        return self._predictives[name]
+
+
+def _slices(n: int) -> Iterator[slice]:
+    return (slice(start, min(start + _ROWS_AT_ONCE, n)) for start in range(0, n, _ROWS_AT_ONCE))
+
+
+def _runs(columns: Sequence[Array]) -> tuple[Array, Array]:
+    """The first row of each run of equal rows, and each row's run."""
+    starts = np.zeros(len(columns[0]), bool)
+    starts[0] = True
+    for column in columns:
+        bits = np.asarray(column, float).view(np.int64)  # so that NaN equals NaN
+        starts[1:] |= bits[1:] != bits[:-1]
+    return np.flatnonzero(starts), starts.cumsum() - 1
+
+
+def _log_sum(table: Array) -> Array:
+    log_totals = np.empty(table.shape[1])
+    batch.log_sum(table, log_totals)
+    return log_totals

@@ -1,0 +1,149 @@
+"""The probability of a unit's cells under a partition, with parameters and priors both integrated out."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from gpms.compiled import helper, inlined, kernel
+from gpms.mixture import lanes
+from gpms.mixture.chain import Chain
+from gpms.mixture.clusters import SLOTS, aligned
+from gpms.mixture.lanes import WIDTH, load, store
+from gpms.mixture.priors import DOFS, GRID_DOF, GRID_KAPPA, GRID_SCATTER, LEVELS
+from gpms.mixture.rows import choose
+from gpms.mixture.table import Table
+from ppl.plugin import Array
+
+assert LEVELS == WIDTH, "one vector holds all the levels of a prior"
+_GRID_SIZE = GRID_DOF.size
+_GRID_CONSTANT = np.array([-math.lgamma(dof / 2) for dof in GRID_DOF]) + GRID_DOF / 2 * np.log(GRID_SCATTER)
+_ROWS_PER_LOG = 16  # so many probabilities can be multiplied without underflow
+
+
+class Tally(NamedTuple):
+    """Work space for one part at a time."""
+
+    moments: Array  # (SLOTS, 3): each cluster's count, sum and sum of squares
+    counts: Array  # (SLOTS × the most categories,): all zero between calls
+    grid: Array  # the likelihood under each prior
+
+
+def allocate_tally(table: Table) -> Tally:
+    categories = int(np.diff(table.first_category).max(initial=0))
+    return Tally(np.empty((SLOTS, 3)), np.zeros(SLOTS * categories, np.int32), aligned(_GRID_SIZE))
+
+
+@helper
+def evidence(table: Table, unit: int, partition: Array, count: int, tally: Tally) -> float:
+    """log p(the unit's cells | partition), the partition having `count` clusters."""
+    total = 0.0
+    for part in range(table.first_real[unit], table.first_real[unit + 1]):
+        total += _real_evidence(table.reals[part], partition, count, table.half_log_gamma, tally)
+    for part in range(table.first_code[unit], table.first_code[unit + 1]):
+        total += _code_evidence(table, part, partition, count, tally)
+    return total
+
+
+@kernel
+def draw_priors(table: Table, chain: Chain, tally: Tally, rng: Generator) -> float:
+    """Draw every part's prior given its partition. Return log p(data, partitions | views, alphas)."""
+    total = 0.0
+    for unit in range(chain.view_of.size):
+        view = chain.view_of[unit]
+        partition, count = chain.partitions[view], chain.cluster_counts[view]
+        for part in range(table.first_real[unit], table.first_real[unit + 1]):
+            total += _real_evidence(table.reals[part], partition, count, table.half_log_gamma, tally)
+            chain.real_priors[part] = choose(tally.grid, np.int64(_GRID_SIZE - 1), rng.random())
+        for part in range(table.first_code[unit], table.first_code[unit + 1]):
+            total += _code_evidence(table, part, partition, count, tally)
+            chain.code_priors[part] = choose(tally.grid, np.int64(LEVELS - 1), rng.random())
+    sizes = tally.moments[:, 0]
+    for view in range(chain.view_of.size):
+        if chain.view_sizes[view]:
+            alpha, partition = chain.row_alphas[view], chain.partitions[view]
+            for k in range(chain.cluster_counts[view]):
+                sizes[k] = 0.0
+            for k in partition:
+                sizes[k] += 1
+            for k in range(chain.cluster_counts[view]):
+                total += math.log(alpha) + math.lgamma(sizes[k])
+            total += math.lgamma(alpha) - math.lgamma(alpha + partition.size)
+    return total
+
+
+@helper
+def _real_evidence(x: Array, partition: Array, count: int, half_log_gamma: Array, tally: Tally) -> float:
+    """A cluster of n values with sum S and sum of squares Q has the probability
+
+    Γ((ν + n) / 2) / Γ(ν / 2) × √(κ / (κ + n)) × s^(ν / 2) / (s + Q - S² / (κ + n))^((ν + n) / 2) / π^(n / 2).
+    """
+    moments = tally.moments
+    for k in range(count):
+        moments[k, 0] = moments[k, 1] = moments[k, 2] = 0.0
+    for row in range(partition.size):
+        k, present = partition[row], x[row] == x[row]
+        value = x[row] if present else 0.0
+        moments[k, 0] += present
+        moments[k, 1] += value
+        moments[k, 2] += value * value
+
+    for start in range(0, _GRID_SIZE, WIDTH):
+        store(tally.grid, start, lanes.repeat(0.0))
+    kappa = load(GRID_KAPPA, 0)
+    for k in range(count):
+        n = moments[k, 0]
+        if n == 0:
+            continue
+        shrinkage = 1.0 / (kappa + n)
+        scatter = moments[k, 2] - moments[k, 1] ** 2 * shrinkage
+        shared = lanes.log(kappa * shrinkage) * 0.5 - n * (math.log(math.pi) / 2)
+        for d in range(DOFS.size):
+            start, dof = d * WIDTH, DOFS[d] + int(n)
+            terms = load(_GRID_CONSTANT, start) + shared + half_log_gamma[dof]
+            terms -= lanes.log(load(GRID_SCATTER, start) + scatter) * (dof / 2)
+            store(tally.grid, start, load(tally.grid, start) + terms)
+    return _average(tally.grid, np.int64(_GRID_SIZE))
+
+
+@helper
+def _code_evidence(table: Table, part: int, partition: Array, count: int, tally: Tally) -> float:
+    """Multiply each row's probability given the rows before it."""
+    codes, first = table.codes[part], table.first_category[part]
+    categories = table.first_category[part + 1] - first
+    sizes = tally.moments[:, 0]
+    for k in range(count):
+        sizes[k] = 0.0
+    concentration = load(table.concentrations, part * LEVELS)
+    log_likelihood = lanes.repeat(0.0)
+    for start in range(0, partition.size, _ROWS_PER_LOG):
+        above = below = lanes.repeat(1.0)
+        for row in range(start, min(start + _ROWS_PER_LOG, partition.size)):
+            if codes[row] >= 0:
+                k = partition[row]
+                cell = k * categories + codes[row]
+                above *= concentration * table.frequencies[first + codes[row]] + float(tally.counts[cell])
+                below *= concentration + sizes[k]
+                tally.counts[cell] += 1
+                sizes[k] += 1
+        log_likelihood += lanes.log(above / below)
+    for row in range(partition.size):
+        tally.counts[partition[row] * categories + max(codes[row], 0)] = 0
+    store(tally.grid, 0, log_likelihood)
+    return _average(tally.grid, np.int64(LEVELS))
+
+
+@inlined
+def _average(grid: Array, size: int) -> float:
+    """Return the log of the mean likelihood, and turn the grid's log likelihoods into a posterior."""
+    tops = load(grid, 0)
+    for start in range(WIDTH, size, WIDTH):
+        tops = lanes.maximum(tops, load(grid, start))
+    top, total = lanes.largest(tops), 0.0
+    for start in range(0, size, WIDTH):
+        store(grid, start, lanes.exp(load(grid, start) - top))
+        total += lanes.total(load(grid, start))
+    for start in range(0, size, WIDTH):
+        store(grid, start, load(grid, start) * (1 / total))
+    return top + math.log(total / size)

@@ -1,0 +1,104 @@
+"""A quick screen for units that seem related. It steers the sampler, and is no part of the posterior."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import rankdata
+
+from gpms.mixture.table import Table
+from ppl.plugin import Array
+
+_NEIGHBORS = 8
+_FEATURE_WEIGHTS = np.array([1.0, 0.9, 0.7])  # smooth functions of a rank count for more than wavy ones
+_FEWEST_ROWS, _MOST_ROWS = 300, 20_000
+_PAIR_BUDGET, _TRIPLE_BUDGET = 2e11, 1e10  # multiplications, which bound the rows looked at
+_CHUNK = 1 << 22  # numbers in a slice of the matrix of pairs
+
+
+class Neighbors(NamedTuple):
+    """Each array is (units, some), best first."""
+
+    units: Array
+    strengths: Array  # roughly -log of the p-value, corrected for the number of candidates
+
+
+def find_neighbors(table: Table) -> Neighbors:
+    units = table.first_real.size - 1
+    parts = len(table.reals) + len(table.codes)
+    rows = int(np.clip(_PAIR_BUDGET / (_FEATURE_WEIGHTS.size * parts) ** 2, _FEWEST_ROWS, _MOST_ROWS))
+    values = np.vstack(
+        [table.reals[:-1, :rows], np.where(table.codes[:, :rows] < 0, np.nan, table.codes[:, :rows])]
+    )
+    owners = np.concatenate(
+        [np.repeat(np.arange(units), np.diff(first)) for first in (table.first_real, table.first_code)]
+    )
+    features, present = _features(values), (~np.isnan(values)).astype(np.float32)
+    links = [_pairs(features, present, owners), *_triples(features[0], present)]
+    first, second, strength = (np.concatenate(arrays) for arrays in zip(*links, strict=True))
+    return _best(owners[first], owners[second], strength, units)
+
+
+def _features(values: Array) -> Array:
+    """Cosines of each part's ranks, (features, parts, rows): uncorrelated, of variance 1, 0 where empty."""
+    present = ~np.isnan(values)
+    n = np.maximum(present.sum(axis=1, keepdims=True), 1)
+    quantiles = (rankdata(np.where(present, values, np.inf), axis=1) - 0.5) / n
+    basis = [present.astype(float)]
+    for frequency in range(1, _FEATURE_WEIGHTS.size + 1):
+        feature = np.cos(np.pi * frequency * quantiles) * present
+        for earlier in basis:
+            feature -= earlier * (feature * earlier).sum(axis=1, keepdims=True) / n
+        sd = np.sqrt((feature**2).sum(axis=1, keepdims=True) / n)
+        basis.append(feature / np.where(sd > 1e-6, sd, np.inf))
+    return np.array(basis[1:], np.float32)
+
+
+def _pairs(features: Array, present: Array, owners: Array) -> tuple[Array, Array, Array]:
+    """For each part, those with the largest weighted sum of squared correlations between features."""
+    parts = len(present)
+    weighted = features * np.sqrt(_FEATURE_WEIGHTS, dtype=np.float32)[:, None, None]
+    expected = (features.any(axis=2).T @ _FEATURE_WEIGHTS).astype(np.float32)
+    keep, step = min(2 * _NEIGHBORS, parts), max(1, _CHUNK // parts)
+    best, strengths = [], []
+    for start in range(0, parts, step):
+        some = slice(start, start + step)
+        squares = sum(np.square(a[some] @ b.T) for a in weighted for b in weighted)
+        statistic = squares / np.maximum(present[some] @ present.T, 1) - np.outer(expected[some], expected)
+        statistic[owners[some, None] == owners] = -np.inf
+        best.append(np.argpartition(statistic, -keep, axis=1)[:, -keep:].copy())
+        strengths.append(np.take_along_axis(statistic, best[-1], axis=1) / 3 - np.log(parts))
+    return np.repeat(np.arange(parts), keep), np.concatenate(best).ravel(), np.concatenate(strengths).ravel()
+
+
+def _triples(feature: Array, present: Array) -> list[tuple[Array, Array, Array]]:
+    """For each part, the two with whose product it is most correlated. No pair would reveal an xor."""
+    parts = len(feature)
+    rows = int(_TRIPLE_BUDGET / parts**3)
+    if parts < 3 or rows < 100:
+        return []
+    feature = feature[:, :rows]
+    squares = feature**2
+    partners, strengths = np.empty((2, parts), int), np.empty(parts)
+    for part in range(parts):
+        seen = present[part, :rows] > 0
+        x, xx = feature[:, seen], squares[:, seen]
+        statistic = np.triu(((x * x[part]) @ x.T) ** 2 / ((xx * xx[part]) @ xx.T + 1), 1)
+        statistic[part] = statistic[:, part] = 0
+        partners[:, part] = np.unravel_index(statistic.argmax(), statistic.shape)
+        strengths[part] = statistic.max() / 2 - 2 * np.log(parts)
+    found = np.flatnonzero(strengths > 0)
+    return [(found, partner[found], strengths[found]) for partner in partners]
+
+
+def _best(first: Array, second: Array, strength: Array, units: int) -> Neighbors:
+    """Keep each unit's strongest links. The units that follow it fill up a list that is too short."""
+    keep = min(_NEIGHBORS, units - 1)
+    everyone = np.repeat(np.arange(units), keep)
+    following = (everyone + 1 + np.tile(np.arange(keep), units)) % units
+    first, second = np.append(first, everyone), np.append(second, following)
+    strength = np.append(strength, np.full(everyone.size, -np.inf))
+    order = np.lexsort((-strength, first))
+    order = order[first[order] != second[order]]
+    order = order[np.sort(np.unique(first[order] * units + second[order], return_index=True)[1])]
+    chosen = order[np.searchsorted(first[order], np.arange(units))[:, None] + np.arange(keep)]
+    return Neighbors(second[chosen], strength[chosen])

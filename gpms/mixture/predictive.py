@@ -1,0 +1,160 @@
+"""What each cluster of a view predicts for one column of a new row."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import gammaln, stdtr
+
+from gpms.columns import Encoding
+from gpms.mixture import batch, priors
+from ppl.plugin import Array, StatType
+
+# Narrower than this many scales, an interval has density × width as its probability, and cdfs would cancel.
+_NARROW = 1e-4
+
+
+class LeftOut(NamedTuple):
+    """For each row of a batch, the row of the table to forget, and its cluster in the view at hand."""
+
+    rows: Array
+    clusters: Array
+
+
+class RealPart:
+    """A Student t for each cluster, the unopened one last."""
+
+    def __init__(self, x: Array, partition: Array, count: int, prior: int) -> None:
+        self._x, self._prior = x, prior
+        self._moments = np.zeros((3, count + 1))
+        batch.add_moments(x, partition, self._moments)
+        self._students = self._student(self._moments)
+
+    def _student(self, moments: Array) -> Array:
+        """Stack the location, 1 / (dof × scale²), the dof, and the log density at the location."""
+        n, total, squares = moments
+        kappa, dof = priors.GRID_KAPPA[self._prior] + n, priors.GRID_DOF[self._prior] + n
+        weight = kappa / ((kappa + 1) * (priors.GRID_SCATTER[self._prior] + squares - total**2 / kappa))
+        peak = gammaln((dof + 1) / 2) - gammaln(dof / 2) + np.log(weight / math.pi) / 2
+        return np.array([total / kappa, weight, dof, peak])
+
+    def _without(self, left_out: LeftOut) -> Array:
+        x = self._x[left_out.rows]
+        return self._student(self._moments[:, left_out.clusters] - np.nan_to_num([x * 0 + 1, x, x * x]))
+
+    def log_density(self, z: Array, left_out: LeftOut | None) -> Array:
+        """(clusters, rows), and 0 where z is NaN."""
+        table = np.empty((self._students.shape[1], z.size))
+        batch.student_log_density(z, self._students, table)
+        if left_out is not None:
+            own = _log_density(z, self._without(left_out))
+            table[left_out.clusters, np.arange(z.size)] = np.where(np.isnan(z), 0, own)
+        return table
+
+    def log_mass(self, low: Array, high: Array, log_width: Array, left_out: LeftOut | None) -> Array:
+        """(clusters, rows): the log probability of each interval."""
+        _, first, repeats = np.unique(low, return_index=True, return_inverse=True)
+        table = _log_mass(low[first], high[first], log_width[first], self._students[:, :, None])[:, repeats]
+        if left_out is not None:
+            table[left_out.clusters, np.arange(low.size)] = _log_mass(
+                low, high, log_width, self._without(left_out)
+            )
+        return table
+
+    def simulate(self, clusters: Array, left_out: LeftOut | None, rng: Generator) -> Array:
+        students = self._students[:3].take(clusters, axis=1)
+        if left_out is not None:
+            students = np.where(clusters == left_out.clusters, self._without(left_out)[:3], students)
+        location, weight, dof = students
+        return location + rng.standard_t(dof) / np.sqrt(weight * dof)
+
+
+def _log_density(z: Array, students: Array) -> Array:
+    location, weight, dof, peak = students
+    return peak - (dof + 1) / 2 * np.log1p(weight * (z - location) ** 2)
+
+
+def _log_mass(low: Array, high: Array, log_width: Array, students: Array) -> Array:
+    location, weight, dof, _ = students
+    a, b = ((end - location) * np.sqrt(weight * dof) for end in (low, high))
+    # The cdf is precise in the lower tail, so mirror intervals of the upper one.
+    mirrored = a > -b
+    mass = stdtr(dof, np.where(mirrored, -a, b)) - stdtr(dof, np.where(mirrored, -b, a))
+    resolved = (mass > 1e-300) & (b - a > _NARROW * np.maximum(1, np.abs(b) / dof))
+    middle = np.where(np.isfinite(low), (low + high) / 2, high)
+    return np.where(resolved, np.log(np.maximum(mass, 1e-300)), _log_density(middle, students) + log_width)
+
+
+class CategoricalPart:
+    """The probability of each category in each cluster, the unopened one last."""
+
+    def __init__(self, codes: Array, partition: Array, count: int, pseudocounts: Array) -> None:
+        self._codes = codes
+        width = pseudocounts.size + 1  # an empty cell is tallied first, and dropped
+        counts = np.bincount(partition.astype(int) * width + codes + 1, minlength=(count + 1) * width)
+        self._weights = counts.reshape(count + 1, width)[:, 1:] + pseudocounts
+        self._running = self._weights.cumsum(axis=1)
+        self._totals = self._running[:, -1]
+        # The code -1 of an empty cell finds the zero at the end.
+        self._log_probabilities = np.zeros((count + 1, width))
+        self._log_probabilities[:, :-1] = np.log(self._weights / self._totals[:, None])
+
+    def log_probability(self, codes: Array, left_out: LeftOut | None) -> Array:
+        """(clusters, rows), and 0 where the code is -1."""
+        table = self._log_probabilities.take(codes, axis=1)
+        if left_out is not None:
+            rows = np.flatnonzero((codes >= 0) & (self._codes[left_out.rows] >= 0))
+            clusters, same = left_out.clusters[rows], codes[rows] == self._codes[left_out.rows[rows]]
+            weights = self._weights[clusters, codes[rows]] - same
+            table[clusters, rows] = np.log(weights / (self._totals[clusters] - 1))
+        return table
+
+    def simulate(self, clusters: Array, left_out: LeftOut | None, rng: Generator) -> Array:
+        forgotten = np.full(clusters.size, -1, np.int32)
+        if left_out is not None:
+            forgotten = np.where(clusters == left_out.clusters, self._codes[left_out.rows], forgotten)
+        codes = np.empty(clusters.size, np.int32)
+        batch.draw_categories(self._running, clusters, forgotten, rng.random(clusters.size), codes)
+        return codes
+
+
+class Predictive(NamedTuple):
+    """A column's parts, put together in the data's own units."""
+
+    encoding: Encoding
+    real: RealPart | None
+    categorical: CategoricalPart | None
+
+    def log_likelihoods(self, x: Array, left_out: LeftOut | None) -> tuple[Array, Array]:
+        """log p(x | cluster) as a finite table (clusters, rows), plus a shared term (rows,)."""
+        codes, reals, log_jacobian = self.encoding.split(x)
+        if self.real is None:
+            assert self.categorical is not None
+            return self.categorical.log_probability(codes, left_out), log_jacobian
+        if self.encoding.stattype is StatType.COUNTS:
+            return self._counts(x, codes, np.isfinite(log_jacobian), left_out)
+        table = self.real.log_density(reals, left_out)
+        if self.categorical is not None:
+            table += self.categorical.log_probability(codes, left_out)
+        return table, log_jacobian
+
+    def _counts(
+        self, x: Array, codes: Array, possible: Array, left_out: LeftOut | None
+    ) -> tuple[Array, Array]:
+        assert self.real is not None and self.encoding.warp is not None
+        scored = possible & ~np.isnan(x)
+        counts = np.where(scored, x, 0)
+        log_width = self.encoding.warp.forward(counts)[1]
+        table = self.real.log_mass(*self.encoding.interval(counts), log_width, left_out)
+        if self.categorical is not None:
+            other = self.encoding.atoms.size
+            table += self.categorical.log_probability(np.full(x.size, other), left_out)
+            at_atom = np.logaddexp(table, self.categorical.log_probability(codes, left_out))
+            table = np.where(codes < other, at_atom, table)
+        return np.ascontiguousarray(np.where(scored, table, 0)), np.where(possible, 0, -np.inf)
+
+    def simulate(self, clusters: Array, left_out: LeftOut | None, rng: Generator) -> Array:
+        codes = self.categorical.simulate(clusters, left_out, rng) if self.categorical else None
+        reals = self.real.simulate(clusters, left_out, rng) if self.real else None
+        return self.encoding.join(codes, reals)

@@ -1,0 +1,80 @@
+"""The training data, encoded once and shared by all chains."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaln
+
+from gpms.columns import Encoding, encode
+from gpms.mixture import priors
+from ppl.plugin import Array, Columns, StatType, Variable
+
+
+class Table(NamedTuple):
+    """What kernels read. Parts are sorted by unit and rows are shuffled, so any first rows are a sample."""
+
+    reals: Array  # (real parts + 1, rows): NaN where empty; the last is all NaN and fills unused lanes
+    codes: Array  # (categorical parts, rows) int32: -1 where empty
+    first_real: Array  # (units + 1,): unit u has the real parts from first_real[u] to first_real[u + 1]
+    first_code: Array  # (units + 1,): likewise
+    first_category: Array  # (categorical parts + 1,): where each part's entries begin in `frequencies`
+    frequencies: Array  # (categories of all parts,)
+    concentrations: Array  # (categorical parts, LEVELS)
+    half_log_gamma: Array  # log Γ(i / 2)
+
+
+class Column(NamedTuple):
+    """Where a variable is in the table. A part that it lacks is -1."""
+
+    encoding: Encoding
+    unit: int
+    real: int
+    code: int
+
+
+def shuffled_rows(n: int) -> Array:
+    """The data's row at each place of the table. Saved states rely on it, so it is a hash (SplitMix64)."""
+    key = np.arange(1, n + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        key = (key ^ (key >> np.uint64(shift))) * np.uint64(factor)
+    return np.argsort(key)
+
+
+def build_table(
+    units: Sequence[Sequence[Variable]], data: Columns, order: Array
+) -> tuple[Table, dict[str, Column]]:
+    """Encode the rows `order` of the data."""
+    numerical = sum(variable.stattype is not StatType.NOMINAL for unit in units for variable in unit)
+    reals = np.full((numerical + 1, order.size), np.nan)
+    columns = {}
+    codes: list[Array] = []
+    frequencies: list[Array] = []
+    first_real, first_code = [0], [0]
+    real_parts = 0
+    for unit, variables in enumerate(units):
+        for variable in variables:
+            encoding, cells = encode(variable, np.asarray(data[variable.name], float))
+            real = code = -1
+            if encoding.warp is not None:
+                real, real_parts = real_parts, real_parts + 1
+                reals[real] = cells.reals[order]
+            if encoding.frequencies.size:
+                code = len(codes)
+                codes.append(cells.codes[order])
+                frequencies.append(encoding.frequencies)
+            columns[variable.name] = Column(encoding, unit, real, code)
+        first_real.append(real_parts)
+        first_code.append(len(codes))
+    sizes = [shares.size for shares in frequencies]
+    table = Table(
+        reals,
+        np.array(codes, np.int32).reshape(len(codes), order.size),
+        np.array(first_real),
+        np.array(first_code),
+        np.cumsum([0, *sizes]),
+        np.concatenate([np.empty(0), *frequencies]),
+        np.array([priors.concentrations(size) for size in sizes]).reshape(-1, priors.LEVELS),
+        gammaln(np.arange(order.size + priors.DOFS.max() + 2) / 2),
+    )
+    return table, columns
