@@ -7,7 +7,7 @@ import os
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
-from types import FrameType
+from types import FrameType, TracebackType
 
 _SHOWN_WIDTH = 100
 _LISTED_NAMES = 8
@@ -59,6 +59,23 @@ def locate(error: Error, span: Span | None) -> Error:
     if error._span is None:
         error._span = span
     return error
+
+
+class blame:
+    """Turn what a plugin's code raises into an `Error` that names the plugin."""
+
+    def __init__(self, plugin: str, action: str) -> None:
+        self._plugin, self._action = plugin, action
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        if isinstance(error, Exception) and not isinstance(error, Error | MemoryError | Warning):
+            cause = f"{type(error).__name__}: {error}"
+            raise Error(f"{self._plugin} failed in {self._action}: {cause}") from error
 
 
 def warn(message: str) -> None:

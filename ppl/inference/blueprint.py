@@ -1,0 +1,88 @@
+"""A generator with its names resolved: which model gives which variables. It holds no data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ppl.contract import GPM, Array, StatType, Variable
+from ppl.inference.law import Law
+
+
+@dataclass(frozen=True)
+class ModelPart:
+    """Variables that a GPM gives."""
+
+    gpm: type[GPM]
+    outputs: tuple[str, ...]
+    inputs: tuple[str, ...] = ()
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def label(self) -> str:
+        return self.gpm.name
+
+
+@dataclass(frozen=True)
+class LawPart:
+    """A variable whose distribution is written out. Its inputs leave out the parameters."""
+
+    law: Law
+    inputs: tuple[str, ...] = ()
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return (self.law.name,)
+
+    @property
+    def label(self) -> str:
+        return " or ".join(dict.fromkeys(branch.distribution.name for branch in self.law.branches))
+
+
+Part = ModelPart | LawPart
+
+
+@dataclass(frozen=True)
+class Blueprint:
+    """`parts` and `priors` each come after all that they depend on."""
+
+    variables: Mapping[str, Variable]
+    parts: tuple[Part, ...]
+    priors: tuple[Law, ...] = ()
+    law_domains: Mapping[str, Array] = field(default_factory=dict)  # of laws, priors and constants
+    constants: frozenset[str] = frozenset()  # the columns that never vary
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.variables)
+
+    @cached_property
+    def position(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.variables)}
+
+    @cached_property
+    def domains(self) -> dict[str, Array]:
+        """All the values of each variable that has few."""
+        labelled = {
+            name: np.arange(len(variable.labels), dtype=float)
+            for name, variable in self.variables.items()
+            if variable.stattype is StatType.NOMINAL and variable.labels
+        }
+        return labelled | dict(self.law_domains)
+
+    @cached_property
+    def discrete(self) -> frozenset[str]:
+        kinds = (StatType.NOMINAL, StatType.COUNTS)
+        typed = {name for name, variable in self.variables.items() if variable.stattype in kinds}
+        return self.constants | typed | {law.name for law in self.laws if law.discrete}
+
+    @cached_property
+    def laws(self) -> tuple[Law, ...]:
+        return tuple(part.law for part in self.parts if isinstance(part, LawPart))
+
+    @cached_property
+    def inputs(self) -> frozenset[str]:
+        """The variables that some part takes as an input."""
+        return frozenset(name for part in self.parts for name in part.inputs)

@@ -1,0 +1,57 @@
+"""One Markov chain, and the tasks that move it. Its randomness depends on no schedule and no worker."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ppl.contract import Array, State
+from ppl.inference.composite import Composite
+from ppl.inference.graph import Graph
+
+_START, _ADVANCE, _CARRY_OVER = range(3)
+
+
+@dataclass
+class Chain:
+    number: int
+    state: State
+    trace: (
+        Array  # (iterations, 1 + parameters): the log joint and each parameter, since the data last changed
+    )
+    iterations: int = 0
+    _graph: Graph | None = field(default=None, repr=False, compare=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_graph": None}
+
+    def graph(self, composite: Composite) -> Graph:
+        if self._graph is None:
+            self._graph = composite.draw(self.state).graph
+        return self._graph
+
+
+def start(composite: Composite, seed: int, number: int) -> Chain:
+    state = composite.initialize(np.random.default_rng((seed, number, _START)))
+    return Chain(number, state, _no_trace(composite))
+
+
+def advance(composite: Composite, seed: int, chain: Chain, iterations: int) -> Chain:
+    state, trace = chain.state, []
+    for iteration in range(chain.iterations, chain.iterations + iterations):
+        state = composite.advance(state, np.random.default_rng((seed, chain.number, _ADVANCE, iteration)))
+        values = state["parameters"]["values"]
+        trace.append(
+            [composite.log_joint(state), *(values[prior.name] for prior in composite.blueprint.priors)]
+        )
+    return Chain(chain.number, state, np.vstack([chain.trace, trace]), chain.iterations + iterations)
+
+
+def carry_over(composite: Composite, seed: int, chain: Chain, earlier_rows: Array) -> Chain:
+    rng = np.random.default_rng((seed, chain.number, _CARRY_OVER, chain.iterations))
+    state = composite.carry_over(chain.state, earlier_rows, rng)
+    return Chain(chain.number, state, _no_trace(composite), chain.iterations * composite.keeps(chain.state))
+
+
+def _no_trace(composite: Composite) -> Array:
+    return np.empty((0, 1 + len(composite.blueprint.priors)))

@@ -1,0 +1,217 @@
+"""The GPM that a blueprint describes: its parts joined into one chain, and into one graph for each draw."""
+
+import hashlib
+import uuid
+from collections.abc import Sequence
+
+import numpy as np
+
+from ppl.contract import GPM, Array, Columns, Draw, State
+from ppl.errors import Error, blame
+from ppl.inference import density, sampling
+from ppl.inference.blueprint import Blueprint, LawPart, ModelPart, Part
+from ppl.inference.draws import ConstantDraw, LawDraw
+from ppl.inference.effort import Effort, warn_of
+from ppl.inference.gaps import Gaps
+from ppl.inference.graph import Block, Graph
+from ppl.inference.parameters import Parameters, as_arrays
+
+_STARTS = 200
+_SETTLING_MOVES = 3
+_ITERATIONS_FOR_PARAMETERS = 40
+_ITERATIONS_FOR_GAPS = 40
+
+
+class Composite(GPM):
+    name = "composite"
+
+    def __init__(self, blueprint: Blueprint, data: Columns) -> None:
+        super().__init__(list(blueprint.variables.values()), (), data)
+        self.blueprint = blueprint
+        self.token = uuid.uuid4().hex  # how a worker in another process knows this one again
+        self._gaps = Gaps(blueprint, data)
+        self._parameters = Parameters(blueprint, data, self._gaps.informed())
+        self._models = {self.key(part): part for part in blueprint.parts if isinstance(part, ModelPart)}
+        self._shared = {
+            key: self._bind(part, data)
+            for key, part in self._models.items()
+            if self._gaps.rows.keys().isdisjoint(part.inputs)
+        }
+
+    @property
+    def rows(self) -> int:
+        return len(next(iter(self.data.values())))
+
+    def key(self, part: ModelPart) -> str:
+        """Where a part's state is kept. A part whose variables change gets a new key, and so starts over."""
+        typed = [
+            [(name, str(self.blueprint.variables[name].stattype)) for name in side]
+            for side in (part.outputs, part.inputs)
+        ]
+        return f"{part.label}:{hashlib.sha256(ascii(typed).encode()).hexdigest()[:16]}"
+
+    def keeps(self, state: State) -> bool:
+        """Whether `carry_over` can keep every part of an earlier state."""
+        return self._models.keys() <= state["parts"].keys()
+
+    def initialize(self, rng: np.random.Generator) -> State:
+        return self._start({}, np.empty(0), rng)
+
+    def carry_over(self, state: State, earlier_rows: Array, rng: np.random.Generator) -> State:
+        return self._start(state, earlier_rows, rng)
+
+    def advance(self, state: State, rng: np.random.Generator) -> State:
+        columns: Columns = self._gaps.merge(state["filled"])
+        if self._gaps.rows:
+            columns = self._gaps.refill(self.graph(state, lenient=True), columns, rng)
+        parameters, columns = self._parameters.advance(state["parameters"], columns, rng)
+        parts, log_joint = (
+            {},
+            self._parameters.log_joint(parameters, columns) if self.blueprint.priors else 0.0,
+        )
+        for key, part in self._models.items():
+            gpm = self._gpm(key, columns)
+            with blame(part.label, "advance"):
+                parts[key] = gpm.advance(state["parts"][key], rng)
+                log_joint += gpm.log_joint(parts[key]) or 0.0
+        filled = self._gaps.extract(columns)
+        return {"parameters": parameters, "parts": parts, "filled": filled, "log_joint": float(log_joint)}
+
+    def log_joint(self, state: State) -> float:
+        return state["log_joint"]
+
+    def iterations(self) -> int:
+        zeroed = self._gaps.merge({name: np.zeros(1) for name in self._gaps.rows})
+        needs = [
+            1,
+            _ITERATIONS_FOR_PARAMETERS * self._parameters.have_data
+            + _ITERATIONS_FOR_GAPS * bool(self._gaps.rows),
+        ]
+        for key, part in self._models.items():
+            with blame(part.label, "iterations"):
+                needs.append(int(self._gpm(key, zeroed).iterations()))
+        return max(needs)
+
+    def draw(self, state: State) -> "CompositeDraw":
+        return CompositeDraw(self.graph(state))
+
+    def graph(self, state: State, lenient: bool = False) -> Graph:
+        columns = self._gaps.merge(state["filled"])
+        blocks = self._constant_blocks()
+        for part in self.blueprint.parts:
+            blocks.extend(self._blocks(part, state, columns, lenient))
+        return Graph(self.blueprint, blocks)
+
+    def _start(self, earlier: State, earlier_rows: Array, rng: np.random.Generator) -> State:
+        """Draw parameters and gaps from their priors until the data are possible, and then settle in."""
+        state: State = {"parts": {}, "log_joint": float("nan")}
+        for attempt in range(_STARTS):
+            kept = earlier and not attempt
+            state["parameters"] = earlier["parameters"] if kept else self._parameters.from_prior(rng)
+            columns = self._fill_forwards(state, earlier, earlier_rows, rng, lenient=attempt < _STARTS - 1)
+            if columns is None:
+                continue
+            state["filled"] = self._gaps.extract(columns)
+            for _ in range(_SETTLING_MOVES if self._gaps.rows else 0):
+                columns = self._gaps.refill(self.graph(state, lenient=True), columns, rng)
+            if np.isfinite(self._parameters.log_joint(state["parameters"], columns)):
+                parameters = self._parameters.warm_up(state["parameters"], columns, rng)
+                return state | {"parameters": parameters, "filled": self._gaps.extract(columns)}
+        raise self._impossible(state, columns or self.data)
+
+    def _fill_forwards(
+        self, state: State, earlier: State, earlier_rows: Array, rng: np.random.Generator, lenient: bool
+    ) -> dict[str, Array] | None:
+        """Start each part that `state` lacks, in order, filling in the inputs of those after it."""
+        columns, blocks = dict(self.data), self._constant_blocks()
+        for name in self.blueprint.constants & self._gaps.rows.keys():
+            columns[name] = np.full(self.rows, self.blueprint.law_domains[name][0])
+        for part in self.blueprint.parts:
+            if isinstance(part, ModelPart) and (key := self.key(part)) not in state["parts"]:
+                gpm, kept = self._gpm(key, columns), earlier.get("parts", {}).get(key)
+                with blame(part.label, "initialize" if kept is None else "carry_over"):
+                    state["parts"][key] = (
+                        gpm.initialize(rng) if kept is None else gpm.carry_over(kept, earlier_rows, rng)
+                    )
+            if not self._gaps.rows:
+                continue
+            blocks.extend(self._blocks(part, state, columns, lenient))
+            for name in part.outputs:
+                if name in self._gaps.rows:
+                    columns[name] = self._gaps.first_fill(Graph(self.blueprint, blocks), name, columns, rng)
+                    if np.isnan(columns[name]).any():
+                        return None
+        return columns
+
+    def _impossible(self, state: State, columns: Columns) -> Error:
+        parameters = as_arrays(state["parameters"]["values"])
+        for law, informed in zip(self.blueprint.laws, self._gaps.informed().values(), strict=True):
+            rows = np.flatnonzero(informed)
+            inputs = {name: columns[name][rows] for name in law.variables if name in columns}
+            faulty = rows[~np.isfinite(law.logpdf(columns[law.name][rows], inputs | parameters))]
+            if len(faulty):
+                return Error(
+                    f"The clause for {law.name!r} gives row {faulty[0] + 1} no chance, in {_STARTS} draws of the "
+                    "parameters and latent values. Widen the distribution or its priors."
+                )
+        return Error("The priors of the parameters give values at which their own density is 0 or infinite.")
+
+    def _constant_blocks(self) -> list[Block]:
+        names = [name for name in self.blueprint.variables if name in self.blueprint.constants]
+        draw = ConstantDraw({name: self.blueprint.law_domains[name][0] for name in names})
+        return [Block(draw, (name,), (), "a constant", may_fail=True) for name in names]
+
+    def _blocks(self, part: Part, state: State, columns: Columns, lenient: bool) -> list[Block]:
+        if isinstance(part, LawPart):
+            values = state["parameters"]["values"]
+            parameters = as_arrays({name: values[name] for name in part.law.variables if name in values})
+            return [
+                Block(LawDraw(part.law, parameters, lenient), part.outputs, part.inputs, part.label, lenient)
+            ]
+        key = self.key(part)
+        with blame(part.label, "draw"):
+            draw = self._gpm(key, columns).draw(state["parts"][key])
+            groups = [tuple(group) for group in draw.blocks() or [part.outputs] if len(group)]
+        if sorted(name for group in groups for name in group) != sorted(part.outputs):
+            raise Error(f"{part.label} failed in blocks: each of its outputs must be in exactly one block.")
+        return [Block(draw, group, part.inputs, part.label) for group in groups]
+
+    def _gpm(self, key: str, columns: Columns) -> GPM:
+        """Filled-in inputs differ between chains, so a part that has any is bound to its data anew."""
+        if key in self._shared:
+            return self._shared[key]
+        part = self._models[key]
+        return self._bind(part, {**self.data, **{name: columns[name] for name in part.inputs}})
+
+    def _bind(self, part: ModelPart, columns: Columns) -> GPM:
+        outputs, inputs = (
+            [self.blueprint.variables[name] for name in side] for side in (part.outputs, part.inputs)
+        )
+        with blame(part.label, "__init__"):
+            return part.gpm(
+                outputs, inputs, {name: columns[name] for name in part.outputs + part.inputs}, **part.options
+            )
+
+
+class CompositeDraw(Draw):
+    """A graph seen through the contract, as any other draw."""
+
+    accepts_empty = True
+
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+
+    def simulate(self, targets: Sequence[str], given: Columns, n: int, rng: np.random.Generator) -> Columns:
+        effort = Effort((int(rng.integers(1 << 62)),))
+        drawn = sampling.simulate(self.graph, effort, targets, given, {}, n, 1)
+        warn_of([effort.doubts])
+        return {name: values[:, 0] for name, values in drawn.items()}
+
+    def logpdf(self, values: Columns, given: Columns) -> Array:
+        effort = Effort((0,))
+        result = density.log_density(self.graph, effort, values, given, {}, len(next(iter(values.values()))))
+        warn_of([effort.doubts])
+        return result
+
+    def blocks(self) -> Sequence[Sequence[str]]:
+        return [self.graph.reachable(blocks[0].outputs[:1]) for blocks in self.graph.islands.values()]

@@ -1,0 +1,80 @@
+"""Whether the chains have run long enough, and whether they agree."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ppl.contract import Array
+from ppl.inference.chain import Chain
+
+# A chain gives one draw, so it need only have forgotten its start. Limits near 1.01 are for averages along it.
+_PARAMETER_LIMIT = 1.3
+_LOG_JOINT_LIMIT = 2.0
+_FEWEST_ITERATIONS = 8
+
+
+class Diagnosis(NamedTuple):
+    iterations: int  # of the chain that has had the fewest
+    too_short: bool
+    rising: bool
+    r_hat: dict[str, float]  # of the log joint and of each parameter; NaN if the chains are too short
+
+    @property
+    def disagreeing(self) -> list[str]:
+        limits = [_LOG_JOINT_LIMIT] + [_PARAMETER_LIMIT] * (len(self.r_hat) - 1)
+        return [
+            name for (name, value), limit in zip(self.r_hat.items(), limits, strict=True) if value > limit
+        ]
+
+    @property
+    def worth_extending(self) -> bool:
+        """Chains that sit in different modes of a large table do not meet by running a little longer."""
+        return self.rising or any(name != "the log joint" for name in self.disagreeing)
+
+    def concern(self, name: str) -> str | None:
+        if self.too_short:
+            return (
+                f"The models of {name} have had {self.iterations} iterations, which is too little to trust "
+                f"their answers. Run ANALYZE {name} with no limit."
+            )
+        if self.rising:
+            return f"The models of {name} were still improving after {self.iterations} iterations. Run ANALYZE again."
+        if not self.disagreeing:
+            return None
+        worst = max(self.disagreeing, key=self.r_hat.__getitem__)
+        return (
+            f"The chains of {name} disagree on {worst} (R-hat {self.r_hat[worst]:.1f}): they have settled on different "
+            "explanations. Trust what nearly all models share; a probability in between may be too high or too low. "
+            "More iterations, or fewer variables, may bring them together."
+        )
+
+
+def diagnose(chains: Sequence[Chain], parameters: Sequence[str], needed: int) -> Diagnosis:
+    iterations = min(chain.iterations for chain in chains)
+    names = ["the log joint", *parameters]
+    too_short = iterations < max(1, needed // 4)
+    length = min(len(chain.trace) for chain in chains) // 4 * 2
+    if 2 * length < _FEWEST_ITERATIONS:
+        return Diagnosis(iterations, too_short, False, dict.fromkeys(names, np.nan))
+    recent = np.array([chain.trace[-length:] for chain in chains])
+    r_hat = {name: split_r_hat(recent[:, :, column]) for column, name in enumerate(names)}
+    return Diagnosis(iterations, too_short, _is_rising(recent[:, :, 0]), r_hat)
+
+
+def split_r_hat(traces: Array) -> float:
+    """Gelman and Rubin's ratio on the halves of (chains, an even number of iterations)."""
+    halves = traces.reshape(2 * len(traces), -1)
+    n = halves.shape[1]
+    within, between = halves.var(axis=1, ddof=1).mean(), halves.mean(axis=1).var(ddof=1)
+    if within <= 1e-20 * np.abs(halves).max() ** 2:
+        return 1.0 if np.ptp(halves) <= 1e-9 * np.abs(halves).max() else np.inf
+    return float(np.sqrt((n - 1) / n + between / within))
+
+
+def _is_rising(traces: Array) -> bool:
+    """Whether the later half is higher than the earlier by more than the chains' spread, beyond doubt."""
+    earlier, later = np.split(traces, 2, axis=1)
+    gains = later.mean(axis=1) - earlier.mean(axis=1)
+    doubt = gains.std(ddof=1) / np.sqrt(len(gains)) if len(gains) > 1 else later.std()
+    return bool(gains.mean() > max(later.std(), 3 * doubt, 1.0))

@@ -1,0 +1,37 @@
+"""The draws that need no plugin: a law at given parameters, and columns that never vary."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ppl.contract import Array, Columns, Draw
+from ppl.inference.law import Law
+
+
+@dataclass
+class LawDraw(Draw):
+    law: Law
+    parameters: Columns
+    lenient: bool
+
+    def simulate(self, targets: Sequence[str], given: Columns, n: int, rng: np.random.Generator) -> Columns:
+        return {self.law.name: self.law.simulate({**given, **self.parameters}, n, rng, self.lenient)}
+
+    def logpdf(self, values: Columns, given: Columns) -> Array:
+        return self.law.logpdf(values[self.law.name], {**given, **self.parameters}, self.lenient)
+
+
+@dataclass
+class ConstantDraw(Draw):
+    """A column with no value at all is always NaN."""
+
+    accepts_empty = True
+    values: Mapping[str, float]
+
+    def simulate(self, targets: Sequence[str], given: Columns, n: int, rng: np.random.Generator) -> Columns:
+        return {name: np.full(n, self.values[name]) for name in targets}
+
+    def logpdf(self, values: Columns, given: Columns) -> Array:
+        possible = [(column == self.values[name]) | np.isnan(column) for name, column in values.items()]
+        return np.where(np.all(possible, axis=0), 0.0, -np.inf)

@@ -1,0 +1,189 @@
+"""Several chains of one composite, and how their answers combine. Values here are still encoded."""
+
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ppl.contract import Array, Columns
+from ppl.errors import Error, blame
+from ppl.inference import density, pairs, sampling, screening
+from ppl.inference.chain import Chain
+from ppl.inference.composite import Composite
+from ppl.inference.conditions import Conditions, Ranges
+from ppl.inference.diagnostics import Diagnosis, diagnose
+from ppl.inference.effort import Doubts, Effort, warn_of
+from ppl.inference.graph import ROW, Graph, Names
+from ppl.inference.information import Estimate, explain, information
+from ppl.inference.logspace import log_sum, relative
+from ppl.inference.rules import Question
+from ppl.inference.workers import Workers
+
+Result = TypeVar("Result")
+
+_QUERY = 3  # keeps the streams of queries apart from those of the chains
+
+
+@dataclass
+class Ensemble:
+    composite: Composite
+    chains: list[Chain]
+    seed: int
+    workers: Workers
+
+    def using(self, positions: Sequence[int]) -> "Ensemble":
+        return replace(self, chains=[self.chains[position] for position in positions])
+
+    @cached_property
+    def needed_iterations(self) -> int:
+        return self.composite.iterations()
+
+    def diagnose(self) -> Diagnosis:
+        return diagnose(
+            self.chains, [prior.name for prior in self.composite.blueprint.priors], self.needed_iterations
+        )
+
+    def graphs(self) -> list[Graph]:
+        return [chain.graph(self.composite) for chain in self.chains]
+
+    def parameter(self, name: str) -> Array:
+        return np.array([chain.state["parameters"]["values"][name] for chain in self.chains])
+
+    def information(
+        self, question: Question, draws: int | None = None, structural: bool = True
+    ) -> list[Estimate]:
+        return self.each(information, str(question), question, draws, structural)
+
+    def explain(self, question: Question) -> list[list[str]]:
+        return [explain(graph, question) for graph in self.graphs()]
+
+    def dependence(self, a: Names, b: Names) -> Array:
+        return np.array([any(graph.related(x, y) for x in a for y in b) for graph in self.graphs()])
+
+    def pair_information(self, first: Array, second: Array, given: Conditions, draws: int | None) -> Array:
+        """(pairs, models), for positions in the blueprint."""
+        return np.column_stack(self.each(pairs.pair_information, "pairs", first, second, given, draws))
+
+    def pair_dependence(self, first: Array, second: Array) -> Array:
+        return np.column_stack([pairs.pair_dependence(graph, first, second) for graph in self.graphs()])
+
+    def candidates(
+        self, variables: Array, bounded: bool, threshold: float | None, floor: float
+    ) -> screening.Candidates:
+        def models() -> Iterator[list[screening.Joined]]:
+            # A few at a time and in order: the sums must not depend on which worker is first.
+            for start in range(0, len(self.chains), 4):
+                some = replace(self, chains=self.chains[start : start + 4])
+                yield from some.each(screening.joined_groups, "screen", variables, bounded)
+
+        return screening.candidates(models, len(variables), threshold, floor)
+
+    def log_weights(self, given: Columns, ranges: Ranges, n: int) -> Array:
+        """(models, n): how much each model counts for each row. A new row's conditions favour the models
+        that expected them. A row of the table does not, because the posterior has already seen it."""
+        is_new = np.isnan(given[ROW]) if ROW in given else np.ones(n, dtype=bool)
+        constants = self.composite.blueprint.constants
+        evidence = {
+            name: column[is_new] for name, column in given.items() if name != ROW and name not in constants
+        }
+        log_weights = np.zeros((len(self.chains), n))
+        if is_new.any() and (evidence or ranges):
+            log_weights[:, is_new] = self.each(
+                density.log_evidence, "evidence", evidence, ranges, int(is_new.sum())
+            )
+        total = log_sum(log_weights, axis=0)
+        if not np.isfinite(total).all():
+            row = int(np.argmin(np.isfinite(total)))
+            names = [name for name in evidence if not np.isnan(given[name][row])] + list(ranges)
+            raise Error(
+                f"The conditions on {', '.join(map(repr, names))}{f' in row {row + 1}' * (n > 1)} are impossible "
+                "under the model, or too unlikely to compute with."
+            )
+        return log_weights - total
+
+    def log_density(self, values: Columns, given: Columns, ranges: Ranges, n: int) -> Array:
+        """log p(values | given) for each row. A variable that is given has probability 1 of that value."""
+        log_weights = self.log_weights(given, ranges, n)
+        values, result = dict(values), np.zeros(n)
+        for name in values.keys() & given.keys():
+            settled = ~np.isnan(given[name]) & ~np.isnan(values[name])
+            result[settled & (values[name] != given[name])] = -np.inf
+            values[name] = np.where(settled, np.nan, values[name])
+        densities = np.array(self.each(density.log_density, "density", values, given, ranges, n))
+        with np.errstate(invalid="ignore"):
+            result += log_sum(np.where(log_weights > -np.inf, log_weights + densities, -np.inf), axis=0)
+        if np.isnan(result).any():
+            raise Error("The conditions are impossible under the model, or too unlikely to compute with.")
+        return result
+
+    def simulate(
+        self, targets: Names, given: Columns, ranges: Ranges, n: int, stream: str
+    ) -> dict[str, Array]:
+        """n independent draws given one row, in no order."""
+        rng = self.rng(stream)
+        counts = rng.multinomial(n, _normalized(self.log_weights(given, ranges, 1)[:, 0]))
+        free = tuple(name for name in targets if name not in given)
+        used = self.using(np.flatnonzero(counts).tolist())
+        calls = [(free, given, ranges, 1, int(count)) for count in counts[counts > 0]]
+        parts, order = used.each_with(sampling.simulate, stream, calls), rng.permutation(n)
+        drawn = {
+            name: np.concatenate([np.empty(0), *(part[name][0] for part in parts)])[order] for name in free
+        }
+        return {name: drawn[name] if name in drawn else np.full(n, given[name][0]) for name in targets}
+
+    def weighted_draws(self, target: str, given: Columns, n: int, draws: int) -> tuple[Array, Array]:
+        """At least `draws` values for each of n rows, as (n, values), and their weights."""
+        each = -(-draws // len(self.chains))
+        weights = np.repeat(np.exp(self.log_weights(given, {}, n)).T, each, axis=1) / each
+        parts = self.each(sampling.simulate, target, (target,), given, {}, n, each)
+        return np.hstack([part[target] for part in parts]), weights
+
+    def row_clusters(self, variable: str) -> Array:
+        """(models, rows of the data)."""
+        clusters = []
+        for graph in self.graphs():
+            block = graph.block_of(variable)
+            with blame(block.label, "row_clusters"):
+                clusters.append(block.draw.row_clusters(variable))
+            if clusters[-1] is None:
+                raise Error(
+                    f"SIMILARITY needs a model that clusters rows, and {variable!r} is given by {block.label}."
+                )
+        return np.array(clusters)
+
+    def rng(self, stream: str) -> np.random.Generator:
+        return np.random.default_rng((self.seed, _QUERY, zlib.crc32(ascii(stream).encode())))
+
+    def each(self, function: Callable[..., Result], stream: str, *arguments: Any) -> list[Result]:
+        """`function(graph, effort, *arguments)` for each model. Equal streams give equal random numbers."""
+        return self.each_with(function, stream, [arguments] * len(self.chains))
+
+    def each_with(
+        self, function: Callable[..., Result], stream: str, calls: Sequence[tuple[Any, ...]]
+    ) -> list[Result]:
+        label, models = zlib.crc32(ascii(stream).encode()), len(self.chains)
+        tasks = [
+            (chain, Effort((self.seed, chain.number, _QUERY, label, 1), models), function, call)
+            for chain, call in zip(self.chains, calls, strict=True)
+        ]
+        outcomes = self.workers.map(_on_graph, self.composite, tasks)
+        warn_of(doubts for _, doubts in outcomes)
+        return [result for result, _ in outcomes]
+
+
+def _on_graph(
+    composite: Composite,
+    chain: Chain,
+    effort: Effort,
+    function: Callable[..., Any],
+    arguments: tuple[Any, ...],
+) -> tuple[Any, Doubts]:
+    return function(chain.graph(composite), effort, *arguments), effort.doubts
+
+
+def _normalized(log_weights: Array) -> Array:
+    weights = relative(log_weights)[0]
+    return weights / weights.sum()

@@ -1,0 +1,94 @@
+"""Arithmetic on batches of rows: the expressions of generator clauses, with their names resolved."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ppl.contract import Array, Columns
+
+
+class Formula:
+    """Formulas compare by identity, so one that several others share is computed once."""
+
+    variables: frozenset[str]
+
+    def compute(self, values: "Values") -> Array:
+        raise NotImplementedError
+
+
+class Values:
+    """The values of formulas on one batch, whose columns broadcast against each other."""
+
+    def __init__(self, columns: Columns) -> None:
+        self.columns = columns
+        self._computed: dict[Formula, Array] = {}
+
+    def __getitem__(self, formula: Formula) -> Array:
+        if formula not in self._computed:
+            self._computed[formula] = formula.compute(self)
+        return self._computed[formula]
+
+    def where_known(self, formula: Formula) -> Array:
+        """The value, or NaN in the rows where a variable that it reads is NaN."""
+        value = self[formula]
+        for name in formula.variables:
+            value = np.where(np.isnan(self.columns[name]), np.nan, value)
+        return value
+
+
+@dataclass(eq=False)
+class Constant(Formula):
+    value: float
+    variables = frozenset()
+
+    def compute(self, values: Values) -> Array:
+        return np.asarray(self.value, dtype=float)
+
+
+@dataclass(eq=False)
+class Reference(Formula):
+    name: str
+
+    def __post_init__(self) -> None:
+        self.variables = frozenset([self.name])
+
+    def compute(self, values: Values) -> Array:
+        return values.columns[self.name]
+
+
+@dataclass(eq=False)
+class Apply(Formula):
+    """An element-wise function of other formulas. Truth is 1 and falsehood 0."""
+
+    function: Callable[..., Array]
+    arguments: tuple[Formula, ...]
+
+    def __post_init__(self) -> None:
+        self.variables = frozenset().union(*(argument.variables for argument in self.arguments))
+
+    def compute(self, values: Values) -> Array:
+        return np.asarray(self.function(*[values[argument] for argument in self.arguments]), dtype=float)
+
+
+@dataclass(frozen=True)
+class Lookup:
+    """The function from the code of a label to a number."""
+
+    numbers: tuple[float, ...]
+
+    @cached_property
+    def _table(self) -> Array:
+        return np.array([*self.numbers, np.nan])
+
+    def __call__(self, codes: Array) -> Array:
+        return self._table[np.where(np.isnan(codes), -1, codes).astype(np.intp)]
+
+
+def first_true(*arguments: Array) -> Array:
+    """CASE: the arguments are condition, value, condition, value, ..., and last the value otherwise."""
+    result = arguments[-1]
+    for position in range(len(arguments) - 3, -1, -2):
+        result = np.where(arguments[position] != 0, arguments[position + 1], result)
+    return result

@@ -1,0 +1,125 @@
+"""The cells that a fit must fill in: latent variables, and empty cells that some part takes as an input."""
+
+import numpy as np
+
+from ppl.contract import Array, Columns
+from ppl.inference import slicing
+from ppl.inference.blueprint import Blueprint
+from ppl.inference.effort import Effort
+from ppl.inference.graph import ROW, Graph
+from ppl.inference.integrals import Integral, batches, by_pattern, enumerate_hidden, propose, take, weigh
+from ppl.inference.logspace import choose
+from ppl.inference.sampling import draw_forwards, recipe, simulate
+from ppl.inference.support import grid
+
+_PARTICLES = 16
+
+
+class Gaps:
+    def __init__(self, blueprint: Blueprint, data: Columns) -> None:
+        self._blueprint, self._data = blueprint, data
+        empty = {name: np.isnan(data[name]) for name in blueprint.variables if name in blueprint.inputs}
+        self.rows = {name: np.flatnonzero(mask) for name, mask in empty.items() if mask.any()}
+        self._smooth = {law.name for law in blueprint.laws if law.smooth}
+
+    def informed(self) -> dict[str, Array]:
+        """For each law's variable, the rows in which it or one of its descendants is observed."""
+        masks: dict[str, Array] = {}
+        for part in reversed(self._blueprint.parts if self._blueprint.laws else ()):
+            any_output = np.False_
+            for name in part.outputs:
+                masks[name] = masks.get(name, False) | ~np.isnan(self._data[name])
+                any_output = any_output | masks[name]
+            for name in part.inputs:
+                masks[name] = masks.get(name, False) | any_output
+        return {law.name: masks[law.name] for law in self._blueprint.laws}
+
+    def merge(self, filled: Columns) -> dict[str, Array]:
+        columns = dict(self._data)
+        for name, rows in self.rows.items():
+            columns[name] = columns[name].copy()
+            columns[name][rows] = filled[name]
+        return columns
+
+    def extract(self, columns: Columns) -> dict[str, Array]:
+        return {name: columns[name][rows] for name, rows in self.rows.items()}
+
+    def first_fill(self, graph: Graph, name: str, columns: Columns, rng: np.random.Generator) -> Array:
+        """The column filled in from a graph that ends with its own part."""
+        rows = self.rows[name]
+        given = {other: columns[other][rows] for other in graph.reachable([name]) if other != name}
+        effort = Effort((int(rng.integers(1 << 62)),))
+        column = columns[name].copy()
+        column[rows] = simulate(graph, effort, [name], given | {ROW: rows.astype(float)}, {}, len(rows), 1)[
+            name
+        ][:, 0]
+        return column
+
+    def refill(self, graph: Graph, columns: Columns, rng: np.random.Generator) -> dict[str, Array]:
+        """One MCMC move on every gap, given the rest of its row.
+
+        What lies downstream counts too: inputs drawn without regard to it would dilute the fit there.
+        """
+        columns = {**columns, **{name: columns[name].copy() for name in self.rows}}
+        incomplete = np.unique(np.concatenate(list(self.rows.values())))
+        observed = {name: self._data[name][incomplete] for name in graph.reachable(self.rows)}
+        for group, present in by_pattern(graph, observed | {ROW: incomplete.astype(float)}, len(incomplete)):
+            rows, wanted = incomplete[group], [name for name in self.rows if name not in present]
+            steps = recipe(graph, wanted, present.keys() - {ROW}, ())
+            for integral in steps.posteriors:
+                present.update({name: columns[name][rows] for name in integral.hidden})
+                self._move(graph, integral, present, len(rows), rng)
+            draw_forwards(steps.forward, present, len(rows), rng)
+            for name in wanted:
+                columns[name][rows] = np.where(np.isnan(present[name]), columns[name][rows], present[name])
+        return columns
+
+    def _move(
+        self, graph: Graph, integral: Integral, columns: dict[str, Array], n: int, rng: np.random.Generator
+    ) -> None:
+        if integral.size <= 4 * _PARTICLES:
+            values = grid(integral.hidden, self._blueprint.domains)
+            for rows, log_joint in enumerate_hidden(integral, columns, n, {}, self._blueprint.domains):
+                chosen = choose(log_joint, rng)
+                for name in integral.hidden:
+                    columns[name][rows] = values[name][chosen]
+            return
+        widths = _resample(integral, columns, n, rng)
+        for name in integral.hidden:
+            if name in self._smooth:
+                _slice(integral, name, columns, widths[name], rng)
+
+
+def _resample(
+    integral: Integral, columns: dict[str, Array], n: int, rng: np.random.Generator
+) -> dict[str, Array]:
+    """Conditional importance resampling: the present values compete with fresh proposals.
+
+    Returns how widely the proposals spread in each row, which does not depend on the present values.
+    """
+    own = np.maximum(weigh(integral, columns, {}, n), -1e300)  # kept if every proposal is impossible
+    widths = {name: np.empty(n) for name in integral.hidden}
+    for rows in batches(np.arange(n), integral.batch // _PARTICLES):
+        particles = take(integral, columns, rows, _PARTICLES)
+        log_weights = propose(integral, particles, {}, len(rows) * _PARTICLES, rng).reshape(-1, _PARTICLES)
+        chosen = choose(np.column_stack([log_weights, own[rows]]), rng)
+        for name in integral.hidden:
+            proposals = particles[name].reshape(-1, _PARTICLES)
+            widths[name][rows] = np.nan_to_num(np.fmax.reduce(proposals, 1) - np.fmin.reduce(proposals, 1))
+            columns[name][rows] = np.column_stack([proposals, columns[name][rows]])[
+                np.arange(len(rows)), chosen
+            ]
+    return widths
+
+
+def _slice(
+    integral: Integral, name: str, columns: dict[str, Array], widths: Array, rng: np.random.Generator
+) -> None:
+    """A local move, for a value that its descendants pin down too tightly for proposals to hit."""
+    touching = tuple(step for step in integral.steps if name in step.hidden + step.block.inputs)
+    local = integral._replace(steps=touching, reads=integral.reads + integral.hidden)
+
+    def log_density(rows: Array, values: Array) -> Array:
+        return weigh(local, take(local, columns, rows) | {name: values}, {}, len(rows), joint=True)
+
+    columns[name] = slicing.sweep_rows(log_density, columns[name], widths, rng)

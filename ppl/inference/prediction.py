@@ -1,0 +1,71 @@
+"""One value for an empty cell, and the probability that it is about right."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ppl.contract import Array, Columns, StatType
+from ppl.inference.ensemble import Ensemble
+from ppl.inference.integrals import batches
+from ppl.inference.logspace import inverse_cdf
+
+DEFAULT_DRAWS = 256
+_VALUES_AT_ONCE = 1 << 20
+_NEAR = 0.1  # of the column's ranks, or of its interquartile range
+_VALLEY = 2.0
+_LEVELS = np.array([0.15, 0.25, 0.35, 0.4, 0.5, 0.6, 0.65, 0.75, 0.85])
+
+
+class Prediction(NamedTuple):
+    values: Array
+    confidences: Array
+
+
+def predict(ensemble: Ensemble, target: str, given: Columns, n: int, draws: int | None = None) -> Prediction:
+    """The most probable label, or the median number, for each of the n rows of `given`."""
+    blueprint = ensemble.composite.blueprint
+    result = Prediction(np.empty(n), np.empty(n))
+    if target in blueprint.constants:
+        value = blueprint.domains[target][0]
+        return Prediction(np.full(n, value), np.full(n, float(not np.isnan(value))))
+    nominal = blueprint.variables[target].stattype is StatType.NOMINAL
+    width = len(blueprint.domains[target]) if nominal else draws or DEFAULT_DRAWS
+    for rows in batches(np.arange(n), _VALUES_AT_ONCE // max(width, len(given)) // (8 if nominal else 1)):
+        some = {name: column[rows] for name, column in given.items()}
+        predictor = _label if nominal else _number
+        result.values[rows], result.confidences[rows] = predictor(ensemble, target, some, len(rows), width)
+    return result
+
+
+def _label(ensemble: Ensemble, target: str, given: Columns, n: int, labels: int) -> Prediction:
+    values = {target: np.tile(np.arange(labels, dtype=float), n)}
+    repeated = {name: np.repeat(column, labels) for name, column in given.items()}
+    probabilities = np.exp(ensemble.log_density(values, repeated, {}, n * labels)).reshape(n, labels)
+    return Prediction(
+        probabilities.argmax(axis=1).astype(float), probabilities.max(axis=1) / probabilities.sum(axis=1)
+    )
+
+
+def _number(ensemble: Ensemble, target: str, given: Columns, n: int, draws: int) -> Prediction:
+    drawn, weights = ensemble.weighted_draws(target, given, n, draws)
+    order = np.argsort(drawn, axis=1)
+    drawn, weights = np.take_along_axis(drawn, order, 1), np.take_along_axis(weights, order, 1)
+    quantiles = np.take_along_axis(drawn, inverse_cdf(weights, np.tile(_LEVELS, (n, 1))), 1)
+    lower, middle, upper = (quantiles[:, start + 2] - quantiles[:, start] for start in (0, 3, 6))
+    # A median between two peaks is a value that hardly occurs; the sharper peak serves better.
+    in_valley = middle > _VALLEY * np.maximum(lower, upper)
+    values = np.where(in_valley, np.where(lower <= upper, quantiles[:, 1], quantiles[:, 7]), quantiles[:, 4])
+
+    column = ensemble.composite.data[target]
+    reference = np.sort(column[~np.isnan(column)])
+    if not len(reference):
+        reference = np.sort(drawn.ravel())
+    spread = np.subtract(*np.quantile(reference, [0.75, 0.25]))
+    near = np.abs(drawn - values[:, None]) <= _NEAR * spread
+    near |= np.abs(_ranks(reference, drawn) - _ranks(reference, values)[:, None]) <= _NEAR
+    return Prediction(values, np.minimum((weights * near).sum(axis=1), 1.0))
+
+
+def _ranks(reference: Array, values: Array) -> Array:
+    below, through = (np.searchsorted(reference, values, side) for side in ("left", "right"))
+    return (below + through) / (2 * len(reference))

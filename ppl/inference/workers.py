@@ -1,0 +1,175 @@
+"""Where the per-model tasks run: on this process's threads, on any executor, or on a Dask cluster."""
+
+import os
+import threading
+from collections import OrderedDict, deque
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
+from typing import Any, TypeVar
+
+from ppl.errors import Error
+from ppl.inference.composite import Composite
+
+Result = TypeVar("Result")
+
+_COMPOSITES_PER_WORKER = 4
+_MOST_RETRIES = 3
+
+
+class Workers:
+    """Threads, which share the one copy of the data."""
+
+    def __init__(self, executor: Executor | None = None) -> None:
+        self._owned = executor is None
+        self._executor = executor or ThreadPoolExecutor(_cores(), thread_name_prefix="ppl")
+
+    def close(self) -> None:
+        if self._owned:
+            self._executor.shutdown(wait=False, cancel_futures=True)
+
+    def map(
+        self, task: Callable[..., Result], composite: Composite, calls: Sequence[tuple[Any, ...]]
+    ) -> list[Result]:
+        results = dict(self.completed(task, composite, calls))
+        return [results[index] for index in range(len(calls))]
+
+    def completed(
+        self, task: Callable[..., Result], composite: Composite, calls: Sequence[tuple[Any, ...]]
+    ) -> Generator[tuple[int, Result], None, None]:
+        """Run `task(composite, *call)` for each call, and yield its position and result as each finishes."""
+        waiting = deque((index, 0) for index in range(len(calls)))
+        running: dict[Future[Any], tuple[int, int]] = {}
+        try:
+            while waiting or running:
+                while waiting and len(running) < self._window():
+                    index, retries = waiting.popleft()
+                    running[self._submit(task, composite, calls[index], retries)] = index, retries
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    index, retries = running.pop(future)
+                    if not self._lost_data(future, composite):
+                        yield index, future.result()
+                    elif retries < _MOST_RETRIES:
+                        waiting.appendleft((index, retries + 1))
+                    else:
+                        raise Error("The workers keep losing the data. Check that they have enough memory.")
+        except BrokenExecutor as error:
+            raise Error(f"The executor broke down: {error}") from error
+        finally:
+            for future in running:
+                future.cancel()
+
+    def _window(self) -> int:
+        """How many tasks to keep in flight. It bounds the results that wait in memory."""
+        return 2 * getattr(self._executor, "_max_workers", _cores())
+
+    def _submit(
+        self, task: Callable[..., Any], composite: Composite, call: tuple[Any, ...], retries: int
+    ) -> Future[Any]:
+        return self._executor.submit(task, composite, *call)
+
+    def _lost_data(self, future: Future[Any], composite: Composite) -> bool:
+        return False
+
+
+class _Processes(Workers):
+    """A task goes without the data, and again with it only if the worker turns out not to have it."""
+
+    def _window(self) -> int:
+        # With no task queued, the retry lands on the worker that asked: it is the idle one.
+        return super()._window() // 2
+
+    def _submit(
+        self, task: Callable[..., Any], composite: Composite, call: tuple[Any, ...], retries: int
+    ) -> Future[Any]:
+        parcel = _Parcel(composite) if retries else None
+        return self._executor.submit(_run_remotely, task, composite.token, parcel, _Call(call))
+
+    def _lost_data(self, future: Future[Any], composite: Composite) -> bool:
+        return isinstance(future.exception(), _NoData)
+
+
+class _Cluster(Workers):
+    """The data is scattered once. Dask reruns the tasks of a worker that dies."""
+
+    def __init__(self, client: Any) -> None:
+        super().__init__(client.get_executor(pure=False))
+        self._client = client
+        self._scattered: OrderedDict[str, Any] = OrderedDict()
+
+    def _window(self) -> int:
+        return 256
+
+    def _submit(
+        self, task: Callable[..., Any], composite: Composite, call: tuple[Any, ...], retries: int
+    ) -> Future[Any]:
+        parcel = self._scattered.get(composite.token)
+        if parcel is None or parcel.status != "finished":
+            parcel = self._client.scatter([_Parcel(composite)], broadcast=True, hash=False)[0]
+            _remember(self._scattered, composite.token, parcel)
+        return self._executor.submit(_run_remotely, task, composite.token, parcel, _Call(call))
+
+    def _lost_data(self, future: Future[Any], composite: Composite) -> bool:
+        return future.cancelled() or isinstance(future.exception(), CancelledError)
+
+
+def workers_for(executor: Any) -> Workers:
+    if executor is None or isinstance(executor, ThreadPoolExecutor):
+        return Workers(executor)
+    if isinstance(executor, Executor):
+        return _Processes(executor)
+    if hasattr(executor, "get_executor") and hasattr(executor, "scatter"):
+        return _Cluster(executor)
+    raise Error(
+        f"executor must be a concurrent.futures.Executor or a Dask client, not {type(executor).__name__}."
+    )
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class _Parcel:
+    """What a worker needs to build a composite. Building waits until a task needs it."""
+
+    def __init__(self, composite: Composite) -> None:
+        self.blueprint, self.data = composite.blueprint, dict(composite.data)
+
+
+class _Call:
+    """Arguments that Dask must not search for tasks of its own."""
+
+    def __init__(self, arguments: tuple[Any, ...]) -> None:
+        self.arguments = arguments
+
+
+class _NoData(Exception):
+    pass
+
+
+_composites: OrderedDict[str, Composite] = OrderedDict()
+_composites_lock = threading.Lock()
+
+
+def _run_remotely(task: Callable[..., Result], token: str, parcel: _Parcel | None, call: _Call) -> Result:
+    with _composites_lock:
+        if token not in _composites:
+            if parcel is None:
+                raise _NoData
+            _remember(_composites, token, Composite(parcel.blueprint, parcel.data))
+        _composites.move_to_end(token)
+        composite = _composites[token]
+    return task(composite, *call.arguments)
+
+
+def _remember(recent: OrderedDict[str, Any], token: str, value: Any) -> None:
+    recent[token] = value
+    while len(recent) > _COMPOSITES_PER_WORKER:
+        recent.popitem(last=False)
