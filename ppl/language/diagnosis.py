@@ -56,22 +56,26 @@ def _misspelling(stream: Stream, parses: Callable[[Stream], bool]) -> tuple[int,
 
 
 def _advice(stream: Stream, place: int) -> str:
-    token, expected = stream.tokens[place], stream.expected
+    before, token, expected = stream.tokens[place - 1], stream.tokens[place], stream.expected
     wants_name = any("name" in description or "expression" in description for description in expected)
     if token.text in ("‘", "’", "“", "”", "`", "[") and (wants_name or token.text != "["):
         return " Put names in straight double quotes, and text in straight single quotes."
-    if token.key in STATEMENT_WORDS and "';'" in expected:
+    starts_line = "\n" in stream.script[before.end : token.start]
+    if "';'" in expected and (token.key in STATEMENT_WORDS or starts_line):
         return " Is a semicolon missing before it?"
+    if token.key == "::":
+        return " Outside plain SQL, write CAST(x AS type)."
     if token.key == "IS":
         return " A condition compares a variable with values; leave out one whose value is unknown."
     if token.key in CONTINUATIONS and wants_name:
         return f' If it is a name, write "{token.text}".'
     if token.kind is Kind.TEXT and wants_name:
         return " Names go in double quotes; single quotes are for text."
-    if token.kind is Kind.QUOTED and "text in single quotes" in expected:
-        return " Text goes in single quotes; double quotes are for names."
-    before = stream.tokens[place - 1]
-    follows_name = before.kind is Kind.NUMBER or (place > 1 and stream.is_name(place - 1))
+    if "text in single quotes" in expected:
+        return " A path goes in single quotes, as in FROM 'data.csv'."
+    follows_name = (before.kind is Kind.NUMBER and before.end == token.start) or (
+        place > 1 and stream.is_name(place - 1)
+    )
     if token.kind is Kind.WORD and token.key not in KEYWORDS and follows_name:
         alias = ", and an alias needs AS" if "AS" in expected else ""
         return f" A name with spaces or signs in it goes in double quotes{alias}."

@@ -93,7 +93,8 @@ class Stream(str):
                 if source is None:
                     return False
                 kind = source + 1 + (keys[source + 1] == "PAIRWISE")
-                return keys[kind] in ("VARIABLES", "COLUMNS", "MODELS") and keys[kind + 1] == "OF"
+                # Any word will do before the OF, so that a misspelt VARIABLES is corrected.
+                return keys[kind + 1] == "OF"
             case "GUESS":
                 return keys[place + 1] == "SCHEMA"
             case "SHOW":

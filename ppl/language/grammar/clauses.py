@@ -25,9 +25,8 @@ def _continues_list(stream: Stream, place: int) -> bool:
 _last_list = joined(packed(variables + pp.ZeroOrMore(when(_continues_list) + keyword(",") + variables)))
 _stattype = named("a statistical type")
 _guess = _opening("GUESS") - constant("GUESS") + pp.Opt(keyword("STATTYPES|STATTYPE OF|FOR")) + _last_list
-_add = marker("ADD VARIABLE", "ADD") - packed(variable) + pp.Opt(_stattype) | marker(
-    "ADD VARIABLES", "ADD"
-) - variable_list + pp.Opt(_stattype)
+_added = keyword("ADD VARIABLE") - packed(variable) | keyword("ADD VARIABLES") - _last_list
+_add = constant("ADD") + _added + pp.Opt(_stattype)
 _change = (
     _guess
     | _add
@@ -63,7 +62,6 @@ generator_clause = (
 
 def holds_clauses(stream: Stream, place: int) -> bool:
     """Whether the parentheses here hold clauses, as in `USING cgpm (...)`, and not a GPM's options."""
-    opens_with_keyword = stream.keys[place + 1] in ("LET", "ENSURE", "OVERRIDE") and stream.is_new_name(
-        place + 2
-    )
-    return opens_with_keyword or any(stream.keys[inner] in ("~", ";") for inner in stream.level(place + 1))
+    if stream.keys[place + 1] in ("LET", "ENSURE", "OVERRIDE") and stream.is_new_name(place + 2):
+        return True
+    return any(stream.keys[inner] in ("~", ";") for inner in stream.level(place + 1))

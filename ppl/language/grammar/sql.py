@@ -8,8 +8,11 @@ from ppl.language.stream import Stream
 from ppl.language.tokens import BRACKETS, CLOSERS, Kind
 
 
-def _inserted_query(stream: Stream, start: int) -> int | None:
-    """Where the query starts in `INSERT INTO t [(columns)] ESTIMATE ...`, if it is one of ours."""
+def _final_query(stream: Stream, start: int) -> int | None:
+    """Where the query starts in `INSERT INTO t ESTIMATE ...` or `CREATE ... AS ESTIMATE ...`, if ours."""
+    if stream.keys[start] == "CREATE":
+        place = next((place + 1 for place in stream.level(start) if stream.keys[place] == "AS"), start)
+        return place if stream.starts_own_query(place) else None
     if stream.keys[start] == "INSERT":
         for place in stream.level(start):
             if stream.keys[place - 1] in ("INTO", ".", "AS"):
@@ -23,13 +26,13 @@ def _inserted_query(stream: Stream, start: int) -> int | None:
 
 def _read(stream: Stream, start: int) -> Match:
     keys, pieces = stream.keys, list[str | Bound | Query]()
-    inserted = _inserted_query(stream, start)
+    final = _final_query(stream, start)
     place, depth = start, 0
     while place < stream.size and (depth or keys[place] not in CLOSERS):
         token = stream.tokens[place]
-        if place == inserted or (place > start and keys[place - 1] == "(" and stream.starts_own_query(place)):
-            place, nested = query.parseImpl(stream, place)
-            pieces.extend(nested)
+        if place == final or (place > start and keys[place - 1] == "(" and stream.starts_own_query(place)):
+            place, (nested,) = query.parseImpl(stream, place)
+            pieces += ["(", nested, ")"] if depth == 0 and keys[start] == "CREATE" else [nested]
             if depth == 0:
                 break
             if keys[place] != ")":
