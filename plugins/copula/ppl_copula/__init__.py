@@ -23,23 +23,28 @@ class GaussianCopula(GPM):
                 )
         self.margins = {v.name: Margin(v, data[v.name]) for v in (*outputs, *inputs)}
         self.scores = np.column_stack([m.to_score(data[name]) for name, m in self.margins.items()])
+        self.empty = np.isnan(self.scores)
 
     def initialize(self, rng: np.random.Generator) -> State:
-        return self.advance({"covariance": np.eye(len(self.margins))}, rng)
+        return self._state(np.where(self.empty, rng.standard_normal(self.empty.shape), self.scores), rng)
 
     def advance(self, state: State, rng: np.random.Generator) -> State:
-        """A Gibbs step: fill in the empty scores, then draw the covariance from its conjugate posterior."""
-        z, empty = self.scores.copy(), np.isnan(self.scores)
-        for pattern in np.unique(empty[empty.any(axis=1)], axis=0):
-            rows, unknown, known = (empty == pattern).all(axis=1), *map(np.flatnonzero, (pattern, ~pattern))
-            mean, root = conditional(state["covariance"], unknown, known, z[np.ix_(rows, known)])
-            z[np.ix_(rows, unknown)] = mean + rng.standard_normal(mean.shape) @ root.T
+        """A Gibbs sweep: redraw each column's empty scores given the other columns, then the covariance."""
+        z = self.scores.copy()
+        z[self.empty] = state["filled"]
+        for j, precision in enumerate(np.linalg.inv(state["covariance"])):
+            rows = self.empty[:, j]
+            z[rows, j] += rng.normal(-z[rows] @ precision / precision[j], precision[j] ** -0.5)
+        return self._state(z, rng)
+
+    def _state(self, z: Array, rng: np.random.Generator) -> State:
+        """Draw the covariance of complete scores from its conjugate posterior."""
         n, d = z.shape
         covariance = scipy.stats.invwishart.rvs(n + d + 1, np.eye(d) + z.T @ z, random_state=rng)
-        return {"covariance": np.atleast_2d(covariance)}
+        return {"covariance": np.atleast_2d(covariance), "filled": z[self.empty]}
 
     def iterations(self) -> int:
-        return 50 if np.isnan(self.scores).any() else 1
+        return 100 if self.empty.any() else 1
 
     def draw(self, state: State) -> Draw:
         return CopulaDraw(self.margins, state["covariance"])
@@ -62,17 +67,12 @@ class CopulaDraw(Draw):
         return log_jacobian - (errors**2 + np.log(2 * np.pi)).sum(axis=0) / 2 - np.log(root.diagonal()).sum()
 
     def _conditional(self, targets: Sequence[str], given: Columns, n: int) -> tuple[Array, Array]:
+        """The mean of the targets' scores in each row, and the Cholesky root of their covariance."""
         z = np.reshape([self.margins[name].to_score(x) for name, x in given.items()], (len(given), n)).T
-        position = list(self.margins).index
-        unknown, known = (np.fromiter(map(position, names), int) for names in (targets, given))
-        return conditional(self.covariance, unknown, known, z)
-
-
-def conditional(covariance: Array, unknown: Array, known: Array, z: Array) -> tuple[Array, Array]:
-    """The mean of the unknown scores in each row of known ones, and the Cholesky root of their covariance."""
-    cross = covariance[np.ix_(known, unknown)]
-    slopes = np.linalg.solve(covariance[np.ix_(known, known)], cross)
-    return z @ slopes, np.linalg.cholesky(covariance[np.ix_(unknown, unknown)] - cross.T @ slopes)
+        wanted, known = ([list(self.margins).index(name) for name in names] for names in (targets, given))
+        cross = self.covariance[known][:, wanted]
+        slopes = np.linalg.solve(self.covariance[known][:, known], cross)
+        return z @ slopes, np.linalg.cholesky(self.covariance[wanted][:, wanted] - cross.T @ slopes)
 
 
 @hookimpl
