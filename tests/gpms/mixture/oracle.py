@@ -1,0 +1,109 @@
+"""The posterior of a tiny table by enumeration, from SciPy's densities and nothing of the kernels."""
+
+import itertools
+import math
+from collections import defaultdict
+from functools import cache
+
+import numpy as np
+from scipy import integrate, special, stats
+
+from gpms.mixture import priors
+
+
+def partitions(n):
+    """Every partition of n items, each labelled in order of first appearance."""
+    found = [()]
+    for _ in range(n):
+        found = [(*start, k) for start in found for k in range(max(start, default=-1) + 2)]
+    return found
+
+
+def canonical(labels):
+    seen = {}
+    return tuple(seen.setdefault(label, len(seen)) for label in labels)
+
+
+def log_crp(partition, alpha):
+    sizes = np.bincount(partition)
+    normalizer = math.lgamma(alpha) - math.lgamma(alpha + len(partition))
+    return sizes.size * math.log(alpha) + special.gammaln(sizes).sum() + normalizer
+
+
+@cache
+def crp(partition, power=0):
+    """∫ α^power CRP(partition | α) Gamma(α | 1, 1) dα."""
+    return integrate.quad(lambda a: a**power * math.exp(log_crp(partition, a) - a), 0, np.inf)[0]
+
+
+def real_likelihoods(x, partition):
+    """For each prior on the grid. The values of a cluster are jointly Student t."""
+    likelihoods = np.ones(priors.GRID_DOF.size)
+    for k in set(partition):
+        if (values := x[(np.array(partition) == k) & ~np.isnan(x)]).size:
+            likelihoods *= _cluster_likelihoods(tuple(values))
+    return likelihoods
+
+
+@cache
+def _cluster_likelihoods(values):
+    grid = zip(priors.GRID_DOF, priors.GRID_KAPPA, priors.GRID_SCATTER, strict=True)
+    shapes = [(dof, scatter / dof * (np.eye(len(values)) + 1 / kappa)) for dof, kappa, scatter in grid]
+    return np.array([stats.multivariate_t(shape=shape, df=dof).pdf(values) for dof, shape in shapes])
+
+
+def code_likelihoods(codes, frequencies, partition):
+    """For each concentration on the grid: a ratio of Dirichlet normalizers for each cluster."""
+    pseudocounts = np.outer(priors.concentrations(frequencies.size), frequencies)
+    log_likelihoods = 0
+    for k in set(partition):
+        counts = np.bincount(codes[(np.array(partition) == k) & (codes >= 0)], minlength=frequencies.size)
+        log_likelihoods += _log_beta(pseudocounts + counts) - _log_beta(pseudocounts)
+    return np.exp(log_likelihoods)
+
+
+def _log_beta(weights):
+    return special.gammaln(weights).sum(axis=1) - special.gammaln(weights.sum(axis=1))
+
+
+def unit_evidence(table, unit, partition):
+    evidence = 1.0
+    for part in range(*table.first_real[unit : unit + 2]):
+        evidence *= real_likelihoods(table.reals[part], partition).mean()
+    for part in range(*table.first_code[unit : unit + 2]):
+        frequencies = table.frequencies[slice(*table.first_category[part : part + 2])]
+        evidence *= code_likelihoods(table.codes[part], frequencies, partition).mean()
+    return evidence
+
+
+def features(views, row_partitions):
+    """What the tests count in a state: its views, and each unit's partition and number of companions."""
+    yield "views", views
+    for unit, partition in enumerate(row_partitions):
+        yield "rows", unit, partition
+        yield "clusters and companions", unit, max(partition) + 1, views.count(views[unit])
+
+
+def posterior(table, rivals):
+    """The exact mean of each feature, of the concentrations, and of the first real part's level."""
+    units, all_rows = len(rivals), partitions(table.reals.shape[1])
+    evidence = {(u, rows): unit_evidence(table, u, rows) for u in range(units) for rows in all_rows}
+    levels = {}
+    for rows in all_rows:
+        likelihoods = real_likelihoods(table.reals[0], rows)
+        levels[rows] = np.average(np.arange(likelihoods.size) % priors.LEVELS, weights=likelihoods)
+    means, total = defaultdict(float), 0.0
+    for views in partitions(units):
+        if any(views[unit] == views[rival] for unit in range(units) for rival in rivals[unit]):
+            continue
+        for by_view in itertools.product(all_rows, repeat=max(views) + 1):
+            by_unit = [by_view[view] for view in views]
+            weight = crp(views) * math.prod(map(crp, by_view))
+            weight *= math.prod(evidence[pair] for pair in enumerate(by_unit))
+            total += weight
+            for feature in features(views, by_unit):
+                means[feature] += weight
+            means["view alpha"] += weight * crp(views, 1) / crp(views)
+            means["row alpha"] += weight * crp(by_unit[0], 1) / crp(by_unit[0])
+            means["level"] += weight * levels[by_unit[0]]
+    return {feature: mean / total for feature, mean in means.items()}

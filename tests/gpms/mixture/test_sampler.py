@@ -1,0 +1,99 @@
+"""The long-run frequencies of the chain against the posterior found by enumeration."""
+
+from collections import defaultdict
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from gpms.mixture import priors, sampler
+from gpms.mixture.table import build_table
+from ppl.plugin import StatType, Variable
+from tests.gpms.mixture import oracle
+
+BATCHES, BATCH_SIZE = 50, 500
+FALSE_ALARM_RATE = 1e-3
+NAN = np.nan
+
+COLUMNS = {
+    "x": (StatType.NUMERICAL, [-1.0, -0.9, 1.2, 1.0, 0.1]),
+    "y": (StatType.MAGNITUDE, [1.0, NAN, 30.0, 28.0, 2.0]),
+    "label": (StatType.NOMINAL, [0, 0, 1, 2, NAN]),
+    "flag": (StatType.NOMINAL, [1, 1, 0, NAN, 0]),
+    "count": (StatType.COUNTS, [3, 9, 3, 8, 20]),
+    "spike": (StatType.NUMERICAL, [0, 0, 5.5, 0, 0]),
+}
+
+
+def tiny_table(units, rows):
+    variables = {name: Variable(name, stattype, ("a", "b", "c")) for name, (stattype, _) in COLUMNS.items()}
+    data = {name: np.array(values[:rows], float) for name, (_, values) in COLUMNS.items()}
+    return build_table([[variables[name] for name in unit] for unit in units], data, np.arange(rows))[0]
+
+
+def describe(state):
+    views = state["view_of"].tolist()
+    by_unit = [oracle.canonical(state["partitions"][view].tolist()) for view in views]
+    return oracle.canonical(views), by_unit
+
+
+def assert_samples_posterior(table, rivals, seed):
+    rng, chain = np.random.default_rng(seed), sampler.Sampler(table, rivals)
+    state, sums = chain.start(rng), defaultdict(lambda: np.zeros(BATCHES + 1))
+    for step in range((BATCHES + 1) * BATCH_SIZE):
+        state, batch = chain.advance(state, rng), step // BATCH_SIZE
+        for feature in oracle.features(*describe(state)):
+            sums[feature][batch] += 1
+        sums["view alpha"][batch] += state["view_alpha"]
+        sums["row alpha"][batch] += state["row_alphas"][state["view_of"][0]]
+        sums["level"][batch] += state["real_priors"][0] % priors.LEVELS
+
+    exact = oracle.posterior(table, rivals)
+    assert set(sums) <= set(exact)
+    # Batch means are near enough to normal only for features seen a few times in each batch.
+    common = [feature for feature, mean in exact.items() if 5 < mean * BATCH_SIZE and abs(mean - 1) > 1e-9]
+    limit = stats.t.isf(FALSE_ALARM_RATE / len(common) / 2, BATCHES - 1)
+    for feature in common:
+        means = sums[feature][1:] / BATCH_SIZE
+        assert abs(means.mean() - exact[feature]) <= limit * stats.sem(means), feature
+
+
+def test_crosscat_with_mixed_types_and_an_empty_cell():
+    assert_samples_posterior(tiny_table([["x"], ["y"], ["label"]], 4), [set()] * 3, seed=0)
+
+
+def test_one_view_with_every_type_and_a_point_mass():
+    assert_samples_posterior(tiny_table([list(COLUMNS)], 5), [set()], seed=1)
+
+
+def test_splits_and_merges_of_rows_when_they_outnumber_other_moves(monkeypatch):
+    monkeypatch.setattr(sampler, "_SPLIT_MERGE_ATTEMPTS", 20)
+    assert_samples_posterior(tiny_table([["x", "label"]], 5), [set()], seed=2)
+
+
+def test_group_moves_when_few_views_are_offered(monkeypatch):
+    monkeypatch.setattr("gpms.mixture.neighbors._NEIGHBORS", 2)
+    monkeypatch.setattr(sampler, "_STRANGERS", 1)
+    monkeypatch.setattr(sampler, "_GROUP_RATE", 1.0)
+    table = tiny_table([["x"], ["y"], ["label"], ["flag"], ["count"]], 3)
+    assert_samples_posterior(table, [set()] * 5, seed=3)
+
+
+def test_units_that_must_be_together_or_apart(monkeypatch):
+    monkeypatch.setattr(sampler, "_GROUP_RATE", 1.0)
+    table = tiny_table([["x", "flag"], ["y"], ["label"], ["count"]], 3)
+    assert_samples_posterior(table, [{1}, {0}, set(), set()], seed=4)
+
+
+def test_the_log_joint_is_the_oracles():
+    table, rng = tiny_table([["x"], ["y", "flag"], ["label"], ["spike"]], 5), np.random.default_rng(5)
+    chain = sampler.Sampler(table, [set()] * 4)
+    state = chain.start(rng)
+    for _ in range(20):
+        state = chain.advance(state, rng)
+        views, by_unit = describe(state)
+        expected = oracle.log_crp(views, state["view_alpha"]) - state["view_alpha"]
+        for partition, alpha in zip(state["partitions"], state["row_alphas"], strict=True):
+            expected += oracle.log_crp(partition, alpha) - alpha
+        expected += sum(np.log(oracle.unit_evidence(table, *pair)) for pair in enumerate(by_unit))
+        assert state["log_joint"] == pytest.approx(expected, abs=1e-8)
