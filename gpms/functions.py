@@ -1,7 +1,7 @@
 """The functions that expressions in generator clauses can call, element by element.
 
-Each is a plain function, so that its signature says how many arguments it takes. Outside its domain
-it gives NaN or an infinity without a warning; the caller knows the clause and reports it.
+Each can be pickled for a process pool, and its signature says how many arguments it takes. Outside its
+domain it gives NaN or an infinity without a warning; the caller knows the clause and reports it.
 """
 
 import functools
@@ -12,12 +12,9 @@ import numpy as np
 from ppl.plugin import Array
 
 
-def _unary(operation: Callable[[Array], Array]) -> Callable[[Array], Array]:
-    def function(x: Array) -> Array:
-        with np.errstate(all="ignore"):
-            return operation(x)
-
-    return function
+def _quietly(operation: Callable[[Array], Array], x: Array) -> Array:
+    with np.errstate(all="ignore"):
+        return operation(x)
 
 
 def pi() -> Array:
@@ -81,5 +78,5 @@ FUNCTIONS: Mapping[str, Callable[..., Array]] = {
     "min": least,
     "greatest": greatest,
     "max": greatest,
-    **{name: _unary(operation) for name, operation in _UNARY.items()},
+    **{name: functools.partial(_quietly, operation) for name, operation in _UNARY.items()},
 }

@@ -1,5 +1,6 @@
 import inspect
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -49,3 +50,7 @@ def test_signatures_refuse_a_wrong_number_of_arguments(name, count):
 def test_outside_the_domain_there_is_nan_and_no_warning():
     assert np.isnan(FUNCTIONS["log"](np.array(-1.0)))
     assert np.isnan(FUNCTIONS["pow"](np.array(-1.0), np.array(0.5)))
+
+
+def test_functions_can_be_sent_to_another_process():
+    assert pickle.loads(pickle.dumps(FUNCTIONS))["sqrt"](np.array(9.0)) == 3
