@@ -18,7 +18,7 @@ class ModelPart:
     gpm: type[GPM]
     outputs: tuple[str, ...]
     inputs: tuple[str, ...] = ()
-    options: Mapping[str, Any] = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict)
 
     @property
     def label(self) -> str:
@@ -53,6 +53,7 @@ class Blueprint:
     priors: tuple[Law, ...] = ()
     law_domains: Mapping[str, Array] = field(default_factory=dict)  # of laws, priors and constants
     constants: frozenset[str] = frozenset()  # the columns that never vary
+    unmodeled: frozenset[str] = frozenset()  # inputs that no part gives, so that a query must
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -68,7 +69,7 @@ class Blueprint:
         labelled = {
             name: np.arange(len(variable.labels), dtype=float)
             for name, variable in self.variables.items()
-            if variable.stattype is StatType.NOMINAL and variable.labels
+            if variable.stattype is StatType.NOMINAL and variable.labels and name not in self.unmodeled
         }
         return labelled | dict(self.law_domains)
 

@@ -50,7 +50,8 @@ def advance(composite: Composite, seed: int, chain: Chain, iterations: int) -> C
 def carry_over(composite: Composite, seed: int, chain: Chain, earlier_rows: Array) -> Chain:
     rng = np.random.default_rng((seed, chain.number, _CARRY_OVER, chain.iterations))
     state = composite.carry_over(chain.state, earlier_rows, rng)
-    return Chain(chain.number, state, _no_trace(composite), chain.iterations * composite.keeps(chain.state))
+    continues = composite.keeps(chain.state) and 2 * np.count_nonzero(earlier_rows >= 0) >= len(earlier_rows)
+    return Chain(chain.number, state, _no_trace(composite), chain.iterations if continues else 0)
 
 
 def _no_trace(composite: Composite) -> Array:

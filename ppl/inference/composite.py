@@ -10,7 +10,7 @@ from ppl.contract import GPM, Array, Columns, Draw, State
 from ppl.errors import Error, blame
 from ppl.inference import density, sampling
 from ppl.inference.blueprint import Blueprint, LawPart, ModelPart, Part
-from ppl.inference.draws import ConstantDraw, LawDraw
+from ppl.inference.draws import ConstantDraw, InputDraw, LawDraw
 from ppl.inference.effort import Effort, warn_of
 from ppl.inference.gaps import Gaps
 from ppl.inference.graph import Block, Graph
@@ -40,7 +40,7 @@ class Composite(GPM):
 
     @property
     def rows(self) -> int:
-        return len(next(iter(self.data.values())))
+        return len(next(iter(self.data.values()), ()))
 
     def key(self, part: ModelPart) -> str:
         """Where a part's state is kept. A part whose variables change gets a new key, and so starts over."""
@@ -97,7 +97,7 @@ class Composite(GPM):
 
     def graph(self, state: State, lenient: bool = False) -> Graph:
         columns = self._gaps.merge(state["filled"])
-        blocks = self._constant_blocks()
+        blocks = self._unfitted_blocks()
         for part in self.blueprint.parts:
             blocks.extend(self._blocks(part, state, columns, lenient))
         return Graph(self.blueprint, blocks)
@@ -123,7 +123,7 @@ class Composite(GPM):
         self, state: State, earlier: State, earlier_rows: Array, rng: np.random.Generator, lenient: bool
     ) -> dict[str, Array] | None:
         """Start each part that `state` lacks, in order, filling in the inputs of those after it."""
-        columns, blocks = dict(self.data), self._constant_blocks()
+        columns, blocks = dict(self.data), self._unfitted_blocks()
         for name in self.blueprint.constants & self._gaps.rows.keys():
             columns[name] = np.full(self.rows, self.blueprint.law_domains[name][0])
         for part in self.blueprint.parts:
@@ -156,10 +156,11 @@ class Composite(GPM):
                 )
         return Error("The priors of the parameters give values at which their own density is 0 or infinite.")
 
-    def _constant_blocks(self) -> list[Block]:
+    def _unfitted_blocks(self) -> list[Block]:
         names = [name for name in self.blueprint.variables if name in self.blueprint.constants]
         draw = ConstantDraw({name: self.blueprint.law_domains[name][0] for name in names})
-        return [Block(draw, (name,), (), "a constant", may_fail=True) for name in names]
+        inputs = [Block(InputDraw(), (name,), (), "an input") for name in sorted(self.blueprint.unmodeled)]
+        return inputs + [Block(draw, (name,), (), "a constant", may_fail=True) for name in names]
 
     def _blocks(self, part: Part, state: State, columns: Columns, lenient: bool) -> list[Block]:
         if isinstance(part, LawPart):

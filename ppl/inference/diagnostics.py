@@ -16,7 +16,6 @@ _FEWEST_ITERATIONS = 8
 
 class Diagnosis(NamedTuple):
     iterations: int  # of the chain that has had the fewest
-    too_short: bool
     rising: bool
     r_hat: dict[str, float]  # of the log joint and of each parameter; NaN if the chains are too short
 
@@ -33,11 +32,6 @@ class Diagnosis(NamedTuple):
         return self.rising or any(name != "the log joint" for name in self.disagreeing)
 
     def concern(self, name: str) -> str | None:
-        if self.too_short:
-            return (
-                f"The models of {name} have had {self.iterations} iterations, which is too little to trust "
-                f"their answers. Run ANALYZE {name} with no limit."
-            )
         if self.rising:
             return f"The models of {name} were still improving after {self.iterations} iterations. Run ANALYZE again."
         if not self.disagreeing:
@@ -50,16 +44,26 @@ class Diagnosis(NamedTuple):
         )
 
 
-def diagnose(chains: Sequence[Chain], parameters: Sequence[str], needed: int) -> Diagnosis:
+def diagnose(chains: Sequence[Chain], parameters: Sequence[str]) -> Diagnosis:
     iterations = min(chain.iterations for chain in chains)
     names = ["the log joint", *parameters]
-    too_short = iterations < max(1, needed // 4)
     length = min(len(chain.trace) for chain in chains) // 4 * 2
     if 2 * length < _FEWEST_ITERATIONS:
-        return Diagnosis(iterations, too_short, False, dict.fromkeys(names, np.nan))
+        return Diagnosis(iterations, False, dict.fromkeys(names, np.nan))
     recent = np.array([chain.trace[-length:] for chain in chains])
     r_hat = {name: split_r_hat(recent[:, :, column]) for column, name in enumerate(names)}
-    return Diagnosis(iterations, too_short, _is_rising(recent[:, :, 0]), r_hat)
+    return Diagnosis(iterations, _is_rising(recent[:, :, 0]), r_hat)
+
+
+def too_short(chains: Sequence[Chain], needed: int, name: str) -> str | None:
+    """A warning if the chains are too short even to be diagnosed."""
+    iterations = min(chain.iterations for chain in chains)
+    if iterations >= min(needed, _FEWEST_ITERATIONS) or needed <= 1:
+        return None
+    return (
+        f"The models of {name} have had {iterations} iterations, which is too little to trust their answers. "
+        f"Run ANALYZE {name} with no limit."
+    )
 
 
 def split_r_hat(traces: Array) -> float:

@@ -14,7 +14,7 @@ from ppl.inference import density, pairs, sampling, screening
 from ppl.inference.chain import Chain
 from ppl.inference.composite import Composite
 from ppl.inference.conditions import Conditions, Ranges
-from ppl.inference.diagnostics import Diagnosis, diagnose
+from ppl.inference.diagnostics import Diagnosis, diagnose, too_short
 from ppl.inference.effort import Doubts, Effort, warn_of
 from ppl.inference.graph import ROW, Graph, Names
 from ppl.inference.information import Estimate, explain, information
@@ -42,9 +42,14 @@ class Ensemble:
         return self.composite.iterations()
 
     def diagnose(self) -> Diagnosis:
-        return diagnose(
-            self.chains, [prior.name for prior in self.composite.blueprint.priors], self.needed_iterations
-        )
+        return diagnose(self.chains, [prior.name for prior in self.composite.blueprint.priors])
+
+    def too_short(self, name: str) -> str | None:
+        return too_short(self.chains, self.needed_iterations, name)
+
+    def concern(self, name: str) -> str | None:
+        """Why the fit should be doubted, if it should."""
+        return self.too_short(name) or self.diagnose().concern(name)
 
     def graphs(self) -> list[Graph]:
         return [chain.graph(self.composite) for chain in self.chains]

@@ -54,7 +54,7 @@ class Block:
     @cached_property
     def tabulates(self) -> bool:
         """Whether the draw offers `components`. Asking takes a row, so one is simulated."""
-        if self.inputs:
+        if self.inputs or type(self.draw).components is Draw.components:
             return False
         row = self.simulate(self.outputs, (), {}, 1, np.random.default_rng(0))
         with blame(self.label, "components"):

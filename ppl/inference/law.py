@@ -31,14 +31,14 @@ class Point(Distribution):
 
 @dataclass(frozen=True)
 class Branch:
-    """Where `condition` holds, the variable is shift + scale · draw, or the label `codes[draw]`."""
+    """Where `condition` holds, the variable is shift + scale · draw, or else `codes[draw]`."""
 
     distribution: Distribution
     arguments: tuple[Formula, ...] = ()
     condition: Formula | None = None
     scale: Formula | None = None
     shift: Formula | None = None
-    codes: tuple[int, ...] | None = None
+    codes: tuple[float, ...] | None = None
 
     @property
     def discrete(self) -> bool:
@@ -102,6 +102,16 @@ class Law:
         """Whether it has a density and no point mass."""
         return not self.atoms and not any(branch.discrete for branch in self.branches)
 
+    def check_constants(self) -> None:
+        """Refuse arguments that are out of range whatever the inputs."""
+        for branch in self.branches:
+            constant = all(not formula.variables for formula in branch.arguments)
+            with np.errstate(all="ignore"):
+                values = Values(dict.fromkeys(self.variables, np.asarray(np.nan)))
+                for requirement, formula, met in _checks(branch, values):
+                    if (not formula.variables if formula else constant) and not met.all():
+                        raise self._unmet(requirement, formula, values, ~met)
+
     def logpdf(self, x: Array, columns: Columns, lenient: bool = False) -> Array:
         result = np.asarray(-np.inf)
         with np.errstate(all="ignore"):
@@ -158,37 +168,39 @@ class Law:
         for branch in self.branches:
             usable = np.asarray(True) if branch.condition is None else values[branch.condition] != 0
             covered = covered | usable
-            for requirement, value, met in _checks(branch, values):
+            for requirement, formula, met in _checks(branch, values):
                 if met.all():
                     continue
                 if not lenient and (faulty := usable & ~met).any():
-                    faulty, value = np.broadcast_arrays(faulty, value)
-                    example = f", but it is {value[faulty][0]:g}" if requirement is not None else ""
-                    need = requirement or f"the arguments of {branch.distribution.name} must fit each other"
-                    raise Error(f"In the clause for {self.name!r}, {need}{example}.")
+                    raise self._unmet(requirement, formula, values, faulty)
                 usable = usable & met
             yield branch, usable
         if not lenient and not covered.all():
             raise Error(f"In the clause for {self.name!r}, no branch of the CASE applies. Add an ELSE.")
 
+    def _unmet(
+        self, requirement: "_Requirement", formula: Formula | None, values: Values, faulty: Array
+    ) -> Error:
+        family, argument, support = requirement
+        if formula is None:
+            rule = "its probabilities must sum to 1" if family.labelled else "they must fit each other"
+            return Error(f"In the clause for {self.name!r}, {family.name} refuses its arguments: {rule}.")
+        faulty, value = np.broadcast_arrays(faulty, values[formula])
+        return Error(
+            f"In the clause for {self.name!r}, the {argument} of {family.name} must be {support}, "
+            f"but it is {value[faulty][0]:g}."
+        )
 
-def _checks(branch: Branch, values: Values) -> Iterator[tuple["_Requirement | None", Array, Array]]:
-    arguments = [values[formula] for formula in branch.arguments]
-    for (name, support), value in zip(branch.requirements(), arguments, strict=True):
-        yield _Requirement(name, branch, support), value, np.asarray(support.contains(value))
-    for name, formula in (("scale", branch.scale), ("shift", branch.shift)):
-        if formula is not None:
-            yield _Requirement(name, branch, Support()), values[formula], np.isfinite(values[formula])
-    yield None, np.asarray(np.nan), np.asarray(branch.distribution.allows(*arguments))
+
+_Requirement = tuple[Distribution, str, Support | None]
+_FINITE = Support()
 
 
-@dataclass
-class _Requirement:
-    """Put into words only when it is not met."""
-
-    argument: str
-    branch: Branch
-    support: Support
-
-    def __str__(self) -> str:
-        return f"the {self.argument} of {self.branch.distribution.name} must be {self.support}"
+def _checks(branch: Branch, values: Values) -> Iterator[tuple[_Requirement, Formula | None, Array]]:
+    """Each requirement, the formula that it is on (None for all arguments together), and where it is met."""
+    family = branch.distribution
+    checked = list(zip(branch.requirements(), branch.arguments, strict=True))
+    checked += [((name, _FINITE), f) for name, f in (("scale", branch.scale), ("shift", branch.shift)) if f]
+    for (name, support), formula in checked:
+        yield (family, name, support), formula, np.asarray(support.contains(values[formula]))
+    yield (family, "", None), None, np.asarray(family.allows(*(values[f] for f in branch.arguments)))

@@ -174,3 +174,15 @@ def impossible(integral: Integral, ranges: Ranges) -> Error:
     names = [*integral.reads, *(name for name in integral.hidden if name in ranges)]
     doubt = "" if integral.exact else ", or too unlikely to sample"
     return Error(f"The conditions on {', '.join(map(repr, names))} are impossible under the model{doubt}.")
+
+
+def explain(graph: Graph, targets: Collection[str], observed: Collection[str], ranges: Ranges) -> list[str]:
+    """What `simulate` would do, in words."""
+    posteriors, forward = recipe(graph, targets, observed, ranges)
+    return [
+        *(
+            f"{', '.join(integral.hidden)}: sampled from the posterior by {'enumeration' if integral.exact else 'rejection'}"
+            for integral in posteriors
+        ),
+        *(f"{', '.join(step.hidden)}: sampled exactly by {step.block.label}" for step in forward),
+    ] or ["exact: every target is given, and nothing is sampled"]

@@ -1,0 +1,157 @@
+"""A fitted ensemble, from Python."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ppl.contract import Array
+from ppl.errors import Error
+from ppl.frontends.posterior import Posterior
+from ppl.inference.graph import ROW
+from ppl.interpreter.catalog import Catalog
+from ppl.interpreter.context import whole_number
+from ppl.interpreter.describe import summary
+from ppl.interpreter.given import Given
+from ppl.interpreter.names import Namespace
+from ppl.interpreter.subject import Subject
+from ppl.interpreter.variable_terms import MOST_DRAWS
+from ppl.language.expressions import Name
+from ppl.language.statements import ModelReference
+
+Variables = str | Iterable[str]
+
+
+class Model:
+    """The models of one generator, as they are at each call. `Connection.model` makes it."""
+
+    __module__ = "ppl"
+
+    def __init__(self, catalog: Catalog, name: str) -> None:
+        self._catalog = catalog
+        found = catalog.resolve(ModelReference(Name(name)))
+        self._reference = ModelReference(Name(found if isinstance(found, str) else name))
+
+    def mutual_information(
+        self,
+        a: Variables,
+        b: Variables,
+        given: Mapping[str, Any] | None = None,
+        marginalize: Variables = (),
+        *,
+        samples: int | None = None,
+    ) -> Posterior:
+        """The posterior of I(a : b) at the values in `given`, averaged over the variables in `marginalize`.
+
+        `samples` fixes the number of Monte Carlo draws for each model.
+        """
+        subject = self._subject()
+        first, second = (tuple(map(subject.generator.target, _listed(side))) for side in (a, b))
+        conditions = _given(subject, given, marginalize).of_new_rows()
+        draws = None if samples is None else whole_number(samples, "samples", 2, MOST_DRAWS)
+        values, errors = np.array(subject.information(first, second, conditions, draws)).T
+        known = [*(f"{name} = {value}" for name, value in (given or {}).items()), *conditions.averaged]
+        label = f"I({', '.join(first)} : {', '.join(second)}{' | ' * bool(known)}{', '.join(known)})"
+        return Posterior(values, float(np.linalg.norm(errors)) / len(errors), label)
+
+    def simulate(
+        self, variables: Variables, given: Mapping[str, Any] | None = None, n: int = 1
+    ) -> pd.DataFrame:
+        """n new rows. `given={"rowid": 3}` takes the other cells from that row of the table."""
+        subject = self._subject()
+        targets = [subject.generator.variable(name) for name in _listed(variables)]
+        conditions = _given(subject, given)
+        return subject.simulate(
+            targets, conditions.conditions(), whole_number(n, "n", 0, 10**12), conditions.row
+        )
+
+    def logpdf(
+        self, values: pd.DataFrame | Mapping[str, Any], given: pd.DataFrame | Mapping[str, Any] | None = None
+    ) -> Array:
+        """The log density of each row of `values` as a new row. Empty cells are integrated out.
+
+        `given` has one row for each row of `values`, or one for all.
+        """
+        subject, frame = self._subject(), _frame(values, "values")
+        generator, n = subject.generator, len(frame)
+        targets = _encoded(subject, frame, [generator.target(name) for name in frame.columns])
+        conditions = _frame({} if given is None else given, "given")
+        known = _encoded(subject, conditions, [generator.variable(name) for name in conditions.columns])
+        if known and len(conditions) not in (1, n):
+            raise Error(f"given has {len(conditions)} rows, but values has {n}.")
+        if not targets or not n:
+            return np.zeros(n)
+        return subject.ensemble.log_density(
+            targets, {name: np.resize(column, n) for name, column in known.items()}, {}, n
+        )
+
+    def score_cells(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """For a frame shaped like the table, the log density of each value were it in that cell.
+
+        The rest of its row is taken from the table. NaN stays NaN, as do columns that are not modeled.
+        """
+        subject = self._subject()
+        if not isinstance(frame, pd.DataFrame) or len(frame) != len(subject.cells[ROW]):
+            raise Error(
+                f"score_cells takes a DataFrame with the table's {len(subject.cells[ROW])} rows, in order."
+            )
+        modeled = subject.generator.modeled
+        columns = Namespace(
+            [*self._catalog.database.column_names(subject.table), *modeled.names], "The table has no column"
+        )
+        scores = np.full(frame.shape, np.nan)
+        for position, (label, column) in enumerate(frame.items()):
+            if name := modeled.find(columns[str(label)]):
+                values = subject.generator.encode(name, column)
+                if len(rows := np.flatnonzero(~np.isnan(values))):
+                    scores[rows, position] = subject.score_in_rows({name: values[rows]}, rows)
+        return pd.DataFrame(scores, index=frame.index, columns=frame.columns)
+
+    def __repr__(self) -> str:
+        facts = summary(self._subject())
+        sizes = ", ".join(f"{facts[key]:,} {key}" for key in ("rows", "variables", "models", "iterations"))
+        return f"{facts['name']}: {sizes}" + (f"\nWarning: {facts['warning']}" if facts["warning"] else "")
+
+    def _subject(self) -> Subject:
+        return Subject(self._catalog, self._reference)
+
+
+def _listed(variables: Variables) -> list[str]:
+    if isinstance(variables, str):
+        return [variables]
+    if not isinstance(variables, Iterable):
+        raise Error(f"Variables are given as a name or a list of names, not as {variables!r}.")
+    return list(variables)
+
+
+def _given(subject: Subject, values: Mapping[str, Any] | None, averaged: Variables = ()) -> Given:
+    if values is not None and not isinstance(values, Mapping):
+        raise Error(
+            "given must be a dict of names and values. To average over variables, list them in marginalize."
+        )
+    given = Given(subject)
+    for name, value in (values or {}).items():
+        given.add(name, "=", [value])
+    for name in _listed(averaged):
+        given.add(name, None)
+    return given
+
+
+def _frame(source: pd.DataFrame | Mapping[str, Any], argument: str) -> pd.DataFrame:
+    if isinstance(source, pd.DataFrame):
+        return source
+    if not isinstance(source, Mapping):
+        raise Error(f"{argument} must be a DataFrame or a dict, not {type(source).__name__}.")
+    try:
+        return pd.DataFrame([source] if all(map(pd.api.types.is_scalar, source.values())) else dict(source))
+    except ValueError as cause:
+        raise Error(f"{argument} does not make a table: {cause}") from None
+
+
+def _encoded(subject: Subject, frame: pd.DataFrame, names: list[str]) -> dict[str, Array]:
+    if len(set(names)) < len(names):
+        raise Error("Two columns of the frame name the same variable.")
+    return {
+        name: subject.generator.encode(name, frame.iloc[:, position]) for position, name in enumerate(names)
+    }

@@ -1,0 +1,40 @@
+"""The posterior of a quantity such as mutual information."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ppl.contract import Array
+from ppl.errors import Error
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """One estimate for each model of an ensemble, in nats."""
+
+    __module__ = "ppl"
+
+    samples: Array
+    mc_error: float
+    """The standard error that sampling within the models adds to `mean`. It is 0 for an exact answer."""
+    _label: str = ""
+
+    @property
+    def mean(self) -> float:
+        return float(self.samples.mean())
+
+    def interval(self, level: float = 0.9) -> tuple[float, float]:
+        """The central interval that holds this share of the posterior."""
+        if not 0 < level <= 1:
+            raise Error(f"The level of an interval is a share between 0 and 1, such as 0.9, not {level!r}.")
+        # With n draws, the k-th smallest has k / (n + 1) of the posterior below it on average.
+        method = "weibull" if np.isfinite(self.samples).all() else "nearest"
+        low, high = np.quantile(self.samples, [(1 - level) / 2, (1 + level) / 2], method=method)  # type: ignore[call-overload]
+        return float(low), float(high)
+
+    def __repr__(self) -> str:
+        low, high = self.interval()
+        return (
+            f"{self._label} = {self.mean:.3f} nats, 90% in [{low:.3f}, {high:.3f}] "
+            f"({len(self.samples)} model{'s' * (len(self.samples) != 1)}, Monte Carlo error {self.mc_error:.3f})"
+        )

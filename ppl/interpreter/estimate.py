@@ -1,0 +1,108 @@
+"""ESTIMATE, SIMULATE ... FROM MODELS OF, and INFER."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from ppl.errors import Error
+from ppl.interpreter import wide
+from ppl.interpreter.context import Context
+from ppl.interpreter.rows import Rows, ordering, window
+from ppl.interpreter.selection import Selection, expand_stars, select
+from ppl.interpreter.sources import KEYS, Source
+from ppl.interpreter.subject import Subject
+from ppl.interpreter.trees import leaves, rewrite
+from ppl.language import expressions as ex
+from ppl.language import statements as st
+from ppl.language.printer import to_text
+
+_PAIRS = (st.Scope.VARIABLE_PAIRS, st.Scope.ROW_PAIRS)
+
+
+def prepare(context: Context, query: st.Estimate | st.Infer) -> tuple[Rows, Selection]:
+    """What the query ranges over (for pairs, one side of them), and its shape."""
+    subject = Subject(context.catalog, query.model)
+    if isinstance(query, st.Infer):
+        rows = Rows(context, Source.of(subject, st.Scope.ROWS))
+        return rows, select(context, rows, _predicting(rows, query), query.tail)
+    members = None
+    if query.subset:
+        if query.scope not in (st.Scope.VARIABLES, st.Scope.VARIABLE_PAIRS):
+            raise Error("FOR lists variables. To choose rows, use WHERE.", query.subset[0].span)
+        generator = subject.generator
+        members = generator.positions(
+            dict.fromkeys(context.names(query.subset, generator.modeled, generator.target))
+        )
+    rows = Rows(context, Source.of(subject, query.scope, members))
+    return rows, select(context, rows, query.items, query.tail, query.distinct)
+
+
+def estimate(context: Context, query: st.Estimate | st.Infer) -> pd.DataFrame:
+    rows, selection = prepare(context, query)
+    rows = _pairs(context, rows, selection) if rows.source.scope in _PAIRS else rows.narrow(selection.where)
+    if selection.aggregated or selection.distinct:
+        return _grouped(rows, selection).set_axis(selection.headers, axis=1)
+    rows = rows.arrange(selection.order_by, selection.limit, selection.offset)
+    rows.compute(selection.columns)
+    frame = pd.DataFrame({position: rows.values(column) for position, column in enumerate(selection.columns)})
+    frame.columns = pd.Index(selection.headers)
+    return frame
+
+
+def _pairs(context: Context, members: Rows, selection: Selection) -> Rows:
+    """A condition on one side alone is applied before the sides are paired."""
+    keys = KEYS[members.source.scope]
+    one_sided = [[part for part in selection.where if set(leaves(part)) == {ex.Name(key)}] for key in keys]
+    left, right = (members.filter(conditions).source for conditions in one_sided)
+    many = len(left) * len(right) >= wide.FEWEST_SCREENED
+    if many and left.scope is st.Scope.VARIABLE_PAIRS and (screen := wide.find_screen(context, selection)):
+        rows = wide.screened(context, members.source, selection, screen)
+        if rows is not None:
+            return rows
+    rest = [part for part in selection.where if part not in one_sided[0] + one_sided[1]]
+    return Rows(context, Source.product(left, right)).narrow(rest)
+
+
+def _grouped(rows: Rows, selection: Selection) -> pd.DataFrame:
+    writer = rows.writer()
+    clauses = [
+        f"SELECT {'DISTINCT ' * selection.distinct}{', '.join(map(writer.expression, selection.columns))} FROM source"
+    ]
+    if selection.group_by:
+        clauses.append(f"GROUP BY {', '.join(map(writer.expression, selection.group_by))}")
+    if selection.having is not None:
+        clauses.append(f"HAVING {writer.expression(selection.having)}")
+    clauses.append(f"ORDER BY {ordering(writer, selection.order_by) or 'ALL'}")
+    return rows.select(writer, " ".join([*clauses, window(selection.limit, selection.offset)]))
+
+
+def _predicting(rows: Rows, query: st.Infer) -> Sequence[st.Item]:
+    """Without EXPLICIT, a variable in the select list stands for its prediction. WHERE sees the table as it is."""
+    modeled = rows.source.subject.generator.modeled
+
+    def predicted(node: ex.Node) -> ex.Node | None:
+        if isinstance(node, ex.Predict):
+            return ex.Predict(
+                node.variable,
+                node.threshold or query.threshold,
+                node.samples or query.samples,
+                span=node.span,
+            )
+        if isinstance(node, ex.Name) and not query.explicit and (name := modeled.find(node.text)):
+            return ex.Predict(ex.Name(name, span=node.span), query.threshold, query.samples, span=node.span)
+        if isinstance(node, ex.Call):
+            return ex.Call(
+                node.name,
+                tuple(rewrite(argument, predicted) for argument in node.arguments),
+                node.distinct,
+                span=node.span,
+            )
+        return node if isinstance(node, ex.Term | ex.Query) else None
+
+    items = []
+    for item in expand_stars(rows, query.items):
+        expression = rewrite(st.Ordering(item.expression), predicted).expression
+        plain = isinstance(item.expression, ex.Name | ex.Predict)
+        alias = item.alias or (None if plain else ex.Name(to_text(item.expression)))
+        items.append(st.Item(expression, alias, item.confidence, span=item.span))
+    return items

@@ -1,0 +1,67 @@
+"""Running a script: text, to syntax trees, to one handler for each kind of statement."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ppl.errors import Error
+from ppl.interpreter import analyze, definitions, describe
+from ppl.interpreter.catalog import Catalog
+from ppl.interpreter.context import Context
+from ppl.interpreter.estimate import estimate
+from ppl.interpreter.explain import explain
+from ppl.interpreter.names import at
+from ppl.interpreter.simulate import simulate
+from ppl.language import statements as st
+from ppl.language.expressions import Node, Query
+from ppl.language.parser import parse
+
+
+def _plain_sql(context: Context, statement: st.Sql) -> pd.DataFrame | None:
+    writer = context.writer()
+    return writer.run(writer.query(statement))
+
+
+_HANDLERS: dict[type[Node], Callable[[Context, Any], pd.DataFrame | None]] = {
+    st.Sql: _plain_sql,
+    st.Estimate: estimate,
+    st.Infer: estimate,
+    st.Simulate: simulate,
+    st.Explain: explain,
+    st.GuessSchema: describe.guess,
+    st.Show: describe.show,
+    st.Describe: describe.describe,
+    st.CreateTableFromFile: definitions.create_table,
+    st.CreateTableAs: definitions.create_table,
+    st.CreatePopulation: definitions.create_population,
+    st.AlterPopulation: definitions.alter_population,
+    st.CreateGenerator: definitions.create_generator,
+    st.Drop: definitions.drop,
+    st.Initialize: analyze.initialize,
+    st.Analyze: analyze.analyze,
+}
+
+
+def run_script(
+    catalog: Catalog, text: str, parameters: Mapping[str, Any], folder: Path = Path()
+) -> Iterator[pd.DataFrame | None]:
+    """Each statement's result, as it finishes. Nothing runs unless the whole script parses."""
+    context = Context(catalog, parameters, folder, _run)
+    for statement in parse(text):
+        catalog.database.table_names()  # refuses a closed database
+        with nullcontext() if isinstance(statement, Query | st.Analyze) else catalog.transaction():
+            try:
+                result = _run(context, statement)
+            except RecursionError:
+                raise Error(
+                    "This statement nests too deeply. Break it into smaller ones.", statement.span
+                ) from None
+        yield result
+
+
+def _run(context: Context, statement: Node) -> pd.DataFrame | None:
+    with at(statement):
+        return _HANDLERS[type(statement)](context, statement)

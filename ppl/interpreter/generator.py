@@ -1,0 +1,135 @@
+"""A generator: its statement, the data that it saw, and its models."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ppl.contract import Array
+from ppl.errors import Error, warn
+from ppl.inference import chain
+from ppl.inference.blueprint import ModelPart
+from ppl.inference.chain import Chain
+from ppl.inference.composite import Composite
+from ppl.inference.ensemble import Ensemble
+from ppl.inference.workers import Workers
+from ppl.interpreter.claims import Claims
+from ppl.interpreter.compiler import compile_generator
+from ppl.interpreter.names import Namespace
+from ppl.interpreter.snapshot import Snapshot
+from ppl.language.expressions import Name
+from ppl.language.statements import CreateGenerator
+from ppl.registry import Registry
+
+DEFAULT_MODELS = 32
+_NAMES_IN_A_NOTICE = 10
+
+
+class Generator:
+    def __init__(
+        self, statement: CreateGenerator, snapshot: Snapshot, seed: int, registry: Registry, workers: Workers
+    ) -> None:
+        self.statement, self.snapshot = statement, snapshot
+        self.name = statement.name.text
+        self.population = statement.population.text if statement.population else None
+        claims = Claims(statement, list(snapshot.stattypes), (), registry)
+        self.blueprint, self.codecs, data = compile_generator(
+            statement, claims, snapshot.codecs, snapshot.data, registry
+        )
+        self.ensemble = Ensemble(Composite(self.blueprint, data), [], seed, workers)
+        self.parameters = Namespace((prior.name for prior in self.blueprint.priors), "There is no parameter")
+        self._variables = Namespace(self.blueprint.variables, f"{self.name} has no variable")
+        self._simulations = 0
+
+    @cached_property
+    def modeled(self) -> Namespace:
+        """The variables that can be asked about: all but the inputs that no clause models."""
+        names = (name for name in self.blueprint.variables if name not in self.blueprint.unmodeled)
+        return Namespace(names, f"{self.name} has no variable")
+
+    @property
+    def learns(self) -> bool:
+        """Whether there is anything for ANALYZE to infer."""
+        return self.population is not None and self._random
+
+    @property
+    def default_models(self) -> int:
+        return DEFAULT_MODELS if self._random else 1
+
+    @property
+    def _random(self) -> bool:
+        return bool(self.blueprint.priors) or any(
+            isinstance(part, ModelPart) for part in self.blueprint.parts
+        )
+
+    def variable(self, name: Name | str) -> str:
+        """A variable that a query gives a value to."""
+        text, span = (name.text, name.span) if isinstance(name, Name) else (name, None)
+        if isinstance(text, str) and self.parameters.find(text):
+            raise Error(
+                f"{text!r} is a parameter, with one value in each model. See it with SIMULATE {text} FROM MODELS OF {self.name}.",
+                span,
+            )
+        return self._variables[name]
+
+    def target(self, name: Name | str) -> str:
+        """A variable that a query asks about."""
+        variable = self.variable(name)
+        if variable in self.blueprint.unmodeled:
+            span = name.span if isinstance(name, Name) else None
+            raise Error(f"{self.name} takes {variable!r} as an input, but no clause models it.", span)
+        return variable
+
+    def positions(self, names: Iterable[str]) -> Array:
+        return np.array([self.blueprint.position[name] for name in names], dtype=np.intp)
+
+    def encode(self, name: str, values: pd.Series) -> Array:
+        return self.codecs[name].encode(values.rename(name), check_support=False)
+
+    def next_stream(self) -> str:
+        """Each simulation gives new rows, and a program that is run again gives the same ones."""
+        self._simulations += 1
+        return f"simulation {self._simulations} after {sum(one.iterations for one in self.ensemble.chains)}"
+
+    def fitted(self) -> None:
+        self._simulations = 0
+
+    def add_models(self, count: int) -> None:
+        ensemble = self.ensemble
+        calls = [(ensemble.seed, number) for number in range(len(ensemble.chains), count)]
+        ensemble.chains.extend(ensemble.workers.map(chain.start, ensemble.composite, calls))
+
+    def inherit(self, earlier: "Generator") -> None:
+        """Take over the chains of the same generator on an earlier version of the data."""
+        ensemble, rows = self.ensemble, earlier.snapshot.earlier_rows(self.snapshot)
+        calls = [(ensemble.seed, one, rows) for one in earlier.ensemble.chains]
+        ensemble.chains = ensemble.workers.map(chain.carry_over, ensemble.composite, calls)
+        if calls and not ensemble.composite.keeps(earlier.ensemble.chains[0].state):
+            warn(f"The variables of {self.name} changed, so the models that hold them start over.")
+
+    def notice_constants(self, known: Iterable[str] = ()) -> None:
+        names = [name for name in self.blueprint.names if name in self.blueprint.constants.difference(known)]
+        for empty, what in ((True, "no values"), (False, "a single value")):
+            some = [name for name in names if np.isnan(self.blueprint.domains[name][0]) == empty]
+            if some:
+                verb = "has" if len(some) == 1 else "each have"
+                warn(f"{_listed(some)} {verb} {what}, and so no relation to anything.")
+
+    def chain_records(self) -> list[dict[str, Any]]:
+        return [
+            {"state": one.state, "trace": one.trace, "iterations": one.iterations}
+            for one in self.ensemble.chains
+        ]
+
+    def restore(self, records: Sequence[dict[str, Any]]) -> None:
+        self.ensemble.chains = [
+            Chain(number, record["state"], record["trace"], record["iterations"])
+            for number, record in enumerate(records)
+        ]
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _NAMES_IN_A_NOTICE} more" if len(names) > _NAMES_IN_A_NOTICE else ""
+    return ", ".join(map(repr, names[:_NAMES_IN_A_NOTICE])) + more
