@@ -19,10 +19,11 @@ import numpy as np
 from gpms.compiled import helper, inlined, kernel
 from gpms.full_covariance.numerics import (
     LOG_SQRT_2PI,
+    accumulate,
     factorize,
     log_normal_mass,
     normal_quantile_between,
-    pick,
+    search,
     solve,
 )
 from ppl.plugin import Array
@@ -57,7 +58,7 @@ class _Work(NamedTuple):
     shift: Array  # y
     box: Array  # (2, coordinates): the intervals' ends, less their means
     drawn: Array  # x_H - μ_H
-    lattice: Array  # the log weights of its points
+    lattice: Array  # the running sums of its points' weights
 
 
 def _work(width: int) -> _Work:
@@ -153,13 +154,21 @@ def _walk_box(point: int, offsets: Array, empty: int, size: int, drawing: bool, 
 
 
 @helper
-def _integrate_box(offsets: Array, empty: int, size: int, uniform: float, work: _Work) -> tuple[int, float]:
-    """Return a point of the lattice, drawn by its weight, and the log probability of the box."""
+def _integrate_box(offsets: Array, empty: int, size: int, work: _Work) -> tuple[int, float]:
+    """Fill in `lattice`; return how many points it has, and the log probability of the box."""
     points = _LATTICE_POINTS if size > empty + 1 else 1
     for point in range(points):
         work.lattice[point] = _walk_box(point, offsets, empty, size, np.bool_(False), work)
-    point, log_total = pick(work.lattice, points, uniform)
-    return point, log_total - math.log(points)
+    return points, accumulate(work.lattice, points) - math.log(points)
+
+
+@inlined
+def _repeats(matrix: Array, row: int) -> bool:
+    for column in range(matrix.shape[1]):
+        this, last = matrix[row, column], matrix[row - 1, column]
+        if this != last and (this == this or last == last):  # NaN repeats NaN
+            return False
+    return True
 
 
 @kernel
@@ -177,6 +186,16 @@ def _weigh_clusters(
 ) -> None:
     precisions, residual, levels = clusters.precisions, work.residual, rows.levels
     for row in range(len(reach)):
+        # Queries often repeat one condition.
+        if (
+            row
+            and reach[row] == reach[row - 1]
+            and _repeats(rows.low, row)
+            and _repeats(rows.high, row)
+            and _repeats(levels, row)
+        ):
+            chosen[row], log_totals[row] = search(scores, reach[row], uniforms[row]), log_totals[row - 1]
+            continue
         empty, size = _list_hidden(rows, row, work.hidden)
         for k in range(reach[row]):
             _subtract_mean(rows, row, clusters.means[k], size, work)
@@ -194,9 +213,10 @@ def _weigh_clusters(
             if size > 0:
                 score += _condition(precisions[k], size, work)
             if size > empty:
-                score += _integrate_box(offsets, empty, size, uniforms[row], work)[1]
+                score += _integrate_box(offsets, empty, size, work)[1]
             scores[k] = score
-        chosen[row], log_totals[row] = pick(scores, reach[row], uniforms[row])
+        log_totals[row] = accumulate(scores, reach[row])
+        chosen[row] = search(scores, reach[row], uniforms[row])
 
 
 @kernel
@@ -216,7 +236,7 @@ def _complete(
         _condition(clusters.precisions[assignments[row]], size, work)
         if size > empty:
             # The lattice is shifted at random, so this is importance resampling, and exact for one interval.
-            point = _integrate_box(offsets, empty, size, offsets[len(mean)], work)[0]
+            point = search(work.lattice, _integrate_box(offsets, empty, size, work)[0], offsets[len(mean)])
             _walk_box(point, offsets, empty, size, np.bool_(True), work)
         for position in range(empty - 1, -1, -1):
             center = _center(position, size, work)

@@ -57,9 +57,18 @@ def solve(factor: Array, vector: Array, size: int) -> float:
     return squares
 
 
+@inlined
+def search(cumulative: Array, size: int, uniform: float) -> int:
+    """Draw an index by the weights whose running sums are `cumulative[:size]`."""
+    chosen = 0
+    while chosen < size - 1 and cumulative[chosen] <= uniform * cumulative[size - 1]:
+        chosen += 1
+    return chosen
+
+
 @helper
-def pick(log_weights: Array, size: int, uniform: float) -> tuple[int, float]:
-    """Return an index drawn by `log_weights[:size]`, which are overwritten, and the log of their sum."""
+def accumulate(log_weights: Array, size: int) -> float:
+    """Overwrite `log_weights[:size]` with the weights' scaled running sums; return the log of their sum."""
     largest = -np.inf
     for index in range(size):
         largest = max(largest, log_weights[index])
@@ -67,10 +76,7 @@ def pick(log_weights: Array, size: int, uniform: float) -> tuple[int, float]:
     for index in range(size):
         total += math.exp(log_weights[index] - largest)
         log_weights[index] = total
-    chosen = 0
-    while chosen < size - 1 and log_weights[chosen] <= uniform * total:
-        chosen += 1
-    return chosen, largest + math.log(total)
+    return largest + math.log(total)
 
 
 @helper

@@ -5,10 +5,11 @@ In d standardized coordinates, with ν = d - 1 + τ:
     Λ ~ Wishart(ν, (τ W)⁻¹)      μ ~ N(m, (κ Λ)⁻¹)      level probabilities ~ Dirichlet(β_j · shares_j)
 
     W ~ Wishart(d + 1, diag(b)⁻¹), whose correlations are uniform      b_j ~ Gamma(1, rate 0.2)
-    m ~ N(0, I)      κ ~ Gamma(1/2, rate 1/2)      α ~ Gamma(1, 1)      τ, β_j log-uniform
+    m ~ N(0, I)      κ ~ Gamma(1/2, rate 1/2) below 1/4      α ~ Gamma(1, 1)      τ, β_j log-uniform
 
 W is the shape that the clusters have in common and τ says how closely they keep to it, so a linear relation
-that holds in every cluster is learned once, from all the rows.
+that holds in every cluster is learned once, from all the rows. The bound on κ keeps the clusters apart:
+without it any number of identical ones fit a Gaussian as well as one does.
 """
 
 from typing import NamedTuple
@@ -56,12 +57,6 @@ class Hyperparameters(NamedTuple):
         moments[1:, 1:] += self.likeness * self.shape
         pseudocounts = self.strengths[levels.columns] * levels.shares
         return Prior(self.concentration, moments, self.degrees, pseudocounts, self.strengths)
-
-    def log_density(self) -> float:
-        """Their log prior, with b integrated out, up to a constant."""
-        of_shape = -(1.5 + len(self.center) / 2) * np.log(SCALE_RATE + np.diag(self.shape) / 2).sum()
-        of_means = -(self.center @ self.center + self.closeness + np.log(self.closeness)) / 2
-        return float(of_shape + of_means - self.concentration)
 
 
 def _wishart_root(

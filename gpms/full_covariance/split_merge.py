@@ -23,6 +23,11 @@ from gpms.full_covariance.partition import (
 )
 from ppl.plugin import Array
 
+_MOVES = 30
+# How many rows a move handles on average, at most.
+_SHARE_PER_MOVE = 0.15
+_ROWS_PER_MOVE = 3000
+
 
 class _Work(NamedTuple):
     members: Array  # (rows,): those of the anchors' clusters, the anchors first
@@ -34,20 +39,31 @@ class _Work(NamedTuple):
     vector: Array  # (1 + coordinates,)
 
 
-def split_and_merge(
-    prior: Prior, cells: Cells, assignments: Array, moves: int, rng: np.random.Generator
-) -> Array:
+class _Plan(NamedTuple):
+    """The random choices of the moves."""
+
+    order: Array  # (rows,): in which rows are dealt out
+    anchors: Array  # (moves, 2)
+    limits: Array  # (moves,): a move is skipped if it involves more rows than this
+    uniforms: Array  # (moves, rows)
+
+
+def split_and_merge(prior: Prior, cells: Cells, assignments: Array, rng: np.random.Generator) -> Array:
     """Return the assignments after some moves. Their numbers may have gaps."""
     rows, size = len(assignments), len(prior.moments)
+    assignments = assignments.copy()
+    if rows < 2:
+        return assignments
+    anchors = rng.integers([rows, rows - 1], size=(_MOVES, 2))
+    anchors[:, 1] += anchors[:, 1] >= anchors[:, 0]
+    # A split and its reverse involve the same rows, so skipping most large moves leaves the balance intact.
+    limits = min(rows * _SHARE_PER_MOVE, _ROWS_PER_MOVE) / (1 - rng.random(_MOVES))
+    plan = _Plan(rng.permutation(rows), anchors, limits, rng.random((_MOVES, rows)))
     members, sides = np.empty((2, rows), np.int64)
     fitted, constants = np.empty((2, 2))
-    work = _Work(
-        members, sides, no_tallies(3, prior), np.empty((2, size, size)), fitted, constants, np.empty(size)
-    )
-    assignments = assignments.copy()
-    if rows > 1:
-        orders = rng.permuted(np.tile(np.arange(rows), (moves, 1)), axis=1)
-        _make_moves(prior, cells, assignments, orders, rng.random((moves, rows)), work)
+    factors, vector = np.empty((2, size, size)), np.empty(size)
+    work = _Work(members, sides, no_tallies(3, prior), factors, fitted, constants, vector)
+    _make_moves(prior, cells, assignments, plan, work)
     return assignments
 
 
@@ -125,27 +141,30 @@ def _log_split_odds(prior: Prior, cells: Cells, size: int, work: _Work) -> float
 
 
 @kernel
-def _make_moves(
-    prior: Prior, cells: Cells, assignments: Array, orders: Array, uniforms: Array, work: _Work
-) -> None:
-    for move in range(len(orders)):
-        first, second = assignments[orders[move, 0]], assignments[orders[move, 1]]
-        size, unused = 0, 0
-        for row in orders[move]:
+def _make_moves(prior: Prior, cells: Cells, assignments: Array, plan: _Plan, work: _Work) -> None:
+    for move in range(len(plan.anchors)):
+        for side in range(2):
+            work.members[side], work.sides[side] = plan.anchors[move, side], side
+        first, second = assignments[work.members[0]], assignments[work.members[1]]
+        size, unused = np.int64(2), 0
+        for row in plan.order:
             unused = max(unused, assignments[row] + 1)
-            if assignments[row] == first or assignments[row] == second:
+            is_anchor = row == work.members[0] or row == work.members[1]
+            if (assignments[row] == first or assignments[row] == second) and not is_anchor:
                 work.members[size] = row
                 work.sides[size] = -1 if first == second else int(assignments[row] == second)
                 size += 1
-        work.sides[0], work.sides[1] = 0, 1
-        threshold = math.log(1 - uniforms[move, 0])
+        if size > plan.limits[move]:
+            continue
+        uniforms = plan.uniforms[move]
+        threshold = math.log(1 - uniforms[0])
         if first == second:
-            threshold += _deal(prior, cells, size, uniforms[move], work)
+            threshold += _deal(prior, cells, size, uniforms, work)
             accepted = threshold < _log_split_odds(prior, cells, size, work)
         else:
             # The reverse move has probability 1 at most, so most merges fail without working it out.
             threshold += _log_split_odds(prior, cells, size, work)
-            accepted = threshold < 0 and threshold < _deal(prior, cells, size, uniforms[move], work)
+            accepted = threshold < 0 and threshold < _deal(prior, cells, size, uniforms, work)
         for position in range(size if accepted else 0):
             if work.sides[position] == 1:
                 assignments[work.members[position]] = unused if first == second else first
