@@ -11,7 +11,7 @@ import pandas as pd
 from ppl.contract import Array
 from ppl.data.conventions import Conventions
 from ppl.data.dates import count_dates, read_dates
-from ppl.data.numerals import SEPARATOR, Numerals, shapes_of
+from ppl.data.numerals import SEPARATOR, Numerals, is_number, shapes_of, with_ascii_digits
 
 _ALWAYS_MISSING = frozenset(
     ["", "NaN", "nan", "NAN", "NaT", "N/A", "n/a", "NULL", "null", "<NA>", "\\N", "(null)",
@@ -21,12 +21,17 @@ _ALWAYS_MISSING = frozenset(
 _MISSING_AMONG_NUMBERS = re.compile(
     r"(?i:n\.? ?[ad]\.?|n/[ad]|-?nan|null|missing|unknown|no data|not available|k\.a\.)|None|[-–—.…?:]+"
 )
-_TRUTHS = {"true": True, "false": False}
+_MANY_NUMBERS = 20
 
 
 def is_missing_word(cell: str) -> bool:
     """Whether the cell, were it among numbers or dates, would be empty."""
     return cell in _ALWAYS_MISSING or _MISSING_AMONG_NUMBERS.fullmatch(cell) is not None
+
+
+def _word(shape: str) -> str:
+    """The missing word that has this shape. Only one of them has a digit."""
+    return "#DIV/0!" if shape == "#DIV/9!" else shape
 
 
 class Cells:
@@ -36,12 +41,11 @@ class Cells:
         if missing := conventions.options.missing:
             text = SEPARATOR.join("" if cell in missing else cell for cell in text.split(SEPARATOR))
         self._name, self._text, self._conventions = name, text, conventions
-        self._shapes = shapes_of(text)
+        self._digits = with_ascii_digits(text)
+        self._shapes = shapes_of(self._digits)
         self._counts = Counter(self._shapes)
-        self._numerals = Numerals(text, self._shapes, self._counts, conventions.options.decimal)
-        self._missing_shapes = {
-            shape for shape in self._counts if is_missing_word(shape.replace("/9!", "/0!"))
-        }
+        self._numerals = Numerals(self._digits, self._shapes, self._counts, conventions.options.decimal)
+        self._missing_shapes = {shape for shape in self._counts if is_missing_word(_word(shape))}
         self._present = len(self._shapes) - sum(self._counts[shape] for shape in self._missing_shapes)
 
     @classmethod
@@ -51,7 +55,14 @@ class Cells:
         return cls(str(column.name), SEPARATOR.join(cells), Conventions())
 
     def mostly_numbers(self) -> bool:
-        return self._numerals.count > self._present / 2 and not self._numerals.are_codes()
+        """Whether numbers fill most of the cells, or are most of the distinct values and many."""
+        if self._numerals.count <= self._present / 2:
+            if self._numerals.count < _MANY_NUMBERS:
+                return False
+            distinct = set(self._digits.split(SEPARATOR))
+            if sum(map(is_number, distinct)) < max(_MANY_NUMBERS, 0.8 * len(distinct)):
+                return False
+        return not self._numerals.are_codes()
 
     def mostly_dates(self) -> bool:
         return (
@@ -74,7 +85,7 @@ class Cells:
     @cached_property
     def dates(self) -> Array:
         """NaT where a cell is no date."""
-        return read_dates(self._text, self._shapes, self._name, self._conventions)
+        return read_dates(self._digits, self._shapes, self._name, self._conventions)
 
     def typed(self) -> Any:
         """The column as an array of the type that fits every cell."""
@@ -84,7 +95,7 @@ class Cells:
             typed = self._as_numbers()
         elif self.mostly_dates():
             typed = self._as_dates()
-        elif all(shape.lower() in _TRUTHS for shape in self._counts.keys() - self._missing_shapes):
+        elif all(shape.lower() in ("true", "false") for shape in self._counts.keys() - self._missing_shapes):
             truths = np.array([shape.lower() == "true" for shape in self._shapes])
             typed = pd.arrays.BooleanArray(truths, self.empty) if self._missing_shapes else truths
         else:
@@ -124,15 +135,16 @@ class Cells:
         return cells
 
     def _as_labels(self) -> Array:
-        missing = {shape.replace("/9!", "/0!") for shape in self._missing_shapes}
+        missing = set(map(_word, self._missing_shapes))
         if self._is_namibia():
             missing.remove("NA")
         if doubtful := missing - _ALWAYS_MISSING:
+            # These stay labels, unless the file marks its missing numbers in the same way.
             self._conventions.require_complete()
             doubtful -= self._conventions.missing_words
             labels = self._counts.keys() - self._missing_shapes
             if not all(re.fullmatch("[A-Z]{2,5}", label) for label in labels):
-                doubtful.discard("NA")
+                doubtful.discard("NA")  # beside EMEA and APAC it is a region; beside words it is not
             if "+" in labels:
                 doubtful |= {"-"}
             missing -= doubtful

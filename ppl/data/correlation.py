@@ -106,7 +106,7 @@ def _contingency(x: Array, y: Array) -> tuple[float, float, float]:
     present = ~np.isnan(y)
     x, y = x[present].astype(np.int64), y[present].astype(np.int64)
     x_totals, y_totals = np.bincount(x), np.bincount(y)
-    height, width = np.count_nonzero(x_totals), np.count_nonzero(y_totals)
+    height, width = int(np.count_nonzero(x_totals)), int(np.count_nonzero(y_totals))
     if min(height, width) < 2:
         return np.nan, np.nan, np.nan
     # χ²/n = Σ count² / (row total × column total) - 1 needs the occupied cells only.

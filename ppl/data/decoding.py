@@ -13,18 +13,19 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_CODE_PAGES = [*(f"cp{page}" for page in (*range(1250, 1258), 874, 932, 949, 950)), "gb18030", "mac_roman"]
+_CODE_PAGES = [*(f"cp{page}" for page in (*range(1250, 1258), 874, 932, 949, 950)), "gb18030"]
 _INVISIBLE = "\0\x1a\ufeff\u200b\u200e\u200f"
 _SAMPLE_BYTES = 1 << 16
 _FEWEST_BYTES_TO_GUESS_FROM = 12
-# What Western European text does not have: a rare character, or a run of accented letters.
+# What Western European text does not have: a rare character, a run of accents, an odd one in a word.
 _NOT_WESTERN = re.compile(
-    r"[^\0-\x7fÀ-ÖØ-ÜßŒœŠšŽžà-öø-ü€£¥¢°±²³µ·×½¼¾©®™§«»¡¿ªº´‘’“”„–—…•‰\xa0]|[À-ü]{4}|[a-z][£¥³¾][a-z]"
+    r"[^\0-\x7fÀ-ÖØ-ÜßŒœŠšŽžà-öø-ü€£¥¢°±²³µ·×½¼¾©®™§«»¡¿ªº´‘’“”„–—…•‰\xa0]"
+    r"|[À-ü]{4}|[a-z][£¥³¾][a-z]|[a-z][À-ÖØ-Ü]|Ã(?![A-Z])"
 )
 
 
 def to_utf8(data: bytes, where: str, encoding: str | None) -> bytes:
-    """The same text in composed form (NFC), without byte-order marks and other invisible padding."""
+    """The same text, made `tidy`. Without an `encoding`, the bytes must show theirs."""
     encoding = encoding or _marked_encoding(data)
     if not encoding and b"\0" in data and re.search(rb"[\x01-\x08]", data[:_SAMPLE_BYTES]):
         raise Error(f"{where} is not a table in a format that can be read: CSV, TSV, Parquet or xlsx.")
@@ -50,9 +51,14 @@ def to_utf8(data: bytes, where: str, encoding: str | None) -> bytes:
             f"{fault} The file was read as {code_page}{f', which gives {example[0]!r}' if example else ''}. "
             f"Pass the option encoding='{code_page}' to confirm that, or name another encoding."
         )
+    return tidy(text).encode("utf-8", "replace")
+
+
+def tidy(text: str) -> str:
+    """Text that looks the same made the same: composed (NFC), with plain spaces and nothing invisible."""
     for character in _INVISIBLE:
         text = text.replace(character, "")
-    return unicodedata.normalize("NFC", text).encode("utf-8", "replace")
+    return unicodedata.normalize("NFC", text.replace("\xa0", " "))
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -72,8 +78,9 @@ def _guess_code_page(data: bytes) -> str | None:
     sample = b"\n".join(line for line in data.splitlines() if not line.isascii())
     high_bytes = len(sample) - len(sample.decode("ascii", "ignore"))
     bad_bytes = len(sample) - len(sample.decode("utf-8", "ignore").encode())
-    if bad_bytes > 0.9 * high_bytes and not _NOT_WESTERN.search(sample.decode("cp1252", "replace")):
-        return "cp1252"
+    western = sample.decode("cp1252", "replace")
+    if bad_bytes > 0.9 * high_bytes and len(_NOT_WESTERN.findall(western)) < high_bytes / 20:
+        return "latin-1" if "\ufffd" in western else "cp1252"
     # Asian code pages form valid UTF-8 by chance, but far from always.
     if bad_bytes < max(_FEWEST_BYTES_TO_GUESS_FROM, high_bytes / 4):
         return None
@@ -83,7 +90,11 @@ def _guess_code_page(data: bytes) -> str | None:
         cell for cell in re.split(rb'[,;\t\n"]', sample[:_SAMPLE_BYTES]) if not cell.isascii()
     )
     words = b" ".join(list(cells)[: -1 if len(sample) > _SAMPLE_BYTES and len(cells) > 1 else None])
-    for match in charset_normalizer.from_bytes(words, cp_isolation=_CODE_PAGES):
-        if "\ufffd" not in sample.decode(match.encoding, "replace"):
-            return match.encoding
+    # Only old Macs end lines with CR alone.
+    candidates = _CODE_PAGES if b"\n" in data else ["mac_roman", *_CODE_PAGES]
+    for match in charset_normalizer.from_bytes(words, cp_isolation=candidates):
+        # Where code pages agree on the sample, the commonest is the best bet.
+        encoding = "cp1252" if "cp1252" in match.could_be_from_charset else match.encoding
+        if "\ufffd" not in sample.decode(encoding, "replace"):
+            return encoding
     return None

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
-from ppl.data.layout import Row
+from ppl.data.header import Row
 from ppl.data.options import MAX_CELL_LENGTH, Options
 from ppl.errors import Error, warn
 

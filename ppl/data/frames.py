@@ -73,7 +73,12 @@ def _like(column: pd.Series, values: Any) -> pd.Series:
 
 
 def _from_objects(values: np.ndarray) -> Any:
-    empty = pd.isna(values) | np.array([isinstance(v, str) and not v.strip() for v in values], dtype=bool)
+    empty = pd.isna(values)
+    texts = values[~empty]
+    if types.infer_dtype(texts) != "string":
+        texts = [value for value in texts if isinstance(value, str)]
+    if blanks := {text for text in set(texts) if not text.strip()}:
+        empty |= np.array([isinstance(value, str) and value in blanks for value in values])
     values[empty] = None
     present = values[~empty]
     kinds = set(map(type, present))

@@ -17,6 +17,7 @@ from ppl.data.conventions import Conventions
 SEPARATOR = "\0"
 
 _TO_SHAPE = str.maketrans("012345678", "9" * 9)
+_FROM_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－＋％", "0123456789.,-+%")
 _SPACES = " \xa0\u202f\u2009"
 _CURRENCY = (
     r"(?:US|R|A|C|NZ|HK)?\$|[€£¥￥₹₽₩₪₺₫₴₦฿¢]|USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|BRL|SEK|NOK|DKK|kr|zł|Kč"
@@ -24,15 +25,16 @@ _CURRENCY = (
 _NUMBER = re.compile(
     rf"(?P<sign>[-+−–(]?)(?:(?P<before>{_CURRENCY})[{_SPACES}]*)?(?P<late_sign>[-−(]?)"
     rf"(?P<digits>[9.,](?:[9.,'’{_SPACES}]*[9.,])?)(?P<exponent>[eE][-+]?9{{1,3}})?"
-    rf"(?:[{_SPACES}]*(?P<after>{_CURRENCY}|[%‰]))?(?P<close>\)?)"
+    rf"(?:[{_SPACES}]*(?P<after>{_CURRENCY}|[%‰]))?(?P<close>[-)]?)"
 )
 _DIGITS = {
     decimal: re.compile(
         rf"(?:9+|9{{1,3}}([{group}'’{_SPACES}])(?:999\1)*999|9{{1,2}}(?:{group}99)+{group}999)"
-        rf"(?:[{decimal}]9*)?|[{decimal}]9+"
+        rf"(?:[{decimal}]9+)?|[{decimal}]9+{bare_point}"
     )
-    for decimal, group in ((".", ","), (",", r"\."))
+    for decimal, group, bare_point in ((".", ",", r"|9+\."), (",", r"\.", ""))
 }
+_SIGNS = {("", ""), ("+", ""), ("-", ""), ("−", ""), ("–", ""), ("(", ")"), ("", "-")}  # before and after
 _INFINITY = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
 _LONGEST_NUMBER = 400
 _EXACT_INTEGERS = 2**53
@@ -42,6 +44,10 @@ class _Form(NamedTuple):
     decimals: str  # the decimal marks under which the shape is a number
     unit: str = ""
     whole: bool = False  # digits alone, with no mark
+
+
+def with_ascii_digits(text: str) -> str:
+    return text if text.isascii() else text.translate(_FROM_FULL_WIDTH)
 
 
 def shapes_of(text: str) -> list[str]:
@@ -57,8 +63,8 @@ def _form(shape: str) -> _Form | None:
     match = _NUMBER.fullmatch(shape) if len(shape) <= _LONGEST_NUMBER else None
     if match is None:
         return _Form(".,") if _INFINITY.fullmatch(shape) else None
-    signs = match["sign"] + match["late_sign"]
-    if len(signs) > 1 or (signs == "(") != bool(match["close"]) or (match["before"] and match["after"]):
+    signs = match["sign"] + match["late_sign"], match["close"]
+    if signs not in _SIGNS or (match["before"] and match["after"]):
         return None
     decimals = "".join(mark for mark, pattern in _DIGITS.items() if pattern.fullmatch(match["digits"]))
     if match["exponent"] and match["digits"].strip("9") in (".", ","):
@@ -90,6 +96,7 @@ class Numerals:
             if form.unit in allowed and self._decimals[0] in form.decimals
         }
         self.count = sum(counts[shape] for shape in self._forms)
+        self._whole_count = sum(counts[shape] for shape, form in self._forms.items() if form.whole)
         self.others = [shape for shape in counts if shape not in self._forms]
 
     def readable(self) -> Array:
@@ -99,7 +106,7 @@ class Numerals:
 
     def are_codes(self) -> bool:
         """Whether digits would be lost in reading them as numbers: 007, or an integer beyond 64 bits."""
-        if not any(shape == "9" * len(shape) for shape in self._forms):
+        if self._whole_count < self.count / 2:
             return False
         padded = SEPARATOR + self._text + SEPARATOR
         if re.search(r"\x000[0-9]+\x00", padded):
@@ -119,14 +126,18 @@ class Numerals:
         for old, new in replacements.items():
             if old and old != new and old in written:
                 text = text.replace(old, new)
-        return text.split(SEPARATOR) if self.count else []
+        cells = text.split(SEPARATOR) if self.count else []
+        if any(shape.endswith("-") for shape in self._forms):
+            return ["-" + cell[:-1] if cell.endswith("-") else cell for cell in cells]
+        return cells
 
     def values(self, column: str, conventions: Conventions) -> Array:
         """The readable cells: int64 if all are written as integers, or else float64."""
         cells = self.plain(column, conventions)
         values = np.fromiter(map(float, cells), np.float64, len(cells))
         largest = np.abs(values).max(initial=0)
-        if largest >= 2**63 or re.search("[.eE]", "".join(cells)):
+        digits = "".join(cells)
+        if largest >= 2**63 or any(mark in digits for mark in ".eE"):
             return values
         return values.astype(np.int64) if largest < _EXACT_INTEGERS else np.array(list(map(int, cells)))
 

@@ -60,7 +60,7 @@ def read_table(source: str | os.PathLike[str] | pd.DataFrame, /, **options: Any)
         columns = {name: np.zeros(0) for name in names}
     # R and pandas write their row names first, under no name.
     unnamed_first = not table.names[0] and any(table.names) and pd.Index(columns[names[0]]).is_unique
-    return _assemble(columns, names[:1] if unnamed_first else [])
+    return _assemble(columns, names[:1] if unnamed_first else [], parsed)
 
 
 def _read_bytes(path: Path, where: str) -> bytes:
@@ -109,11 +109,7 @@ def _read_parquet(path: Path, where: str) -> pd.DataFrame:
 def _from_frame(frame: pd.DataFrame, where: str, options: Options) -> pd.DataFrame:
     _refuse_options(options, ["encoding", "delimiter", "header", "skip", "sheet"], where)
     check_size(where, *frame.shape)
-    levels = [
-        (name, frame.index.get_level_values(level).to_series())
-        for level, name in enumerate(frame.index.names)
-        if name is not None and name not in frame.columns
-    ]
+    levels = _named_levels(frame)
     labeled = [*levels, *frame.items()]
     if not labeled:
         raise Error(f"{where} has no columns.")
@@ -126,17 +122,20 @@ def _from_frame(frame: pd.DataFrame, where: str, options: Options) -> pd.DataFra
             for name, column in columns.items()
             if column.dtype.kind == "O" or name.casefold() in map(str.casefold, options.text)
         }
-        for name, column in columns.items():
-            if column.dtype.kind in "if" and options.missing:
-                columns[name] = _without_codes(column, options)
         columns |= {name: pd.Series(v) for name, v in _type_columns(texts, where, options, ",").items()}
     keys = names[: len(levels)] + [key for key in frame.attrs.get("keys", ()) if key in names[len(levels) :]]
-    return _assemble({name: column.array for name, column in columns.items()}, keys)
+    return _assemble({name: column.array for name, column in columns.items()}, keys, options)
 
 
-def _without_codes(column: pd.Series, options: Options) -> pd.Series:
-    codes = pd.to_numeric(pd.Series(list(options.missing)), errors="coerce").dropna()
-    return plain(column.astype("Int64" if column.dtype.kind == "i" else float).mask(column.isin(codes)))
+def _named_levels(frame: pd.DataFrame) -> list[tuple[Any, pd.Series]]:
+    """The named levels of the index, less any that is a column too."""
+    levels = []
+    for position, name in enumerate(frame.index.names):
+        if name is not None:
+            level = frame.index.get_level_values(position).to_series()
+            if not (name in frame.columns and level.equals(frame[name])):
+                levels.append((name, level))
+    return levels
 
 
 def _name(label: Any) -> str:
@@ -148,10 +147,10 @@ def _type_columns(texts: Mapping[str, str], where: str, options: Options, delimi
     verbatim = {name.casefold() for name in options.text}
     for name in verbatim - {name.casefold() for name in texts}:
         raise Error(f"The option text names {name!r}, which is no column of {where}.{suggest(name, texts)}")
-    conventions = Conventions(options, delimiter, complete=False)
+    conventions = Conventions(options, delimiter)
     columns: dict[str, Any] = dict.fromkeys(texts)
-    # The second pass reads the columns that could be read in two ways.
-    for conventions.complete in (False, True):
+    for second_pass in (False, True):  # the second reads the columns that can be read in two ways
+        conventions.complete = second_pass
         for name in [name for name, column in columns.items() if column is None]:
             try:
                 cells = Cells(name, texts[name], conventions)
@@ -169,7 +168,12 @@ def _refuse_options(options: Options, names: Iterable[str], where: str) -> None:
             raise Error(f"{where} is not a kind of table that takes the option {name}. Leave it out.")
 
 
-def _assemble(columns: Mapping[str, Any], keys: list[str]) -> pd.DataFrame:
+def _assemble(columns: Mapping[str, Any], keys: list[str], options: Options) -> pd.DataFrame:
     frame = pd.DataFrame(columns)
+    # A number that stands for "missing" does so however it is written: -999 or -999.0.
+    codes = pd.to_numeric(pd.Series(list(options.missing), dtype=object), errors="coerce").dropna()
+    for name, column in frame.items() if len(codes) else ():
+        if column.dtype.kind in "if" and (coded := column.isin(codes)).any():
+            frame[name] = column.astype("Int64" if column.dtype.kind == "i" else float).mask(coded)
     frame.attrs["keys"] = keys
     return frame

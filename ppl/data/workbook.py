@@ -2,13 +2,14 @@
 
 import datetime
 import io
-import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
-from ppl.data.layout import Row
+from ppl.data.decoding import tidy
+from ppl.data.header import Row
 from ppl.data.options import Options, check_bytes, check_size
 from ppl.errors import Error, suggest, warn
 
@@ -39,20 +40,22 @@ def _read_sheet(data: bytes, where: str, options: Options) -> tuple[str, list[st
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # some writers record wrong ones
     chosen, *others = _candidates(book.worksheets, where, options.sheet)
-    rows, unsaved = [], set()
+    rows: list[Row] = []
+    unsaved: set[tuple[int, int]] = set()
     for number, cells in enumerate(chosen.iter_rows(), 1):
         if number in options.skip or number < (options.header or 0):
             continue
         texts = [_text(cell.value, options.decimal or ".") for cell in cells]
         while texts and not texts[-1]:
             texts.pop()
-        if texts or (rows and rows[-1].cells):
-            rows.append(Row(number, texts))
+        rows.append(Row(number, texts))
         unsaved.update(
             (number, cell.column)
             for cell in cells
             if cell.value is None and cell.data_type == "n" and hasattr(cell, "column")
         )
+    while rows and not rows[-1].cells:
+        rows.pop()
     if unsaved:
         _refuse_formulas(load_workbook(io.BytesIO(data), read_only=True)[chosen.title], unsaved, where)
     return chosen.title, [sheet.title for sheet in others], rows
@@ -60,14 +63,20 @@ def _read_sheet(data: bytes, where: str, options: Options) -> tuple[str, list[st
 
 def _candidates(sheets: list[Any], where: str, wanted: str | int | None) -> list[Any]:
     if wanted is None:
-        visible = (sheet for sheet in sheets if sheet.sheet_state == "visible")
-        return [s for s in visible if any(v is not None for row in s.values for v in row)] or sheets[:1]
+        visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
+        return list(filter(_has_table, visible)) or visible[:1]
     by_name = {str(number): sheet for number, sheet in enumerate(sheets, 1)}
     if isinstance(wanted, str):
         by_name |= {sheet.title.casefold(): sheet for sheet in sheets}
     if str(wanted).casefold() not in by_name:
         raise Error(f"{where} has no sheet {wanted!r}.{suggest(str(wanted), [s.title for s in sheets])}")
     return [by_name[str(wanted).casefold()]]
+
+
+def _has_table(sheet: Any) -> bool:
+    """Whether two rows have two cells each, which a sheet of notes seldom does."""
+    wide = (row for row in sheet.values if len(row) - row.count(None) > 1)
+    return len(list(islice(wide, 2))) == 2
 
 
 def _refuse_formulas(sheet: Any, empty: set[tuple[int, int]], where: str) -> None:
@@ -87,4 +96,4 @@ def _text(value: Any, decimal: str) -> str:
         value = value.total_seconds()
     if isinstance(value, float):
         return repr(value).replace(".", decimal)
-    return "" if value is None else unicodedata.normalize("NFC", str(value).replace("\0", "")).strip()
+    return "" if value is None else tidy(str(value)).strip()
