@@ -1,6 +1,7 @@
 """The posterior of a quantity such as mutual information."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -27,14 +28,18 @@ class Posterior:
         """The central interval that holds this share of the posterior."""
         if not 0 < level <= 1:
             raise Error(f"The level of an interval is a share between 0 and 1, such as 0.9, not {level!r}.")
-        # With n draws, the k-th smallest has k / (n + 1) of the posterior below it on average.
-        method = "weibull" if np.isfinite(self.samples).all() else "nearest"
-        low, high = np.quantile(self.samples, [(1 - level) / 2, (1 + level) / 2], method=method)  # type: ignore[call-overload]
+        low, high = central_interval(self.samples, level)
         return float(low), float(high)
 
     def __repr__(self) -> str:
         low, high = self.interval()
         return (
-            f"{self._label} = {self.mean:.3f} nats, 90% in [{low:.3f}, {high:.3f}] "
-            f"({len(self.samples)} model{'s' * (len(self.samples) != 1)}, Monte Carlo error {self.mc_error:.3f})"
+            f"{self._label} = {self.mean:.3f} nats, 90% in [{low:.3f}, {high:.3f}] ({len(self.samples)} "
+            f"model{'s' * (len(self.samples) != 1)}, Monte Carlo error {self.mc_error:.3f})"
         )
+
+
+def central_interval(samples: Array, level: float) -> Array:
+    """The two ends, along the last axis. Of n draws, the k-th smallest lies at k / (n + 1) on average."""
+    method: Literal["weibull", "nearest"] = "weibull" if np.isfinite(samples).all() else "nearest"
+    return np.quantile(samples, [(1 - level) / 2, (1 + level) / 2], axis=-1, method=method)

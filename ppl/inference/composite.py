@@ -151,8 +151,8 @@ class Composite(GPM):
             faulty = rows[~np.isfinite(law.logpdf(columns[law.name][rows], inputs | parameters))]
             if len(faulty):
                 return Error(
-                    f"The clause for {law.name!r} gives row {faulty[0] + 1} no chance, in {_STARTS} draws of the "
-                    "parameters and latent values. Widen the distribution or its priors."
+                    f"The clause for {law.name!r} gives row {faulty[0] + 1} no chance, in {_STARTS} draws "
+                    "of the parameters and latent values. Widen the distribution or its priors."
                 )
         return Error("The priors of the parameters give values at which their own density is 0 or infinite.")
 

@@ -8,7 +8,7 @@ import numpy as np
 from ppl.contract import Array
 from ppl.inference.chain import Chain
 
-# A chain gives one draw, so it need only have forgotten its start. Limits near 1.01 are for averages along it.
+# A chain gives one draw, so it need only forget its start. Limits near 1.01 are for averages along it.
 _PARAMETER_LIMIT = 1.3
 _LOG_JOINT_LIMIT = 2.0
 _FEWEST_ITERATIONS = 8
@@ -33,14 +33,14 @@ class Diagnosis(NamedTuple):
 
     def concern(self, name: str) -> str | None:
         if self.rising:
-            return f"The models of {name} were still improving after {self.iterations} iterations. Run ANALYZE again."
+            return f"{name} was still improving after {self.iterations} iterations. Run ANALYZE again."
         if not self.disagreeing:
             return None
         worst = max(self.disagreeing, key=self.r_hat.__getitem__)
         return (
-            f"The chains of {name} disagree on {worst} (R-hat {self.r_hat[worst]:.1f}): they have settled on different "
-            "explanations. Trust what nearly all models share; a probability in between may be too high or too low. "
-            "More iterations, or fewer variables, may bring them together."
+            f"The chains of {name} disagree on {worst} (R-hat {self.r_hat[worst]:.1f}): they have settled "
+            "on different explanations. Trust what nearly all models share; a probability in between may "
+            "be too high or too low. More iterations, or fewer variables, may bring them together."
         )
 
 

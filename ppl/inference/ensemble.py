@@ -104,8 +104,8 @@ class Ensemble:
             row = int(np.argmin(np.isfinite(total)))
             names = [name for name in evidence if not np.isnan(given[name][row])] + list(ranges)
             raise Error(
-                f"The conditions on {', '.join(map(repr, names))}{f' in row {row + 1}' * (n > 1)} are impossible "
-                "under the model, or too unlikely to compute with."
+                f"The conditions on {', '.join(map(repr, names))}{f' in row {row + 1}' * (n > 1)} are "
+                "impossible under the model, or too unlikely to compute with."
             )
         return log_weights - total
 
@@ -155,7 +155,8 @@ class Ensemble:
                 clusters.append(block.draw.row_clusters(variable))
             if clusters[-1] is None:
                 raise Error(
-                    f"SIMILARITY needs a model that clusters rows, and {variable!r} is given by {block.label}."
+                    f"SIMILARITY needs a model that clusters rows, and {variable!r} is given by "
+                    f"{block.label}."
                 )
         return np.array(clusters)
 

@@ -26,7 +26,7 @@ class Gaps:
         """For each law's variable, the rows in which it or one of its descendants is observed."""
         masks: dict[str, Array] = {}
         for part in reversed(self._blueprint.parts if self._blueprint.laws else ()):
-            any_output = np.False_
+            any_output = np.asarray(False)
             for name in part.outputs:
                 masks[name] = masks.get(name, False) | ~np.isnan(self._data[name])
                 any_output = any_output | masks[name]

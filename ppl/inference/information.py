@@ -80,7 +80,8 @@ def explain(graph: Graph, question: Question) -> list[str]:
             continue
         sampled = True
         integrals, steps = _sampling_plan(graph, term, structural=True)
-        drawn = [name for part in (*steps.posteriors, *steps.forward) for name in part.hidden]
+        drawn = [name for integral in steps.posteriors for name in integral.hidden]
+        drawn += [name for step in steps.forward for name in step.hidden]
         notes.append(f"{term}: sampled by Gpm-Cmi, drawing {', '.join(graph.ordered(drawn))}")
         for exact, method in ((True, "enumeration"), (False, "importance sampling")):
             hidden = {

@@ -128,7 +128,7 @@ class Law:
             for branch, usable in self._usable_branches(values, lenient):
                 rows = slice(None) if usable.all() else np.broadcast_to(usable, n)
                 scale, shift, *arguments = (
-                    np.broadcast_to(array, n)[rows] if np.ndim(array) else array
+                    np.broadcast_to(array, n)[rows] if np.ndim(array) else np.asarray(array)
                     for array in (*branch.affine(values), *(values[formula] for formula in branch.arguments))
                 )
                 if not (count := len(result[rows])):
@@ -136,7 +136,7 @@ class Law:
                 if self.smooth and not lenient and np.any(scale == 0):
                     raise Error(f"The distribution of {self.name!r} is scaled by 0 in some rows. Use CASE.")
                 with blame(branch.distribution.name, "simulate"):
-                    draws = np.asarray(branch.distribution.simulate(count, rng, *arguments), dtype=float)
+                    draws = np.asarray(branch.distribution.simulate(count, rng, *arguments)).astype(float)
                     result[rows] = branch.to_variable(draws, scale, shift)
         return result
 

@@ -79,7 +79,7 @@ class Mixture:
         return np.exp(log_weights[:, 0]), tables
 
     def _components(self, names: Names, columns: Columns) -> tuple[Array, Array]:
-        """Log weights given the conditions, as (components, rows or 1), and the log likelihoods of `names`."""
+        """Log weights given the conditions, as (components, rows or 1), and the log likelihoods."""
         conditions = (*self.fixed, *self.averaged)
         log_weights, log_likelihoods = self.block.components(names + conditions, columns)
         log_weights = log_weights[:, None]

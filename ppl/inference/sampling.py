@@ -181,7 +181,8 @@ def explain(graph: Graph, targets: Collection[str], observed: Collection[str], r
     posteriors, forward = recipe(graph, targets, observed, ranges)
     return [
         *(
-            f"{', '.join(integral.hidden)}: sampled from the posterior by {'enumeration' if integral.exact else 'rejection'}"
+            f"{', '.join(integral.hidden)}: sampled from the posterior by "
+            f"{'enumeration' if integral.exact else 'rejection'}"
             for integral in posteriors
         ),
         *(f"{', '.join(step.hidden)}: sampled exactly by {step.block.label}" for step in forward),

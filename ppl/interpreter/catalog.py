@@ -26,7 +26,7 @@ _POPULATION, _GENERATOR, _SNAPSHOT, _CHAINS = "population", "generator", "snapsh
 
 
 class Catalog:
-    """A generator's data and chains are read when it is first used, so only then must its plugins be there."""
+    """A generator's data and chains are read when it is first used, and only then are its plugins needed."""
 
     def __init__(self, path: str | os.PathLike[str] | None, seed: int, executor: Any) -> None:
         self.seed, self.registry, self.workers = seed, Registry(), workers_for(executor)
@@ -35,7 +35,10 @@ class Catalog:
         self._in_memory = path is None
         self._loaded: dict[str, Generator] = {}
         try:
-            self._read()
+            self.populations = {
+                name: Population.from_record(record) for name, record in self._records(_POPULATION).items()
+            }
+            self.generators = self._records(_GENERATOR)
         except BaseException:
             self.close()
             raise
@@ -161,14 +164,8 @@ class Catalog:
         del self.generators[name]
         self._loaded.pop(name, None)
 
-    def _read(self) -> None:
-        store = self._store
-        self.populations = {
-            key: Population.from_record(store.get(_POPULATION, key)) for key in store.keys(_POPULATION)
-        }
-        self.generators: dict[str, dict[str, Any]] = {
-            key: store.get(_GENERATOR, key) for key in store.keys(_GENERATOR)
-        }
+    def _records(self, kind: str) -> dict[str, dict[str, Any]]:
+        return {key: self._store.get(kind, key) for key in self._store.keys(kind)}
 
     def _unknown(self, name: Name) -> Error:
         hint = suggest(name.text, [*self.populations, *self.generators])

@@ -4,6 +4,7 @@ import difflib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 
 from ppl.errors import Error, warn
 from ppl.interpreter.names import Namespace, at
@@ -58,7 +59,7 @@ class Claims:
             cycle: list[Claim] = error.args[1]
             links = [
                 next(name for name in after.needs if self.owners.get(name) is before)
-                for before, after in zip(cycle, cycle[1:], strict=False)
+                for before, after in pairwise(cycle)
             ]
             path = " → ".join([*links, links[0]])
             raise Error(
@@ -66,7 +67,7 @@ class Claims:
             ) from None
 
     def warn_of_misspellings(self) -> None:
-        """A latent variable is legal, but one that nothing uses and that is named nearly like a column is a slip."""
+        """A latent variable that nothing uses, and that is named nearly like a column, is likely a slip."""
         used = {name for claim in self._claims for name in claim.needs}
         for name in self._new_names.values():
             if name not in used and isinstance(self.owners[name].clause, st.ModelClause):
@@ -75,7 +76,8 @@ class Claims:
                 )
                 if close:
                     warn(
-                        f"{name!r} is not a column, so it is a latent variable. Did you mean {self._columns[close[0]]!r}?"
+                        f"{name!r} is not a column, so it is a latent variable. Did you mean "
+                        f"{self._columns[close[0]]!r}?"
                     )
 
     def _assign(self, statement: st.CreateGenerator) -> None:
@@ -126,7 +128,7 @@ class Claims:
             reads.extend(clause.inputs if claim.gpm else [*clause.inputs, *leaves(clause.model)])
         else:
             reads.extend(leaves(clause.prior if isinstance(clause, st.ParameterClause) else clause.value))
-        needs = []
+        needs: list[str] = []
         for read in reads:
             if isinstance(read, ex.Star):
                 needs.extend(name for name in self._columns.names if name not in claim.names)
@@ -153,7 +155,8 @@ class Claims:
     def _refuse_set_aside(self, name: ex.Name) -> None:
         if column := self._set_aside.find(name.text):
             raise Error(
-                f"The population does not model the column {column!r}. Add it with ALTER POPULATION ... ADD VARIABLE.",
+                f"The population does not model the column {column!r}. Add it with ALTER POPULATION ... ADD "
+                "VARIABLE.",
                 name.span,
             )
 

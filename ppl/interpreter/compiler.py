@@ -213,8 +213,8 @@ class _Compiler:
                 codec.decode(x[first : first + 1]) if codec.variable.labels else [x[first]]
             ).tolist()
             raise Error(
-                f"Row {rows[first] + 1}{f' (and {count - 1} more)' * (count > 1)} has {law.name} = {value!r}, "
-                f"which is outside the support of {LawPart(law).label} here."
+                f"Row {rows[first] + 1}{f' (and {count - 1} more)' * (count > 1)} has {law.name} = "
+                f"{value!r}, which is outside the support of {LawPart(law).label} here."
             )
 
     def _option_value(self, node: ex.Expression) -> Any:

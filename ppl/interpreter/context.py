@@ -98,7 +98,8 @@ def whole_number(value: Any, what: str, least: int, most: int, node: ex.Node | N
     is_number = isinstance(value, int | float | np.number) and not isinstance(value, bool)
     if not is_number or not least <= value <= most or value != int(value):
         raise Error(
-            f"{what} must be a whole number from {least} to {most:,}, not {value!r}.", node and node.span
+            f"{what} must be a whole number from {least} to {most:,}, not {value!r}.",
+            node.span if node else None,
         )
     return int(value)
 

@@ -27,7 +27,8 @@ def create_table(context: Context, statement: st.CreateTableFromFile | st.Create
     elif isinstance(statement.query, st.Sql):
         writer = context.writer()
         writer.run(
-            f"CREATE {'TEMP ' * statement.temporary}TABLE {quote_name(name)} AS {writer.query(statement.query)}"
+            f"CREATE {'TEMP ' * statement.temporary}TABLE {quote_name(name)} AS "
+            f"{writer.query(statement.query)}"
         )
     else:
         database.create_table(name, read_table(context.query(statement.query)), statement.temporary)

@@ -127,4 +127,4 @@ def _summary(entry: Entry) -> str:
     documented = (
         entry.value if entry.kind == "gpm" else type(entry.value) if entry.kind == "distribution" else None
     )
-    return inspect.cleandoc(documented and documented.__doc__ or "").partition("\n")[0]
+    return inspect.cleandoc((documented and documented.__doc__) or "").partition("\n")[0]

@@ -65,9 +65,8 @@ def _pairs(context: Context, members: Rows, selection: Selection) -> Rows:
 
 def _grouped(rows: Rows, selection: Selection) -> pd.DataFrame:
     writer = rows.writer()
-    clauses = [
-        f"SELECT {'DISTINCT ' * selection.distinct}{', '.join(map(writer.expression, selection.columns))} FROM source"
-    ]
+    columns = ", ".join(map(writer.expression, selection.columns))
+    clauses = [f"SELECT {'DISTINCT ' * selection.distinct}{columns} FROM source"]
     if selection.group_by:
         clauses.append(f"GROUP BY {', '.join(map(writer.expression, selection.group_by))}")
     if selection.having is not None:
@@ -77,7 +76,7 @@ def _grouped(rows: Rows, selection: Selection) -> pd.DataFrame:
 
 
 def _predicting(rows: Rows, query: st.Infer) -> Sequence[st.Item]:
-    """Without EXPLICIT, a variable in the select list stands for its prediction. WHERE sees the table as it is."""
+    """Without EXPLICIT, a selected variable stands for its prediction. WHERE sees the table as it is."""
     modeled = rows.source.subject.generator.modeled
 
     def predicted(node: ex.Node) -> ex.Node | None:

@@ -21,6 +21,13 @@ from ppl.language.parser import parse
 
 
 def _plain_sql(context: Context, statement: st.Sql) -> pd.DataFrame | None:
+    words = [piece.upper() for piece in statement.pieces[:5] if isinstance(piece, str)]
+    if (
+        words[:1] == ["CREATE"]
+        and "VIEW" in words
+        and any(isinstance(piece, Query) for piece in statement.pieces)
+    ):
+        raise Error("A view cannot hold a query of the models. Use CREATE TABLE ... AS.")
     writer = context.writer()
     return writer.run(writer.query(statement))
 

@@ -154,8 +154,9 @@ class Formulas:
             entry = self.registry.get(node.name.text)
         if entry.kind != "function":
             raise Error(
-                f"{entry.name} is random, so it cannot stand inside a formula. A distribution can only be scaled, "
-                "shifted or chosen by CASE. Give it a latent variable of its own, as in z ~ normal(0, 1).",
+                f"{entry.name} is random, so it cannot stand inside a formula. A distribution can only be "
+                "scaled, shifted or chosen by CASE. Give it a latent variable of its own, as in z ~ "
+                "normal(0, 1).",
                 node.span,
             )
         if any(argument.keyword or argument.label for argument in node.arguments):

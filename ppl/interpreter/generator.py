@@ -69,7 +69,8 @@ class Generator:
         text, span = (name.text, name.span) if isinstance(name, Name) else (name, None)
         if isinstance(text, str) and self.parameters.find(text):
             raise Error(
-                f"{text!r} is a parameter, with one value in each model. See it with SIMULATE {text} FROM MODELS OF {self.name}.",
+                f"{text!r} is a parameter, with one value in each model. See it with SIMULATE {text} FROM "
+                f"MODELS OF {self.name}.",
                 span,
             )
         return self._variables[name]

@@ -64,7 +64,8 @@ def _numeric_codec(name: str, drafts: list[_Draft], column: Codec | None) -> Cod
             raise Error(f"{name!r} has labels such as {example!r}, but this clause gives numbers.") from None
     counts = all(map(_counts, drafts))
     return Codec(
-        Variable(name, StatType.COUNTS if counts else StatType.NUMERICAL), column and column.time_step
+        Variable(name, StatType.COUNTS if counts else StatType.NUMERICAL),
+        column.time_step if column else None,
     )
 
 

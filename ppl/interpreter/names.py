@@ -34,5 +34,5 @@ def at(node: Node | None) -> Iterator[None]:
     try:
         yield
     except Error as error:
-        locate(error, node and node.span)
+        locate(error, node.span if node else None)
         raise

@@ -41,9 +41,9 @@ class Predictions:
         predict = term.prediction if isinstance(term, Confidence) else term
         subject = self._source.subject
         name = subject.generator.target(predict.variable)
-        draws = predict.samples and self._context.count(
-            predict.samples, "The number of samples", 1, _MOST_DRAWS
-        )
+        draws = None
+        if predict.samples is not None:
+            draws = self._context.count(predict.samples, "The number of samples", 1, _MOST_DRAWS)
         if (name, draws) not in self._found:
             self._found[name, draws] = subject.predict(name, self._source.first, draws)
         values, confidences = self._found[name, draws]

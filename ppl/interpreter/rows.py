@@ -97,7 +97,7 @@ class Rows:
         needed = dict.fromkeys(
             leaf for node in expressions for leaf in leaves(node) if leaf not in self._values
         )
-        terms = []
+        terms: list[Expression] = []
         for leaf in needed:
             if isinstance(leaf, Name) and (name := self.namespace[leaf]) in self.source.names:
                 self._values[leaf] = self.source.column(name)
@@ -131,7 +131,8 @@ class Rows:
 
 def ordering(writer: SqlWriter, order_by: Sequence[Ordering]) -> str:
     return ", ".join(
-        f"{writer.expression(key.expression)} {'DESC' if key.descending else 'ASC'} NULLS {'FIRST' if key.nulls_first else 'LAST'}"
+        f"{writer.expression(key.expression)} {'DESC' if key.descending else 'ASC'} NULLS "
+        f"{'FIRST' if key.nulls_first else 'LAST'}"
         for key in order_by
     )
 

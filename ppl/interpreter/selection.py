@@ -120,7 +120,7 @@ def _known(rows: Rows, name: ex.Name, aliases: dict[str, ex.Expression]) -> str:
     if found := rows.namespace.find(name.text):
         return found
     if rows.source.subject.generator.modeled.find(name.text):
-        hint = "SIMULATE it FROM the population, or ask for PROBABILITY DENSITY OF x = v"
+        hint = "SIMULATE it FROM the population, or, if it is one of several conditions, write GIVEN (x, y)"
         raise Error(f"{name.text!r} is a variable, and has no value here. {hint}.", name.span)
     return Namespace([*rows.namespace.names, *aliases], "There is no column")[name]
 

@@ -16,7 +16,7 @@ from ppl.interpreter.population import Population
 
 @dataclass(frozen=True)
 class Snapshot:
-    """It outlives changes to the table, so that old models can answer until ANALYZE brings them up to date."""
+    """It outlives changes to the table, so that the models can answer until the next ANALYZE."""
 
     stattypes: Mapping[str, str] = field(default_factory=dict)  # of all the population's variables
     codecs: Mapping[str, Codec] = field(default_factory=dict)  # of those that the generator uses

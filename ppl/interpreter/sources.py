@@ -45,11 +45,12 @@ class Source:
             narrower = "WHERE conditions on rowid0 or rowid1 alone"
             if left.scope is Scope.VARIABLE_PAIRS:
                 narrower = (
-                    "FOR a, b, ..., with ORDER BY e DESC LIMIT n, or with WHERE e > c, where e is MUTUAL INFORMATION, "
-                    "PROBABILITY OF (MUTUAL INFORMATION > c) or DEPENDENCE PROBABILITY"
+                    "FOR a, b, ..., with ORDER BY e DESC LIMIT n, or with WHERE e > c, where e is MUTUAL "
+                    "INFORMATION, PROBABILITY OF (MUTUAL INFORMATION > c) or DEPENDENCE PROBABILITY"
                 )
             raise Error(
-                f"{len(left) * len(right):,} pairs are more than the limit of {MOST_ROWS:,}. Narrow them with {narrower}."
+                f"{len(left) * len(right):,} pairs are more than the limit of {MOST_ROWS:,}. Narrow them "
+                f"with {narrower}."
             )
         return replace(left, first=np.repeat(left.first, len(right)), second=np.tile(right.first, len(left)))
 

@@ -89,7 +89,8 @@ class SqlWriter:
                 return self._call(node)
             case ex.Case(operand, branches, otherwise):
                 cases = " ".join(f"WHEN {write(when)} THEN {write(then)}" for when, then in branches)
-                return f"(CASE {write(operand) if operand else ''} {cases} ELSE {write(otherwise or ex.Literal(None))} END)"
+                last = write(otherwise or ex.Literal(None))
+                return f"(CASE {write(operand) if operand else ''} {cases} ELSE {last} END)"
             case ex.Cast(operand, type_name) if _TYPE_NAME.fullmatch(type_name):
                 return f"CAST({write(operand)} AS {type_name})"
         raise Error("This cannot stand here.", node.span)

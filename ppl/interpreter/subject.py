@@ -65,9 +65,10 @@ class Subject:
         return ensemble
 
     def staleness(self) -> str | None:
+        if self.is_current:
+            return None
         name = self.generator.name
-        message = f"The models of {name} are stale: the table or its population has changed. ANALYZE {name} takes that in."
-        return None if self.is_current else message
+        return f"The models of {name} are stale: the table or its population has changed. Run ANALYZE {name}."
 
     @cached_property
     def table(self) -> str:
@@ -105,7 +106,7 @@ class Subject:
         return int(rowid) - 1
 
     def information(self, a: Names, b: Names | None, given: Conditions, draws: int | None) -> list[Estimate]:
-        """Entropy if b is None. The order in which variables are written does not change the random numbers."""
+        """Entropy if b is None. The order of the variables does not change the random numbers."""
         return self.ensemble.information(self.question(a, b, given), draws)
 
     def question(self, a: Names, b: Names | None, given: Conditions) -> Question:
@@ -121,7 +122,8 @@ class Subject:
         )
         if b is None:
             return Question(ordered(a), None, given)
-        return Question(*sorted([ordered(a), ordered(b)]), given)
+        first, second = sorted([ordered(a), ordered(b)])
+        return Question(first, second, given)
 
     def simulate(
         self, targets: Sequence[str], given: Conditions, n: int, row: int | None = None

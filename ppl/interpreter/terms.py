@@ -71,8 +71,9 @@ class Terms:
     def _share(self, term: ex.ProbabilityOf) -> Array:
         if not self._varies(term.comparison):
             raise Error(
-                "PROBABILITY OF is the share of the models in which a comparison holds, such as MUTUAL INFORMATION "
-                "> 0.02. For the probability of a variable's value, write PROBABILITY DENSITY OF x = v."
+                "PROBABILITY OF is the share of the models in which a comparison holds, such as MUTUAL "
+                "INFORMATION > 0.02. For the probability of a variable's value, write PROBABILITY DENSITY "
+                "OF x = v."
             )
         with np.errstate(all="ignore"):
             result = self._across_models(term.comparison)

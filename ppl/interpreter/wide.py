@@ -58,7 +58,8 @@ def screened(context: Context, variables: Source, selection: Selection, screen: 
     if screen.floor is not None:
         if found.rest > 0:
             raise Error(
-                f"More than {MOST_CANDIDATES:,} pairs may pass this WHERE. Raise its threshold, or add FOR a, b, ..."
+                f"More than {MOST_CANDIDATES:,} pairs may pass this WHERE. Raise its threshold, or add FOR "
+                "a, b, ..."
             )
         return evaluate(len(found.bounds))
     wanted = (selection.limit or 0) + selection.offset
@@ -77,7 +78,7 @@ def screened(context: Context, variables: Source, selection: Selection, screen: 
 
 
 def _both_ways(variables: Source, members: Array, found: Candidates, count: int) -> Source:
-    """The first candidates in both orders, and each variable with itself, in the order of the full product."""
+    """The first candidates both ways round, and each variable with itself, in the order of all pairs."""
     low, high = members[found.first[:count]], members[found.second[:count]]
     first, second = np.concatenate([low, high, members]), np.concatenate([high, low, members])
     order = np.lexsort((second, first))

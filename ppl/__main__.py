@@ -1,0 +1,5 @@
+import sys
+
+from ppl.frontends.command import main
+
+sys.exit(main())

@@ -1,0 +1,141 @@
+"""The `ppl` command."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from ppl.data.decoding import to_utf8
+from ppl.errors import Error, Warning
+from ppl.frontends.connection import Connection, connect
+from ppl.frontends.exploration import explore
+from ppl.frontends.terminal import FORMATS, as_table, exploration_text
+from ppl.interpreter.describe import installed
+from ppl.interpreter.execute import run_script
+from ppl.registry import Registry
+
+PENGUINS = Path(__file__).parent / "data" / "penguins.csv"
+_PENGUINS_TITLE = "Palmer penguins (Gorman, Williams and Fraser; package by Horst, Hill and Gorman; CC0)"
+_INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", Warning)
+            warnings.showwarning = _show_warning
+            options.run(options)
+        sys.stdout.flush()
+    except Error as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return _INTERRUPTED
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    shared = argparse.ArgumentParser(add_help=False)
+    shared.add_argument("--seed", type=int, default=0, help="settles all random numbers (default 0)")
+    shared.add_argument("--cluster", metavar="ADDRESS", help="spread the models over a Dask cluster")
+
+    parser = argparse.ArgumentParser(prog="ppl", description="Find which columns of a table are related.")
+    parser.add_argument("--version", action="version", version=f"cmi-ppl {version('cmi-ppl')}")
+    parser.set_defaults(run=lambda options: parser.print_help())
+    commands = parser.add_subparsers(title="commands")
+
+    command = commands.add_parser(
+        "explore", parents=[shared], help="fit a table and list its strongest relationships"
+    )
+    command.add_argument("file", nargs="?", help="CSV, TSV, Parquet or xlsx (default: the Palmer penguins)")
+    command.add_argument(
+        "--option",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="how to read the file, such as decimal=,",
+    )
+    command.set_defaults(run=_explore)
+
+    command = commands.add_parser("run", parents=[shared], help="run a script and print its results")
+    command.add_argument("script", help="a .ppl file, or - for standard input")
+    command.add_argument("--format", choices=FORMATS, default="table")
+    command.add_argument("--database", metavar="FILE", help="keep tables and models in this file")
+    command.set_defaults(run=_run)
+
+    command = commands.add_parser("gpms", help="list the installed models, distributions and functions")
+    command.set_defaults(run=_gpms)
+    return parser
+
+
+def _explore(options: argparse.Namespace) -> None:
+    if malformed := [option for option in options.option if "=" not in option]:
+        raise Error(f"Write --option NAME=VALUE, not {malformed[0]!r}.")
+    with _connection(options) as db:
+        db.load("t", options.file or PENGUINS, **dict(option.split("=", 1) for option in options.option))
+        found = explore(db, "t")
+        print(exploration_text(found, Path(options.file).name if options.file else _PENGUINS_TITLE))
+
+
+def _run(options: argparse.Namespace) -> None:
+    path = Path(options.script)
+    try:
+        data = sys.stdin.buffer.read() if options.script == "-" else path.read_bytes()
+    except OSError as cause:
+        raise Error(f"Cannot read the script '{path}': {cause.strerror}.") from None
+    text = to_utf8(data, f"'{path}'", None).decode()
+    with _connection(options, options.database) as db:
+        results = (result for result in run_script(db._catalog, text, {}, path.parent) if result is not None)
+        for number, result in enumerate(results):
+            gap = "\n" if number and options.format != "json" else ""
+            print(gap + FORMATS[options.format](result), flush=True)
+
+
+def _gpms(options: argparse.Namespace) -> None:
+    entries = installed(Registry())
+    for row in entries[entries["kind"] == "gpm"].itertuples():
+        print(f"{row.name}, from {row.origin}\n  {row.summary}")
+        print("".join(f"  option {option}\n" for option in str(row.options).split("; ") if option))
+    distributions = entries[entries["kind"] == "distribution"]
+    print(
+        as_table(
+            distributions[["name", "options", "origin"]].set_axis(
+                ["distribution", "arguments", "origin"], axis=1
+            )
+        )
+    )
+    for origin, functions in entries[entries["kind"] == "function"].groupby("origin"):
+        print(f"\nfunctions from {origin}: {', '.join(functions['name'])}")
+
+
+@contextmanager
+def _connection(options: argparse.Namespace, path: str | None = None) -> Iterator[Connection]:
+    with ExitStack() as stack:
+        executor = stack.enter_context(_client(options.cluster)) if options.cluster else None
+        yield stack.enter_context(connect(path, options.seed, executor))
+
+
+def _client(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise Error("--cluster needs Dask. Install it with: pip install distributed") from None
+    try:
+        return Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as cause:
+        raise Error(f"Cannot reach the Dask scheduler at {address}: {cause}") from None
+
+
+def _show_warning(message: Any, *details: Any, **more: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)

@@ -1,0 +1,139 @@
+"""Results as text: aligned tables for people, and CSV or JSON for programs."""
+
+import json
+import math
+import shutil
+import textwrap
+from typing import Any
+
+import pandas as pd
+
+from ppl.frontends.exploration import LEVEL, THRESHOLD, Exploration
+
+_SHOWN_PAIRS = 20
+_SHOWN_GROUPS = 10
+_NARROWEST = 100
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+
+
+def as_table(frame: pd.DataFrame) -> str:
+    """Every row and column, with numbers to the right and text to the left."""
+    columns = []
+    for name, column in frame.items():
+        cells = [_printable(str(name)), *map(_cell, column)]
+        width = max(map(len, cells))
+        align = str.rjust if column.dtype.kind in "iuf" else str.ljust
+        columns.append([align(cell, width) for cell in (cells[0], "-" * width, *cells[1:])])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
+
+
+def as_csv(frame: pd.DataFrame) -> str:
+    """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
+    safe = pd.DataFrame(
+        {
+            index: column if column.dtype.kind != "O" else column.map(_inert)
+            for index, (_, column) in enumerate(frame.items())
+        }
+    )
+    return safe.to_csv(
+        index=False, header=[_inert(str(name)) for name in frame.columns], lineterminator="\n"
+    ).removesuffix("\n")
+
+
+def as_json(frame: pd.DataFrame) -> str:
+    """One line: a list with an object for each row. JSON has no infinity, so that is written as text."""
+    names = [str(name) for name in frame.columns]
+    keys = [name if name not in names[:index] else f"{name}_{index + 1}" for index, name in enumerate(names)]
+    rows = [dict(zip(keys, map(_json_value, row), strict=True)) for row in frame.astype(object).to_numpy()]
+    return json.dumps(rows, ensure_ascii=False, default=str)
+
+
+FORMATS = {"table": as_table, "csv": as_csv, "json": as_json}
+
+
+def exploration_text(found: Exploration, title: str) -> str:
+    width = max(shutil.get_terminal_size((120, 24)).columns, _NARROWEST)
+    facts, types = found.facts, found.schema["stattype"].value_counts()
+    kinds = ", ".join(f"{count} {'set aside' if kind == 'ignore' else kind}" for kind, count in types.items())
+    lines = [
+        f"{_printable(title)}: {facts['rows']:,} rows, {len(found.schema):,} columns ({kinds})",
+        f"Fitted {facts['models']} models for {facts['iterations']} iterations.",
+        "",
+        *_relationships(found, width),
+    ]
+    if len(found.groups) > 1:
+        shown = found.groups[:_SHOWN_GROUPS]
+        lines += ["", f"Groups of related columns ({len(shown)} of {len(found.groups)})"]
+        lines += [_shortened(f"{len(group):4d}  {' | '.join(group)}", width) for group in shown]
+    aside = found.schema[found.schema["stattype"] == "ignore"]
+    notes = [*(f"Set aside {name!r}: {reason}." for name, _, reason in aside.to_numpy()), *found.notes]
+    if notes:
+        lines += ["", "Notes"]
+        lines += [
+            textwrap.fill(_printable(note), width, initial_indent="- ", subsequent_indent="  ")
+            for note in notes
+        ]
+    return "\n".join(lines)
+
+
+def _relationships(found: Exploration, width: int) -> list[str]:
+    best = found.highlights(_SHOWN_PAIRS)
+    if best.empty:
+        return ["No two columns are likely to be related."]
+    room = (width - 42) // 2
+    table = pd.DataFrame(
+        {
+            "column": [_shortened(name, room) for name in best["name0"]],
+            "with": [_shortened(name, room) for name in best["name1"]],
+            "probability": [f"{value:.2f}" for value in best["probability"]],
+            "MI": [f"{value:.2f}" for value in best["mi"]],
+            f"{LEVEL:.0%} interval": [
+                f"{low:.2f} to {high:.2f}" for low, high in zip(best["low"], best["high"], strict=True)
+            ],
+            "rows": best["rows"].to_numpy(),
+        }
+    )
+    turns = ", taken from each group in turn" if len(found.groups) > 1 else ""
+    return [
+        f"Strongest relationships{turns}",
+        as_table(table),
+        "",
+        f"probability: the share of the models in which the mutual information (MI) exceeds {THRESHOLD} "
+        "nats.",
+        "MI: 0.14 is as strong as a correlation of 0.5, and 0.83 as one of 0.9. rows: where both have a "
+        "value.",
+    ]
+
+
+def _shortened(text: str, width: int) -> str:
+    text = _printable(text)
+    return text if len(text) <= width else f"{text[: width - 1]}…"
+
+
+def _printable(text: str) -> str:
+    """Control characters in a table must not move the cursor or recolour the terminal."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def _is_empty(value: Any) -> bool:
+    return bool(pd.api.types.is_scalar(value) and pd.isna(value))
+
+
+def _cell(value: Any) -> str:
+    if _is_empty(value):
+        return ""
+    if isinstance(value, float):
+        return f"{value:.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:.6g}"
+    return _printable(str(value))
+
+
+def _inert(value: Any) -> Any:
+    return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS) else value
+
+
+def _json_value(value: Any) -> Any:
+    if _is_empty(value):
+        return None
+    if isinstance(value, float) and math.isinf(value):
+        return "Infinity" if value > 0 else "-Infinity"
+    return value.tolist() if hasattr(value, "tolist") else value
