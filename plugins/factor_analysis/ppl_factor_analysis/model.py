@@ -117,7 +117,9 @@ def _varimax(loadings: Array) -> Array:
     rotated = loadings
     for _ in range(100):
         gradient = rotated**3 - rotated * (rotated**2).mean(axis=0)
-        rotated = loadings @ _nearest_rotation(loadings.T @ gradient)
+        rotated, previous = loadings @ _nearest_rotation(loadings.T @ gradient), rotated
+        if np.abs(rotated - previous).max() < 1e-4:
+            break
     leading = (np.abs(rotated) >= 0.7 * np.abs(rotated).max(axis=0)).argmax(axis=0)
     signs = np.sign(rotated[leading, np.arange(len(leading))])
     return (rotated * signs)[:, np.argsort(leading, kind="stable")]

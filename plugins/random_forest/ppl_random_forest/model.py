@@ -4,6 +4,7 @@ A label's probabilities come from one forest. A number is mean(x) + spread(x) ·
 the mean, a second for the size of its out-of-bag errors, and a mixture for their shape.
 """
 
+import zlib
 from collections.abc import Sequence
 from functools import partial
 
@@ -16,6 +17,7 @@ _FARTHEST = 1e30  # trees work in float32
 _LOG_RANGE = 700  # the exponential of a number within it is positive and finite
 _LEAST_ERROR = 1e-6  # of the output's spread; an exact law still needs a finite density
 _LEAST_SPREAD = 0.05  # of the mean error
+_REFIT_AGES = frozenset(4**k for k in range(2, 10))
 
 
 class RandomForest(GPM):
@@ -47,8 +49,22 @@ class RandomForest(GPM):
         self._y = data[self._output.name][seen]
         self._given = {v.name: data[v.name][seen] for v in inputs}
         self._trees, self._min_leaf = trees, min_leaf
+        self._checksum = zlib.crc32(b"".join(column.tobytes() for column in self._given.values()))
 
     def initialize(self, rng: np.random.Generator) -> State:
+        return {**self._fit(rng), "age": 0, "inputs": self._checksum}
+
+    def advance(self, state: State, rng: np.random.Generator) -> State:
+        """A fit is slow, and already a draw. Refit ever more rarely, and only to newly filled-in inputs."""
+        age = state["age"] + 1
+        stale = age in _REFIT_AGES and state["inputs"] != self._checksum
+        return {**(self.initialize(rng) if stale else state), "age": age}
+
+    def draw(self, state: State) -> Draw:
+        kind = _Labels if self._output.stattype is StatType.NOMINAL else _Numbers
+        return kind(self._output, self.inputs, state)
+
+    def _fit(self, rng: np.random.Generator) -> State:
         from ppl_random_forest.forest import grow  # not at start-up: scikit-learn is slow to import
 
         scales = np.array([_center_and_width(self._given[v.name]) for v in self.inputs])
@@ -77,10 +93,6 @@ class RandomForest(GPM):
             "spread": spread | {"values": width * typical * spread["values"]},
             "residuals": Residuals.fit(errors / (typical * spreads[:, 0]), weights)._asdict(),
         }
-
-    def draw(self, state: State) -> Draw:
-        kind = _Labels if self._output.stattype is StatType.NOMINAL else _Numbers
-        return kind(self._output, self.inputs, state)
 
 
 class _ForestDraw(Draw):

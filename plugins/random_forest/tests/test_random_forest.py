@@ -55,6 +55,17 @@ def test_unrelated_inputs_carry_no_information(output):
     assert np.mean(draw.logpdf(drawn, new) - draw.logpdf(drawn, inputs(rng))) < 0.01
 
 
+@pytest.mark.parametrize("refilled", [False, True])
+def test_iterations_refit_only_to_changed_inputs(refilled):
+    rng = np.random.default_rng(0)
+    data = inputs(rng, 50) | {"y": rng.normal(size=50)}
+    state = first = RandomForest([NUMBER], INPUTS, data, trees=10).initialize(rng)
+    later = RandomForest([NUMBER], INPUTS, data | (inputs(rng, 50) if refilled else {}), trees=10)
+    for _ in range(20):
+        state = later.advance(state, rng)
+    assert (state["forest"] is not first["forest"]) == refilled
+
+
 @pytest.mark.parametrize("stattype", [StatType.NUMERICAL, StatType.MAGNITUDE, StatType.COUNTS])
 @pytest.mark.parametrize("y", [[7, 7, 7], [1, 2]])
 def test_degenerate_data_and_extreme_queries_give_no_nan(stattype, y):
