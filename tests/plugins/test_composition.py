@@ -1,12 +1,14 @@
 """The example plugins, found by entry point, in composites with the built-in models."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import ppl
 
-ROWS, MODELS = 600, 4
+ROWS, MODELS, SAMPLES = 600, 4, 400
 # An estimate's sampling error is about ρ / √ROWS = 0.03, and flexible models lose a little more.
 TOLERANCE = 0.12
 SCHEMA = "CREATE POPULATION p FOR t (w NUMERICAL; x NUMERICAL; a NUMERICAL; b NUMERICAL; y NUMERICAL)"
@@ -52,7 +54,7 @@ def fitted(request, tmp_path_factory):
 
 def test_information_flows_through_the_plugin_both_ways(fitted):
     with ppl.connect(fitted[0]) as db:
-        estimate = db.model("g").mutual_information
+        estimate = partial(db.model("g").mutual_information, samples=SAMPLES)
         assert estimate("x", "a").mean == pytest.approx(information(1), abs=TOLERANCE)
         assert estimate("w", "y").mean == pytest.approx(information(3), abs=TOLERANCE / 2)
         assert estimate("a", "b", marginalize=["x"]).mean == pytest.approx(
@@ -83,7 +85,7 @@ def test_a_factor_is_queried_like_a_column():
             INITIALIZE {MODELS} MODELS FOR g;
             ANALYZE g;
         """)
-        estimate = db.model("g").mutual_information
+        estimate = partial(db.model("g").mutual_information, samples=SAMPLES)
         average = np.mean([estimate(column, "f").mean for column in "abcd"])
         assert average == pytest.approx(information(1), abs=TOLERANCE)
         assert estimate("a", "b", marginalize=["f"]).mean == pytest.approx(0, abs=1e-9)
