@@ -1,14 +1,16 @@
 """A fitted ensemble, from Python."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ppl.contract import Array
 from ppl.errors import Error
+from ppl.frontends.grouping import THRESHOLD, symmetric
 from ppl.frontends.posterior import Posterior
+from ppl.inference.conditions import Conditions
 from ppl.inference.graph import ROW
 from ppl.interpreter.catalog import Catalog
 from ppl.interpreter.context import whole_number
@@ -20,7 +22,12 @@ from ppl.interpreter.variable_terms import MOST_DRAWS
 from ppl.language.expressions import Name
 from ppl.language.statements import ModelReference
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 Variables = str | Iterable[str]
+
+_MOST_IN_A_HEATMAP = 1000
 
 
 class Model:
@@ -107,6 +114,48 @@ class Model:
                 if len(rows := np.flatnonzero(~np.isnan(values))):
                     scores[rows, position] = subject.score_in_rows({name: values[rows]}, rows)
         return pd.DataFrame(scores, index=frame.index, columns=frame.columns)
+
+    def plot_dependence(self, variables: Variables | None = None, ax: "Axes | None" = None) -> "Axes":
+        """A heatmap of P(mutual information > 0.02) for each pair, with related variables side by side."""
+        from ppl.frontends.plots.heatmap import draw_heatmap
+
+        subject = self._subject()
+        generator = subject.generator
+        asked = generator.modeled.names if variables is None else _listed(variables)
+        names = list(dict.fromkeys(map(generator.target, asked)))
+        if not 2 <= len(names) <= _MOST_IN_A_HEATMAP:
+            raise Error(
+                f"A heatmap shows 2 to {_MOST_IN_A_HEATMAP:,} variables, not {len(names):,}. "
+                "List the ones to show in `variables`."
+            )
+        positions, (first, second) = generator.positions(names), np.triu_indices(len(names), 1)
+        samples = subject.ensemble.pair_information(positions[first], positions[second], Conditions(), None)
+        return draw_heatmap(
+            ax, names, symmetric(len(names), first, second, (samples > THRESHOLD).mean(axis=1))
+        )
+
+    def plot_simulation(
+        self, x: str, y: str | None = None, given: Mapping[str, Any] | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """The table's rows against simulated ones: histograms of one variable, or a scatter plot of two."""
+        from ppl.frontends.plots.rows import draw_simulation
+
+        subject = self._subject()
+        names = [subject.generator.variable(name) for name in ([x] if y is None else [x, y])]
+        conditions = _given(subject, given)
+        return draw_simulation(ax, subject, names, conditions.conditions(), conditions.row)
+
+    def plot_graph(self, ax: "Axes | None" = None) -> "Axes":
+        """Which model gives which variables, from which inputs and parameters."""
+        from ppl.frontends.plots.graph import draw_graph
+
+        return draw_graph(ax, self._subject().generator)
+
+    def plot_traces(self, parameter: str | None = None, ax: "Axes | None" = None) -> "Axes":
+        """Each chain's log joint density, or its value of a parameter, after each iteration."""
+        from ppl.frontends.plots.traces import draw_traces
+
+        return draw_traces(ax, self._subject(), parameter)
 
     def __repr__(self) -> str:
         facts = summary(self._subject())

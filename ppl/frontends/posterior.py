@@ -1,12 +1,15 @@
 """The posterior of a quantity such as mutual information."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from ppl.contract import Array
 from ppl.errors import Error
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,12 @@ class Posterior:
             raise Error(f"The level of an interval is a share between 0 and 1, such as 0.9, not {level!r}.")
         low, high = central_interval(self.samples, level)
         return float(low), float(high)
+
+    def plot(self, ax: "Axes | None" = None, label: str | None = None) -> "Axes":
+        """A dot for each model, over the mean and the 90% interval. Each call on one Axes adds a strip."""
+        from ppl.frontends.plots.strips import draw_posterior
+
+        return draw_posterior(ax, self.samples, self.interval(), self._label if label is None else str(label))
 
     def __repr__(self) -> str:
         low, high = self.interval()

@@ -1,0 +1,32 @@
+"""What all the pictures share."""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from ppl.errors import Error
+
+BLUE, ORANGE, GRAY = "#2166ac", "#e08214", "#555555"
+
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+"""For users' text, in which two dollar signs must not start a formula."""
+
+
+def axes(ax: Axes | None, width: float = 6.0, height: float = 4.0) -> Axes:
+    """The caller's Axes, or else a new figure of this many inches. Only that needs pyplot."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        return pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+    if not isinstance(ax, Axes):
+        raise Error(f"ax must be a matplotlib Axes, not {type(ax).__name__}.")
+    return ax
+
+
+def size_in_points(ax: Axes) -> tuple[float, float]:
+    width, height = ax.bbox.size * 72 / ax.figure.dpi
+    return width, height
+
+
+def open_frame(ax: Axes) -> None:
+    ax.spines[["top", "right"]].set_visible(False)

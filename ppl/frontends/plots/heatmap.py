@@ -1,0 +1,52 @@
+"""The clustered matrix of the probabilities of dependence."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ppl.contract import Array
+from ppl.frontends.grouping import THRESHOLD, clusters
+from ppl.frontends.plots.canvas import LITERAL, axes, size_in_points
+from ppl.frontends.text import short_names
+
+COLORS = "Blues"
+_LABEL_WIDTH = 36
+_SMALLEST_FONT, _GROUP_FONT, _LARGEST_FONT = 5, 7, 10
+_SHARE_FOR_CELLS = 0.8  # of the Axes, before the layout has made room for the labels
+
+
+def draw_heatmap(ax: Axes | None, names: Sequence[str], probabilities: Array) -> Axes:
+    """Every column is named if there is room. Otherwise each group is, by its most connected member."""
+    short = list(short_names(names, _LABEL_WIDTH).values())
+    side = min(2 + 0.14 * len(names), 9.5) + 0.06 * max(map(len, short))
+    ax = axes(ax, side + 1, side)
+    groups = clusters(probabilities)
+    order = np.concatenate(groups)
+    image = ax.imshow(probabilities[np.ix_(order, order)], cmap=COLORS, vmin=0, vmax=1, interpolation="none")
+    ax.figure.colorbar(image, ax=ax, shrink=0.6, label=f"P(mutual information > {THRESHOLD})")
+    cell = _SHARE_FOR_CELLS * min(size_in_points(ax)) / len(names)
+    if cell >= _SMALLEST_FONT:
+        labels = dict(enumerate(short[index] for index in order))
+        font = min(cell, _LARGEST_FONT)
+        ax.set_xticks(list(labels), labels.values(), size=font, rotation=90, **LITERAL)
+    else:
+        labels, font = _group_labels(short, groups, probabilities, 1.1 * _GROUP_FONT / cell), _GROUP_FONT
+        ax.set_xticks([])
+        ax.set_xlabel(f"the same {len(names)} variables")
+    ax.set_yticks(list(labels), labels.values(), size=font, **LITERAL)
+    ax.tick_params(length=2)
+    ax.grid(False)
+    return ax
+
+
+def _group_labels(names: Sequence[str], groups: list[Array], matrix: Array, gap: float) -> dict[int, str]:
+    """By row, at least `gap` rows apart. Large groups choose first."""
+    labels: dict[int, str] = {}
+    ends = np.cumsum([len(group) for group in groups])
+    for group, end in sorted(zip(groups, ends, strict=True), key=lambda pair: -len(pair[0])):
+        middle = int(end) - 1 - len(group) // 2
+        if all(abs(middle - row) >= gap for row in labels):
+            hub = group[matrix[np.ix_(group, group)].sum(axis=1).argmax()]
+            labels[middle] = names[hub] + f" +{len(group) - 1}" * (len(group) > 1)
+    return dict(sorted(labels.items()))

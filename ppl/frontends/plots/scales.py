@@ -1,0 +1,103 @@
+"""How one variable lies along an axis: as labels, as dates, or as numbers on a scale that spreads them."""
+
+import textwrap
+
+import numpy as np
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+
+from ppl.contract import Array, StatType
+from ppl.data.codec import Codec
+from ppl.frontends.plots.canvas import LITERAL
+from ppl.frontends.text import short_names, shortened
+
+_MOST_LABELS = 10
+_LABEL_WIDTH = 16
+_TITLE_WIDTH = 44
+_JITTER = 0.3
+_WORTH_A_LOG = 3  # times more of the axis for the middle half of the values
+_CROWDED = 0.08  # of a linear axis, for the same half
+_MOST_BINS = 40
+
+
+class Scale:
+    """`values` are encoded, have no NaN, and settle the choice."""
+
+    def __init__(self, codec: Codec, values: Array) -> None:
+        self._codec, self._values = codec, values
+        self.is_nominal = codec.variable.stattype is StatType.NOMINAL
+        if self.is_nominal:
+            counts = np.bincount(values.astype(np.intp), minlength=len(codec.variable.labels))
+            self._shown = np.sort(np.argsort(-counts, kind="stable")[:_MOST_LABELS])
+
+    def positions(self, values: Array) -> Array:
+        if self.is_nominal:
+            places = np.full(len(self._codec.variable.labels), len(self._shown), dtype=float)
+            places[self._shown] = np.arange(len(self._shown))
+            return places[values.astype(np.intp)]
+        return values + dates.date2num(np.datetime64("1970-01-01")) if self._codec.time_step else values
+
+    def scattered(self, values: Array, rng: np.random.Generator) -> Array:
+        """Positions, moved a little where many would coincide."""
+        is_coarse = self.is_nominal or (self._is_whole and np.ptp(self._values) < _MOST_LABELS)
+        return self.positions(values) + is_coarse * rng.uniform(-_JITTER, _JITTER, len(values))
+
+    def bins(self, ax: Axes, rows: int) -> Array:
+        """Edges that are evenly spaced on the x axis, once it is set up. Whole numbers stay in the middle."""
+        low, high = self.positions(self._values).min(), self.positions(self._values).max()
+        count = min(_MOST_BINS, 5 + int(rows**0.5))
+        if self.is_nominal:
+            return np.arange(len(self._labels()) + 1) - 0.5
+        if low == high or (self._is_whole and ax.get_xscale() == "linear"):
+            step = 1 if high - low < _MOST_BINS else np.ceil((high - low) / count)
+            return low - 0.5 + step * np.arange((high - low) // step + 2)
+        transform = ax.xaxis.get_transform()
+        start, end = transform.transform(np.array([low, high]))
+        edges = transform.inverted().transform(np.linspace(start, end, count + 1))
+        return np.concatenate([[low], edges[1:-1], [high]])
+
+    def set_up(self, ax: Axes, side: str) -> None:
+        axis = ax.xaxis if side == "x" else ax.yaxis
+        title = textwrap.fill(shortened(self._codec.variable.name, 2 * _TITLE_WIDTH - 10), _TITLE_WIDTH)
+        axis.set_label_text(title, **LITERAL)
+        if self.is_nominal:
+            labels = self._labels()
+            slanted = side == "x" and sum(map(len, labels)) > 30
+            style = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
+            axis.set_ticks(range(len(labels)), labels, **style, **LITERAL)
+        elif self._codec.time_step:
+            locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+            axis.set_major_locator(locator)
+            axis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        elif (unit := self._linear_unit()) is not None:
+            set_scale = ax.set_xscale if side == "x" else ax.set_yscale
+            if self._values.min() > 0:
+                set_scale("log")
+            else:
+                set_scale("symlog", linthresh=unit)
+            axis.get_major_locator().set_params(numticks=6)  # type: ignore[call-arg]
+        else:
+            axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10], integer=self._is_whole))
+
+    @property
+    def _is_whole(self) -> bool:
+        return not self._codec.time_step and bool((self._values == np.round(self._values)).all())
+
+    def _labels(self) -> list[str]:
+        labels = self._codec.variable.labels
+        texts = [str(labels[code]) for code in self._shown]
+        short, others = short_names(texts, _LABEL_WIDTH), len(labels) - len(texts)
+        return [short[text] for text in texts] + [f"({others:,} more)"] * (others > 0)
+
+    def _linear_unit(self) -> float | None:
+        """The size below which a logarithmic scale turns linear, or None if it would not help."""
+        distinct = np.unique(self._values)
+        sizes = np.abs(distinct[distinct != 0])
+        if len(distinct) < _MOST_LABELS or sizes.max() < 30 * sizes.min():
+            return None
+        unit = 10 ** np.floor(np.log10(np.quantile(sizes, 0.05 if distinct[0] >= 0 else 0.4)))
+        plain, warped = (
+            np.ptp(np.quantile(values, [0.25, 0.75])) / np.ptp(values)
+            for values in (distinct, np.arcsinh(distinct / unit))
+        )
+        return float(unit) if plain < _CROWDED and warped > _WORTH_A_LOG * plain else None

@@ -1,0 +1,45 @@
+"""Posteriors side by side: a strip for each, with a dot for each model."""
+
+import textwrap
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ppl.contract import Array
+from ppl.frontends.plots.canvas import GRAY, LITERAL, axes, open_frame
+from ppl.frontends.text import shortened
+
+_STRIP = "ppl-posterior"
+_GOLDEN_RATIO = (5**0.5 - 1) / 2  # its multiples spread neighbours evenly, with no random numbers
+
+
+def draw_posterior(ax: Axes | None, samples: Array, interval: tuple[float, float], label: str) -> Axes:
+    ax = axes(ax, 8, 3)
+    row = sum(artist.get_gid() == _STRIP for artist in ax.collections)
+    labels = [text.get_text() for text in ax.get_yticklabels()][:row]
+    finite, color = np.sort(samples[np.isfinite(samples)]), f"C{row}"
+    heights = row + 0.4 * ((np.arange(len(finite)) * _GOLDEN_RATIO + 0.5) % 1 - 0.5)
+    ax.scatter(finite, heights, s=22, color=color, alpha=0.55, linewidths=0, gid=_STRIP)
+    if len(finite) == len(samples) > 1:
+        ax.plot(interval, [row + 0.3] * 2, color=color, linewidth=2)
+        ax.plot(finite.mean(), row + 0.3, "D", color=color, markersize=5)
+    place = ax.get_yaxis_transform()
+    ax.text(1.01, row, _remark(samples), transform=place, va="center", size=8, color=GRAY)
+    ax.set_yticks(range(row + 1), [*labels, textwrap.fill(shortened(label, 100), 34)], **LITERAL)
+    ax.set_ylim(row + 0.55, -0.55)
+    # From 0, and never so narrow that Monte Carlo noise fills the picture.
+    highest = max(0.05, ax.dataLim.x1)
+    ax.set_xlim(-0.03 * highest, 1.05 * highest)
+    ax.set_xlabel("mutual information (nats)")
+    ax.grid(axis="x", alpha=0.3)
+    open_frame(ax)
+    return ax
+
+
+def _remark(samples: Array) -> str:
+    """The mean, and how many dots lie on top of each other at 0 or are off the page."""
+    remarks = [f"mean {samples.mean():.3f}"] if np.isfinite(samples).all() and samples.any() else []
+    for value, word in ((0, "exactly 0"), (np.inf, "infinite")):
+        if count := np.count_nonzero(samples == value):
+            remarks.append(f"{word} in {count} of {len(samples)}" if len(samples) > 1 else word)
+    return "\n".join(remarks)

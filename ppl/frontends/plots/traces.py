@@ -1,0 +1,39 @@
+"""The path of each chain."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from ppl.errors import Error
+from ppl.frontends.plots.canvas import LITERAL, axes, open_frame
+from ppl.frontends.text import shortened
+from ppl.interpreter.subject import Subject
+
+_WARM_UP = 0.1  # this share of the iterations may run off the picture
+
+
+def draw_traces(ax: Axes | None, subject: Subject, parameter: str | None) -> Axes:
+    generator = subject.generator
+    name = None if parameter is None else generator.parameters[parameter]
+    column = 0 if name is None else 1 + generator.parameters.names.index(name)
+    if not generator.learns:
+        raise Error(f"{generator.name} has nothing to infer, and so no chains.")
+    chains = [chain for chain in generator.ensemble.chains if len(chain.trace)]
+    if not chains:
+        raise Error(f"{generator.name} has had no iterations on this data. Run ANALYZE {generator.name}.")
+    ax = axes(ax, 7, 3.5)
+    for chain in chains:
+        steps = np.arange(chain.iterations - len(chain.trace), chain.iterations) + 1
+        ax.plot(steps, chain.trace[:, column], marker="." * (len(steps) == 1), linewidth=0.7, alpha=0.7)
+    settled = np.concatenate([chain.trace[int(_WARM_UP * len(chain.trace)) :, column] for chain in chains])
+    settled = settled[np.isfinite(settled)]
+    if len(settled) and (spread := np.ptp(settled)):
+        ax.set_ylim(settled.min() - 0.3 * spread, settled.max() + 0.1 * spread)
+    ax.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10], integer=True))
+    ax.set_xlabel("iteration")
+    ax.set_ylabel(shortened(name or "log joint density", 40), **LITERAL)
+    r_hat = list(generator.ensemble.diagnose().r_hat.values())[column]
+    title = f"{len(chains)} chain{'s' * (len(chains) > 1)}" + f", R-hat {r_hat:.2f}" * (not np.isnan(r_hat))
+    ax.set_title(title, loc="right", size=9)
+    open_frame(ax)
+    return ax

@@ -1,0 +1,43 @@
+"""Users' names, made fit for a line of a terminal or the label of an axis."""
+
+import os
+from collections.abc import Iterable, Sequence
+
+
+def printable(text: str) -> str:
+    """Control characters must not move the cursor or recolour the terminal."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def shortened(text: str, width: int) -> str:
+    """Cut from the middle, since names often differ only at the end."""
+    text = printable(text)
+    if len(text) <= width:
+        return text
+    tail = (width - 1) * 2 // 5
+    return f"{text[: width - 1 - tail]}…{text[len(text) - tail :]}"
+
+
+def short_names(names: Iterable[str], width: int) -> dict[str, str]:
+    """Names that would look alike when shortened keep the part in which they differ."""
+    alike: dict[str, list[str]] = {}
+    for name in dict.fromkeys(names):
+        alike.setdefault(shortened(name, width), []).append(name)
+    short = {}
+    for label, group in alike.items():
+        start = max(0, len(os.path.commonprefix(group)) - width // 6)
+        for name in group:
+            rest = shortened(name[start:], width - width // 3 - 1)
+            short[name] = label if len(group) == 1 else f"{printable(name)[: width // 3]}…{rest}"
+    return short
+
+
+def listed(names: Sequence[str], room: int, separator: str = ", ") -> str:
+    """As many of the names as fit in `room` characters, but at least one, and a count of the rest."""
+    text = shortened(names[0], room)
+    for count, name in enumerate(names[1:], 1):
+        longer = f"{text}{separator}{printable(name)}"
+        if len(longer) > room:
+            return f"{text} and {len(names) - count:,} more"
+        text = longer
+    return text
