@@ -142,6 +142,7 @@ class Database:
         """Run one statement, with `$name` bound from `parameters` and `frames` visible as tables."""
         connection = self._open()
         with _as_errors():
+            sql.encode()  # raises for a lone surrogate, which DuckDB would report as a TypeError
             statements = connection.extract_statements(sql)
             if len(statements) != 1:
                 raise Error(f"Expected one SQL statement, found {len(statements)}.")
@@ -252,9 +253,12 @@ def _as_errors() -> Iterator[None]:
         # What follows these marks quotes generated SQL or lists overloads, and would not help.
         message = re.split(r"\n+LINE \d+:|\n\s*Candidate functions|\n+Stack Trace", str(cause))[0]
         message = " ".join(re.sub(r"^[\w ]+ Error: ", "", message).split())
+        message = re.sub(r' Did you mean "(pg_|duckdb_|sqlite_|pragma_|information_schema).*', "", message)
         if re.search("checksum|corrupt|Could not read (all|enough) bytes", message, re.IGNORECASE):
             message = f"The database file is damaged. Restore a copy. ({message})"
         raise Error(message[:_MESSAGE_LENGTH]) from None
+    except UnicodeEncodeError as cause:
+        raise Error(f"The text has {cause.object[cause.start]!a}, which is not a valid character.") from None
     except RuntimeError as cause:
         if "interrupted" in str(cause):  # how DuckDB reports Ctrl-C
             raise KeyboardInterrupt from None

@@ -17,10 +17,11 @@ _CODE_PAGES = [*(f"cp{page}" for page in (*range(1250, 1258), 874, 932, 949, 950
 _INVISIBLE = "\0\x1a\ufeff\u200b\u200e\u200f"
 _SAMPLE_BYTES = 1 << 16
 _FEWEST_BYTES_TO_GUESS_FROM = 12
-# What Western European text does not have: a rare character, a run of accents, an odd one in a word.
-_NOT_WESTERN = re.compile(
-    r"[^\0-\x7fÀ-ÖØ-ÜßŒœŠšŽžà-öø-ü€£¥¢°±²³µ·×½¼¾©®™§«»¡¿ªº´‘’“”„–—…•‰\xa0]"
-    r"|[À-ü]{4}|[a-z][£¥³¾][a-z]|[a-z][À-ÖØ-Ü]|Ã(?![A-Z])"
+# Read as cp1252, other alphabets give runs of accents, and Polish or Turkish give these signs in words.
+_OTHER_CODE_PAGE = re.compile(r"[^\0-\x7f]{3,}|(?<=[a-zA-Z])[³¹¾ðýþ]+(?=[a-z])|[£Ýþ](?=[a-z])")
+# What is more likely a damaged byte than Western text: a rare character, or a capital inside a word.
+_DAMAGE = re.compile(
+    r"[^\0-\x7fÀ-ÖØ-ÜßŒœŠšŽžà-öø-ü€£¥¢°±²³µ·×½¼¾©®™§«»¡¿ªº´‘’“”„–—…•‰\xa0]|[a-z][À-ÖØ-Ü]|Ã(?![A-Z])"
 )
 
 
@@ -79,22 +80,23 @@ def _guess_code_page(data: bytes) -> str | None:
     high_bytes = len(sample) - len(sample.decode("ascii", "ignore"))
     bad_bytes = len(sample) - len(sample.decode("utf-8", "ignore").encode())
     western = sample.decode("cp1252", "replace")
-    if bad_bytes > 0.9 * high_bytes and len(_NOT_WESTERN.findall(western)) < high_bytes / 20:
-        return "latin-1" if "\ufffd" in western else "cp1252"
-    # Asian code pages form valid UTF-8 by chance, but far from always.
-    if bad_bytes < max(_FEWEST_BYTES_TO_GUESS_FROM, high_bytes / 4):
+    is_western = sum(map(len, _OTHER_CODE_PAGE.findall(western))) < high_bytes / 10
+    if high_bytes < _FEWEST_BYTES_TO_GUESS_FROM:
+        return "cp1252" if is_western and bad_bytes == high_bytes and not _DAMAGE.search(western) else None
+    if bad_bytes < high_bytes / 4:  # Asian code pages form valid UTF-8 by chance, but far from always
         return None
+    if is_western and bad_bytes > 0.9 * high_bytes:
+        # The library is no judge of a few accents in Latin text.
+        return _fitting(sample, ["cp1252", "latin-1"])
     import charset_normalizer
 
     cells = dict.fromkeys(
         cell for cell in re.split(rb'[,;\t\n"]', sample[:_SAMPLE_BYTES]) if not cell.isascii()
     )
     words = b" ".join(list(cells)[: -1 if len(sample) > _SAMPLE_BYTES and len(cells) > 1 else None])
-    # Only old Macs end lines with CR alone.
-    candidates = _CODE_PAGES if b"\n" in data else ["mac_roman", *_CODE_PAGES]
-    for match in charset_normalizer.from_bytes(words, cp_isolation=candidates):
-        # Where code pages agree on the sample, the commonest is the best bet.
-        encoding = "cp1252" if "cp1252" in match.could_be_from_charset else match.encoding
-        if "\ufffd" not in sample.decode(encoding, "replace"):
-            return encoding
-    return None
+    matches = charset_normalizer.from_bytes(words, cp_isolation=_CODE_PAGES)
+    return _fitting(sample, [match.encoding for match in matches])
+
+
+def _fitting(sample: bytes, encodings: list[str]) -> str | None:
+    return next((name for name in encodings if "\ufffd" not in sample.decode(name, "replace")), None)

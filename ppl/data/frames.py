@@ -43,7 +43,7 @@ def storable(frame: pd.DataFrame) -> pd.DataFrame:
 
 def distinct_names(names: Iterable[str], where: str) -> list[str]:
     """Names that are not empty and differ in more than case."""
-    names = [name.replace("\0", "").strip() for name in names]
+    names = [name.encode(errors="replace").decode().replace("\0", "").strip() for name in names]
     taken = {name.casefold() for name in names}
     first: dict[str, str] = {}
     suffixes: dict[str, int] = {}

@@ -10,6 +10,7 @@ from ppl.data.numerals import is_number
 from ppl.errors import Error, warn
 
 _SAMPLE_COLUMNS = 200
+_YEAR = re.compile(r"(1[789]|2[01])\d\d")
 
 
 class Row(NamedTuple):
@@ -36,7 +37,7 @@ def find_names(sample: list[Row], where: str) -> Row:
     first, below = rows[start], rows[start + 1 :]
     if len(below) > 1 and _has_words(below[0], numeric) and below[0].cells != first.cells:
         return _from_two_rows(first, below[0], numeric, where)
-    if below and _is_data(first, numeric):
+    if below and _is_data(first, below[0], numeric):
         raise Error(
             f"Line {first.line} of {where} looks like data, not column names. Pass the option header=false "
             f"if the file has no names, or header={rows[0].line} if line {rows[0].line} has them."
@@ -70,16 +71,16 @@ def _has_words(row: Row, numeric: list[int]) -> bool:
     return len(cells) > 1 and not any(map(is_number, cells))
 
 
-def _is_data(row: Row, numeric: list[int]) -> bool:
+def _is_data(row: Row, following: Row, numeric: list[int]) -> bool:
+    """Whether the row has numbers where the table does, other than years or positions that name columns."""
     cells = _at(row, numeric)
     if not cells or not all(map(is_number, cells)):
         return False
-    if not all(re.fullmatch(r"\d{1,4}", cell) for cell in cells):
-        return True
-    # Columns are often named by year or by position.
-    numbers = [int(cell) for cell in cells]
-    years = all(1700 <= number <= 2200 for number in numbers) and len(set(numbers)) == len(numbers)
-    positions = len(numbers) > 1 and numbers[0] <= 1 and all(b == a + 1 for a, b in pairwise(numbers))
+    years = all(map(_YEAR.fullmatch, cells)) and not all(
+        map(_YEAR.fullmatch, _at(following, numeric) or [""])
+    )
+    names = [cell for cell in row.cells if is_number(cell)]
+    positions = len(names) > 2 and names == [str(at) for at in range(len(names))]
     return not (years or positions)
 
 

@@ -21,6 +21,8 @@ _SETTINGS: dict[str, Any] = {
     "allow_community_extensions": False,
     "allow_persistent_secrets": False,
     "python_enable_replacements": False,
+    # With more threads Ctrl-C is often not heard, and sums of floats depend on the order of arrival.
+    "threads": 1,
     # Every DuckDB that this package accepts can then read the file.
     "storage_compatibility_version": "v1.4.0",
 }

@@ -1,3 +1,4 @@
+import signal
 from contextlib import closing, suppress
 
 import numpy as np
@@ -78,6 +79,19 @@ def test_an_interrupt_rolls_everything_back(db):
     assert (db.table_names(), db.fingerprint("t", ["height"])) == (["t"], before)
 
 
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a timer that sends a signal")
+def test_ctrl_c_stops_a_long_statement(db):
+    handler = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt), db.transaction():
+            signal.setitimer(signal.ITIMER_REAL, 0.1)
+            db.query("CREATE TABLE u AS SELECT count(*) FROM range(5_000_000_000) WHERE range % 7 = 1")
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, handler)
+    assert db.table_names() == ["t"]
+
+
 def test_a_caught_failure_does_not_pass_for_a_commit(db):
     with pytest.raises(ppl.Error), db.transaction():
         db.query("DELETE FROM t WHERE kind = 'b'")
@@ -111,7 +125,7 @@ def test_frames_last_for_one_statement(db):
 @pytest.mark.parametrize(
     "sql",
     ["FROM read_csv('{file}')", "COPY t TO '{file}'", "ATTACH '{file}.db'", "SET threads = 1",
-     "LOAD '{file}'", "COMMIT", "SELECT 1; DROP TABLE t", "SELECT $absent", "SELEC 1"],
+     "LOAD '{file}'", "COMMIT", "SELECT 1; DROP TABLE t", "SELECT $absent", "SELEC 1", "SELECT '\ud800'"],
 )  # fmt: skip
 def test_refused(db, tmp_path, sql):
     file = tmp_path / "own.csv"

@@ -46,6 +46,7 @@ def xlsx(**sheets):
         ('a,b\n"x\r\ny ""z""",5" disk\n', {"a": ['x\ny "z"'], "b": ['5" disk']}),
         ("land,1990,2000\nx,1.5,2.5\n", {"land": ["x"], "1990": [1.5], "2000": [2.5]}),
         ("a,b\nAverage,1\nGood,2\nAverage,3\n", {"a": ["Average", "Good", "Average"], "b": [1, 2, 3]}),
+        ("0,1,2\n5,6,7\n", {"0": [5], "1": [6], "2": [7]}),
         ("a,b\nx,1\ny,\n", {"a": ["x", "y"], "b": [1, None]}),
         ("p,,q,\nn,m,n,m\n1,2,3,4\n", {"p n": [1], "p m": [2], "q n": [3], "q m": [4]}),
         ("a,b\ncafe\u0301,x\xa0y\n", {"a": ["café"], "b": ["x y"]}),
@@ -75,6 +76,8 @@ def test_what_is_changed_is_reported(read, text, notice, table):
     ("content", "complaint", "way_out"),
     [
         ("5,2\n3,4\n", "Line 1.*header=false", {"header": "false"}),
+        ("1,2,3\n3,4,5\n", "header=false", {"header": False}),
+        ("2007,x\n2008,y\n3,z\n", "header=false", {"header": None}),
         ("p,q\na,b\n1,2\n3,4\n", "header=2", {"header": "2"}),
         ("a,b\n1,2\n5,6,7\n3,4\n", "Line 3 .*3 cells.*skip=3", {"skip": 3}),
         (b"a,b\n1,x\n3,\xff\n", r"f\.csv.*0xFF on line 3.*encoding", {"encoding": "latin-1"}),

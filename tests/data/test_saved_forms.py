@@ -126,6 +126,7 @@ class TestRealTables:
         assert contents(table) == contents(read(saved.decode("cp1252")))
 
     def test_parquet(self, tmp_path, name):
-        duckdb.connect().from_df(clean(name)[1]).write_parquet(str(tmp_path / "plain"))
+        with duckdb.connect() as connection:
+            connection.from_df(clean(name)[1]).write_parquet(str(tmp_path / "plain"))
         table = read_table((tmp_path / "plain").rename(tmp_path / "it's [1].parquet"))
         assert (contents(table), types(table)) == expected(name)
