@@ -45,6 +45,8 @@ class Codec:
                     f"Column {column.name!r} holds dates, so it cannot be {stattype}. Make it numerical."
                 )
             return cls(variable, step)
+        if earlier is not None and earlier.variable.labels and earlier.time_step is None:
+            step = None  # the earlier labels need not be times
         known = cls(replace(variable, labels=earlier.variable.labels if earlier else ()), step)
         return known.with_labels(sorted(map(to_label, column.dropna().unique()), key=order))
 
