@@ -16,6 +16,7 @@ from ppl.inference.gaps import Gaps
 from ppl.inference.graph import Block, Graph
 from ppl.inference.parameters import Parameters, as_arrays
 
+_COST_OF_A_MODEL = 6
 _STARTS = 200
 _SETTLING_MOVES = 3
 _ITERATIONS_FOR_PARAMETERS = 40
@@ -175,7 +176,7 @@ class Composite(GPM):
             groups = [tuple(group) for group in draw.blocks() or [part.outputs] if len(group)]
         if sorted(name for group in groups for name in group) != sorted(part.outputs):
             raise Error(f"{part.label} failed in blocks: each of its outputs must be in exactly one block.")
-        return [Block(draw, group, part.inputs, part.label) for group in groups]
+        return [Block(draw, group, part.inputs, part.label, cost=_COST_OF_A_MODEL) for group in groups]
 
     def _gpm(self, key: str, columns: Columns) -> GPM:
         """Filled-in inputs differ between chains, so a part that has any is bound to its data anew."""

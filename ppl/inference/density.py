@@ -54,7 +54,8 @@ def _signed_sum(
             else:
                 budget = effort.budget * len(rows) / n / 2
                 value, reached = sampled_log_value(integral, present, len(rows), ranges, effort, size, budget)
-                poor[rows] |= reached < _FEWEST_TRUSTED
+                # Evidence that no particle explains is for the ensemble to judge, with all models in view.
+                poor[rows] |= (reached < _FEWEST_TRUSTED) & ((reached > 0) | (given is not None))
             with np.errstate(invalid="ignore"):
                 result[rows] += sign * value
         for name in observed & ranges.keys():

@@ -7,7 +7,7 @@ import numpy as np
 
 from ppl.errors import warn
 
-# Work is counted in evaluations of one block at one particle, not in seconds, so that results repeat.
+# Work is counted in evaluations of a simple density, not in seconds, so that results repeat.
 _QUERY_BUDGET = 2e8
 _LEAST_BUDGET = 8e6
 

@@ -60,7 +60,7 @@ class Ensemble:
     def information(
         self, question: Question, draws: int | None = None, structural: bool = True
     ) -> list[Estimate]:
-        return self.each(information, str(question), question, draws, structural)
+        return self.each(information, repr(question), question, draws, structural)
 
     def explain(self, question: Question) -> list[list[str]]:
         return [explain(graph, question) for graph in self.graphs()]

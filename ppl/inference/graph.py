@@ -26,6 +26,7 @@ class Block:
     inputs: Names
     label: str
     may_fail: bool = False  # NaN draws mark proposals to reject
+    cost: int = 1  # of one row, roughly, where a written distribution costs 1
 
     def logpdf(self, targets: Names, known: Names, columns: Columns) -> Array:
         """log p(targets | known outputs, inputs), with all values taken from `columns`."""

@@ -232,7 +232,7 @@ class _Batch:
         for sign, integral in self._integrals:
             if integral.exact:
                 value = exact_log_value(graph, integral, columns, n, given.ranges)
-                effort.spent += n * integral.size * len(integral.steps)
+                effort.spent += n * integral.size * integral.cost
             else:
                 share = budget / self._sampled
                 low, high = bounded_log_value(

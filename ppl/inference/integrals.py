@@ -37,6 +37,11 @@ class Integral(NamedTuple):
         return self.size <= MOST_ENUMERATED
 
     @property
+    def cost(self) -> int:
+        """The work for one particle."""
+        return sum(step.block.cost for step in self.steps)
+
+    @property
     def batch(self) -> int:
         """How many particles to hold at once."""
         return int(np.clip(_CELLS_AT_ONCE // (len(self.hidden) + len(self.reads)), 1024, 65536))

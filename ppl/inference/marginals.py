@@ -76,7 +76,7 @@ def _sample(
     """A pilot run finds how many particles each row needs. A fresh run then avoids the bias of stopping."""
     n = len(pilot.total)
     pilot = Sums(pilot.total.copy(), pilot.squares.copy())
-    particles = budget / len(integral.steps) / 2
+    particles = budget / integral.cost / 2
     tried, rows, count, left = np.zeros(n), np.arange(n), _FIRST_PARTICLES, particles
     while True:
         more = _sums(integral, columns, rows, count, ranges, effort)
@@ -103,7 +103,7 @@ def _sample(
 def _sums(
     integral: Integral, columns: Columns, rows: Array, count: int, ranges: Ranges, effort: Effort
 ) -> Sums:
-    effort.spent += len(rows) * count * len(integral.steps)
+    effort.spent += len(rows) * count * integral.cost
     parts = []
     for some in batches(rows, integral.batch // count):
         sums = Sums(np.full(len(some), -np.inf), np.full(len(some), -np.inf))

@@ -117,7 +117,7 @@ def _sampled_posterior(
     effort: Effort, integral: Integral, given: Columns, ranges: Ranges, n: int, each: int
 ) -> Drawn:
     kept = max(each, _FEWEST_KEPT)
-    most_particles = max(effort.budget / 4 / len(integral.steps) / n, 8 * kept)
+    most_particles = max(effort.budget / 4 / integral.cost / n, 8 * kept)
     parts: dict[str, list[Array]] = {name: [] for name in integral.hidden}
     distinct = float(kept)
     for rows in batches(np.arange(n), integral.batch // (4 * kept)):
@@ -149,7 +149,7 @@ def _priority_sample(
         particles = take(integral, given, rows, copies)
         fresh = propose(integral, particles, ranges, len(rows) * copies, effort.rng).reshape(-1, copies)
         proposed += copies
-        effort.spent += fresh.size * len(integral.steps)
+        effort.spent += fresh.size * integral.cost
         priorities = np.hstack([priorities, fresh + effort.rng.standard_exponential(fresh.shape)])
         top = np.argpartition(-priorities, kept, axis=1)[:, : kept + 1]
         priorities = np.take_along_axis(priorities, top, axis=1)

@@ -166,7 +166,7 @@ def _family(distribution: Distribution, call: ex.Call, formulas: Formulas) -> _D
     else:
         allowed = distribution.support
         labels = (0, 1) if (allowed.low, allowed.high, allowed.integer) == (0, 1, True) else ()
-        values = _in_order(distribution, call)
+        values = _in_order(distribution, call, formulas.namespace)
     return _Draft(
         Branch(distribution, tuple(formulas.number(value).formula for value in values)), labels or None
     )
@@ -183,7 +183,7 @@ def _label(argument: ex.Argument, distribution: Distribution) -> Any:
     )
 
 
-def _in_order(distribution: Distribution, call: ex.Call) -> list[ex.Expression]:
+def _in_order(distribution: Distribution, call: ex.Call, variables: Namespace) -> list[ex.Expression]:
     names = list(distribution.parameters)
     usage = f"Write {distribution.name}({', '.join(names)})."
     known = Namespace(names, f"{distribution.name} has no argument")
@@ -191,6 +191,12 @@ def _in_order(distribution: Distribution, call: ex.Call) -> list[ex.Expression]:
     for position, argument in enumerate(call.arguments):
         if argument.label or position >= len(names):
             raise Error(f"{distribution.name} does not take this argument. {usage}", argument.span)
+        if (
+            argument.keyword
+            and not known.find(argument.keyword.text)
+            and variables.find(argument.keyword.text)
+        ):
+            raise Error(f"To pass a comparison, put it in parentheses of its own. {usage}", argument.span)
         name = known[argument.keyword] if argument.keyword else names[position]
         if name in given:
             raise Error(f"The {name} of {distribution.name} is given twice. {usage}", argument.span)

@@ -14,6 +14,7 @@ from ppl.language import expressions as ex
 from ppl.language import statements as st
 from ppl.language.printer import to_text
 
+_ONE_WORD_TERMS: dict[str, type[ex.Term]] = {"correlation": ex.Correlation, "entropy": ex.Entropy}
 _aggregates: set[str] = set()
 
 
@@ -41,6 +42,8 @@ def select(
         if isinstance(node, ex.Name):
             if node.text.casefold() in aliases and not rows.namespace.find(node.text):
                 return aliases[node.text.casefold()]
+            if node.text.casefold() in _ONE_WORD_TERMS and not rows.namespace.find(node.text):
+                return _ONE_WORD_TERMS[node.text.casefold()](span=node.span)
             return replace(node, text=_known(rows, node, aliases), qualifier=None)
         if isinstance(node, ex.Call):
             return replace(
