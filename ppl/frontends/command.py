@@ -3,7 +3,6 @@
 import argparse
 import os
 import sys
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
@@ -11,16 +10,17 @@ from pathlib import Path
 from typing import Any
 
 from ppl.data.decoding import to_utf8
-from ppl.errors import Error, Warning
+from ppl.errors import Error
 from ppl.frontends.connection import Connection, connect
 from ppl.frontends.exploration import explore
-from ppl.frontends.terminal import FORMATS, as_table, exploration_text
+from ppl.frontends.terminal import FORMATS, as_table, exploration_text, plain_warnings
 from ppl.interpreter.describe import installed
 from ppl.interpreter.execute import run_script
 from ppl.registry import Registry
 
 PENGUINS = Path(__file__).parent / "data" / "penguins.csv"
 _PENGUINS_TITLE = "Palmer penguins (Gorman, Williams and Fraser; package by Horst, Hill and Gorman; CC0)"
+_DATABASE_HELP = "keep tables and models in this file"
 _INTERRUPTED = 130
 
 
@@ -29,9 +29,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("always", Warning)
-            warnings.showwarning = _show_warning
+        with plain_warnings():
             options.run(options)
         sys.stdout.flush()
     except Error as error:
@@ -52,8 +50,12 @@ def _parser() -> argparse.ArgumentParser:
 
     parser = argparse.ArgumentParser(prog="ppl", description="Find which columns of a table are related.")
     parser.add_argument("--version", action="version", version=f"cmi-ppl {version('cmi-ppl')}")
-    parser.set_defaults(run=lambda options: parser.print_help())
+    parser.set_defaults(run=lambda options: _shell(parser.parse_args(["shell"])))
     commands = parser.add_subparsers(title="commands")
+
+    command = commands.add_parser("shell", parents=[shared], help="type statements and Python (the default)")
+    command.add_argument("--database", metavar="FILE", help=_DATABASE_HELP)
+    command.set_defaults(run=_shell)
 
     command = commands.add_parser(
         "explore", parents=[shared], help="fit a table and list its strongest relationships"
@@ -71,12 +73,19 @@ def _parser() -> argparse.ArgumentParser:
     command = commands.add_parser("run", parents=[shared], help="run a script and print its results")
     command.add_argument("script", help="a .ppl file, or - for standard input")
     command.add_argument("--format", choices=FORMATS, default="table")
-    command.add_argument("--database", metavar="FILE", help="keep tables and models in this file")
+    command.add_argument("--database", metavar="FILE", help=_DATABASE_HELP)
     command.set_defaults(run=_run)
 
     command = commands.add_parser("gpms", help="list the installed models, distributions and functions")
     command.set_defaults(run=_gpms)
     return parser
+
+
+def _shell(options: argparse.Namespace) -> None:
+    from ppl.frontends.ipython.shell import run_shell
+
+    with _connection(options, options.database) as db:
+        run_shell(db)
 
 
 def _explore(options: argparse.Namespace) -> None:
@@ -135,7 +144,3 @@ def _client(address: str) -> Any:
         return Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as cause:
         raise Error(f"Cannot reach the Dask scheduler at {address}: {cause}") from None
-
-
-def _show_warning(message: Any, *details: Any, **more: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)

@@ -10,6 +10,7 @@ import pandas as pd
 from ppl.data.reading import read_table
 from ppl.errors import Error
 from ppl.frontends.model import Model
+from ppl.frontends.text import listed
 from ppl.interpreter.catalog import Catalog
 from ppl.interpreter.context import whole_number
 from ppl.interpreter.execute import run_script
@@ -45,6 +46,19 @@ class Connection:
 
     def close(self) -> None:
         self._catalog.close()
+
+    def __repr__(self) -> str:
+        catalog = self._catalog
+        try:
+            known = {
+                "tables": catalog.database.table_names(),
+                "populations": list(catalog.populations),
+                "generators": list(catalog.generators),
+            }
+        except Error:
+            return "<ppl.Connection: closed>"
+        contents = "; ".join(f"{kind} {listed(names, 40)}" for kind, names in known.items() if names)
+        return f"<ppl.Connection: {contents or 'empty'}>"
 
     def __enter__(self) -> "Connection":
         return self

@@ -1,6 +1,6 @@
 """A fitted ensemble, from Python."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +9,10 @@ import pandas as pd
 from ppl.contract import Array
 from ppl.errors import Error
 from ppl.frontends.grouping import THRESHOLD, symmetric
+from ppl.frontends.markup import render
 from ppl.frontends.posterior import Posterior
+from ppl.frontends.text import listed
+from ppl.inference.blueprint import LawPart
 from ppl.inference.conditions import Conditions
 from ppl.inference.graph import ROW
 from ppl.interpreter.catalog import Catalog
@@ -159,11 +162,34 @@ class Model:
 
     def __repr__(self) -> str:
         facts = summary(self._subject())
-        sizes = ", ".join(f"{facts[key]:,} {key}" for key in ("rows", "variables", "models", "iterations"))
-        return f"{facts['name']}: {sizes}" + (f"\nWarning: {facts['warning']}" if facts["warning"] else "")
+        return f"{facts['name']}: {_sizes(facts)}" + (
+            f"\nWarning: {facts['warning']}" if facts["warning"] else ""
+        )
+
+    def _repr_html_(self) -> str:
+        subject = self._subject()
+        facts, blueprint = summary(subject), subject.blueprint
+        parts = [
+            (f"{law.name} (parameter)", LawPart(law).label, _few(sorted(law.variables)))
+            for law in blueprint.priors
+        ]
+        for part in blueprint.parts:
+            inputs = sorted(part.law.variables) if isinstance(part, LawPart) else part.inputs
+            parts.append((_few(part.outputs), part.label, _few(inputs)))
+        return render(
+            "model.html", name=facts["name"], sizes=_sizes(facts), parts=parts, warning=facts["warning"]
+        )
 
     def _subject(self) -> Subject:
         return Subject(self._catalog, self._reference)
+
+
+def _sizes(facts: Mapping[str, Any]) -> str:
+    return ", ".join(f"{facts[key]:,} {key}" for key in ("rows", "variables", "models", "iterations"))
+
+
+def _few(names: Sequence[str]) -> str:
+    return listed(names, 160) if names else ""
 
 
 def _listed(variables: Variables) -> list[str]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ppl.contract import Array
 from ppl.errors import Error
+from ppl.frontends.markup import render
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,9 +42,24 @@ class Posterior:
         return draw_posterior(ax, self.samples, self.interval(), self._label if label is None else str(label))
 
     def __repr__(self) -> str:
+        return f"{self._label} = {self.mean:.3f} nats, {self._details()}"
+
+    def _repr_html_(self) -> str:
+        finite = self.samples[np.isfinite(self.samples)]
+        highest = np.ceil(max(finite.max(initial=0), 0.1) * 10) / 10
+        return render(
+            "posterior.html",
+            posterior=self,
+            label=self._label,
+            samples=finite.tolist(),
+            highest=highest,
+            details=self._details(),
+        )
+
+    def _details(self) -> str:
         low, high = self.interval()
         return (
-            f"{self._label} = {self.mean:.3f} nats, 90% in [{low:.3f}, {high:.3f}] ({len(self.samples)} "
+            f"90% in [{low:.3f}, {high:.3f}] ({len(self.samples)} "
             f"model{'s' * (len(self.samples) != 1)}, Monte Carlo error {self.mc_error:.3f})"
         )
 

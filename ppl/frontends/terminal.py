@@ -3,12 +3,18 @@
 import json
 import math
 import shutil
+import sys
 import textwrap
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import pandas as pd
 
+from ppl.errors import Warning
 from ppl.frontends.exploration import LEVEL, THRESHOLD, Exploration
+from ppl.frontends.text import printable, shortened
 
 _SHOWN_PAIRS = 20
 _SHOWN_GROUPS = 10
@@ -20,7 +26,7 @@ def as_table(frame: pd.DataFrame) -> str:
     """Every row and column, with numbers to the right and text to the left."""
     columns = []
     for name, column in frame.items():
-        cells = [_printable(str(name)), *map(_cell, column)]
+        cells = [printable(str(name)), *map(_cell, column)]
         width = max(map(len, cells))
         align = str.rjust if column.dtype.kind in "iuf" else str.ljust
         columns.append([align(cell, width) for cell in (cells[0], "-" * width, *cells[1:])])
@@ -51,12 +57,29 @@ def as_json(frame: pd.DataFrame) -> str:
 FORMATS = {"table": as_table, "csv": as_csv, "json": as_json}
 
 
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Show each `ppl.Warning` as one line, with no file or source. The user's own filters come first."""
+    with warnings.catch_warnings():
+        usual = warnings.showwarning
+
+        def show(message: Any, category: Any, *details: Any, **more: Any) -> None:
+            if issubclass(category, Warning):
+                print(f"warning: {printable(str(message))}", file=sys.stderr)
+            else:
+                usual(message, category, *details, **more)
+
+        warnings.simplefilter("always", Warning, append=True)
+        warnings.showwarning = show
+        yield
+
+
 def exploration_text(found: Exploration, title: str) -> str:
     width = max(shutil.get_terminal_size((120, 24)).columns, _NARROWEST)
     facts, types = found.facts, found.schema["stattype"].value_counts()
     kinds = ", ".join(f"{count} {'set aside' if kind == 'ignore' else kind}" for kind, count in types.items())
     lines = [
-        f"{_printable(title)}: {facts['rows']:,} rows, {len(found.schema):,} columns ({kinds})",
+        f"{printable(title)}: {facts['rows']:,} rows, {len(found.schema):,} columns ({kinds})",
         f"Fitted {facts['models']} models for {facts['iterations']} iterations.",
         "",
         *_relationships(found, width),
@@ -64,13 +87,13 @@ def exploration_text(found: Exploration, title: str) -> str:
     if len(found.groups) > 1:
         shown = found.groups[:_SHOWN_GROUPS]
         lines += ["", f"Groups of related columns ({len(shown)} of {len(found.groups)})"]
-        lines += [_shortened(f"{len(group):4d}  {' | '.join(group)}", width) for group in shown]
+        lines += [shortened(f"{len(group):4d}  {' | '.join(group)}", width) for group in shown]
     aside = found.schema[found.schema["stattype"] == "ignore"]
     notes = [*(f"Set aside {name!r}: {reason}." for name, _, reason in aside.to_numpy()), *found.notes]
     if notes:
         lines += ["", "Notes"]
         lines += [
-            textwrap.fill(_printable(note), width, initial_indent="- ", subsequent_indent="  ")
+            textwrap.fill(printable(note), width, initial_indent="- ", subsequent_indent="  ")
             for note in notes
         ]
     return "\n".join(lines)
@@ -83,8 +106,8 @@ def _relationships(found: Exploration, width: int) -> list[str]:
     room = (width - 42) // 2
     table = pd.DataFrame(
         {
-            "column": [_shortened(name, room) for name in best["name0"]],
-            "with": [_shortened(name, room) for name in best["name1"]],
+            "column": [shortened(name, room) for name in best["name0"]],
+            "with": [shortened(name, room) for name in best["name1"]],
             "probability": [f"{value:.2f}" for value in best["probability"]],
             "MI": [f"{value:.2f}" for value in best["mi"]],
             f"{LEVEL:.0%} interval": [
@@ -105,16 +128,6 @@ def _relationships(found: Exploration, width: int) -> list[str]:
     ]
 
 
-def _shortened(text: str, width: int) -> str:
-    text = _printable(text)
-    return text if len(text) <= width else f"{text[: width - 1]}…"
-
-
-def _printable(text: str) -> str:
-    """Control characters in a table must not move the cursor or recolour the terminal."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
-
-
 def _is_empty(value: Any) -> bool:
     return bool(pd.api.types.is_scalar(value) and pd.isna(value))
 
@@ -124,7 +137,7 @@ def _cell(value: Any) -> str:
         return ""
     if isinstance(value, float):
         return f"{value:.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:.6g}"
-    return _printable(str(value))
+    return printable(str(value))
 
 
 def _inert(value: Any) -> Any:

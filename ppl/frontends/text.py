@@ -1,6 +1,5 @@
 """Users' names, made fit for a line of a terminal or the label of an axis."""
 
-import os
 from collections.abc import Iterable, Sequence
 
 
@@ -25,7 +24,8 @@ def short_names(names: Iterable[str], width: int) -> dict[str, str]:
         alike.setdefault(shortened(name, width), []).append(name)
     short = {}
     for label, group in alike.items():
-        start = max(0, len(os.path.commonprefix(group)) - width // 6)
+        shared = next((n for n, letters in enumerate(zip(*group, strict=False)) if len(set(letters)) > 1), 0)
+        start = max(0, shared - width // 6)
         for name in group:
             rest = shortened(name[start:], width - width // 3 - 1)
             short[name] = label if len(group) == 1 else f"{printable(name)[: width // 3]}…{rest}"

@@ -1,0 +1,1 @@
+"""The magics, their Tab completion, and the shell."""

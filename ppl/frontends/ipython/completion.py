@@ -1,0 +1,95 @@
+"""Tab completion inside statements."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from IPython.core.completer import CompletionContext, SimpleCompletion, SimpleMatcherResult, context_matcher
+
+from ppl.errors import Error
+from ppl.interpreter.catalog import Catalog
+from ppl.language.parser import KEYWORDS, starts_statement
+from ppl.language.spelling import spell_name
+from ppl.language.tokens import Kind, quote, tokenize, unquote
+from ppl.language.words import STATEMENT_WORDS
+
+NAMES = ("ppl", "bql", "mml")
+
+_CELL_MAGIC = re.compile(rf"\s*%%(?:{'|'.join(NAMES)})\s(.*)", re.DOTALL)
+_LINE_MAGIC = re.compile(rf"(?:.*=)??\s*%(?:{'|'.join(NAMES)})\s(.*)")
+_MOST = 500
+
+
+@dataclass
+class Completer:
+    """With `bare`, statements need no magic before them."""
+
+    catalog: Callable[[], Catalog]
+    variables: Callable[[], dict[str, Any]]
+    bare: bool = False
+
+    # Its priority is above that of IPython's own matchers, whose Python names it hides.
+    @context_matcher(identifier="ppl", priority=1)
+    def match(self, context: CompletionContext) -> SimpleMatcherResult:
+        line = context.text_until_cursor
+        before = "\n".join([*context.full_text.split("\n")[: context.cursor_line], line])
+        if magic := _CELL_MAGIC.match(before) or _LINE_MAGIC.match(line):
+            return self._within(magic[1])
+        if self.bare and before.isalpha():
+            return _result(before, [(word, "keyword") for word in _starting(STATEMENT_WORDS, before)], False)
+        if self.bare and starts_statement(before):
+            return self._within(before)
+        return _result("", [], False)
+
+    def _within(self, text: str) -> SimpleMatcherResult:
+        last = next((token for token in tokenize(text) if token.end == len(text)), None)
+        fragment = last.text if last and last.kind in (Kind.WORD, Kind.UNCLOSED, Kind.BOUND) else ""
+        if fragment.startswith("'") or "\n" in fragment:
+            return _result("", [], False)  # IPython completes paths there
+        if fragment.startswith(":"):
+            found = [(f":{name}", "variable") for name in _starting(self.variables(), fragment[1:])]
+        elif fragment.startswith('"'):
+            found = [(quote(name, '"'), kind) for name, kind in self._names(unquote(fragment + '"'))]
+        else:
+            found = [(spell_name(name), kind) for name, kind in self._names(fragment)]
+            found += [(word, "keyword") for word in _starting(KEYWORDS, fragment)]
+        return _result(fragment, found, True)
+
+    def _names(self, start: str) -> list[tuple[str, str]]:
+        kinds: dict[str, str] = {}
+        for kind, names in self._known():
+            for name in _starting(names, start):
+                kinds.setdefault(name, kind)
+        return list(kinds.items())
+
+    def _known(self) -> Iterator[tuple[str, Any]]:
+        catalog = self.catalog()
+        for table in catalog.database.table_names():
+            yield "table", [table]
+            try:
+                yield "column", catalog.database.column_names(table)
+            except Error:  # a view whose table is gone
+                continue
+        for name, value in self.variables().items():
+            if isinstance(value, pd.DataFrame) and not name.startswith("_"):
+                yield "frame", [name]
+                yield "column", [column for column in value.columns if isinstance(column, str)]
+        yield "population", catalog.populations
+        yield "generator", catalog.generators
+        for entry in catalog.registry:
+            yield entry.kind, [entry.name]
+        for record in catalog.generators.values():
+            words = (token for token in tokenize(record["statement"]) if token.kind is Kind.WORD)
+            yield "variable", [word.text for word in words if word.key not in KEYWORDS]
+
+
+def _starting(names: Any, start: str) -> list[str]:
+    folded = start.casefold()
+    return sorted(name for name in names if name.casefold().startswith(folded))
+
+
+def _result(fragment: str, found: list[tuple[str, str]], alone: bool) -> SimpleMatcherResult:
+    completions = [SimpleCompletion(text, type=kind) for text, kind in found[:_MOST]]
+    return {"completions": completions, "matched_fragment": fragment, "suppress": alone, "ordered": True}

@@ -1,0 +1,164 @@
+"""The user's DataFrames as tables.
+
+A frame that a cell reads is copied in for that cell only. If a population or a view is made on it, the
+copy stays, and follows the frame until something else changes the table. A real table always wins.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from ppl.data.database import quote_name
+from ppl.data.reading import read_table
+from ppl.errors import Error, warn
+from ppl.interpreter.catalog import Catalog
+from ppl.interpreter.names import Namespace
+from ppl.language import statements as st
+from ppl.language.expressions import Name, Node
+from ppl.language.tokens import unquote
+
+_STARTS_SOURCES = {"FROM", "JOIN", "USING"}
+_ENDS_SOURCES = {"SELECT", "WHERE", "GROUP", "HAVING", "ORDER", "SET", "VALUES", "WINDOW", "RETURNING"}
+_BEFORE_A_TARGET = (["INSERT", "INTO"], ["DELETE", "FROM"], ["UPDATE"], ["ALTER", "TABLE"])
+
+
+class _Copy(NamedTuple):
+    frame: pd.DataFrame  # as it was when copied
+    fingerprint: str  # of the table then
+
+
+class Frames:
+    def __init__(self, catalog: Catalog) -> None:
+        self._catalog, self._database = catalog, catalog.database
+        self._followed: dict[str, _Copy] = {}
+        self._reported: set[str] = set()
+
+    @contextmanager
+    def visible_to(self, statements: Sequence[Node], namespace: Mapping[str, Any]) -> Iterator[None]:
+        frames = {name: value for name, value in namespace.items() if isinstance(value, pd.DataFrame)}
+        for name in [name for name in self._followed if name in frames]:
+            self._follow(name, frames[name])
+        made = {
+            statement.name.text.casefold()
+            for statement in statements
+            if isinstance(statement, st.CreateTableFromFile | st.CreateTableAs)
+        }
+        lasting: dict[str, bool] = {}
+        for statement in statements:
+            for table in self._tables_in(statement):
+                name = table.text if table.text in frames else Namespace(frames, "").find(table.text)
+                if name is not None and name.casefold() not in made and not self._is_table(name):
+                    lasting[name] = lasting.get(name, False) or _lasts(statement)
+                    if _target(statement) == table.text and not lasting[name]:
+                        raise Error(
+                            f"{name} is a DataFrame, which statements can only read. Make a table of it "
+                            f"with CREATE TABLE t FROM :{name}.",
+                            statement.span,
+                        )
+        with ExitStack() as stack:
+            for name, lasts in lasting.items():
+                self._copy(name, frames[name], lasts)
+                stack.callback(self._release, name, lasts and not any(map(_is_view, statements)))
+            yield
+
+    def _is_table(self, name: str) -> bool:
+        table = Namespace(self._database.table_names(), "").find(name)
+        if table is not None and name not in self._followed:
+            self._report(name, f"The table {table} is used, not the DataFrame of that name.")
+        return table is not None
+
+    def _copy(self, name: str, frame: pd.DataFrame, lasts: bool) -> None:
+        self._database.create_table(name, read_table(frame), temporary=not lasts)
+        if lasts:
+            self._followed[name] = _Copy(frame.copy(), self._fingerprint(name))
+
+    def _release(self, name: str, for_population: bool) -> None:
+        """Drop the copy, also if the population that it was kept for could not be made."""
+        if name not in self._followed or (for_population and not self._modeled(name)):
+            self._followed.pop(name, None)
+            self._database.query(f"DROP TABLE IF EXISTS {quote_name(name)}")
+
+    def _follow(self, name: str, frame: pd.DataFrame) -> None:
+        copy = self._followed[name]
+        if name not in self._database.table_names():
+            del self._followed[name]
+        elif not frame.equals(copy.frame):
+            if self._fingerprint(name) != copy.fingerprint:
+                reason = "the table has changes of its own"
+            elif lost := sorted(set().union(*self._modeled(name)) - set(map(str, read_table(frame).columns))):
+                reason = f"it lacks the variable {lost[0]!r}"
+            else:
+                with self._catalog.transaction():
+                    self._database.query(f"DROP TABLE {quote_name(name)}")
+                    self._copy(name, frame, lasts=True)
+                self._reported.discard(name)
+                return
+            self._report(name, f"The DataFrame {name} has changed, but its table stays as it is: {reason}.")
+
+    def _modeled(self, table: str) -> list[list[str]]:
+        """The variables of each population on this table."""
+        return [list(found.stattypes) for found in self._catalog.populations.values() if found.table == table]
+
+    def _fingerprint(self, table: str) -> str:
+        return self._database.fingerprint(table, self._database.column_names(table))
+
+    def _report(self, name: str, message: str) -> None:
+        if name not in self._reported:
+            self._reported.add(name)
+            warn(f"{message} To use the frame, copy it with CREATE TABLE other FROM :{name}.")
+
+    def _tables_in(self, statement: Node) -> Iterator[Name]:
+        models = Namespace([*self._catalog.populations, *self._catalog.generators], "")
+        for node in statement.walk():
+            match node:
+                case st.CreatePopulation(table=name) | st.GuessSchema(name) | st.Describe("TABLE", name):
+                    yield name
+                case st.Describe(None, name) | st.ModelReference(name) if not models.find(name.text):
+                    yield name  # for a reference, so that the error says how to model a table
+                case st.Sql():
+                    yield from map(Name, _sources(node))
+        if target := _target(statement):
+            yield Name(target)
+
+
+def _keys(statement: Node) -> list[str]:
+    pieces = statement.pieces if isinstance(statement, st.Sql) else ()
+    return [piece.upper() if isinstance(piece, str) else "" for piece in pieces]
+
+
+def _name(piece: Any) -> str:
+    return "" if not isinstance(piece, str) else unquote(piece) if piece.startswith('"') else piece
+
+
+def _sources(query: st.Sql) -> Iterator[str]:
+    """The words that stand where a table can."""
+    keys, among_sources = _keys(query), [False]  # one flag for each open parenthesis
+    for before, key, piece in zip(["", *keys], keys, query.pieces, strict=False):
+        if key == "(":
+            among_sources.append(False)
+        elif key == ")":
+            among_sources = among_sources[:-1] or [False]
+        elif key in _STARTS_SOURCES | _ENDS_SOURCES:
+            among_sources[-1] = key in _STARTS_SOURCES
+        elif among_sources[-1] and (before in _STARTS_SOURCES or before == ","):
+            yield _name(piece)
+
+
+def _target(statement: Node) -> str | None:
+    """The table that a statement changes."""
+    if isinstance(statement, st.Sql):
+        for words in _BEFORE_A_TARGET:
+            if _keys(statement)[:-1][: len(words)] == words:
+                return _name(statement.pieces[len(words)])
+    return None
+
+
+def _is_view(statement: Node) -> bool:
+    keys = _keys(statement)
+    return keys[:1] == ["CREATE"] and "VIEW" in keys[:5]
+
+
+def _lasts(statement: Node) -> bool:
+    return isinstance(statement, st.CreatePopulation) or _is_view(statement)

@@ -1,0 +1,71 @@
+"""Bare `ppl`: IPython, in which statements need no magic before them."""
+
+import keyword
+import re
+from importlib.metadata import version
+from typing import Any
+
+import pandas as pd
+from IPython.terminal.interactiveshell import TerminalInteractiveShell
+from IPython.terminal.ipapp import TerminalIPythonApp
+from traitlets.config import Config
+
+import ppl
+from ppl.frontends.ipython.magics import load, without_traceback
+from ppl.language.parser import is_complete, starts_statement
+
+_BANNER = """\
+cmi-ppl {version} in IPython. End a statement with ; and use Tab to complete. Ctrl-D leaves.
+Python works too: db is the connection, _ is the last result, and DataFrames are tables.
+
+  CREATE TABLE t FROM 'data.csv';
+  CREATE POPULATION p FOR t;
+  ANALYZE p;
+  ESTIMATE MUTUAL INFORMATION AS mi FROM PAIRWISE VARIABLES OF p
+    WHERE name0 < name1 ORDER BY mi DESC LIMIT 10;
+"""
+_TWO_WORDS = re.compile(r"\s*[A-Z]{3,} +(?:\* +FROM\b|(\w+))")
+_WIDEST_CELL = 120
+
+
+class Shell(TerminalInteractiveShell):
+    def check_complete(self, code: str) -> tuple[str, str]:
+        """A semicolon ends a statement, as does an empty line. In brackets or quotes it takes two."""
+        if not _is_statement(code):
+            return super().check_complete(code)
+        empty_lines = code[len(code.rstrip()) :].count("\n")
+        ended = is_complete(code) or empty_lines >= (1 if is_complete(f"{code}\n;") else 2)
+        return "complete" if ended else "incomplete", ""
+
+
+def run_shell(db: ppl.Connection) -> None:
+    config = Config({"TerminalInteractiveShell": {"confirm_exit": False, "enable_tip": False}})
+    config.TerminalInteractiveShell.banner1 = _BANNER.format(version=version("cmi-ppl"))
+    app = TerminalIPythonApp.instance(config=config, interactive_shell_class=Shell)
+    app.initialize(argv=[])
+    shell: Any = app.shell
+    magics = load(shell)
+    magics.use(db)
+    shell.push({"db": db, "ppl": ppl, "pd": pd}, interactive=False)
+    shell.input_transformers_cleanup.append(_as_magic)
+    shell.set_custom_exc((ppl.Error,), _show_briefly)
+    magics.completer.bare = True
+    with pd.option_context("display.max_colwidth", _WIDEST_CELL):
+        app.start()
+
+
+def _is_statement(text: str) -> bool:
+    """A misspelt first word counts too, so that the error is this language's and not Python's."""
+    words = _TWO_WORDS.match(text)
+    return starts_statement(text) or (words is not None and not keyword.iskeyword(words[1]))
+
+
+def _as_magic(lines: list[str]) -> list[str]:
+    text = "".join(lines)
+    return [f"get_ipython().run_cell_magic('ppl', '', {text!r})\n"] if _is_statement(text) else lines
+
+
+def _show_briefly(
+    shell: Shell, kind: type, error: ppl.Error, trace: Any, tb_offset: int | None = None
+) -> None:
+    shell.showtraceback((kind, without_traceback(error), trace))
