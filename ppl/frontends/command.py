@@ -12,8 +12,9 @@ from typing import Any
 from ppl.data.decoding import to_utf8
 from ppl.errors import Error
 from ppl.frontends.connection import Connection, connect
+from ppl.frontends.digest import digest
 from ppl.frontends.exploration import explore
-from ppl.frontends.terminal import FORMATS, as_table, exploration_text, plain_warnings
+from ppl.frontends.terminal import FORMATS, as_table, plain_warnings
 from ppl.interpreter.describe import installed
 from ppl.interpreter.execute import run_script
 from ppl.registry import Registry
@@ -61,6 +62,7 @@ def _parser() -> argparse.ArgumentParser:
         "explore", parents=[shared], help="fit a table and list its strongest relationships"
     )
     command.add_argument("file", nargs="?", help="CSV, TSV, Parquet or xlsx (default: the Palmer penguins)")
+    command.add_argument("-o", "--output", type=Path, metavar="REPORT.html", help="also write a report")
     command.add_argument(
         "--option",
         action="append",
@@ -91,10 +93,19 @@ def _shell(options: argparse.Namespace) -> None:
 def _explore(options: argparse.Namespace) -> None:
     if malformed := [option for option in options.option if "=" not in option]:
         raise Error(f"Write --option NAME=VALUE, not {malformed[0]!r}.")
+    source = Path(options.file).expanduser() if options.file else PENGUINS
+    title = source.name if options.file else _PENGUINS_TITLE
+    if options.output is not None:
+        from ppl.frontends import report
+
+        report.check_destination(options.output, source)
     with _connection(options) as db:
-        db.load("t", options.file or PENGUINS, **dict(option.split("=", 1) for option in options.option))
-        found = explore(db, "t")
-        print(exploration_text(found, Path(options.file).name if options.file else _PENGUINS_TITLE))
+        found = explore(db, options.file or source, dict(option.split("=", 1) for option in options.option))
+        if options.output is not None:
+            report.write_report(found, title, options.output)
+        print(digest(found, title))
+    if options.output is not None:
+        print(f"\nThe report is in {options.output}.")
 
 
 def _run(options: argparse.Namespace) -> None:

@@ -1,75 +1,218 @@
 """What `ppl explore` finds in a table. The terminal and the report show it in their own ways."""
 
+import re
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ppl.contract import Array
-from ppl.data.correlation import overlaps
+from ppl.data.correlation import correlate_pairs, overlaps
 from ppl.errors import Error, Warning
 from ppl.frontends.connection import Connection
+from ppl.frontends.grouping import LIKELY, THRESHOLD, clusters, components, symmetric
 from ppl.frontends.posterior import central_interval
 from ppl.inference.conditions import Conditions
+from ppl.inference.integrals import group_rows
 from ppl.interpreter.describe import summary
-from ppl.interpreter.population import schema_frame
+from ppl.interpreter.population import IGNORED, schema_frame
 from ppl.interpreter.subject import Subject
 
-THRESHOLD = 0.02
-"""Two columns count as related in a model if their mutual information exceeds this many nats."""
-
 LEVEL = 0.9
+FEW_ROWS = 20
+DUPLICATE = 0.95
+"""Two numerical columns are near-duplicates if the correlation of their ranks is at least this."""
+
 _MOST_PAIRS = 200_000
-_LIKELY = 0.5
+_NAMED_ASIDE = 10
+_UNLIKELY = 0.25
+_STRONG, _WEAK = 0.5, 0.15  # squared correlations
+_FALSE_ALARMS = 0.05  # over all the pairs together
+# What is left of a pair's claim to be shown. These choose among the pairs, and change no number.
+_EXPECTED, _SAME_COLUMN, _SAME_GROUP = 0.25, 0.6, 0.75
 
 
 @dataclass(frozen=True)
 class Exploration:
-    """`pairs` has name0, name1, probability, mi, low, high, rows, r_squared and p_value, strongest first.
+    """`pairs` holds each unordered pair once, or on a very wide table only the most promising ones.
 
-    It holds each unordered pair once, or on a very wide table only the most promising ones.
+    Its columns are first and second (positions in `names`), name0, name1, probability, mi, low, high,
+    rows, and r_squared and p_value both of the values and (rank_...) of their ranks.
     """
 
     subject: Subject
     schema: pd.DataFrame  # name, stattype, reason
-    facts: dict[str, object]  # as DESCRIBE GENERATOR gives them
-    pairs: pd.DataFrame
-    groups: list[list[str]]  # of related columns, the largest first
-    notes: list[str]
+    pairs: pd.DataFrame  # the most probable first
+    warnings: list[str]
+
+    @classmethod
+    def of(cls, db: Connection, population: str, warnings: list[str]) -> "Exploration":
+        subject = db.model(population)._subject()
+        return cls(
+            subject, schema_frame(db._catalog.population(population).schema), _pairs(subject), warnings
+        )
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.subject.blueprint.names
+
+    @property
+    def has_all_pairs(self) -> bool:
+        return 2 * len(self.pairs) == len(self.names) * (len(self.names) - 1)
+
+    @cached_property
+    def facts(self) -> dict[str, Any]:
+        return summary(self.subject)
+
+    @property
+    def sizes(self) -> str:
+        types = self.schema["stattype"].replace(IGNORED, "set aside").value_counts()
+        kinds = ", ".join(f"{count:,} {kind}" for kind, count in types.items())
+        return f"{self.facts['rows']:,} rows, {len(self.schema):,} columns ({kinds})"
+
+    @cached_property
+    def likely(self) -> pd.DataFrame:
+        return self.pairs[self.pairs["probability"] >= LIKELY]
+
+    @cached_property
+    def groups(self) -> list[list[str]]:
+        """Columns that are on average likely to be related, the largest group first."""
+        first, second, probability = (
+            self.pairs[key].to_numpy() for key in ("first", "second", "probability")
+        )
+        # No cluster spans two islands, so a wide table needs no matrix of all its columns.
+        islands = self._joined_by(self.likely)
+        inside = np.flatnonzero(islands[first] == islands[second])
+        groups: list[Array] = []
+        for rows in (inside[rows] for rows in group_rows(islands[first[inside]]) if len(rows)):
+            members, ends = np.unique(np.concatenate([first[rows], second[rows]]), return_inverse=True)
+            matrix = symmetric(len(members), ends[: len(rows)], ends[len(rows) :], probability[rows])
+            groups += [members[cluster] for cluster in clusters(matrix)]
+        return self._named(groups)
+
+    @cached_property
+    def duplicates(self) -> list[list[str]]:
+        """Sets of columns that chains of near-duplicates join, the largest first."""
+        return self._named(group_rows(self._families))
 
     def highlights(self, count: int) -> pd.DataFrame:
-        """The strongest likely pairs. The groups take turns, so that near-duplicates do not fill the list."""
-        likely = self.pairs[self.pairs["probability"] >= _LIKELY].sort_values(
-            "mi", ascending=False, kind="stable"
+        """All the likely pairs if they fit. Otherwise a varied choice of those that are strong, sure and news."""
+        pairs = self.likely
+        if len(pairs) > count:
+            sure = (pairs["mi"] + pairs["low"]) * np.minimum(1, (pairs["rows"] + 1) / FEW_ROWS)
+            expected = np.maximum(self._are_duplicates(pairs), _shared_words(pairs))
+            pairs = self._varied(pairs, sure * _EXPECTED**expected, count)
+        return pairs.sort_values("mi", ascending=False, kind="stable")
+
+    def nonlinear(self, count: int) -> pd.DataFrame:
+        """Very likely related, though a straight line explains little."""
+        pairs = self.likely[(self.likely["probability"] >= 1 - _UNLIKELY) & (self.likely["rows"] >= FEW_ROWS)]
+        # For a Gaussian pair, 1 − exp(−2 MI) is R².
+        shortfall = 1 - np.exp(-2 * pairs["mi"]) - pairs["r_squared"]
+        kept = (pairs["r_squared"] < _WEAK) & (shortfall > _WEAK)
+        return self._varied(pairs[kept], shortfall[kept], count)
+
+    def fragile(self, count: int) -> pd.DataFrame:
+        """Unlikely to be related, with a strong correlation that the ranks do not share."""
+        pairs = self._denied("")
+        pairs = pairs[pairs["rank_r_squared"] < _WEAK]
+        return self._varied(pairs, pairs["r_squared"], count)
+
+    def missed(self, count: int) -> pd.DataFrame:
+        """Unlikely to be related, though even the ranks are strongly correlated."""
+        pairs = self._denied("rank_")
+        return self._varied(pairs, pairs["rank_r_squared"], count)
+
+    @property
+    def notes(self) -> list[str]:
+        aside = self.schema[self.schema["stattype"] == IGNORED]
+        notes = [f"Set aside {name!r}: {reason}." for name, _, reason in aside.to_numpy()[:_NAMED_ASIDE]]
+        if len(aside) > _NAMED_ASIDE:
+            notes.append(f"{len(aside) - _NAMED_ASIDE:,} more columns were set aside.")
+        if not self.has_all_pairs:
+            notes.append(
+                f"The table is wide, so only its {len(self.pairs):,} most promising pairs were estimated."
+            )
+        for example in self.missed(1).itertuples():
+            notes.append(
+                f"{_pairs_have(len(self._denied('rank_')))} strongly correlated ranks but a low probability, "
+                f"such as {example.name0!r} with {example.name1!r}. Each model puts a column in one group "
+                "only, so a low probability does not rule out a relation."
+            )
+        if apart := np.count_nonzero(self.pairs["rows"] == 0):
+            notes.append(f"{_pairs_have(apart)} an overlap of 0 rows, and so no direct evidence either way.")
+        return notes + self.warnings
+
+    def _denied(self, prefix: str) -> pd.DataFrame:
+        pairs = self.pairs
+        return pairs[
+            (pairs["probability"] <= _UNLIKELY)
+            & (pairs[f"{prefix}r_squared"] >= _STRONG)
+            & (pairs[f"{prefix}p_value"] * len(pairs) < _FALSE_ALARMS)
+        ]
+
+    def _are_duplicates(self, pairs: pd.DataFrame) -> pd.Series:
+        nominal = _nominal(self.subject)
+        numerical = ~nominal[pairs["first"]] & ~nominal[pairs["second"]]
+        return (pairs["rank_r_squared"] >= DUPLICATE**2) & (pairs["rows"] >= FEW_ROWS) & numerical
+
+    @cached_property
+    def _families(self) -> Array:
+        return self._joined_by(self.likely[self._are_duplicates(self.likely)])
+
+    def _joined_by(self, pairs: pd.DataFrame) -> Array:
+        return components(len(self.names), pairs["first"].to_numpy(), pairs["second"].to_numpy())
+
+    def _named(self, sets: list[Array]) -> list[list[str]]:
+        """Within each set, the columns that share the most information with others come first."""
+        ends = self.likely[["first", "second"]].to_numpy().ravel()
+        shared = np.bincount(ends, np.repeat(self.likely["mi"].to_numpy(), 2), len(self.names))
+        ranked = (
+            members[np.argsort(-shared[members], kind="stable")] for members in sets if len(members) > 1
         )
-        group = {name: index for index, names in enumerate(self.groups) for name in names}
-        first, second = (likely[side].map(group).fillna(-1).to_numpy() for side in ("name0", "name1"))
-        turn = likely.groupby(np.where(first == second, first, -1)).cumcount().to_numpy()
-        return likely.iloc[np.sort(np.argsort(turn, kind="stable")[:count])]
+        return sorted(([self.names[index] for index in members] for members in ranked), key=len, reverse=True)
+
+    def _varied(self, pairs: pd.DataFrame, strength: pd.Series, count: int) -> pd.DataFrame:
+        """Take the strongest in turn. Each choice discounts the pairs that share a column or a group with
+        it, and rules out those that only put a near-duplicate in a column's place."""
+        group = -1 - np.arange(len(self.names))
+        for number, names in enumerate(self.groups):
+            group[self.subject.generator.positions(names)] = number
+        ends = pairs[["first", "second"]].to_numpy()
+        families, groups = np.sort(self._families[ends]), group[ends]
+        scores, chosen = strength.to_numpy(float, copy=True), list[int]()
+        while len(chosen) < count and not np.isnan(scores).all():
+            chosen.append(best := int(np.nanargmax(scores)))
+            scores *= _SAME_COLUMN ** np.isin(families, families[best]).sum(axis=1)
+            scores *= _SAME_GROUP ** np.isin(groups, groups[best]).mean(axis=1)
+            scores[(families == families[best]).all(axis=1)] = np.nan
+        return pairs.iloc[chosen]
 
 
-def explore(db: Connection, table: str) -> Exploration:
-    """Guess the types, fit the default generator, and estimate every pair. Warnings become notes."""
+def explore(db: Connection, source: Any, options: Mapping[str, str]) -> Exploration:
+    """Read, guess the types, fit the default generator, and estimate the pairs. Warnings become notes."""
+    messages: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", Warning)
-        db.execute(f"CREATE POPULATION data FOR {table}")
+        db.load("t", source, **options)
+        db.execute("CREATE POPULATION data FOR t")
         population = db._catalog.population("data")
         if len(population.stattypes) < 2:
-            reasons = "".join(
-                f"\n  {name}: {population.schema[name].reason}" for name in population.set_aside[:10]
-            )
+            aside = population.set_aside[:_NAMED_ASIDE]
+            details = [f"{name}: {population.schema[name].reason}" for name in aside]
+            details += [str(warning.message) for warning in caught]
             raise Error(
                 "Relations need at least two columns that can be modeled, and this has "
-                f"{len(population.stattypes)}.{reasons}"
+                + "\n  ".join([f"{len(population.stattypes)}.", *details])
             )
         db.execute("ANALYZE data")
-        subject = db.model("data")._subject()
-        pairs = _pairs(subject)
-    notes = list(dict.fromkeys(str(warning.message) for warning in caught))
-    return Exploration(
-        subject, schema_frame(population.schema), summary(subject), pairs, _groups(pairs), notes
-    )
+        found = Exploration.of(db, "data", messages)
+    messages.extend(dict.fromkeys(str(warning.message) for warning in caught))
+    return found
 
 
 def _pairs(subject: Subject) -> pd.DataFrame:
@@ -77,52 +220,34 @@ def _pairs(subject: Subject) -> pd.DataFrame:
     if len(names) * (len(names) - 1) // 2 <= _MOST_PAIRS:
         first, second = np.triu_indices(len(names), 1)
     else:
-        found = ensemble.candidates(np.arange(len(names)), True, THRESHOLD, _LIKELY)
+        found = ensemble.candidates(np.arange(len(names)), True, THRESHOLD, LIKELY)
         first, second = found.first[:_MOST_PAIRS], found.second[:_MOST_PAIRS]
     samples = ensemble.pair_information(first, second, Conditions(), None)
-    low, high = central_interval(samples, LEVEL)
-    r_squared, p_value = subject.correlations(first, second)
-    frame = pd.DataFrame(
-        {
-            "name0": names[first],
-            "name1": names[second],
-            "probability": (samples > THRESHOLD).mean(axis=1),
-            "mi": samples.mean(axis=1),
-            "low": low,
-            "high": high,
-            "rows": overlaps([subject.cells[name] for name in names], first, second),
-            "r_squared": r_squared,
-            "p_value": p_value,
-        }
-    )
+    columns, nominal = [subject.cells[name] for name in names], _nominal(subject).tolist()
+    ranks = [
+        x if is_label else pd.Series(x).rank().to_numpy()
+        for x, is_label in zip(columns, nominal, strict=True)
+    ]
+    frame = pd.DataFrame({"first": first, "second": second, "name0": names[first], "name1": names[second]})
+    frame["probability"], frame["mi"] = (samples > THRESHOLD).mean(axis=1), samples.mean(axis=1)
+    frame["low"], frame["high"] = central_interval(samples, LEVEL)
+    frame["rows"] = overlaps(columns, first, second)
+    frame["r_squared"], frame["p_value"] = subject.correlations(first, second)
+    frame["rank_r_squared"], frame["rank_p_value"] = correlate_pairs(ranks, nominal, first, second)
     return frame.sort_values(["probability", "mi"], ascending=False, kind="stable", ignore_index=True)
 
 
-def _groups(pairs: pd.DataFrame) -> list[list[str]]:
-    """Average linkage on the probabilities, cut where members are as likely related as not.
-
-    Within a group, the columns that share the most information with the others come first.
-    """
-    from scipy.cluster.hierarchy import fcluster, linkage
-
-    likely = pairs[pairs["probability"] >= _LIKELY]
-    strength = (
-        pd.concat([likely.groupby(side)["mi"].sum() for side in ("name0", "name1")]).groupby(level=0).sum()
-    )
-    names = strength.sort_values(ascending=False, kind="stable").index
-    if names.empty:
-        return []
-    labels = fcluster(linkage(_distances(pairs, names), "average"), 1 - _LIKELY, "distance")
-    groups = [names[labels == label].tolist() for label in pd.unique(labels)]
-    return sorted((group for group in groups if len(group) > 1), key=len, reverse=True)
+def _shared_words(pairs: pd.DataFrame) -> Array:
+    """The share of their words that two names have in common, as "male literacy" and "female literacy"."""
+    names = pd.unique(pairs[["name0", "name1"]].to_numpy().ravel())
+    words = {name: set(re.findall(r"[^\W_]+", name.casefold())) for name in names}
+    sides = zip(map(words.__getitem__, pairs["name0"]), map(words.__getitem__, pairs["name1"]), strict=True)
+    return np.array([2 * len(a & b) / max(1, len(a) + len(b)) for a, b in sides])
 
 
-def _distances(pairs: pd.DataFrame, names: pd.Index) -> Array:
-    """1 − probability, in SciPy's condensed form."""
-    one, other = names.get_indexer(pairs["name0"]), names.get_indexer(pairs["name1"])
-    low, high, n = np.minimum(one, other), np.maximum(one, other), len(names)
-    distances = np.ones(n * (n - 1) // 2)
-    distances[(n * low - low * (low + 1) // 2 + high - low - 1)[low >= 0]] -= pairs["probability"].to_numpy()[
-        low >= 0
-    ]
-    return distances
+def _nominal(subject: Subject) -> Array:
+    return np.array([bool(variable.labels) for variable in subject.blueprint.variables.values()])
+
+
+def _pairs_have(count: int) -> str:
+    return "1 pair has" if count == 1 else f"{count:,} pairs have"

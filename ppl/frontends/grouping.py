@@ -1,8 +1,12 @@
 """Which columns are related, and an order in which related ones stand together."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ppl.contract import Array
+from ppl.inference.conditions import Conditions
+from ppl.interpreter.subject import Subject
 
 THRESHOLD = 0.02
 """Two columns count as related in a model if their mutual information exceeds this many nats."""
@@ -31,3 +35,18 @@ def symmetric(size: int, first: Array, second: Array, values: Array) -> Array:
     matrix = np.eye(size, dtype=np.float32)
     matrix[first, second] = matrix[second, first] = values
     return matrix
+
+
+def dependence_matrix(subject: Subject, names: Sequence[str]) -> Array:
+    """For each pair of these variables, the share of the models in which they are related."""
+    positions, (first, second) = subject.generator.positions(names), np.triu_indices(len(names), 1)
+    samples = subject.ensemble.pair_information(positions[first], positions[second], Conditions(), None)
+    return symmetric(len(names), first, second, (samples > THRESHOLD).mean(axis=1))
+
+
+def components(size: int, first: Array, second: Array) -> Array:
+    """A label for each position, the same for all that a path of these pairs joins."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    return connected_components(coo_array((np.ones(len(first)), (first, second)), (size, size)), False)[1]

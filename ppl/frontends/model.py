@@ -8,12 +8,11 @@ import pandas as pd
 
 from ppl.contract import Array
 from ppl.errors import Error
-from ppl.frontends.grouping import THRESHOLD, symmetric
+from ppl.frontends.grouping import dependence_matrix
 from ppl.frontends.markup import render
 from ppl.frontends.posterior import Posterior
 from ppl.frontends.text import listed
 from ppl.inference.blueprint import LawPart
-from ppl.inference.conditions import Conditions
 from ppl.inference.graph import ROW
 from ppl.interpreter.catalog import Catalog
 from ppl.interpreter.context import whole_number
@@ -131,11 +130,7 @@ class Model:
                 f"A heatmap shows 2 to {_MOST_IN_A_HEATMAP:,} variables, not {len(names):,}. "
                 "List the ones to show in `variables`."
             )
-        positions, (first, second) = generator.positions(names), np.triu_indices(len(names), 1)
-        samples = subject.ensemble.pair_information(positions[first], positions[second], Conditions(), None)
-        return draw_heatmap(
-            ax, names, symmetric(len(names), first, second, (samples > THRESHOLD).mean(axis=1))
-        )
+        return draw_heatmap(ax, names, dependence_matrix(subject, names))
 
     def plot_simulation(
         self, x: str, y: str | None = None, given: Mapping[str, Any] | None = None, ax: "Axes | None" = None
@@ -189,7 +184,7 @@ def _sizes(facts: Mapping[str, Any]) -> str:
 
 
 def _few(names: Sequence[str]) -> str:
-    return listed(names, 160) if names else ""
+    return listed(names, 160)
 
 
 def _listed(variables: Variables) -> list[str]:

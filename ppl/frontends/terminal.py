@@ -2,9 +2,7 @@
 
 import json
 import math
-import shutil
 import sys
-import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,12 +11,8 @@ from typing import Any
 import pandas as pd
 
 from ppl.errors import Warning
-from ppl.frontends.exploration import LEVEL, THRESHOLD, Exploration
-from ppl.frontends.text import printable, shortened
+from ppl.frontends.text import printable
 
-_SHOWN_PAIRS = 20
-_SHOWN_GROUPS = 10
-_NARROWEST = 100
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
@@ -72,60 +66,6 @@ def plain_warnings() -> Iterator[None]:
         warnings.simplefilter("always", Warning, append=True)
         warnings.showwarning = show
         yield
-
-
-def exploration_text(found: Exploration, title: str) -> str:
-    width = max(shutil.get_terminal_size((120, 24)).columns, _NARROWEST)
-    facts, types = found.facts, found.schema["stattype"].value_counts()
-    kinds = ", ".join(f"{count} {'set aside' if kind == 'ignore' else kind}" for kind, count in types.items())
-    lines = [
-        f"{printable(title)}: {facts['rows']:,} rows, {len(found.schema):,} columns ({kinds})",
-        f"Fitted {facts['models']} models for {facts['iterations']} iterations.",
-        "",
-        *_relationships(found, width),
-    ]
-    if len(found.groups) > 1:
-        shown = found.groups[:_SHOWN_GROUPS]
-        lines += ["", f"Groups of related columns ({len(shown)} of {len(found.groups)})"]
-        lines += [shortened(f"{len(group):4d}  {' | '.join(group)}", width) for group in shown]
-    aside = found.schema[found.schema["stattype"] == "ignore"]
-    notes = [*(f"Set aside {name!r}: {reason}." for name, _, reason in aside.to_numpy()), *found.notes]
-    if notes:
-        lines += ["", "Notes"]
-        lines += [
-            textwrap.fill(printable(note), width, initial_indent="- ", subsequent_indent="  ")
-            for note in notes
-        ]
-    return "\n".join(lines)
-
-
-def _relationships(found: Exploration, width: int) -> list[str]:
-    best = found.highlights(_SHOWN_PAIRS)
-    if best.empty:
-        return ["No two columns are likely to be related."]
-    room = (width - 42) // 2
-    table = pd.DataFrame(
-        {
-            "column": [shortened(name, room) for name in best["name0"]],
-            "with": [shortened(name, room) for name in best["name1"]],
-            "probability": [f"{value:.2f}" for value in best["probability"]],
-            "MI": [f"{value:.2f}" for value in best["mi"]],
-            f"{LEVEL:.0%} interval": [
-                f"{low:.2f} to {high:.2f}" for low, high in zip(best["low"], best["high"], strict=True)
-            ],
-            "rows": best["rows"].to_numpy(),
-        }
-    )
-    turns = ", taken from each group in turn" if len(found.groups) > 1 else ""
-    return [
-        f"Strongest relationships{turns}",
-        as_table(table),
-        "",
-        f"probability: the share of the models in which the mutual information (MI) exceeds {THRESHOLD} "
-        "nats.",
-        "MI: 0.14 is as strong as a correlation of 0.5, and 0.83 as one of 0.9. rows: where both have a "
-        "value.",
-    ]
 
 
 def _is_empty(value: Any) -> bool:

@@ -1,5 +1,6 @@
 """Users' names, made fit for a line of a terminal or the label of an axis."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 
 
@@ -32,12 +33,14 @@ def short_names(names: Iterable[str], width: int) -> dict[str, str]:
     return short
 
 
+def fitting(names: Sequence[str], room: int, separator: str) -> int:
+    """How many of the names fit in `room` characters."""
+    lengths = itertools.accumulate(len(printable(name)) + len(separator) for name in names[:room])
+    return sum(length <= room + len(separator) for length in lengths)
+
+
 def listed(names: Sequence[str], room: int, separator: str = ", ") -> str:
-    """As many of the names as fit in `room` characters, but at least one, and a count of the rest."""
-    text = shortened(names[0], room)
-    for count, name in enumerate(names[1:], 1):
-        longer = f"{text}{separator}{printable(name)}"
-        if len(longer) > room:
-            return f"{text} and {len(names) - count:,} more"
-        text = longer
-    return text
+    """As many of the names as fit, but at least one, and a count of the rest."""
+    count = max(1, fitting(names, room, separator))
+    text = separator.join(shortened(name, room) for name in names[:count])
+    return text + f" and {len(names) - count:,} more" * (count < len(names))

@@ -31,7 +31,7 @@ def draw_heatmap(ax: Axes | None, names: Sequence[str], probabilities: Array) ->
         font = min(cell, _LARGEST_FONT)
         ax.set_xticks(list(labels), labels.values(), size=font, rotation=90, **LITERAL)
     else:
-        labels, font = _group_labels(short, groups, probabilities, 1.1 * _GROUP_FONT / cell), _GROUP_FONT
+        labels, font = group_labels(short, groups, probabilities, 1.1 * _GROUP_FONT / cell), _GROUP_FONT
         ax.set_xticks([])
         ax.set_xlabel(f"the same {len(names)} variables")
     ax.set_yticks(list(labels), labels.values(), size=font, **LITERAL)
@@ -40,7 +40,7 @@ def draw_heatmap(ax: Axes | None, names: Sequence[str], probabilities: Array) ->
     return ax
 
 
-def _group_labels(names: Sequence[str], groups: list[Array], matrix: Array, gap: float) -> dict[int, str]:
+def group_labels(names: Sequence[str], groups: list[Array], matrix: Array, gap: float) -> dict[int, str]:
     """By row, at least `gap` rows apart. Large groups choose first."""
     labels: dict[int, str] = {}
     ends = np.cumsum([len(group) for group in groups])

@@ -1,0 +1,64 @@
+"use strict";
+const byId = (id) => document.getElementById(id);
+const data = JSON.parse(byId("data").textContent);
+const folded = data.names.map((name) => name.toLowerCase());
+const PAGE = 15;
+let matches = [];
+
+// For each word or quoted name in the query, which columns it matches.
+function termsOf(query) {
+  return [...query.toLowerCase().matchAll(/"((?:[^"]|"")+)"|[^\s"]+/g)].map(([word, quoted]) => {
+    const whole = quoted?.replaceAll('""', '"');
+    const isName = folded.includes(whole);
+    return folded.map((name) => (isName ? name === whole : name.includes(whole ?? word)));
+  });
+}
+
+function search() {
+  const terms = termsOf(byId("search").value);
+  matches = data.pairs.filter(([first, second]) => terms.every((term) => term[first] || term[second]));
+  byId("matches").textContent = `${matches.length.toLocaleString("en")} pair${matches.length === 1 ? "" : "s"}`;
+  byId("results").replaceChildren();
+  showMore();
+}
+
+function showMore() {
+  const body = byId("results");
+  const decimal = (hundredths) => (hundredths < 0 ? "" : (hundredths / 100).toFixed(2));
+  for (const pair of matches.slice(body.rows.length, 2 * body.rows.length + PAGE)) {
+    const [first, second, rows, probability, mi, low, high, rSquared] = pair;
+    const interval = `${decimal(low)} to ${decimal(high)}`;
+    const overlap = rows ? rows.toLocaleString("en") : "0 (never together)";
+    const row = body.insertRow();
+    for (const name of [data.names[first], data.names[second]]) row.insertCell().textContent = name;
+    for (const text of [decimal(probability), decimal(mi), interval, decimal(rSquared), overlap]) {
+      Object.assign(row.insertCell(), { textContent: text, className: "n" });
+    }
+    row.lastChild.classList.toggle("few", rows < data.fewRows);
+  }
+  byId("more").hidden = body.rows.length >= matches.length;
+}
+
+function wireHeatmap(cells) {
+  const percents = atob(data.percents);
+  const count = data.mapNames.length;
+  const index = (share) => Math.max(0, Math.min(count - 1, Math.floor(share * count)));
+  const cellAt = (event) => [index(event.offsetY / cells.height), index(event.offsetX / cells.width)];
+  cells.addEventListener("mousemove", (event) => {
+    const [row, column] = cellAt(event);
+    const probability = (percents.charCodeAt(row * count + column) / 100).toFixed(2);
+    byId("readout").textContent = `${probability}: ${data.mapNames[row]} with ${data.mapNames[column]}`;
+  });
+  cells.addEventListener("click", (event) => {
+    const names = new Set(cellAt(event).map((position) => data.mapNames[position]));
+    byId("search").value = [...names].map((name) => `"${name.replaceAll('"', '""')}"`).join(" ");
+    search();
+    location.hash = "pairs";
+  });
+  byId("zoom")?.addEventListener("change", (event) => byId("map").classList.toggle("overview", !event.target.checked));
+}
+
+byId("search").addEventListener("input", search);
+byId("more").addEventListener("click", showMore);
+if (byId("cells")) wireHeatmap(byId("cells"));
+search();
