@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpms.compiled import helper, kernel
+from gpms.compiled import helper, inlined, kernel
 from gpms.full_covariance.numerics import factorize
 from ppl.plugin import Array
 
@@ -68,7 +68,7 @@ def log_evidence(prior: Prior, tallies: Tallies) -> float:
     return _log_evidence(prior, tallies, np.empty_like(prior.moments))
 
 
-@helper
+@inlined
 def add_row(tallies: Tallies, k: int, cells: Cells, row: int) -> None:
     moments, values = tallies.moments, cells.values
     moments[k, 0, 0] += 1

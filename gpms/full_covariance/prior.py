@@ -22,7 +22,7 @@ from gpms.full_covariance.numerics import cholesky
 from gpms.full_covariance.partition import Prior, Tallies, log_evidence
 from ppl.plugin import Array
 
-LIKENESS_RANGE = (2.0, 1000.0)
+LIKENESS_RANGE = (5.0, 1000.0)  # τ is the degrees of freedom of a new row's Student t
 STRENGTH_RANGE = (0.01, 10_000.0)
 SCALE_RATE = 0.2
 GREATEST_CLOSENESS = 0.25

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpms.compiled import helper, kernel
+from gpms.compiled import helper, inlined, kernel
 from gpms.full_covariance.numerics import solve
 from gpms.full_covariance.partition import (
     Cells,
@@ -24,6 +24,7 @@ from gpms.full_covariance.partition import (
 from ppl.plugin import Array
 
 _MOVES = 30
+_GROWTH_BEFORE_REFIT = 1.15
 # How many rows a move handles on average, at most.
 _SHARE_PER_MOVE = 0.15
 _ROWS_PER_MOVE = 3000
@@ -75,29 +76,31 @@ def _clear(tallies: Tallies) -> None:
 
 
 @helper
-def _log_predictive(prior: Prior, cells: Cells, row: int, side: int, work: _Work) -> float:
-    """The log density of a row on a side, up to a constant.
+def _refit(prior: Prior, side: int, work: _Work) -> None:
+    """Work out the Student t that predicts a side's next row."""
+    moments, width = work.tallies.moments[side], len(work.vector) - 1
+    work.fitted[side] = moments[0, 0]
+    power = 0.5 * (prior.degrees + moments[0, 0] + 1)
+    work.constants[side] = (
+        math.lgamma(power)
+        - math.lgamma(power - 0.5 * width)
+        - factorize_posterior(prior, moments, 1.0, work.factors[side])
+        + (power - 0.5 * width) * math.log1p(1 / (prior.moments[0, 0] + moments[0, 0]))
+    )
 
-    The Student t is refitted only when the side has grown by a tenth. That costs some accuracy in the
-    proposal, and none in the posterior.
-    """
+
+@inlined
+def _log_predictive(prior: Prior, cells: Cells, row: int, side: int, work: _Work) -> float:
+    """The log density of a row on a side, up to a constant."""
     moments, counts, totals = work.tallies
-    width = len(work.vector) - 1
-    stale = moments[side, 0, 0] > 1.1 * work.fitted[side]
-    if stale:
-        work.fitted[side] = moments[side, 0, 0]
-    power = 0.5 * (prior.degrees + work.fitted[side] + 1)
-    if stale:
-        work.constants[side] = (
-            math.lgamma(power)
-            - math.lgamma(power - 0.5 * width)
-            - factorize_posterior(prior, moments[side], 1.0, work.factors[side])
-            + (power - 0.5 * width) * math.log1p(1 / (prior.moments[0, 0] + work.fitted[side]))
-        )
+    # A stale fit costs some accuracy in the proposal, and none in the posterior.
+    if moments[side, 0, 0] > _GROWTH_BEFORE_REFIT * work.fitted[side]:
+        _refit(prior, side, work)
     work.vector[0] = 1.0
-    for coordinate in range(width):
+    for coordinate in range(cells.values.shape[1]):
         work.vector[coordinate + 1] = cells.values[row, coordinate]
-    score = work.constants[side] - power * math.log(1 + solve(work.factors[side], work.vector, width + 1))
+    leverage = solve(work.factors[side], work.vector, len(work.vector))
+    score = work.constants[side] - 0.5 * (prior.degrees + work.fitted[side] + 1) * math.log(1 + leverage)
     for column in range(cells.levels.shape[1]):
         level = cells.levels[row, column]
         if level >= 0:
@@ -128,12 +131,27 @@ def _deal(prior: Prior, cells: Cells, size: int, uniforms: Array, work: _Work) -
 
 
 @helper
-def _log_split_odds(prior: Prior, cells: Cells, size: int, work: _Work) -> float:
-    """The log posterior odds that the members are two clusters, by their sides, and not one."""
+def _tally_sides(cells: Cells, size: int, work: _Work) -> None:
     _clear(work.tallies)
     for position in range(size):
         add_row(work.tallies, work.sides[position], cells, work.members[position])
-        add_row(work.tallies, np.int64(2), cells, work.members[position])
+
+
+@helper
+def _join(tallied: Array) -> None:
+    for index in range(tallied.shape[1]):
+        tallied[2, index] = tallied[0, index] + tallied[1, index]
+
+
+@helper
+def _log_split_odds(prior: Prior, work: _Work) -> float:
+    """The log posterior odds that the tallied sides are two clusters, and not one."""
+    moments = work.tallies.moments
+    for one in range(len(work.vector)):
+        for other in range(one + 1):
+            moments[2, one, other] = moments[0, one, other] + moments[1, one, other]
+    _join(work.tallies.counts)
+    _join(work.tallies.totals)
     log_odds = 0.0
     for k in range(3):
         log_odds += (1 if k < 2 else -1) * log_cluster_evidence(prior, work.tallies, k, work.factors[0])
@@ -160,10 +178,11 @@ def _make_moves(prior: Prior, cells: Cells, assignments: Array, plan: _Plan, wor
         threshold = math.log(1 - uniforms[0])
         if first == second:
             threshold += _deal(prior, cells, size, uniforms, work)
-            accepted = threshold < _log_split_odds(prior, cells, size, work)
+            accepted = threshold < _log_split_odds(prior, work)
         else:
             # The reverse move has probability 1 at most, so most merges fail without working it out.
-            threshold += _log_split_odds(prior, cells, size, work)
+            _tally_sides(cells, size, work)
+            threshold += _log_split_odds(prior, work)
             accepted = threshold < 0 and threshold < _deal(prior, cells, size, uniforms, work)
         for position in range(size if accepted else 0):
             if work.sides[position] == 1:

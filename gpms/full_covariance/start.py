@@ -33,7 +33,7 @@ def resume(table: Table, assignments: Array, rng: np.random.Generator) -> Chain:
         center=np.zeros(width),
         closeness=0.2,
         shape=0.3 * np.eye(width),
-        likeness=4.0,
+        likeness=6.0,
         strengths=np.ones(table.rows.levels.shape[1]),
     )
     chain = Chain(table, _midpoints(table.rows), assignments, hyperparameters)

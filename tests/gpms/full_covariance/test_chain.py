@@ -159,6 +159,8 @@ def test_the_whole_chain_keeps_the_joint_distribution():
         before = summarize(chain)
         for _ in range(4):
             chain.step(rng)
+        low, high, _ = chain.table.rows
+        assert not np.any((chain.values < low - 1e-9) | (chain.values > high + 1e-9))
         changes.append(np.subtract(summarize(chain), before))
     assert np.all(np.std(changes, axis=0) > 0.1)
     assert stats.ttest_1samp(changes, 0).pvalue.min() > FALSE_ALARM / len(changes[0])
