@@ -64,8 +64,8 @@ def locate(error: Error, span: Span | None) -> Error:
 class blame:
     """Turn what a plugin's code raises into an `Error` that names the plugin."""
 
-    def __init__(self, plugin: str, action: str) -> None:
-        self._plugin, self._action = plugin, action
+    def __init__(self, plugin: str, action: str, span: Span | None = None) -> None:
+        self._plugin, self._action, self._span = plugin, action, span
 
     def __enter__(self) -> None:
         pass
@@ -73,9 +73,11 @@ class blame:
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
-        if isinstance(error, Exception) and not isinstance(error, Error | MemoryError | Warning):
+        if isinstance(error, Error):
+            locate(error, self._span)
+        elif isinstance(error, Exception) and not isinstance(error, MemoryError | Warning):
             cause = f"{type(error).__name__}: {error}"
-            raise Error(f"{self._plugin} failed in {self._action}: {cause}") from error
+            raise Error(f"{self._plugin} failed in {self._action}: {cause}", self._span) from error
 
 
 def warn(message: str) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ppl.contract import GPM, Array, StatType, Variable
+from ppl.errors import Span
 from ppl.inference.law import Law
 
 
@@ -19,6 +20,7 @@ class ModelPart:
     outputs: tuple[str, ...]
     inputs: tuple[str, ...] = ()
     options: dict[str, Any] = field(default_factory=dict)
+    span: Span | None = None  # of its clause
 
     @property
     def label(self) -> str:

@@ -33,10 +33,11 @@ class Composite(GPM):
         self._gaps = Gaps(blueprint, data)
         self._parameters = Parameters(blueprint, data, self._gaps.informed())
         self._models = {self.key(part): part for part in blueprint.parts if isinstance(part, ModelPart)}
+        # Binding every part now brings out what it refuses, also where the real inputs come only later.
+        placeheld = self._gaps.with_placeholders()
+        self._bound = {key: self._bind(part, placeheld) for key, part in self._models.items()}
         self._shared = {
-            key: self._bind(part, data)
-            for key, part in self._models.items()
-            if self._gaps.rows.keys().isdisjoint(part.inputs)
+            key for key, part in self._models.items() if self._gaps.rows.keys().isdisjoint(part.inputs)
         }
 
     @property
@@ -72,6 +73,9 @@ class Composite(GPM):
         )
         for key, part in self._models.items():
             gpm = self._gpm(key, columns)
+            if key in self._shared and type(gpm).advance is GPM.advance:
+                parts[key] = state["parts"][key]  # an exact draw already, and its data has not moved
+                continue
             with blame(part.label, "advance"):
                 parts[key] = gpm.advance(state["parts"][key], rng)
                 log_joint += gpm.log_joint(parts[key]) or 0.0
@@ -82,7 +86,6 @@ class Composite(GPM):
         return state["log_joint"]
 
     def iterations(self) -> int:
-        zeroed = self._gaps.merge({name: np.zeros(1) for name in self._gaps.rows})
         needs = [
             1,
             _ITERATIONS_FOR_PARAMETERS * self._parameters.have_data
@@ -90,7 +93,7 @@ class Composite(GPM):
         ]
         for key, part in self._models.items():
             with blame(part.label, "iterations"):
-                needs.append(int(self._gpm(key, zeroed).iterations()))
+                needs.append(int(self._bound[key].iterations()))
         return max(needs)
 
     def draw(self, state: State) -> "CompositeDraw":
@@ -180,19 +183,17 @@ class Composite(GPM):
 
     def _gpm(self, key: str, columns: Columns) -> GPM:
         """Filled-in inputs differ between chains, so a part that has any is bound to its data anew."""
-        if key in self._shared:
-            return self._shared[key]
-        part = self._models[key]
-        return self._bind(part, {**self.data, **{name: columns[name] for name in part.inputs}})
+        return self._bound[key] if key in self._shared else self._bind(self._models[key], columns)
 
     def _bind(self, part: ModelPart, columns: Columns) -> GPM:
         outputs, inputs = (
             [self.blueprint.variables[name] for name in side] for side in (part.outputs, part.inputs)
         )
-        with blame(part.label, "__init__"):
-            return part.gpm(
-                outputs, inputs, {name: columns[name] for name in part.outputs + part.inputs}, **part.options
-            )
+        data = {name: self.data[name] for name in part.outputs} | {
+            name: columns[name] for name in part.inputs
+        }
+        with blame(part.label, "__init__", part.span):
+            return part.gpm(outputs, inputs, data, **part.options)
 
 
 class CompositeDraw(Draw):

@@ -41,6 +41,11 @@ class Gaps:
             columns[name][rows] = filled[name]
         return columns
 
+    def with_placeholders(self) -> dict[str, Array]:
+        """The columns with each gap filled by some value of the right type."""
+        variables = self._blueprint.variables
+        return self.merge({name: np.asarray(0.0 if variables[name].labels else 1.0) for name in self.rows})
+
     def extract(self, columns: Columns) -> dict[str, Array]:
         return {name: columns[name][rows] for name, rows in self.rows.items()}
 

@@ -145,7 +145,7 @@ class _Compiler:
                 self._check_constant(name)
             self._define(self._codecs.get(name) or Codec(Variable(name)))
         if outputs := tuple(name for name in claim.names if name not in self._constants):
-            self._parts.append(ModelPart(gpm, outputs, claim.needs, options))
+            self._parts.append(ModelPart(gpm, outputs, claim.needs, options, claim.clause.span))
 
     def _check_constant(self, name: str) -> None:
         column = self._data[name]

@@ -66,8 +66,9 @@ def test_too_sharp_a_likelihood_warns(db, monkeypatch):
         model.mutual_information("x", "y")
     with pytest.warns(ppl.Warning, match="fewer than ten effective particles"):
         model.logpdf({"y": 0.0})
-    with pytest.warns(ppl.Warning, match="repeats"):
+    with pytest.warns(ppl.Warning, match="repeats|fewer than ten") as caught:
         model.simulate("x", given={"y": 0.0}, n=100)
+    assert "of the draws are repeats" in str(caught[-1].message)
 
 
 def test_range_condition(db):
