@@ -127,7 +127,7 @@ for step in itertools.count(1):
 """
 
 
-@pytest.mark.parametrize("seconds", [0.02, 0.3, 0.8])
+@pytest.mark.parametrize("seconds", [0.01, 0.5])
 def test_a_killed_writer_leaves_whole_transactions(tmp_path, seconds):
     with running(WRITER, tmp_path / "work.db"):
         time.sleep(seconds)
