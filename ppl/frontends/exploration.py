@@ -33,7 +33,7 @@ _UNLIKELY = 0.25
 _STRONG, _WEAK = 0.5, 0.15  # squared correlations
 _FALSE_ALARMS = 0.05  # over all the pairs together
 # What is left of a pair's claim to be shown. These choose among the pairs, and change no number.
-_EXPECTED, _SAME_COLUMN, _SAME_GROUP = 0.25, 0.6, 0.75
+_NEAR_DUPLICATE, _SAME_WORDS, _SAME_COLUMN, _SAME_GROUP = 0.25, 0.15, 0.6, 0.75
 
 
 @dataclass(frozen=True)
@@ -100,12 +100,12 @@ class Exploration:
         return self._named(group_rows(self._families))
 
     def highlights(self, count: int) -> pd.DataFrame:
-        """All the likely pairs if they fit. Otherwise a varied choice of those that are strong, sure and news."""
+        """All the likely pairs if they fit. Otherwise a varied choice of strong ones that are not obvious."""
         pairs = self.likely
         if len(pairs) > count:
             sure = (pairs["mi"] + pairs["low"]) * np.minimum(1, (pairs["rows"] + 1) / FEW_ROWS)
-            expected = np.maximum(self._are_duplicates(pairs), _shared_words(pairs))
-            pairs = self._varied(pairs, sure * _EXPECTED**expected, count)
+            news = _NEAR_DUPLICATE ** self._are_duplicates(pairs) * _SAME_WORDS ** _shared_words(pairs)
+            pairs = self._varied(pairs, sure * news, count)
         return pairs.sort_values("mi", ascending=False, kind="stable")
 
     def nonlinear(self, count: int) -> pd.DataFrame:
@@ -122,10 +122,13 @@ class Exploration:
         pairs = pairs[pairs["rank_r_squared"] < _WEAK]
         return self._varied(pairs, pairs["r_squared"], count)
 
-    def missed(self, count: int) -> pd.DataFrame:
+    @cached_property
+    def all_missed(self) -> pd.DataFrame:
         """Unlikely to be related, though even the ranks are strongly correlated."""
-        pairs = self._denied("rank_")
-        return self._varied(pairs, pairs["rank_r_squared"], count)
+        return self._denied("rank_")
+
+    def missed(self, count: int) -> pd.DataFrame:
+        return self._varied(self.all_missed, self.all_missed["rank_r_squared"], count)
 
     @property
     def notes(self) -> list[str]:
@@ -139,11 +142,11 @@ class Exploration:
             )
         for example in self.missed(1).itertuples():
             notes.append(
-                f"{_pairs_have(len(self._denied('rank_')))} strongly correlated ranks but a low probability, "
+                f"{_pairs_have(len(self.all_missed))} strongly correlated ranks but a low probability, "
                 f"such as {example.name0!r} with {example.name1!r}. Each model puts a column in one group "
                 "only, so a low probability does not rule out a relation."
             )
-        if apart := np.count_nonzero(self.pairs["rows"] == 0):
+        if apart := int((self.pairs["rows"] == 0).sum()):
             notes.append(f"{_pairs_have(apart)} an overlap of 0 rows, and so no direct evidence either way.")
         return notes + self.warnings
 
@@ -151,6 +154,7 @@ class Exploration:
         pairs = self.pairs
         return pairs[
             (pairs["probability"] <= _UNLIKELY)
+            & (pairs["rows"] >= FEW_ROWS)
             & (pairs[f"{prefix}r_squared"] >= _STRONG)
             & (pairs[f"{prefix}p_value"] * len(pairs) < _FALSE_ALARMS)
         ]
@@ -209,7 +213,7 @@ def explore(db: Connection, source: Any, options: Mapping[str, str]) -> Explorat
                 "Relations need at least two columns that can be modeled, and this has "
                 + "\n  ".join([f"{len(population.stattypes)}.", *details])
             )
-        db.execute("ANALYZE data")
+        db.execute('CREATE GENERATOR "the fit" FOR data; ANALYZE data')  # warnings use its name
         found = Exploration.of(db, "data", messages)
     messages.extend(dict.fromkeys(str(warning.message) for warning in caught))
     return found

@@ -87,7 +87,7 @@ def _page(found: Exploration, title: str) -> str:
         missed=_cards(found, found.missed(_DISAGREEING)),
         apart=apart[:_APART].to_dict("records"),
         apart_count=len(apart),
-        searched=_compact(searched),
+        searched=_compact(searched, found.all_missed),
         columns=found.schema.assign(values=found.schema["name"].map(_counts(found))).to_dict("records"),
         traces=_picture(lambda ax: draw_traces(ax, found.subject, None), 7, 2.8),
     )
@@ -155,12 +155,12 @@ def _pixels(values: Array) -> str:
     return f"data:image/png;base64,{_base64(image.getvalue())}"
 
 
-def _compact(pairs: pd.DataFrame) -> list[list[int]]:
+def _compact(pairs: pd.DataFrame, missed: pd.DataFrame) -> list[list[int]]:
     """Whole numbers keep the page small: hundredths, and -1 for what is undefined."""
-    hundredths = (
-        (100 * pairs[["probability", "mi", "low", "high", "r_squared"]]).round().clip(upper=1e6).fillna(-1)
-    )
-    return pairs[["first", "second", "rows"]].join(hundredths).to_numpy(np.int64).tolist()
+    numbers = pairs[["probability", "mi", "low", "high", "r_squared", "rank_r_squared"]]
+    hundredths = (100 * numbers).round().clip(upper=1e6).fillna(-1)
+    rows = pairs[["first", "second", "rows"]].join(hundredths).assign(missed=pairs.index.isin(missed.index))
+    return rows.to_numpy(np.int64).tolist()
 
 
 def _base64(data: bytes) -> str:

@@ -38,8 +38,17 @@ class Frames:
     @contextmanager
     def visible_to(self, statements: Sequence[Node], namespace: Mapping[str, Any]) -> Iterator[None]:
         frames = {name: value for name, value in namespace.items() if isinstance(value, pd.DataFrame)}
-        for name in [name for name in self._followed if name in frames]:
-            self._follow(name, frames[name])
+        for followed in self._followed.keys() & frames:
+            self._follow(followed, frames[followed])
+        lasting = self._needed(statements, frames)
+        with ExitStack() as stack:
+            for name, lasts in lasting.items():
+                self._copy(name, frames[name], lasts)
+                stack.callback(self._release, name, lasts and not any(map(_is_view, statements)))
+            yield
+
+    def _needed(self, statements: Sequence[Node], frames: Mapping[str, pd.DataFrame]) -> dict[str, bool]:
+        """The frames to copy, and whether each copy must outlast the cell."""
         made = {
             statement.name.text.casefold()
             for statement in statements
@@ -57,11 +66,7 @@ class Frames:
                             f"with CREATE TABLE t FROM :{name}.",
                             statement.span,
                         )
-        with ExitStack() as stack:
-            for name, lasts in lasting.items():
-                self._copy(name, frames[name], lasts)
-                stack.callback(self._release, name, lasts and not any(map(_is_view, statements)))
-            yield
+        return lasting
 
     def _is_table(self, name: str) -> bool:
         table = Namespace(self._database.table_names(), "").find(name)
@@ -81,21 +86,26 @@ class Frames:
             self._database.query(f"DROP TABLE IF EXISTS {quote_name(name)}")
 
     def _follow(self, name: str, frame: pd.DataFrame) -> None:
-        copy = self._followed[name]
         if name not in self._database.table_names():
             del self._followed[name]
-        elif not frame.equals(copy.frame):
-            if self._fingerprint(name) != copy.fingerprint:
-                reason = "the table has changes of its own"
-            elif lost := sorted(set().union(*self._modeled(name)) - set(map(str, read_table(frame).columns))):
-                reason = f"it lacks the variable {lost[0]!r}"
-            else:
-                with self._catalog.transaction():
-                    self._database.query(f"DROP TABLE {quote_name(name)}")
-                    self._copy(name, frame, lasts=True)
-                self._reported.discard(name)
-                return
-            self._report(name, f"The DataFrame {name} has changed, but its table stays as it is: {reason}.")
+        elif not frame.equals(self._followed[name].frame):
+            try:
+                self._renew(name, frame)
+            except Error as reason:
+                self._report(
+                    name, f"The DataFrame {name} has changed, but its table stays as it is. {reason}"
+                )
+
+    def _renew(self, name: str, frame: pd.DataFrame) -> None:
+        if self._fingerprint(name) != self._followed[name].fingerprint:
+            raise Error("The table has changes of its own.")
+        if lost := sorted(set().union(*self._modeled(name)) - set(read_table(frame).columns)):
+            raise Error(f"The frame lacks the variable {lost[0]!r}.")
+        with self._catalog.transaction():
+            self._database.query(f"DROP TABLE {quote_name(name)}")
+            self._copy(name, frame, lasts=True)
+        self._reported.discard(name)
+        warn(f"The DataFrame {name} has changed, so the table {name} now holds its {len(frame):,} rows.")
 
     def _modeled(self, table: str) -> list[list[str]]:
         """The variables of each population on this table."""

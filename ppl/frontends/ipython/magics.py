@@ -115,7 +115,7 @@ def load(shell: InteractiveShell) -> PplMagics:
     """Loading again keeps the connection, and so its tables and models."""
     manager: Any = shell.magics_manager
     if PplMagics.__name__ not in manager.registry:
-        magics = PplMagics(shell)
+        magics: Any = PplMagics(shell)
         shell.register_magics(magics)
         for alias in NAMES:
             manager.register_function(magics.ppl, "line_cell", alias)

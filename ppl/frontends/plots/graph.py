@@ -24,6 +24,8 @@ _FONT = 10
 _CHARACTER, _LINE = 0.62, 1.25  # width and height, in units of the font size
 _GAP = (5.5, 2.2)  # between layers and between nodes, in the same units
 
+_Point = tuple[tuple[float, float], Any]  # with its coordinate system: "data", or a node's text
+
 
 @dataclass(eq=False)
 class _Node:
@@ -45,7 +47,8 @@ def draw_graph(ax: Axes | None, generator: Generator) -> Axes:
     font = min(_FONT, *(1.2 * np.array(size_in_points(ax)) / (width, height)))
     ax.set(xlim=(0, width), ylim=(height / 2, -height / 2))
     ax.set_axis_off()
-    exits: dict[_Node, tuple[Any, Any]] = {}  # where edges leave each node, and in which coordinates
+    entry: _Point
+    exits: dict[_Node, _Point] = {}
     for layer, x, room in zip(layers, np.cumsum(widths) - widths / 2, widths, strict=True):
         for node in layer:
             if node.kind is None:
@@ -144,6 +147,6 @@ def _stack(layer: list[_Node]) -> float:
     return float(heights.sum())
 
 
-def _edge(ax: Axes, start: tuple[Any, Any], end: tuple[Any, Any], style: str, short: float = 0) -> None:
+def _edge(ax: Axes, start: _Point, end: _Point, style: str, short: float = 0) -> None:
     arrow = {"arrowstyle": style, "color": GRAY, "shrinkA": 0, "shrinkB": short}
     ax.annotate("", end[0], start[0], xycoords=end[1], textcoords=start[1], arrowprops=arrow, zorder=1)

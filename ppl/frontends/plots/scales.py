@@ -1,6 +1,7 @@
 """How one variable lies along an axis: as labels, as dates, or as numbers on a scale that spreads them."""
 
 import textwrap
+from typing import Any
 
 import numpy as np
 from matplotlib import dates, ticker
@@ -13,7 +14,8 @@ from ppl.frontends.text import short_names, shortened
 
 _MOST_LABELS = 10
 _LABEL_WIDTH = 16
-_TITLE_WIDTH = 44
+_TITLE_WIDTH = 38
+_SLANTED: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
 _JITTER = 0.3
 _WORTH_A_LOG = 3  # times more of the axis for the middle half of the values
 _CROWDED = 0.08  # of a linear axis, for the same half
@@ -58,13 +60,12 @@ class Scale:
 
     def set_up(self, ax: Axes, side: str) -> None:
         axis = ax.xaxis if side == "x" else ax.yaxis
-        title = textwrap.fill(shortened(self._codec.variable.name, 2 * _TITLE_WIDTH - 10), _TITLE_WIDTH)
+        title = textwrap.fill(shortened(self._codec.variable.name, 2 * _TITLE_WIDTH), _TITLE_WIDTH)
         axis.set_label_text(title, **LITERAL)
         if self.is_nominal:
             labels = self._labels()
             slanted = side == "x" and sum(map(len, labels)) > 30
-            style = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
-            axis.set_ticks(range(len(labels)), labels, **style, **LITERAL)
+            axis.set_ticks(range(len(labels)), labels, **(_SLANTED if slanted else {}), **LITERAL)
         elif self._codec.time_step:
             locator = dates.AutoDateLocator(minticks=3, maxticks=7)
             axis.set_major_locator(locator)

@@ -26,15 +26,17 @@ function showMore() {
   const body = byId("results");
   const decimal = (hundredths) => (hundredths < 0 ? "" : (hundredths / 100).toFixed(2));
   for (const pair of matches.slice(body.rows.length, 2 * body.rows.length + PAGE)) {
-    const [first, second, rows, probability, mi, low, high, rSquared] = pair;
+    const [first, second, rows, probability, mi, low, high, rSquared, rankRSquared, isMissed] = pair;
     const interval = `${decimal(low)} to ${decimal(high)}`;
     const overlap = rows ? rows.toLocaleString("en") : "0 (never together)";
     const row = body.insertRow();
     for (const name of [data.names[first], data.names[second]]) row.insertCell().textContent = name;
-    for (const text of [decimal(probability), decimal(mi), interval, decimal(rSquared), overlap]) {
+    const verdict = decimal(probability) + (isMissed ? " (doubtful)" : "");
+    for (const text of [verdict, decimal(mi), interval, decimal(rSquared), decimal(rankRSquared), overlap]) {
       Object.assign(row.insertCell(), { textContent: text, className: "n" });
     }
-    row.lastChild.classList.toggle("few", rows < data.fewRows);
+    row.cells[2].classList.toggle("caution", isMissed === 1);
+    row.lastChild.classList.toggle("caution", rows < data.fewRows);
   }
   byId("more").hidden = body.rows.length >= matches.length;
 }
