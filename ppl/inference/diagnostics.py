@@ -39,8 +39,9 @@ class Diagnosis(NamedTuple):
         worst = max(self.disagreeing, key=self.r_hat.__getitem__)
         return (
             f"The chains of {name} disagree on {worst} (R-hat {self.r_hat[worst]:.1f}): they have settled "
-            "on different explanations. Trust what nearly all models share; a probability in between may "
-            "be too high or too low. More iterations, or fewer variables, may bring them together."
+            "on different explanations. Trust the relations that nearly all models share; a lower "
+            "probability may be too high or too low. More iterations, or fewer variables, may bring them "
+            "together."
         )
 
 

@@ -100,7 +100,10 @@ class Given:
             return None
         if codec.variable.stattype is not StatType.NOMINAL or operator in ("!=", "IN", "NOT IN"):
             return operator, tuple(map(codec.encode_value, present))
-        if any(isinstance(label, str) for label in (*codec.variable.labels, *present)):
-            raise Error(f"The labels of {name!r} have no order. Use =, != or IN.")
+        if not all(isinstance(label, int | float) for label in (*codec.variable.labels, *present)):
+            raise Error(
+                f"The labels of {name!r} have no order unless they are numbers, compared with a number. Use "
+                "=, != or IN."
+            )
         inside = Range(((operator, tuple(present)),)).contains(np.array(label_numbers(codec)))
         return "IN", tuple(np.flatnonzero(inside).astype(float))

@@ -17,6 +17,7 @@ from ppl.inference.prediction import Prediction, predict
 from ppl.inference.rules import Question
 from ppl.interpreter.catalog import Catalog
 from ppl.interpreter.generator import Generator
+from ppl.interpreter.oversights import warn_of_oversights
 from ppl.interpreter.population import Population
 from ppl.interpreter.snapshot import match_rows
 from ppl.language.statements import CreateGenerator, ModelReference
@@ -107,7 +108,19 @@ class Subject:
 
     def information(self, a: Names, b: Names | None, given: Conditions, draws: int | None) -> list[Estimate]:
         """Entropy if b is None. The order of the variables does not change the random numbers."""
-        return self.ensemble.information(self.question(a, b, given), draws)
+        estimates = self.ensemble.information(self.question(a, b, given), draws)
+        if b is not None and 2 * sum(estimate.value == 0 for estimate in estimates) > len(estimates):
+            self._check_separation(a, b)
+        return estimates
+
+    def dependence(self, a: Names, b: Names) -> Array:
+        """Whether each model's structure joins the two sides."""
+        self._check_separation(a, b)
+        return self.ensemble.dependence(a, b)
+
+    def _check_separation(self, a: Names, b: Names) -> None:
+        first, second = map(self.generator.positions, (a, b))
+        warn_of_oversights(self.ensemble, np.repeat(first, len(second)), np.tile(second, len(first)))
 
     def question(self, a: Names, b: Names | None, given: Conditions) -> Question:
         def ordered(names: Iterable[str]) -> Names:

@@ -10,6 +10,7 @@ from ppl.inference.conditions import Conditions
 from ppl.inference.graph import Names
 from ppl.interpreter.context import Context
 from ppl.interpreter.given import Given
+from ppl.interpreter.oversights import warn_of_oversights
 from ppl.interpreter.sources import Source
 from ppl.language import expressions as ex
 from ppl.language.statements import Scope
@@ -61,6 +62,7 @@ def information(context: Context, source: Source, term: Measure) -> Array:
     given, draws = settings(context, source, term)
     if pairs is not None:
         first, second, inverse = pairs.unordered
+        warn_of_oversights(subject.ensemble, first, second)
         return subject.ensemble.pair_information(first, second, given, draws)[inverse]
     values = [[estimate.value for estimate in subject.information(a, b, given, draws)] for a, b in questions]
     return np.reshape(values, (len(questions), len(subject.ensemble.chains)))
@@ -70,9 +72,10 @@ def dependence(context: Context, source: Source, term: ex.DependenceProbability)
     ensemble, (pairs, questions) = source.subject.ensemble, sides(context, source, term)
     if pairs is not None:
         first, second, inverse = pairs.unordered
+        warn_of_oversights(ensemble, first, second)
         return ensemble.pair_dependence(first, second)[inverse]
     return np.reshape(
-        [ensemble.dependence(a, b or ()) for a, b in questions], (len(questions), len(ensemble.chains))
+        [source.subject.dependence(a, b or ()) for a, b in questions], (len(questions), len(ensemble.chains))
     )
 
 

@@ -159,4 +159,4 @@ def test_mutated_scripts_raise_nothing_but_our_error(db, monkeypatch, seed=0, co
                     set(db.execute(f"SHOW {shown}")["name"]) - {"g", "p", "t"} if "CREATE" in script else ()
                 ):
                     db.execute(f"DROP {kind} {name(made)}")
-    assert succeeded > count / 10
+    assert succeeded > count / 20

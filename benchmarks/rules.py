@@ -1,0 +1,80 @@
+"""What the structural rules save: `python -m benchmarks.rules`.
+
+The first table repeats the runtime experiment of Saad and Mansinghka (2017): 1,000 random queries on
+CrossCat over 8 variables, with the rules and without. The second asks about 3 variables of 1,000.
+"""
+
+import time
+import warnings
+
+import numpy as np
+import pandas as pd
+
+import ppl
+from ppl.inference.conditions import Conditions
+from ppl.inference.rules import Question
+
+QUERIES, VARIABLES, DRAWS = 1000, 8, 1000
+
+
+def random_question(names, rng):
+    order = rng.permutation(names).tolist()
+    a, b = rng.integers(1, 4, size=2)
+    fixed = order[a + b :][: rng.integers(3)]
+    return Question(tuple(order[:a]), tuple(order[a : a + b]), Conditions(dict.fromkeys(fixed, 0.5)))
+
+
+def compare(title, ensemble, questions):
+    seconds, values = np.zeros((2, len(questions))), np.zeros((2, len(questions), 2))
+    for index, question in enumerate(questions):
+        for side, structural in enumerate((True, False)):
+            start = time.perf_counter()
+            [values[side, index]] = ensemble.information(question, DRAWS, structural)
+            seconds[side, index] = time.perf_counter() - start
+    on, off = 1000 * np.median(seconds, axis=1)
+    unsampled = np.mean(values[0, :, 1] == 0)
+    print(
+        f"{title}: median {on:.2f} ms with the rules, {off:.2f} ms without; "
+        f"{seconds[1].sum() / seconds[0].sum():.1f} times as fast in all; {unsampled:.0%} exact; mean "
+        f"difference {np.mean(values[0, :, 0] - values[1, :, 0]):+.4f} nats"
+    )
+
+
+def crosscat(views, rng):
+    """One model of a table whose columns fall into this many groups."""
+    causes = 3 * rng.integers(3, size=(views, 300))
+    frame = pd.DataFrame({f"x{i}": causes[i % views] + rng.standard_normal(300) for i in range(VARIABLES)})
+    with ppl.connect() as db:
+        db.load("t", frame)
+        db.execute("CREATE POPULATION p FOR t; INITIALIZE 1 MODELS FOR p; ANALYZE p")
+        ensemble = db.model("p")._subject().ensemble
+        questions = [random_question(frame.columns, rng) for _ in range(QUERIES)]
+        compare(f"{VARIABLES} variables in {len(ensemble.graphs()[0].blocks)} blocks", ensemble, questions)
+
+
+def large_composite():
+    """Chains of four variables each."""
+    for size in (4, 1000):
+        clauses = "; ".join(f"x{i} ~ normal({f'x{i - 1}' if i % 4 else 0}, 1)" for i in range(size))
+        with ppl.connect() as db:
+            db.execute(f"CREATE GENERATOR g ({clauses})")
+            query = f"ESTIMATE MUTUAL INFORMATION OF x0 WITH x2 GIVEN (x3) USING {DRAWS} SAMPLES BY g"
+            seconds = []
+            for _ in range(20):
+                start = time.perf_counter()
+                db.execute(query)
+                seconds.append(time.perf_counter() - start)
+            plan = db.execute(f"EXPLAIN {query}")["plan"][1].strip()
+            print(f"3 variables of {size:,}: median {1000 * np.median(seconds):.1f} ms; {plan}")
+
+
+def main():
+    warnings.simplefilter("ignore", ppl.Warning)
+    rng = np.random.default_rng(0)
+    for views in (1, 2, 4, 8):
+        crosscat(views, rng)
+    large_composite()
+
+
+if __name__ == "__main__":
+    main()
