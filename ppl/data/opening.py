@@ -4,6 +4,7 @@ import os
 import re
 import tempfile
 import weakref
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -61,9 +62,10 @@ def _connect(target: str, read_only: bool = False) -> duckdb.DuckDBPyConnection:
     connection = duckdb.connect(target, read_only=read_only, config=_SETTINGS)
     # Connections to one file share their settings, so these may be in place already.
     if connection.execute("SELECT system.main.current_setting('lock_configuration')").fetchone() != (True,):
-        connection.execute(
-            "SET GLOBAL TimeZone = 'UTC'; SET enable_progress_bar = false; SET lock_configuration = true"
-        )
+        # In Jupyter without ipywidgets there is no bar, and even turning it off is refused.
+        with suppress(duckdb.InvalidInputException):
+            connection.execute("SET enable_progress_bar = false")
+        connection.execute("SET GLOBAL TimeZone = 'UTC'; SET lock_configuration = true")
     return connection
 
 

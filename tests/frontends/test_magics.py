@@ -186,3 +186,15 @@ db.model("h")
         "no population or generator 'h'",
     ):
         assert expected in done.stdout
+
+
+def test_it_loads_in_a_notebook_without_widgets(tmp_path):
+    """DuckDB takes a shell with this configuration for Jupyter, and then wants ipywidgets."""
+    code = """
+import sys, IPython, traitlets.config
+sys.modules["ipywidgets"] = None
+shell = IPython.InteractiveShell.instance(config=traitlets.config.Config({"IPKernelApp": {"name": "kernel"}}))
+shell.run_cell("%load_ext ppl\\n%ppl SELECT 1").raise_error()
+"""
+    environment = os.environ | {"IPYTHONDIR": str(tmp_path)}
+    assert subprocess.run([sys.executable, "-c", code], env=environment).returncode == 0
