@@ -60,7 +60,15 @@ class Ensemble:
     def information(
         self, question: Question, draws: int | None = None, structural: bool = True
     ) -> list[Estimate]:
-        return self.each(information, repr(question), question, draws, structural)
+        # Most models of a wide table keep most pairs apart. Those are not worth sending to a worker.
+        calls = [
+            None
+            if structural and question.b and graph.unconnected(question.a, question.b)
+            else (question, draws, structural)
+            for graph in self.graphs()
+        ]
+        found = iter(self.each_with(information, repr(question), calls))
+        return [Estimate(0.0) if call is None else next(found) for call in calls]
 
     def explain(self, question: Question) -> list[list[str]]:
         return [explain(graph, question) for graph in self.graphs()]
@@ -131,9 +139,8 @@ class Ensemble:
         rng = self.rng(stream)
         counts = rng.multinomial(n, _normalized(self.log_weights(given, ranges, 1)[:, 0]))
         free = tuple(name for name in targets if name not in given)
-        used = self.using(np.flatnonzero(counts).tolist())
-        calls = [(free, given, ranges, 1, int(count)) for count in counts[counts > 0]]
-        parts, order = used.each_with(sampling.simulate, stream, calls), rng.permutation(n)
+        calls = [(free, given, ranges, 1, int(count)) if count else None for count in counts]
+        parts, order = self.each_with(sampling.simulate, stream, calls), rng.permutation(n)
         drawn = {
             name: np.concatenate([np.empty(0), *(part[name][0] for part in parts)])[order] for name in free
         }
@@ -168,12 +175,14 @@ class Ensemble:
         return self.each_with(function, stream, [arguments] * len(self.chains))
 
     def each_with(
-        self, function: Callable[..., Result], stream: str, calls: Sequence[tuple[Any, ...]]
+        self, function: Callable[..., Result], stream: str, calls: Sequence[tuple[Any, ...] | None]
     ) -> list[Result]:
+        """The same with arguments for each model. None leaves that model out."""
         label, models = zlib.crc32(ascii(stream).encode()), len(self.chains)
         tasks = [
             (chain, Effort((self.seed, chain.number, _QUERY, label, 1), models), function, call)
             for chain, call in zip(self.chains, calls, strict=True)
+            if call is not None
         ]
         outcomes = self.workers.map(_on_graph, self.composite, tasks)
         warn_of(doubts for _, doubts in outcomes)

@@ -140,6 +140,11 @@ class Graph:
         """Whether the structure lets two variables depend on each other when nothing is given."""
         return bool(self._ancestry[self.index[first]] & self._ancestry[self.index[second]])
 
+    def unconnected(self, first: Names, second: Names) -> bool:
+        """Whether no path joins the two groups, so that they are independent whatever is given."""
+        one, other = ({self.island_of_block[self.index[name]] for name in side} for side in (first, second))
+        return one.isdisjoint(other)
+
     def reachable(self, variables: Iterable[str]) -> Names:
         """All variables that could bear on `variables`, whatever is given."""
         islands = sorted({self.island_of_block[self.index[name]] for name in variables})
