@@ -3,6 +3,7 @@
 import json
 import math
 import sys
+import unicodedata
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,9 +22,11 @@ def as_table(frame: pd.DataFrame) -> str:
     columns = []
     for name, column in frame.items():
         cells = [printable(str(name)), *map(_cell, column)]
-        width = max(map(len, cells))
+        width = max(map(_width, cells))
         align = str.rjust if column.dtype.kind in "iuf" else str.ljust
-        columns.append([align(cell, width) for cell in (cells[0], "-" * width, *cells[1:])])
+        columns.append(
+            [align(cell, width + len(cell) - _width(cell)) for cell in (cells[0], "-" * width, *cells[1:])]
+        )
     return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
 
 
@@ -66,6 +69,13 @@ def plain_warnings() -> Iterator[None]:
         warnings.simplefilter("always", Warning, append=True)
         warnings.showwarning = show
         yield
+
+
+def _width(text: str) -> int:
+    """In a terminal's cells: two for a Chinese character, and none for an accent that combines."""
+    if text.isascii():
+        return len(text)
+    return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text if not unicodedata.combining(c))
 
 
 def _is_empty(value: Any) -> bool:

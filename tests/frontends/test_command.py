@@ -30,6 +30,10 @@ def test_tables_with_paths_relative_to_the_script(run, tmp_path):
     assert run("CREATE TABLE t FROM 'data.csv'; FROM t; SELECT 1 AS n") == (0, f"{table}\nn\n-\n1\n", "")
 
 
+def test_wide_characters_keep_the_columns_aligned(run):
+    assert run("SELECT '東京' AS city, 1 AS n")[1] == "city  n\n----  -\n東京  1\n"
+
+
 def test_json_is_one_line_for_each_result(run):
     _, out, _ = run("SELECT 'é' AS a, NULL AS b, 'inf'::DOUBLE AS c; SELECT 2 AS d", "--format", "json")
     assert list(map(json.loads, out.splitlines())) == [[{"a": "é", "b": None, "c": "Infinity"}], [{"d": 2}]]

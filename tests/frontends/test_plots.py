@@ -160,6 +160,14 @@ def test_mistakes(fitted, draw, message):
         draw(fitted.model("p"))
 
 
+def test_an_empty_column_cannot_be_plotted(db, ax):
+    with pytest.warns(ppl.Warning, match="no values"):
+        db.execute("""CREATE TABLE t AS SELECT NULL::DOUBLE AS nothing FROM range(5);
+            CREATE POPULATION p FOR t (SET STATTYPE OF nothing TO numerical); ANALYZE p""")
+    with pytest.raises(ppl.Error, match="'nothing' has no values"):
+        db.model("p").plot_simulation("nothing", ax=ax)
+
+
 def test_rich_displays_escape_names(fitted):
     model = fitted.model("p")
     posterior = model.mutual_information("x", HOSTILE)

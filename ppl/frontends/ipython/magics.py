@@ -71,8 +71,9 @@ class PplMagics(Magics):
         try:
             with plain_warnings():
                 return self._call(line, cell, local_ns)
-        except Error as error:
-            raise without_traceback(error) from error.__cause__
+        except (Error, KeyboardInterrupt) as error:
+            hide_traceback(error)
+            raise
 
     def _call(self, line: str, cell: str | None, local_ns: Any) -> Any:
         variables = self.variables() | ({} if local_ns is self.shell.user_ns else dict(local_ns or {}))
@@ -123,10 +124,10 @@ def load(shell: InteractiveShell) -> PplMagics:
     return manager.registry[PplMagics.__name__]
 
 
-def without_traceback(error: Error) -> Error:
-    """IPython then shows only the message. It is still an `Error` to code that catches it."""
-    vars(error)["_render_traceback_"] = f"error: {error}".splitlines
-    return error
+def hide_traceback(error: Error | KeyboardInterrupt) -> None:
+    """IPython then shows only the message. Code that catches the exception sees no difference."""
+    message = f"error: {error}" if isinstance(error, Error) else "Interrupted."
+    vars(error)["_render_traceback_"] = message.splitlines
 
 
 def _words(line: str) -> list[str]:

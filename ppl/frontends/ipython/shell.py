@@ -8,10 +8,9 @@ from typing import Any
 import pandas as pd
 from IPython.terminal.interactiveshell import TerminalInteractiveShell
 from IPython.terminal.ipapp import TerminalIPythonApp
-from traitlets.config import Config
 
 import ppl
-from ppl.frontends.ipython.magics import load, without_traceback
+from ppl.frontends.ipython.magics import hide_traceback, load
 from ppl.language.parser import is_complete, starts_statement
 
 _BANNER = """\
@@ -39,10 +38,9 @@ class Shell(TerminalInteractiveShell):
 
 
 def run_shell(db: ppl.Connection) -> None:
-    config = Config({"TerminalInteractiveShell": {"confirm_exit": False, "enable_tip": False}})
-    config.TerminalInteractiveShell.banner1 = _BANNER.format(version=version("cmi-ppl"))
-    app = TerminalIPythonApp.instance(config=config, interactive_shell_class=Shell)
-    app.initialize(argv=[])
+    app = TerminalIPythonApp.instance(interactive_shell_class=Shell)
+    app.initialize(argv=["--no-banner", "--no-confirm-exit"])
+    print(_BANNER.format(version=version("cmi-ppl")), end="")
     shell: Any = app.shell
     magics = load(shell)
     magics.use(db)
@@ -68,4 +66,5 @@ def _as_magic(lines: list[str]) -> list[str]:
 def _show_briefly(
     shell: Shell, kind: type, error: ppl.Error, trace: Any, tb_offset: int | None = None
 ) -> None:
-    shell.showtraceback((kind, without_traceback(error), trace))
+    hide_traceback(error)
+    shell.showtraceback((kind, error, trace))

@@ -19,12 +19,12 @@ _SHARE_FOR_CELLS = 0.8  # of the Axes, before the layout has made room for the l
 def draw_heatmap(ax: Axes | None, names: Sequence[str], probabilities: Array) -> Axes:
     """Every column is named if there is room. Otherwise each group is, by its most connected member."""
     short = list(short_names(names, _LABEL_WIDTH).values())
-    side = min(2 + 0.14 * len(names), 9.5) + 0.06 * max(map(len, short))
+    side = min(2.6 + 0.14 * len(names), 9) + 0.075 * max(map(len, short))
     ax = axes(ax, side + 1, side)
     groups = clusters(probabilities)
     order = np.concatenate(groups)
     image = ax.imshow(probabilities[np.ix_(order, order)], cmap=COLORS, vmin=0, vmax=1, interpolation="none")
-    ax.figure.colorbar(image, ax=ax, shrink=0.6, label=f"P(mutual information > {THRESHOLD})")
+    ax.figure.colorbar(image, ax=ax, shrink=0.6, aspect=30, label=f"P(MI > {THRESHOLD})")
     cell = _SHARE_FOR_CELLS * min(size_in_points(ax)) / len(names)
     if cell >= _SMALLEST_FONT:
         labels = dict(enumerate(short[index] for index in order))

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from ppl.contract import Array, Columns
 from ppl.data.codec import Codec
+from ppl.errors import Error
 from ppl.frontends.plots.canvas import BLUE, ORANGE, axes, open_frame
 from ppl.frontends.plots.scales import Scale
 from ppl.inference.conditions import Conditions
@@ -45,6 +46,8 @@ def draw_simulation(
     targets = tuple(dict.fromkeys(names))
     # A stream of its own, so that drawing a picture changes no later simulation.
     drawn = subject.ensemble.simulate(targets, subject.evidence(given, row, targets), given.ranges, n, "plot")
+    if empty := [name for name in names if not np.isfinite(drawn[name]).any()]:
+        raise Error(f"{empty[0]!r} has no values to plot.")
     layers.append(Layer("simulated", _complete(drawn, names), is_data=False))
     ax = _draw(axes(ax), [subject.generator.codecs[name] for name in names], layers)
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, borderaxespad=0, fontsize=9)
