@@ -18,7 +18,7 @@ import numpy as np
 from gpms.compiled import helper, inlined
 from gpms.mixture import lanes
 from gpms.mixture.lanes import WIDTH, if_present, load, store
-from gpms.mixture.priors import GRID_DOF, GRID_KAPPA, GRID_SCATTER
+from gpms.mixture.priors import FLAT, GRID_DOF, GRID_KAPPA, GRID_SCATTER
 from gpms.mixture.table import Table
 from ppl.plugin import Array
 
@@ -72,22 +72,25 @@ def aligned(size: int) -> Array:
 
 @helper
 def select(table: Table, units: Array, real_priors: Array, code_priors: Array, clusters: Clusters) -> Shape:
-    """Make the view of `units` the one at hand, and fill in its PRIOR."""
+    """Make the view of `units` the one at hand, less its FLAT parts, and fill in its PRIOR."""
     reals = codes = categories = 0
     for unit in units:
-        reals += table.first_real[unit + 1] - table.first_real[unit]
+        for part in range(table.first_real[unit], table.first_real[unit + 1]):
+            reals += real_priors[part] != FLAT
         for part in range(table.first_code[unit], table.first_code[unit + 1]):
-            clusters.categorical[_PART, codes] = part
-            categories += table.first_category[part + 1] - table.first_category[part]
-            codes += 1
+            if code_priors[part] != FLAT:
+                clusters.categorical[_PART, codes] = part
+                categories += table.first_category[part + 1] - table.first_category[part]
+                codes += 1
     blocks = (reals + WIDTH - 1) // WIDTH
     stride = blocks * _BLOCK + (codes + categories + WIDTH - 1) // WIDTH * WIDTH
 
     lane = 0
     for unit in units:
         for part in range(table.first_real[unit], table.first_real[unit + 1]):
-            _select_real(table, part, np.int64(real_priors[part]), lane, stride, clusters)
-            lane += 1
+            if real_priors[part] != FLAT:
+                _select_real(table, part, np.int64(real_priors[part]), lane, stride, clusters)
+                lane += 1
     for unused in range(lane, blocks * WIDTH):
         _select_real(table, len(table.reals) - 1, np.int64(0), unused, stride, clusters)
 

@@ -1,7 +1,7 @@
 """What the user knows about which variables are related."""
 
-from collections.abc import Sequence
-from itertools import combinations
+from collections.abc import Iterable, Sequence, Set
+from itertools import combinations, pairwise
 
 from ppl.plugin import Error, Variable
 
@@ -13,26 +13,16 @@ def resolve(
 ) -> tuple[list[list[Variable]], list[set[int]]]:
     """Return the units, and for each one the units that must be in other views."""
     index = {variable.name: i for i, variable in enumerate(outputs)}
-    leaders = list(range(len(outputs)))
+    links = [link for group in _positions("dependent", dependent, index) for link in pairwise(group)]
+    unit_of = connect(links, [frozenset()] * len(outputs))
+    units: list[list[Variable]] = [[] for _ in set(unit_of)]
+    for variable, unit in zip(outputs, unit_of, strict=True):
+        units[unit].append(variable)
 
-    def leader(i: int) -> int:
-        while leaders[i] != i:
-            leaders[i] = leaders[leaders[i]]
-            i = leaders[i]
-        return i
-
-    for group in _positions("dependent", dependent, index):
-        for member in group[1:]:
-            leaders[leader(member)] = leader(group[0])
-    members: dict[int, list[Variable]] = {}
-    for i, variable in enumerate(outputs):
-        members.setdefault(leader(i), []).append(variable)
-
-    unit_of = {first: unit for unit, first in enumerate(members)}
-    rivals: list[set[int]] = [set() for _ in members]
+    rivals: list[set[int]] = [set() for _ in units]
     for group in _positions("independent", independent, index):
         for i, j in combinations(group, 2):
-            a, b = unit_of[leader(i)], unit_of[leader(j)]
+            a, b = unit_of[i], unit_of[j]
             if a == b:
                 raise Error(
                     f"{outputs[i].name!r} and {outputs[j].name!r} are declared independent, but also"
@@ -40,7 +30,22 @@ def resolve(
                 )
             rivals[a].add(b)
             rivals[b].add(a)
-    return list(members.values()), rivals
+    return units, rivals
+
+
+def connect(links: Iterable[Sequence[int]], rivals: Sequence[Set[int]]) -> list[int]:
+    """Number the groups that the links make of the items, skipping links that would unite rivals."""
+    group_of = [[item] for item in range(len(rivals))]
+    for link in links:
+        small, large = sorted((group_of[item] for item in link), key=len)
+        if small is not large and not any(
+            group_of[rival] is large for item in small for rival in rivals[item]
+        ):
+            large += small
+            for item in small:
+                group_of[item] = large
+    numbers: dict[int, int] = {}
+    return [numbers.setdefault(group[0], len(numbers)) for group in group_of]
 
 
 def _positions(option: str, groups: Groups, index: dict[str, int]) -> list[list[int]]:

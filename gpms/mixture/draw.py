@@ -9,18 +9,18 @@ from numpy.random import Generator
 
 from gpms.mixture import batch
 from gpms.mixture.predictive import CategoricalPart, LeftOut, Predictive, RealPart
+from gpms.mixture.priors import FLAT
 from gpms.mixture.table import Column, Table
 from ppl.plugin import Array, Columns, Components, Draw, State
 
 _ROWS_AT_ONCE = 4096  # keeps a table of clusters × rows in the cache
+_OVERWHELMING = 1e40  # a concentration beside which counts vanish in rounding
 
 
 class MixtureDraw(Draw):
     """In each view, a new row joins a cluster in proportion to its size, or an unopened one to α.
 
-    A view whose rows all lie in one cluster has found no relation. Its units would be linked only by the
-    chance α / (n + α) of opening a cluster together, so here each takes that chance on its own, and they
-    are exactly independent.
+    A unit whose parts are all FLAT is independent of its view, and makes a block of its own.
     """
 
     accepts_empty = True
@@ -75,6 +75,8 @@ class MixtureDraw(Draw):
         return Components(np.log(weights / weights.sum()), tables)
 
     def row_clusters(self, variable: str) -> Array:
+        if self._is_flat(variable):
+            return np.zeros(self._places.size, np.int64)
         return self._state["partitions"][self._view(variable)][self._places].astype(np.int64)
 
     def leaving_out(self, rows: Array) -> Draw:
@@ -85,12 +87,16 @@ class MixtureDraw(Draw):
     def _view(self, name: str) -> int:
         return self._state["view_of"].item(self._columns[name].unit)
 
-    def _by_block(self, names: Iterable[str]) -> dict[int, list[str]]:
-        """Group names under their view, or under -1 - their unit if the view has just one cluster."""
-        blocks, counts = defaultdict(list), self._state["cluster_counts"]
+    def _is_flat(self, name: str) -> bool:
+        column, state = self._columns[name], self._state
+        return (column.real < 0 or state["real_priors"].item(column.real) == FLAT) and (
+            column.code < 0 or state["code_priors"].item(column.code) == FLAT
+        )
+
+    def _by_block(self, names: Iterable[str]) -> dict[int | str, list[str]]:
+        blocks = defaultdict(list)
         for name in names:
-            view = self._view(name)
-            blocks[-1 - self._columns[name].unit if counts.item(view) == 1 else view].append(name)
+            blocks[name if self._is_flat(name) else self._view(name)].append(name)
         return dict(blocks)
 
     def _cluster_weights(self, view: int) -> Array:
@@ -137,7 +143,8 @@ class MixtureDraw(Draw):
             if column.real >= 0:
                 real = RealPart(table.reals[column.real], partition, count, state["real_priors"][column.real])
             if column.code >= 0:
-                concentration = table.concentrations[column.code, state["code_priors"][column.code]]
+                prior = state["code_priors"][column.code]
+                concentration = _OVERWHELMING if prior == FLAT else table.concentrations[column.code, prior]
                 pseudocounts = concentration * column.encoding.frequencies
                 categorical = CategoricalPart(table.codes[column.code], partition, count, pseudocounts)
             self._predictives[name] = Predictive(column.encoding, real, categorical)

@@ -11,7 +11,7 @@ from gpms.mixture import lanes
 from gpms.mixture.chain import Chain
 from gpms.mixture.clusters import SLOTS, aligned
 from gpms.mixture.lanes import WIDTH, load, store
-from gpms.mixture.priors import DOFS, GRID_DOF, GRID_KAPPA, GRID_SCATTER, LEVELS
+from gpms.mixture.priors import DOFS, FLAT, GRID_DOF, GRID_KAPPA, GRID_SCATTER, LEVELS
 from gpms.mixture.rows import choose
 from gpms.mixture.table import Table
 from ppl.plugin import Array
@@ -27,7 +27,7 @@ class Tally(NamedTuple):
 
     moments: Array  # (SLOTS, 3): each cluster's count, sum and sum of squares
     counts: Array  # (SLOTS × the most categories,): all zero between calls
-    grid: Array  # the likelihood under each prior
+    grid: Array  # the likelihood under each prior of the grid
 
 
 def allocate_tally(table: Table) -> Tally:
@@ -40,7 +40,7 @@ def evidence(table: Table, unit: int, partition: Array, count: int, tally: Tally
     """log p(the unit's cells | partition), the partition having `count` clusters."""
     total = 0.0
     for part in range(table.first_real[unit], table.first_real[unit + 1]):
-        total += _real_evidence(table.reals[part], partition, count, table.half_log_gamma, tally)
+        total += _real_evidence(table, part, partition, count, tally)
     for part in range(table.first_code[unit], table.first_code[unit + 1]):
         total += _code_evidence(table, part, partition, count, tally)
     return total
@@ -54,11 +54,11 @@ def draw_priors(table: Table, chain: Chain, tally: Tally, rng: Generator) -> flo
         view = chain.view_of[unit]
         partition, count = chain.partitions[view], chain.cluster_counts[view]
         for part in range(table.first_real[unit], table.first_real[unit + 1]):
-            total += _real_evidence(table.reals[part], partition, count, table.half_log_gamma, tally)
-            chain.real_priors[part] = choose(tally.grid, np.int64(_GRID_SIZE - 1), rng.random())
+            total += _real_evidence(table, part, partition, count, tally)
+            chain.real_priors[part] = _draw_prior(tally.grid, np.int64(_GRID_SIZE), rng)
         for part in range(table.first_code[unit], table.first_code[unit + 1]):
             total += _code_evidence(table, part, partition, count, tally)
-            chain.code_priors[part] = choose(tally.grid, np.int64(LEVELS - 1), rng.random())
+            chain.code_priors[part] = _draw_prior(tally.grid, np.int64(LEVELS), rng)
     sizes = tally.moments[:, 0]
     for view in range(chain.view_of.size):
         if chain.view_sizes[view]:
@@ -74,12 +74,12 @@ def draw_priors(table: Table, chain: Chain, tally: Tally, rng: Generator) -> flo
 
 
 @helper
-def _real_evidence(x: Array, partition: Array, count: int, half_log_gamma: Array, tally: Tally) -> float:
+def _real_evidence(table: Table, part: int, partition: Array, count: int, tally: Tally) -> float:
     """A cluster of n values with sum S and sum of squares Q has the probability
 
     Γ((ν + n) / 2) / Γ(ν / 2) × √(κ / (κ + n)) × s^(ν / 2) / (s + Q - S² / (κ + n))^((ν + n) / 2) / π^(n / 2).
     """
-    moments = tally.moments
+    x, moments = table.reals[part], tally.moments
     for k in range(count):
         moments[k, 0] = moments[k, 1] = moments[k, 2] = 0.0
     for row in range(partition.size):
@@ -101,10 +101,10 @@ def _real_evidence(x: Array, partition: Array, count: int, half_log_gamma: Array
         shared = lanes.log(kappa * shrinkage) * 0.5 - n * (math.log(math.pi) / 2)
         for d in range(DOFS.size):
             start, dof = d * WIDTH, DOFS[d] + int(n)
-            terms = load(_GRID_CONSTANT, start) + shared + half_log_gamma[dof]
+            terms = load(_GRID_CONSTANT, start) + shared + table.half_log_gamma[dof]
             terms -= lanes.log(load(GRID_SCATTER, start) + scatter) * (dof / 2)
             store(tally.grid, start, load(tally.grid, start) + terms)
-    return _average(tally.grid, np.int64(_GRID_SIZE))
+    return _average(tally.grid, np.int64(_GRID_SIZE), table.flat_reals[part])
 
 
 @helper
@@ -131,19 +131,30 @@ def _code_evidence(table: Table, part: int, partition: Array, count: int, tally:
     for row in range(partition.size):
         tally.counts[partition[row] * categories + max(codes[row], 0)] = 0
     store(tally.grid, 0, log_likelihood)
-    return _average(tally.grid, np.int64(LEVELS))
+    return _average(tally.grid, np.int64(LEVELS), table.flat_codes[part])
 
 
 @inlined
-def _average(grid: Array, size: int) -> float:
-    """Return the log of the mean likelihood, and turn the grid's log likelihoods into a posterior."""
-    tops = load(grid, 0)
-    for start in range(WIDTH, size, WIDTH):
-        tops = lanes.maximum(tops, load(grid, start))
-    top, total = lanes.largest(tops), 0.0
+def _average(grid: Array, size: int, flat: float) -> float:
+    """Turn the grid's log likelihoods into posterior probabilities, and return the log evidence.
+
+    It lacks the constant factor 1 - p(FLAT).
+    """
+    tops = lanes.repeat(flat)
     for start in range(0, size, WIDTH):
-        store(grid, start, lanes.exp(load(grid, start) - top))
+        tops = lanes.maximum(tops, load(grid, start))
+    top = lanes.largest(tops)
+    total = math.exp(flat - top)
+    for start in range(0, size, WIDTH):
+        store(grid, start, lanes.exp(load(grid, start) - top) * (1 / size))
         total += lanes.total(load(grid, start))
     for start in range(0, size, WIDTH):
         store(grid, start, load(grid, start) * (1 / total))
-    return top + math.log(total / size)
+    return top + math.log(total)
+
+
+@inlined
+def _draw_prior(grid: Array, size: int, rng: Generator) -> int:
+    """FLAT has the probability that the grid leaves over."""
+    chosen = choose(grid, size, rng.random())
+    return chosen if chosen < size else FLAT

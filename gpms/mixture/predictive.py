@@ -34,10 +34,15 @@ class RealPart:
     def _student(self, moments: Array) -> Array:
         """Stack the location, 1 / (dof × scale²), the dof, and the log density at the location."""
         n, total, squares = moments
-        kappa, dof = priors.GRID_KAPPA[self._prior] + n, priors.GRID_DOF[self._prior] + n
-        weight = kappa / ((kappa + 1) * (priors.GRID_SCATTER[self._prior] + squares - total**2 / kappa))
+        if self._prior == priors.FLAT:
+            dof = np.full(n.size, priors.flat_dof(self._x.size))
+            location, weight = np.zeros(n.size), 1 / dof
+        else:
+            kappa, dof = priors.GRID_KAPPA[self._prior] + n, priors.GRID_DOF[self._prior] + n
+            location = total / kappa
+            weight = kappa / ((kappa + 1) * (priors.GRID_SCATTER[self._prior] + squares - total * location))
         peak = gammaln((dof + 1) / 2) - gammaln(dof / 2) + np.log(weight / math.pi) / 2
-        return np.array([total / kappa, weight, dof, peak])
+        return np.array([location, weight, dof, peak])
 
     def _without(self, left_out: LeftOut) -> Array:
         x = self._x[left_out.rows]

@@ -4,6 +4,9 @@ A cluster of a real part is a Gaussian with variance σ² ~ ν v / χ²(ν) and 
 values are standardized, so κ = v / (1 - v) splits their variance into v within clusters and 1 - v between.
 
 A cluster of a categorical part has probabilities ~ Dirichlet(β × the column's frequencies).
+
+Beside the grid, a part may be FLAT: the same in every cluster, and so independent of all else. Without
+this choice a column of noise would have to seem related to the others of whichever view it is in.
 """
 
 import numpy as np
@@ -19,8 +22,20 @@ GRID_DOF = np.repeat(DOFS, LEVELS).astype(float)
 GRID_KAPPA = np.tile(WITHIN / (1 - WITHIN), DOFS.size)
 GRID_SCATTER = GRID_DOF * np.tile(WITHIN, DOFS.size)
 
+FLAT = 255
+
 MOST_CLUSTERS = 250  # in one view, so that a row's cluster fits in a byte
 UNASSIGNED = 255
+
+
+def flat_odds(units: int) -> float:
+    """The prior odds of FLAT. The wider the table, the more of it is presumed to be noise."""
+    return min(max(units / 2000, 0.03), 4.0)
+
+
+def flat_dof(rows: int) -> float:
+    """A FLAT real part is a Student t about 0 with scale 1: nearly normal, but a far value is not absurd."""
+    return rows + 2.0
 
 
 def concentrations(categories: int) -> Array:

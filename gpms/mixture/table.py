@@ -22,6 +22,8 @@ class Table(NamedTuple):
     frequencies: Array  # (categories of all parts,)
     concentrations: Array  # (categorical parts, LEVELS)
     half_log_gamma: Array  # log Γ(i / 2)
+    flat_reals: Array  # (real parts,): the log odds of FLAT; `with_rows` adds log p(the cells | FLAT)
+    flat_codes: Array  # (categorical parts,): likewise
 
 
 class Column(NamedTuple):
@@ -76,5 +78,26 @@ def build_table(
         np.concatenate([np.empty(0), *frequencies]),
         np.array([priors.concentrations(size) for size in sizes]).reshape(-1, priors.LEVELS),
         gammaln(np.arange(order.size + priors.DOFS.max() + 2) / 2),
+        _may_be_flat(units, first_real),
+        _may_be_flat(units, first_code),
     )
     return table, columns
+
+
+def _may_be_flat(units: Sequence[Sequence[Variable]], first_part: Sequence[int]) -> Array:
+    """The log odds of FLAT for each part. Variables that are declared dependent cannot be."""
+    allowed = [len(unit) == 1 and len(units) > 1 for unit in units]
+    return np.repeat(np.where(allowed, np.log(priors.flat_odds(len(units))), -np.inf), np.diff(first_part))
+
+
+def with_rows(table: Table, rows: int) -> Table:
+    """Complete a table from `build_table` for chains that partition its first rows."""
+    dof = priors.flat_dof(table.reals.shape[1])
+    peak = gammaln((dof + 1) / 2) - gammaln(dof / 2) - np.log(dof * np.pi) / 2
+    reals = [np.nansum(peak - (dof + 1) / 2 * np.log1p(x[:rows] ** 2 / dof)) for x in table.reals[:-1]]
+    log_frequencies = np.log(table.frequencies)
+    codes = [
+        log_frequencies[first + x[x >= 0]].sum()
+        for first, x in zip(table.first_category, table.codes[:, :rows], strict=False)
+    ]
+    return table._replace(flat_reals=table.flat_reals + reals, flat_codes=table.flat_codes + codes)

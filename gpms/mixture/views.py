@@ -1,66 +1,23 @@
-"""Moves of units between views, with the parts' priors integrated out.
-
-A partition drawn from the prior would almost never suit a column, so that of a new view is proposed from
-its units' data and weighted by prior / proposal. A view that would vanish is weighted by the same ratio,
-found by replaying its partition. This is algorithm 8 of Neal (2000) with an informed auxiliary draw.
+"""Moves of single units and small groups between views, with the parts' priors integrated out.
 
 A unit is not offered every view. Each is offered with a probability that does not depend on where the unit
 is, its present view always, and weights are divided by that probability, which keeps the moves exact.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from gpms.compiled import helper, inlined, kernel
-from gpms.mixture.chain import LARGEST_GROUP, SPARE_VIEWS, Chain
-from gpms.mixture.clusters import Clusters, select
+from gpms.mixture.chain import LARGEST_GROUP, Chain
 from gpms.mixture.evidence import Tally, evidence
-from gpms.mixture.priors import LEVELS
-from gpms.mixture.rows import Seating, choose, propose_partition
+from gpms.mixture.founding import Guide, Work, adopt, founding, free_view, has_rivals
+from gpms.mixture.rows import choose
 from gpms.mixture.table import Table
 from ppl.plugin import Array
 
 _NOWHERE = -1
-
-
-class Guide(NamedTuple):
-    """Where to look. It is fixed before the chains start, and affects only how fast they mix."""
-
-    neighbors: Array  # (units, some): the units that seem most related to each, best first
-    first_rival: Array  # (units + 1,): unit u must not share a view with rivals[first_rival[u] : ...[u + 1]]
-    rivals: Array
-    reach: float  # a view with no neighbor in it is offered with probability reach × its size, up to 1
-    new_view_rate: float  # the probability that a unit is offered a view of its own
-    group_rates: Array  # (units,): the probability of trying a group around each
-
-
-class Offers(NamedTuple):
-    """Work space for choosing views."""
-
-    chances: Array  # (views,): zero between calls
-    views: Array  # (views,): those on offer
-    weights: Array  # (views,)
-    group: Array  # (LARGEST_GROUP,): the units on the move
-    origins: Array  # (LARGEST_GROUP,): their views before it
-    targets: Array  # (LARGEST_GROUP,): and after
-    stays: Array  # (LARGEST_GROUP,): their log weights in their origins, but for the chance of the offer
-
-
-class Work(NamedTuple):
-    clusters: Clusters
-    seating: Seating
-    tally: Tally
-    offers: Offers
-
-
-def allocate_offers(units: int) -> Offers:
-    room = units + SPARE_VIEWS
-    group, origins, targets = np.empty((3, LARGEST_GROUP), np.int64)
-    views = np.empty(room, np.int64)
-    return Offers(np.zeros(room), views, np.empty(room), group, origins, targets, np.empty(LARGEST_GROUP))
 
 
 @kernel
@@ -94,13 +51,17 @@ def move_units(table: Table, chain: Chain, guide: Guide, alpha: float, work: Wor
                 sharing += offers.origins[m] == offers.origins[other] and sizes[offers.origins[m]] == 0
         together = size > 1 and sharing == size * (size - 1) // 2
         moved = False
-        if together or (sharing == 0 and not _has_rivals(guide, group)):
+        if together or (sharing == 0 and not has_rivals(guide, group)):
             moved = _decide(table, chain, guide, alpha, group, together, views, work, rng)
 
         for m in range(size):
             view = offers.targets[m] if moved else offers.origins[m]
             if view >= units:
-                view = _adopt(chain, view, offers.targets[:size])
+                spare, view = view, free_view(chain)
+                adopt(chain, spare, view)
+                for other in range(size):
+                    if offers.targets[other] == spare:
+                        offers.targets[other] = view
                 views = max(views, view + 1)
             chain.view_of[group[m]] = view
             sizes[view] += 1
@@ -126,12 +87,12 @@ def _decide(
         if sizes[origin]:
             offers.stays[m] = _joining(table, chain, group[m], origin, work.tally)
         else:
-            offers.stays[m] = _founding(table, chain, alpha, group[m : m + 1], origin, work, rng)
+            offers.stays[m] = founding(table, chain, alpha, group[m : m + 1], origin, work, rng)
 
     # The group ends up together if the log weight of its being apart is below this bar.
     bar = 0.0
     if size > 1:
-        bar = _founding(table, chain, alpha, group, offers.origins[0] if together else joint, work, rng)
+        bar = founding(table, chain, alpha, group, offers.origins[0] if together else joint, work, rng)
         bar += math.log(rng.random()) * (1 if together else -1)
     if size > 1 and not together:
         bar -= _crowding(sizes, offers.origins[:size])
@@ -151,7 +112,7 @@ def _decide(
             count += 1
         elif rng.random() < guide.new_view_rate:
             offers.views[count] = spare + m
-            weight = _founding(table, chain, alpha, group[m : m + 1], spare + m, work, rng)
+            weight = founding(table, chain, alpha, group[m : m + 1], spare + m, work, rng)
             offers.weights[count] = weight - math.log(guide.new_view_rate)
             count += 1
         if count == 0:
@@ -212,33 +173,6 @@ def _joining(table: Table, chain: Chain, unit: int, view: int, tally: Tally) -> 
 
 
 @helper
-def _founding(
-    table: Table, chain: Chain, alpha: float, group: Array, view: int, work: Work, rng: Generator
-) -> float:
-    """The log weight of a group's having a view to itself, which is drawn afresh if it is a spare."""
-    fresh = view >= chain.view_of.size
-    if fresh:
-        chain.row_alphas[view] = max(-math.log(1 - rng.random()), 1e-12)
-    # The proposal may use any priors, and these are free to overwrite until they are drawn anew.
-    real_prior = LEVELS * (1 + int(2 * rng.random())) + int(5 * rng.random())
-    code_prior = int(LEVELS * rng.random())
-    for unit in group:
-        for part in range(table.first_real[unit], table.first_real[unit + 1]):
-            chain.real_priors[part] = real_prior
-        for part in range(table.first_code[unit], table.first_code[unit + 1]):
-            chain.code_priors[part] = code_prior
-    shape = select(table, group, chain.real_priors, chain.code_priors, work.clusters)
-    partition = chain.partitions[view]
-    count, weight = propose_partition(
-        table, shape, partition, not fresh, chain.row_alphas[view], work.clusters, work.seating, rng
-    )
-    chain.cluster_counts[view] = count
-    for unit in group:
-        weight += evidence(table, unit, partition, count, work.tally)
-    return weight + math.log(alpha) + math.lgamma(float(group.size))
-
-
-@helper
 def _crowding(sizes: Array, views: Array) -> float:
     """What the log prior gains because units that were weighed one by one join the same view."""
     gain = 0.0
@@ -262,28 +196,3 @@ def _pick_group(guide: Guide, group: Array, rng: Generator) -> int:
             if size == LARGEST_GROUP or rng.random() < 0.4:
                 break
     return size
-
-
-@inlined
-def _has_rivals(guide: Guide, group: Array) -> bool:
-    for unit in group:
-        for i in range(guide.first_rival[unit], guide.first_rival[unit + 1]):
-            for other in group:
-                if other == guide.rivals[i]:
-                    return True
-    return False
-
-
-@inlined
-def _adopt(chain: Chain, spare: int, targets: Array) -> int:
-    """Copy a spare view to a free place, and send there whoever was bound for it."""
-    view = 0
-    while chain.view_sizes[view]:
-        view += 1
-    for row in range(chain.partitions.shape[1]):
-        chain.partitions[view, row] = chain.partitions[spare, row]
-    chain.cluster_counts[view], chain.row_alphas[view] = chain.cluster_counts[spare], chain.row_alphas[spare]
-    for m in range(targets.size):
-        if targets[m] == spare:
-            targets[m] = view
-    return view

@@ -66,13 +66,30 @@ def _log_beta(weights):
     return special.gammaln(weights).sum(axis=1) - special.gammaln(weights.sum(axis=1))
 
 
+def real_posterior(table, part, partition):
+    """The evidence, and the probabilities of the priors on the grid and then of FLAT."""
+    x = table.reals[part]
+    flat = stats.t.pdf(x[~np.isnan(x)], x.size + 2).prod()
+    return _mix(real_likelihoods(x, partition), flat, np.exp(table.flat_reals[part]))
+
+
+def _mix(likelihoods, flat, flat_odds):
+    joint = np.append(likelihoods / likelihoods.size, flat * flat_odds)
+    return joint.sum(), joint / joint.sum()
+
+
 def unit_evidence(table, unit, partition):
     evidence = 1.0
     for part in range(*table.first_real[unit : unit + 2]):
-        evidence *= real_likelihoods(table.reals[part], partition).mean()
+        evidence *= real_posterior(table, part, partition)[0]
     for part in range(*table.first_code[unit : unit + 2]):
         frequencies = table.frequencies[slice(*table.first_category[part : part + 2])]
-        evidence *= code_likelihoods(table.codes[part], frequencies, partition).mean()
+        codes = table.codes[part]
+        likelihoods, flat = (
+            code_likelihoods(codes, frequencies, partition),
+            frequencies[codes[codes >= 0]].prod(),
+        )
+        evidence *= _mix(likelihoods, flat, np.exp(table.flat_codes[part]))[0]
     return evidence
 
 
@@ -85,13 +102,10 @@ def features(views, row_partitions):
 
 
 def posterior(table, rivals):
-    """The exact mean of each feature, of the concentrations, and of the first real part's level."""
+    """The exact mean of each feature, of the concentrations, and of the first real part's prior."""
     units, all_rows = len(rivals), partitions(table.reals.shape[1])
     evidence = {(u, rows): unit_evidence(table, u, rows) for u in range(units) for rows in all_rows}
-    levels = {}
-    for rows in all_rows:
-        likelihoods = real_likelihoods(table.reals[0], rows)
-        levels[rows] = np.average(np.arange(likelihoods.size) % priors.LEVELS, weights=likelihoods)
+    first_priors = {rows: real_posterior(table, 0, rows)[1] for rows in all_rows}
     means, total = defaultdict(float), 0.0
     for views in partitions(units):
         if any(views[unit] == views[rival] for unit in range(units) for rival in rivals[unit]):
@@ -105,5 +119,8 @@ def posterior(table, rivals):
                 means[feature] += weight
             means["view alpha"] += weight * crp(views, 1) / crp(views)
             means["row alpha"] += weight * crp(by_unit[0], 1) / crp(by_unit[0])
-            means["level"] += weight * levels[by_unit[0]]
+            for prior, probability in zip(
+                [*range(priors.GRID_DOF.size), priors.FLAT], first_priors[by_unit[0]], strict=True
+            ):
+                means["prior", prior] += weight * probability
     return {feature: mean / total for feature, mean in means.items()}

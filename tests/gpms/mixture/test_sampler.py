@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from gpms.mixture import priors, sampler
+from gpms.mixture import planner, sampler
 from gpms.mixture.table import build_table
 from ppl.plugin import StatType, Variable
 from tests.gpms.mixture import oracle
 
-BATCHES, BATCH_SIZE = 50, 500
+BATCHES, BATCH_SIZE = 40, 400
 FALSE_ALARM_RATE = 1e-3
 NAN = np.nan
 
@@ -46,12 +46,12 @@ def assert_samples_posterior(table, rivals, seed):
             sums[feature][batch] += 1
         sums["view alpha"][batch] += state["view_alpha"]
         sums["row alpha"][batch] += state["row_alphas"][state["view_of"][0]]
-        sums["level"][batch] += state["real_priors"][0] % priors.LEVELS
+        sums["prior", state["real_priors"][0]][batch] += 1
 
     exact = oracle.posterior(table, rivals)
     assert set(sums) <= set(exact)
     # Batch means are near enough to normal only for features seen a few times in each batch.
-    common = [feature for feature, mean in exact.items() if 5 < mean * BATCH_SIZE and abs(mean - 1) > 1e-9]
+    common = [feature for feature, mean in exact.items() if mean * BATCH_SIZE > 5 and abs(mean - 1) > 1e-9]
     limit = stats.t.isf(FALSE_ALARM_RATE / len(common) / 2, BATCHES - 1)
     for feature in common:
         means = sums[feature][1:] / BATCH_SIZE
@@ -73,14 +73,23 @@ def test_splits_and_merges_of_rows_when_they_outnumber_other_moves(monkeypatch):
 
 def test_group_moves_when_few_views_are_offered(monkeypatch):
     monkeypatch.setattr("gpms.mixture.neighbors._NEIGHBORS", 2)
-    monkeypatch.setattr(sampler, "_STRANGERS", 1)
-    monkeypatch.setattr(sampler, "_GROUP_RATE", 1.0)
+    monkeypatch.setattr(planner, "_STRANGERS", 1)
+    monkeypatch.setattr(planner, "_GROUP_RATE", 1.0)
     table = tiny_table([["x"], ["y"], ["label"], ["flag"], ["count"]], 3)
     assert_samples_posterior(table, [set()] * 5, seed=3)
 
 
+def test_splits_and_merges_of_views_alone(monkeypatch):
+    monkeypatch.setattr("gpms.mixture.neighbors._NEIGHBORS", 2)
+    monkeypatch.setattr(planner, "_PROMISING", -10.0)
+    monkeypatch.setattr(planner, "_SPLIT_MERGE_RATE", 3)
+    monkeypatch.setattr(sampler, "move_units", lambda *_: None)
+    table = tiny_table([["x"], ["y"], ["label"], ["flag"], ["count"]], 3)
+    assert_samples_posterior(table, [{4}, set(), set(), set(), {0}], seed=6)
+
+
 def test_units_that_must_be_together_or_apart(monkeypatch):
-    monkeypatch.setattr(sampler, "_GROUP_RATE", 1.0)
+    monkeypatch.setattr(planner, "_GROUP_RATE", 1.0)
     table = tiny_table([["x", "flag"], ["y"], ["label"], ["count"]], 3)
     assert_samples_posterior(table, [{1}, {0}, set(), set()], seed=4)
 

@@ -1,0 +1,20 @@
+import numpy as np
+
+from gpms.compiled import kernel
+from gpms.mixture import lanes
+
+
+@kernel
+def log_and_exp(x, logs, y, exps):
+    for start in range(0, x.size, lanes.WIDTH):
+        lanes.store(logs, start, lanes.log(lanes.load(x, start)))
+        lanes.store(exps, start, lanes.exp(lanes.load(y, start)))
+
+
+def test_log_and_exp_are_as_precise_as_stated():
+    x = np.concatenate([np.geomspace(1e-300, 1e300, 4000), 1 + np.geomspace(1e-15, 1, 4000)])
+    y = np.append(np.linspace(-599, 700, x.size - 2), [-1e200, -np.inf])
+    logs, exps = np.empty((2, x.size))
+    log_and_exp(x, logs, y, exps)
+    np.testing.assert_allclose(logs, np.log(x), rtol=1e-13)
+    np.testing.assert_allclose(exps, np.exp(y), rtol=1e-12)
