@@ -30,7 +30,7 @@ DUPLICATE = 0.95
 _MOST_PAIRS = 200_000
 _NAMED_ASIDE = 10
 _UNLIKELY = 0.25
-_STRONG, _WEAK = 0.5, 0.15  # squared correlations
+_CLEAR, _WEAK = 0.25, 0.15  # squared correlations
 _FALSE_ALARMS = 0.05  # over all the pairs together
 # What is left of a pair's claim to be shown. These choose among the pairs, and change no number.
 _NEAR_DUPLICATE, _SAME_WORDS, _SAME_COLUMN, _SAME_GROUP = 0.25, 0.15, 0.6, 0.75
@@ -117,14 +117,14 @@ class Exploration:
         return self._varied(pairs[kept], shortfall[kept], count)
 
     def fragile(self, count: int) -> pd.DataFrame:
-        """Unlikely to be related, with a strong correlation that the ranks do not share."""
+        """Unlikely to be related, with a clear correlation that the ranks do not share."""
         pairs = self._denied("")
         pairs = pairs[pairs["rank_r_squared"] < _WEAK]
         return self._varied(pairs, pairs["r_squared"], count)
 
     @cached_property
     def all_missed(self) -> pd.DataFrame:
-        """Unlikely to be related, though even the ranks are strongly correlated."""
+        """Unlikely to be related, though even the ranks are clearly correlated."""
         return self._denied("rank_")
 
     def missed(self, count: int) -> pd.DataFrame:
@@ -142,7 +142,7 @@ class Exploration:
             )
         for example in self.missed(1).itertuples():
             notes.append(
-                f"{_pairs_have(len(self.all_missed))} strongly correlated ranks but a low probability, "
+                f"{_pairs_have(len(self.all_missed))} clearly correlated ranks but a low probability, "
                 f"such as {example.name0!r} with {example.name1!r}. Each model puts a column in one group "
                 "only, so a low probability does not rule out a relation."
             )
@@ -155,7 +155,7 @@ class Exploration:
         return pairs[
             (pairs["probability"] <= _UNLIKELY)
             & (pairs["rows"] >= FEW_ROWS)
-            & (pairs[f"{prefix}r_squared"] >= _STRONG)
+            & (pairs[f"{prefix}r_squared"] >= _CLEAR)
             & (pairs[f"{prefix}p_value"] * len(pairs) < _FALSE_ALARMS)
         ]
 

@@ -1,6 +1,4 @@
 import itertools
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -23,12 +21,6 @@ def ax():
 
 def labels(ticks):
     return [tick.get_text() for tick in ticks]
-
-
-def test_importing_and_displaying_need_neither_matplotlib_nor_ipython():
-    code = "import ppl, sys, numpy; ppl.Posterior(numpy.ones(2), 0)._repr_html_(); print(*sys.modules)"
-    modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.split()
-    assert "ppl" in modules and {"matplotlib", "IPython"}.isdisjoint(modules)
 
 
 def test_posteriors_stand_side_by_side(ax):

@@ -13,6 +13,7 @@ from ppl.frontends.text import short_names
 COLORS = "Blues"
 _LABEL_WIDTH = 36
 _SMALLEST_FONT, _GROUP_FONT, _LARGEST_FONT = 5, 7, 10
+_ROOM_FOR_A_NUMBER = 24  # points
 _SHARE_FOR_CELLS = 0.8  # of the Axes, before the layout has made room for the labels
 
 
@@ -23,13 +24,18 @@ def draw_heatmap(ax: Axes | None, names: Sequence[str], probabilities: Array) ->
     ax = axes(ax, side + 1, side)
     groups = clusters(probabilities)
     order = np.concatenate(groups)
-    image = ax.imshow(probabilities[np.ix_(order, order)], cmap=COLORS, vmin=0, vmax=1, interpolation="none")
+    cells = probabilities[np.ix_(order, order)]
+    image = ax.imshow(cells, cmap=COLORS, vmin=0, vmax=1, interpolation="none")
     ax.figure.colorbar(image, ax=ax, shrink=0.6, aspect=30, label=f"P(MI > {THRESHOLD})")
     cell = _SHARE_FOR_CELLS * min(size_in_points(ax)) / len(names)
     if cell >= _SMALLEST_FONT:
         labels = dict(enumerate(short[index] for index in order))
         font = min(cell, _LARGEST_FONT)
-        ax.set_xticks(list(labels), labels.values(), size=font, rotation=90, **LITERAL)
+        rotation = 0 if 0.7 * font * max(map(len, short)) < cell else 90
+        ax.set_xticks(list(labels), labels.values(), size=font, rotation=rotation, **LITERAL)
+        for (row, column), value in np.ndenumerate(cells if cell >= _ROOM_FOR_A_NUMBER else []):
+            color = "white" if value > 0.6 else "black"
+            ax.text(column, row, f"{value:.2f}", ha="center", va="center", size=8, color=color)
     else:
         labels, font = group_labels(short, groups, probabilities, 1.1 * _GROUP_FONT / cell), _GROUP_FONT
         ax.set_xticks([])
