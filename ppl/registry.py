@@ -54,12 +54,14 @@ class Registry:
             raise Error(f"The name {name!r} is offered by {origins}. Uninstall one of them.")
         return entries[0] if entries else None
 
-    def get(self, name: str) -> Entry:
+    def get(self, name: str, likely: Kind | None = None) -> Entry:
+        """An error suggests only names of the `likely` kind."""
         if entry := self.find(name):
             return entry
+        known = [entry.name for entry in self if likely in (None, entry.kind)]
         failed = f" These plugins failed to load: {', '.join(self.failures)}." if self.failures else ""
         raise Error(
-            f"There is no model, distribution or function {name!r}.{suggest(name, self._entries)} "
+            f"There is no model, distribution or function {name!r}.{suggest(name, known)} "
             f"If a plugin offers it, install or register that first.{failed}"
         )
 

@@ -10,11 +10,12 @@ from ppl.contract import GPM, Array, Columns, Draw, State
 from ppl.errors import Error, blame
 from ppl.inference import density, sampling
 from ppl.inference.blueprint import Blueprint, LawPart, ModelPart, Part
+from ppl.inference.coordinates import as_arrays
 from ppl.inference.draws import ConstantDraw, InputDraw, LawDraw
 from ppl.inference.effort import Effort, warn_of
 from ppl.inference.gaps import Gaps
 from ppl.inference.graph import Block, Graph
-from ppl.inference.parameters import Parameters, as_arrays
+from ppl.inference.parameters import Parameters
 
 _COST_OF_A_MODEL = 6
 _STARTS = 200
@@ -115,6 +116,7 @@ class Composite(GPM):
             columns = self._fill_forwards(state, earlier, earlier_rows, rng, lenient=attempt < _STARTS - 1)
             if columns is None:
                 continue
+            state["parameters"] = self._parameters.best_start(state["parameters"], columns, rng)
             state["filled"] = self._gaps.extract(columns)
             for _ in range(_SETTLING_MOVES if self._gaps.rows else 0):
                 columns = self._gaps.refill(self.graph(state, lenient=True), columns, rng)
@@ -156,7 +158,8 @@ class Composite(GPM):
             if len(faulty):
                 return Error(
                     f"The clause for {law.name!r} gives row {faulty[0] + 1} no chance, in {_STARTS} draws "
-                    "of the parameters and latent values. Widen the distribution or its priors."
+                    "of the parameters and latent values. Check that its distribution and priors allow "
+                    "that value."
                 )
         return Error("The priors of the parameters give values at which their own density is 0 or infinite.")
 

@@ -12,6 +12,7 @@ from ppl.inference.chain import Chain
 _PARAMETER_LIMIT = 1.3
 _LOG_JOINT_LIMIT = 2.0
 _FEWEST_ITERATIONS = 8
+_LOG_JOINT = "the log joint"
 
 
 class Diagnosis(NamedTuple):
@@ -27,33 +28,44 @@ class Diagnosis(NamedTuple):
         ]
 
     @property
+    def disputed_parameters(self) -> list[str]:
+        return [name for name in self.disagreeing if name != _LOG_JOINT]
+
+    @property
     def worth_extending(self) -> bool:
         """Chains that sit in different modes of a large table do not meet by running a little longer."""
-        return self.rising or any(name != "the log joint" for name in self.disagreeing)
+        return self.rising or bool(self.disputed_parameters)
 
     def concern(self, name: str) -> str | None:
+        if self.disputed_parameters:
+            worst = max(self.disputed_parameters, key=self.r_hat.__getitem__)
+            return (
+                f"The chains of {name} disagree on {worst} (R-hat {self.r_hat[worst]:.1f}), so its answers "
+                "may be wrong. Run ANALYZE again. If that does not help, the data fit several values: "
+                "narrow the priors to tell them apart."
+            )
         if self.rising:
             return f"{name} was still improving after {self.iterations} iterations. Run ANALYZE again."
-        if not self.disagreeing:
-            return None
-        worst = max(self.disagreeing, key=self.r_hat.__getitem__)
-        return (
-            f"The chains of {name} disagree on {worst} (R-hat {self.r_hat[worst]:.1f}): they have settled "
-            "on different explanations. Trust the relations that nearly all models share; a lower "
-            "probability may be too high or too low. More iterations, or fewer variables, may bring them "
-            "together."
-        )
+        if self.disagreeing:
+            return (
+                f"The chains of {name} disagree (R-hat {self.r_hat[_LOG_JOINT]:.1f} for the log joint): "
+                "they have not mixed, and may hold different explanations. Trust the relations that nearly "
+                "all models share; a lower probability may be too high or too low. More iterations, or "
+                "fewer variables, may bring them together."
+            )
+        return None
 
 
 def diagnose(chains: Sequence[Chain], parameters: Sequence[str]) -> Diagnosis:
     iterations = min(chain.iterations for chain in chains)
-    names = ["the log joint", *parameters]
+    names = [_LOG_JOINT, *parameters]
     length = min(len(chain.trace) for chain in chains) // 4 * 2
     if 2 * length < _FEWEST_ITERATIONS:
         return Diagnosis(iterations, False, dict.fromkeys(names, np.nan))
     recent = np.array([chain.trace[-length:] for chain in chains])
-    r_hat = {name: split_r_hat(recent[:, :, column]) for column, name in enumerate(names)}
-    return Diagnosis(iterations, _is_rising(recent[:, :, 0]), r_hat)
+    with np.errstate(all="ignore"):
+        r_hat = {name: split_r_hat(recent[:, :, column]) for column, name in enumerate(names)}
+        return Diagnosis(iterations, _is_rising(recent[:, :, 0]), r_hat)
 
 
 def too_short(chains: Sequence[Chain], needed: int, name: str) -> str | None:

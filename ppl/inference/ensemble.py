@@ -51,6 +51,12 @@ class Ensemble:
         """Why the fit should be doubted, if it should."""
         return self.too_short(name) or self.diagnose().concern(name)
 
+    def grave_concern(self, name: str) -> str | None:
+        """What each query should repeat. Chains that merely group a wide table differently are not that."""
+        if self.too_short(name) or (self.composite.blueprint.priors and self.diagnose().disputed_parameters):
+            return self.concern(name)
+        return None
+
     def graphs(self) -> list[Graph]:
         return [chain.graph(self.composite) for chain in self.chains]
 

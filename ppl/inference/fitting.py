@@ -31,9 +31,7 @@ class Fit:
         budget = iterations if iterations is not None else ensemble.needed_iterations
         total = None if deadline is not None else budget * len(ensemble.chains)
         try:
-            with tqdm(
-                total=total, desc="ANALYZE", unit=" sweeps", delay=1, leave=False, disable=not _watched()
-            ) as bar:
+            with _progress("ANALYZE", total, "sweeps") as bar:
                 if deadline is not None:
                     self._run_until(deadline, bar)
                     return
@@ -76,6 +74,21 @@ class Fit:
             )
 
 
-def _watched() -> bool:
+def start_chains(ensemble: Ensemble, count: int) -> None:
+    """Add chains until there are `count`: all of them, or none."""
+    calls = [(ensemble.seed, number) for number in range(len(ensemble.chains), count)]
+    started = {}
+    with (
+        _progress("INITIALIZE", len(calls), "models") as bar,
+        closing(ensemble.workers.completed(chain.start, ensemble.composite, calls)) as results,
+    ):
+        for index, fresh in results:
+            started[index] = fresh
+            bar.update()
+    ensemble.chains.extend(started[index] for index in range(len(calls)))
+
+
+def _progress(title: str, total: int | None, unit: str) -> tqdm:
     """A terminal or a notebook redraws the bar; a log file would only fill up with it."""
-    return sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
+    watched = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
+    return tqdm(total=total, desc=title, unit=f" {unit}", delay=1, leave=False, disable=not watched)

@@ -8,6 +8,9 @@ import numpy as np
 
 from ppl.contract import Array, Columns
 
+_DIGITS = 12
+ROUNDING = 10.0 ** (1 - _DIGITS)
+
 
 class Formula:
     """Formulas compare by identity, so one that several others share is computed once."""
@@ -92,3 +95,11 @@ def first_true(*arguments: Array) -> Array:
     for position in range(len(arguments) - 3, -1, -2):
         result = np.where(arguments[position] != 0, arguments[position + 1], result)
     return result
+
+
+def tidy(x: Array) -> Array:
+    """Round away the error of arithmetic, so that 3 × 0.1 and 0.3 are one value of a discrete variable."""
+    with np.errstate(all="ignore"):
+        factor = 10.0 ** (_DIGITS - 1 - np.floor(np.log10(np.abs(x))))
+        rounded = np.round(x * factor) / factor
+    return np.where((x == np.round(x)) | ~np.isfinite(rounded), x, rounded) + 0.0

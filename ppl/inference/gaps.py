@@ -8,11 +8,12 @@ from ppl.inference.blueprint import Blueprint
 from ppl.inference.effort import Effort
 from ppl.inference.graph import ROW, Graph
 from ppl.inference.integrals import Integral, batches, by_pattern, enumerate_hidden, propose, take, weigh
-from ppl.inference.logspace import choose
+from ppl.inference.logspace import choose, relative
 from ppl.inference.sampling import draw_forwards, recipe, simulate
 from ppl.inference.support import grid
 
 _PARTICLES = 16
+_FEW_USEFUL = 2.0  # the total weight of the proposals, where the best has 1
 
 
 class Gaps:
@@ -20,7 +21,7 @@ class Gaps:
         self._blueprint, self._data = blueprint, data
         empty = {name: np.isnan(data[name]) for name in blueprint.variables if name in blueprint.inputs}
         self.rows = {name: np.flatnonzero(mask) for name, mask in empty.items() if mask.any()}
-        self._smooth = {law.name for law in blueprint.laws if law.smooth}
+        self._atoms = {name: self._point_masses(name) for name in self.rows if name not in blueprint.discrete}
 
     def informed(self) -> dict[str, Array]:
         """For each law's variable, the rows in which it or one of its descendants is observed."""
@@ -89,42 +90,57 @@ class Gaps:
                 for name in integral.hidden:
                     columns[name][rows] = values[name][chosen]
             return
-        widths = _resample(integral, columns, n, rng)
-        for name in integral.hidden:
-            if name in self._smooth:
-                _slice(integral, name, columns, widths[name], rng)
+        for rows in batches(np.arange(n), integral.batch // _PARTICLES):
+            self._resample(integral, columns, rows, rng)
 
+    def _resample(
+        self, integral: Integral, columns: dict[str, Array], rows: Array, rng: np.random.Generator
+    ) -> None:
+        """Conditional importance resampling: the present values compete with fresh proposals.
 
-def _resample(
-    integral: Integral, columns: dict[str, Array], n: int, rng: np.random.Generator
-) -> dict[str, Array]:
-    """Conditional importance resampling: the present values compete with fresh proposals.
-
-    Returns how widely the proposals spread in each row, which does not depend on the present values.
-    """
-    own = np.maximum(weigh(integral, columns, {}, n), -1e300)  # kept if every proposal is impossible
-    widths = {name: np.empty(n) for name in integral.hidden}
-    for rows in batches(np.arange(n), integral.batch // _PARTICLES):
+        Where descendants pin a value down too tightly for proposals to hit, it first gets a slice move.
+        Coming first, that move may be set up from the proposals, as they are independent of the value.
+        """
         particles = take(integral, columns, rows, _PARTICLES)
         log_weights = propose(integral, particles, {}, len(rows) * _PARTICLES, rng).reshape(-1, _PARTICLES)
-        chosen = choose(np.column_stack([log_weights, own[rows]]), rng)
+        proposals = {name: particles[name].reshape(-1, _PARTICLES) for name in integral.hidden}
+        pinned = relative(log_weights)[0].sum(axis=1) < _FEW_USEFUL
         for name in integral.hidden:
-            proposals = particles[name].reshape(-1, _PARTICLES)
-            widths[name][rows] = np.nan_to_num(np.fmax.reduce(proposals, 1) - np.fmin.reduce(proposals, 1))
-            columns[name][rows] = np.column_stack([proposals, columns[name][rows]])[
+            if (
+                name in self._atoms
+                and (some := pinned & ~np.isin(columns[name][rows], self._atoms[name])).any()
+            ):
+                widths = np.fmax.reduce(proposals[name][some], 1) - np.fmin.reduce(proposals[name][some], 1)
+                _slice(integral, name, columns, rows[some], np.nan_to_num(widths), rng)
+        present = take(integral._replace(reads=integral.reads + integral.hidden), columns, rows)
+        own = np.maximum(weigh(integral, present, {}, len(rows)), -1e300)  # kept if no proposal is possible
+        chosen = choose(np.column_stack([log_weights, own]), rng)
+        for name in integral.hidden:
+            columns[name][rows] = np.column_stack([proposals[name], present[name]])[
                 np.arange(len(rows)), chosen
             ]
-    return widths
+
+    def _point_masses(self, name: str) -> Array:
+        """Values from which no slice move starts. A model can only have learned them from ties."""
+        for law in self._blueprint.laws:
+            if law.name == name:
+                return np.array(law.atoms)
+        values, counts = np.unique(self._data[name], return_counts=True)
+        return values[counts > 1]
 
 
 def _slice(
-    integral: Integral, name: str, columns: dict[str, Array], widths: Array, rng: np.random.Generator
+    integral: Integral,
+    name: str,
+    columns: dict[str, Array],
+    rows: Array,
+    widths: Array,
+    rng: np.random.Generator,
 ) -> None:
-    """A local move, for a value that its descendants pin down too tightly for proposals to hit."""
     touching = tuple(step for step in integral.steps if name in step.hidden + step.block.inputs)
     local = integral._replace(steps=touching, reads=integral.reads + integral.hidden)
 
-    def log_density(rows: Array, values: Array) -> Array:
-        return weigh(local, take(local, columns, rows) | {name: values}, {}, len(rows), joint=True)
+    def log_density(some: Array, values: Array) -> Array:
+        return weigh(local, take(local, columns, rows[some]) | {name: values}, {}, len(some), joint=True)
 
-    columns[name] = slicing.sweep_rows(log_density, columns[name], widths, rng)
+    columns[name][rows] = slicing.sweep_rows(log_density, columns[name][rows], widths, rng)

@@ -121,7 +121,7 @@ def exact_sum(graph: Graph, question: Question) -> float | None:
 def ceiling(graph: Graph, question: Question) -> float:
     """No information exceeds the entropy of a discrete side."""
     bound = math.inf
-    for side in (question.a, question.b or question.a):
+    for side in filter(None, (question.a, question.b)):
         size = grid_size(side, graph.blueprint.domains)
         if size < math.inf:
             entropy = exact_sum(graph, Question(side, None, replace(question.given, averaged=())))

@@ -9,10 +9,7 @@ import numpy as np
 from ppl.contract import Array, Columns
 from ppl.distribution import Distribution, Support
 from ppl.errors import Error, blame
-from ppl.inference.formula import Formula, Values
-
-# Undoing a scale and a shift leaves rounding error, which must not push a discrete value off its grid.
-_DECIMALS = 9
+from ppl.inference.formula import ROUNDING, Formula, Values, tidy
 
 
 class Point(Distribution):
@@ -56,7 +53,9 @@ class Branch:
         if self.codes is not None:
             return np.array(self.codes, dtype=float)[draw.astype(np.intp)]
         value = shift + scale * draw
-        return np.round(value, _DECIMALS) + 0.0 if self.discrete else value
+        if not self.discrete or (self.scale is None and self.shift is None):
+            return value
+        return tidy(np.where(np.abs(value) < ROUNDING * np.abs(shift), 0.0, value))
 
     def to_draw(self, x: Array, scale: Array | float, shift: Array | float) -> Array:
         if self.codes is not None:
@@ -67,7 +66,13 @@ class Branch:
         if self.scale is None and self.shift is None:
             return x
         draw = (x - shift) / scale
-        return np.round(draw, _DECIMALS - 2) if self.discrete else draw
+        if not self.discrete:
+            return draw
+        nearest = np.round(draw)
+        off_grid = np.abs(self.to_variable(nearest, scale, shift) - x) > ROUNDING * np.abs(x) * (
+            x != np.round(x)
+        )
+        return np.where(off_grid, 0.5, nearest)
 
     def affine(self, values: Values) -> tuple[Array | float, Array | float]:
         return (
@@ -159,7 +164,7 @@ class Law:
             return density
         if not branch.discrete:
             density = density - np.log(np.abs(scale))
-        collapsed = usable & np.isclose(x, shift, rtol=1e-12, atol=0) & (not self.smooth)
+        collapsed = usable & np.isclose(x, shift, rtol=ROUNDING, atol=0) & (not self.smooth)
         return np.where(scale == 0, np.where(collapsed, 0.0, -np.inf), density)
 
     def _usable_branches(self, values: Values, lenient: bool) -> Iterator[tuple[Branch, Array]]:

@@ -12,6 +12,7 @@ from ppl.inference.integrals import Integral, batches, enumerate_hidden, group_r
 from ppl.inference.logspace import log, log_sum, relative
 
 _FIRST_PARTICLES = 16
+_EXPLORATION = 4096
 _MOST_PARTICLES = 1 << 22
 _PILOT_SIZE = 6  # effective particles that are enough to tell how many are needed
 
@@ -46,7 +47,9 @@ def sampled_log_value(
 ) -> tuple[Array, Array]:
     """An estimate for each row from about `size` effective particles, and how many it really had."""
     nothing = np.full(n, -np.inf)
-    sums, counts = _sample(integral, columns, ranges, effort, size, budget, Sums(nothing, nothing))
+    # With no generating particle to show it, only sheer numbers can find a rare region of great weight.
+    fewest = int(np.clip(budget / 16 / integral.cost / n, _FIRST_PARTICLES, _EXPLORATION))
+    sums, counts = _sample(integral, columns, ranges, effort, size, budget, Sums(nothing, nothing), fewest)
     return sums.total - np.log(counts), sums.effective_size()
 
 
@@ -60,7 +63,9 @@ def bounded_log_value(
     of Mutual Information"; Foster et al. 2020, "A Unified Stochastic Gradient Approach".)
     """
     own = weigh(integral, columns, ranges, n)
-    sums, counts = _sample(integral, columns, ranges, effort, size, budget, Sums(own, 2 * own))
+    sums, counts = _sample(
+        integral, columns, ranges, effort, size, budget, Sums(own, 2 * own), _FIRST_PARTICLES
+    )
     return sums.total - np.log(counts), np.logaddexp(sums.total, own) - np.log(counts + 1)
 
 
@@ -72,12 +77,13 @@ def _sample(
     size: float,
     budget: float,
     pilot: Sums,
+    fewest: int,
 ) -> tuple[Sums, Array]:
     """A pilot run finds how many particles each row needs. A fresh run then avoids the bias of stopping."""
     n = len(pilot.total)
     pilot = Sums(pilot.total.copy(), pilot.squares.copy())
     particles = budget / integral.cost / 2
-    tried, rows, count, left = np.zeros(n), np.arange(n), _FIRST_PARTICLES, particles
+    tried, rows, count, left = np.zeros(n), np.arange(n), fewest, particles
     while True:
         more = _sums(integral, columns, rows, count, ranges, effort)
         pilot.total[rows], pilot.squares[rows] = more.plus(Sums(pilot.total[rows], pilot.squares[rows]))
@@ -89,9 +95,9 @@ def _sample(
 
     counts = 2 ** np.round(np.log2(size * tried / np.maximum(pilot.effective_size(), 1)))
     ceiling = _MOST_PARTICLES
-    while ceiling > _FIRST_PARTICLES and np.minimum(counts, ceiling).sum() > particles + max(left, 0):
+    while ceiling >= 2 * fewest and np.minimum(counts, ceiling).sum() > particles + max(left, 0):
         ceiling //= 2
-    counts = np.clip(counts, _FIRST_PARTICLES, ceiling).astype(np.int64)
+    counts = np.clip(counts, fewest, ceiling).astype(np.int64)
     result = Sums(np.empty(n), np.empty(n))
     for rows in group_rows(counts):
         result.total[rows], result.squares[rows] = _sums(

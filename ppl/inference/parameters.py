@@ -1,6 +1,6 @@
 """MCMC for the PARAMETERs of a generator, given the data with its empty inputs filled in."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,19 +8,17 @@ import numpy as np
 from ppl.contract import Array, Columns, State
 from ppl.inference import slicing
 from ppl.inference.blueprint import Blueprint, ModelPart
-from ppl.inference.formula import Values
+from ppl.inference.coordinates import Coordinates, Target, as_arrays, at_quantile, quantile_of
 from ppl.inference.integrals import batches
 from ppl.inference.law import Law
 from ppl.inference.logspace import choose
 
 _CELLS_AT_ONCE = 1 << 16
+_CELLS_FOR_STARTS = 1 << 24
+_STARTS = (16, 256)  # the fewest and the most candidates
 _WARM_UP = (4, 60)  # the fewest and the most rounds
-_LAST_ADAPTED = 64
+_LAST_ADAPTED = 16
 _INTEGER_WINDOW = 64
-_EXTREME_QUANTILE = 1e-12
-
-Target = Callable[[Columns], Array]
-"""From parameters, each as (count, 1) or a number, to count log densities."""
 
 
 class Observations(NamedTuple):
@@ -35,40 +33,55 @@ class Parameters:
 
     def __init__(self, blueprint: Blueprint, data: Columns, informed: Mapping[str, Array]) -> None:
         self._blueprint = blueprint
-        self._smooth = [prior for prior in blueprint.priors if prior.smooth]
-        self._logarithmic = np.array([_is_positive(prior) for prior in self._smooth], dtype=bool)
-        self._observations = [Observations(law, np.flatnonzero(informed[law.name])) for law in blueprint.laws]
-        self._observations = [part for part in self._observations if len(part.rows)]
+        observations = (Observations(law, np.flatnonzero(informed[law.name])) for law in blueprint.laws)
+        self._observations = [part for part in observations if len(part.rows)]
         self._rows = max((len(part.rows) for part in self._observations), default=1)
         self._batch = int(np.clip(4096 // self._rows, 1, 8))
+        self._smooth = self._coordinates(without=())
+        self._nested = [prior for prior in blueprint.priors if prior.variables and prior.smooth]
         feeding = {name for part in blueprint.parts if isinstance(part, ModelPart) for name in part.inputs}
-        self._movable = {
+        self._latent = {
             law.name: hidden
             for law, rows in self._observations
-            if law.name not in feeding and law.smooth and len(law.branches) == 1
-            if (hidden := np.isnan(data[law.name][rows])).any()
+            if law.name not in feeding and (hidden := np.isnan(data[law.name][rows])).any()
         }
-
-    @property
-    def have_data(self) -> bool:
-        names = {prior.name for prior in self._blueprint.priors}
-        return any(law.variables & names for law, _ in self._observations)
+        names = {prior.name for prior in blueprint.priors}
+        self.have_data = any(law.variables & names for law, _ in self._observations)
 
     def from_prior(self, rng: np.random.Generator) -> State:
-        values: dict[str, Array] = {}
-        for prior in self._blueprint.priors:
-            values[prior.name] = prior.simulate(values, 1, rng)
-        return {"values": {name: float(value[0]) for name, value in values.items()}, "axes": {}, "moves": 0}
+        values = {name: float(draws[0]) for name, draws in self._prior_draws(1, rng).items()}
+        return {"values": values, "axes": {}, "moves": 0}
 
     def log_joint(self, state: State, columns: Columns) -> float:
         return float(self._centered(columns)(as_arrays(state["values"]))[0])
 
-    def warm_up(self, state: State, columns: Columns, rng: np.random.Generator) -> State:
-        """Bring a draw from the prior into the bulk of the posterior, however far that is."""
-        if not self._smooth or not self.have_data:
+    def best_start(self, state: State, columns: Columns, rng: np.random.Generator) -> State:
+        """The best of the present values and many prior draws, half of them shrunk towards 0.
+
+        A vague prior on the slope of a large input puts nearly all its draws where exp overflows.
+        """
+        if not self.have_data:
             return state
-        log_density = self._on_points(self._centered(columns), state["values"])
-        point, axes = self._point(state["values"]), np.eye(len(self._smooth))
+        count = int(np.clip(_CELLS_FOR_STARTS // self._rows, *_STARTS))
+        draws = self._prior_draws(count, rng, lenient=True)
+        shrinkage = 10 ** -np.maximum(rng.uniform(-7, 7, count), 0)
+        for name, is_positive in zip(self._smooth.names, self._smooth.logarithmic, strict=True):
+            draws[name] = draws[name] if is_positive else draws[name] * shrinkage
+        draws = {name: np.append(value, draws[name]) for name, value in state["values"].items()}
+        target, chunks = self._centered(columns), self._chunks(np.arange(count + 1))
+        with np.errstate(all="ignore"):
+            scores = np.concatenate(
+                [target({name: draws[name][some, None] for name in draws}) for some in chunks]
+            )
+        best = np.argmax(np.where(scores < np.inf, scores, -np.inf))
+        return state | {"values": {name: float(values[best]) for name, values in draws.items()}}
+
+    def warm_up(self, state: State, columns: Columns, rng: np.random.Generator) -> State:
+        """Bring a start into the bulk of the posterior, however far that is."""
+        if not self._smooth.names or not self.have_data:
+            return state
+        log_density = self._smooth.log_density(self._centered(columns), state["values"])
+        point, axes = self._smooth.point(state["values"]), np.eye(len(self._smooth.names))
         for round_ in range(_WARM_UP[1]):
             axes = slicing.fit_axes(log_density, point, axes)
             climbed = slicing.climb(log_density, point, axes)
@@ -76,7 +89,11 @@ class Parameters:
             point = slicing.sweep(log_density, climbed, axes, rng, self._batch)
             if settled and round_ >= _WARM_UP[0]:
                 break
-        return {"values": self._values(point, state["values"]), "axes": {"centered": axes}, "moves": 0}
+        return {
+            "values": state["values"] | self._smooth.values(point),
+            "axes": {"centered": axes},
+            "moves": 0,
+        }
 
     def advance(self, state: State, columns: Columns, rng: np.random.Generator) -> tuple[State, Columns]:
         """The next parameters, and the columns with any latent values that moved along with them."""
@@ -87,65 +104,76 @@ class Parameters:
         for prior in self._blueprint.priors:
             if not prior.smooth:
                 state["values"] = self._move_discrete(prior.name, target, state["values"], rng)
-        if self._smooth:
-            self._move_smooth("centered", target, state, rng)
+        if self._smooth.names:
+            self._move_smooth("centered", self._smooth, target, state, rng)
             columns = self._interweave(state, columns, rng)
         return state, columns
 
     def _interweave(self, state: State, columns: Columns, rng: np.random.Generator) -> Columns:
-        """Move again with the latent values' quantiles held still (Yu and Meng 2011).
+        """Move again, holding still the quantiles of latent values and nested parameters (Yu and Meng 2011).
 
-        Given the latent values themselves, parameters barely move when the data say little about each one.
+        Given those values themselves, their parameters barely move when the data say little about each one.
         """
-        quantiles = {}
+        values = as_arrays(state["values"])
+        found = {prior.name: quantile_of(prior, values[prior.name], values) for prior in self._nested}
         for law, rows in self._observations:
-            if law.name in self._movable:
-                hidden = rows[self._movable[law.name]]
-                inputs = _at(law, columns, hidden) | as_arrays(state["values"])
-                found = _quantile_of(law, columns[law.name][hidden], inputs)
-                if found is not None and np.all(np.abs(found - 0.5) < 0.5 - _EXTREME_QUANTILE):
-                    quantiles[law.name] = found
-        if not quantiles:
+            if law.name in self._latent:
+                hidden = rows[self._latent[law.name]]
+                found[law.name] = quantile_of(
+                    law, columns[law.name][hidden], _at(law, columns, hidden) | values
+                )
+        held = {name: quantiles for name, quantiles in found.items() if quantiles is not None}
+        free = self._coordinates(without=held)
+        if not held or not free.names:
             return columns
 
-        def follow(parameters: Columns) -> dict[str, Array]:
-            moved = dict(columns)
-            count = max((len(value) for value in parameters.values() if value.ndim), default=1)
+        def follow(given: Columns) -> tuple[dict[str, Array], dict[str, Array]]:
+            parameters, moved = dict(given), dict(columns)
+            for prior in self._nested:
+                if prior.name in held:
+                    parameters[prior.name] = at_quantile(prior, held[prior.name], parameters)
             for law, rows in self._observations:
-                if law.name in quantiles:
-                    hidden = rows[self._movable[law.name]]
-                    column = np.tile(columns[law.name], (count, 1))
-                    column[:, hidden] = _at_quantile(
-                        law, quantiles[law.name], {**_at(law, moved, hidden), **parameters}
-                    )
+                if law.name in held:
+                    hidden = rows[self._latent[law.name]]
+                    column = np.tile(columns[law.name], (given[free.names[0]].size, 1))
+                    column[:, hidden] = at_quantile(law, held[law.name], _at(law, moved, hidden) | parameters)
                     moved[law.name] = column
-            return moved
+            return parameters, moved
 
-        def target(parameters: Columns) -> Array:
-            moved, total = follow(parameters), self._log_prior(parameters)
+        def target(given: Columns) -> Array:
+            parameters, moved = follow(given)
+            total = self._log_prior(parameters, held)
             for law, rows in self._observations:
-                density = law.logpdf(
-                    moved[law.name][..., rows], {**_at(law, moved, rows), **parameters}, True
-                )
-                if law.name in quantiles:
-                    density = np.where(self._movable[law.name] & (density > -np.inf), 0.0, density)
+                density = law.logpdf(moved[law.name][..., rows], _at(law, moved, rows) | parameters, True)
+                if law.name in held:
+                    density = np.where(self._latent[law.name] & (density > -np.inf), 0.0, density)
                 total = total + density.sum(axis=-1)
             return total
 
-        self._move_smooth("noncentered", target, state, rng)
-        moved = follow(as_arrays(state["values"]))
-        return {**columns, **{name: moved[name][0] for name in quantiles}}
+        self._move_smooth("noncentered", free, target, state, rng)
+        parameters, moved = follow(as_arrays(state["values"]))
+        state["values"] = {name: value.item() for name, value in parameters.items()}
+        return {**columns, **{name: moved[name][0] for name in held if name in moved}}
 
-    def _move_smooth(self, kind: str, target: Target, state: State, rng: np.random.Generator) -> None:
-        log_density, point = self._on_points(target, state["values"]), self._point(state["values"])
-        axes, moves = state["axes"].get(kind), state["moves"]
-        # Adapting stops for good, so that the chain is Markov from then on.
-        if axes is None or (moves <= _LAST_ADAPTED and moves & (moves - 1) == 0):
-            axes = slicing.fit_axes(log_density, point, np.eye(len(point)) if axes is None else axes)
-        state["axes"][kind] = axes
-        state["values"] = self._values(
-            slicing.sweep(log_density, point, axes, rng, self._batch), state["values"]
+    def _move_smooth(
+        self, kind: str, coordinates: Coordinates, target: Target, state: State, rng: np.random.Generator
+    ) -> None:
+        log_density, point = (
+            coordinates.log_density(target, state["values"]),
+            coordinates.point(state["values"]),
         )
+        axes, moves = state["axes"].get(kind), state["moves"]
+        if axes is None or len(axes) != len(point):
+            axes = slicing.fit_axes(log_density, point, np.eye(len(point)))
+        elif (
+            moves <= _LAST_ADAPTED and moves & (moves - 1) == 0
+        ):  # then never again, so that the chain is Markov
+            axes = slicing.fit_axes(log_density, point, axes)
+        state["axes"][kind] = axes
+        if self._nested and moves % 2:  # no one set of axes suits both the neck and the mouth of a funnel
+            axes = np.diag(np.linalg.norm(axes, axis=0))
+        point = slicing.sweep(log_density, point, axes, rng, self._batch)
+        state["values"] = state["values"] | coordinates.values(point)
 
     def _move_discrete(
         self, name: str, target: Target, values: dict[str, float], rng: np.random.Generator
@@ -170,72 +198,27 @@ class Parameters:
 
         return target
 
-    def _log_prior(self, parameters: Columns) -> Array:
+    def _log_prior(self, parameters: Columns, held: Collection[str] = ()) -> Array:
+        """A quantile that is held still is uniform, wherever the arguments are in range."""
         total = np.zeros((1, 1))
         for prior in self._blueprint.priors:
-            total = total + prior.logpdf(parameters[prior.name], parameters, lenient=True)
+            density = prior.logpdf(parameters[prior.name], parameters, lenient=True)
+            total = total + (np.where(density > -np.inf, 0.0, density) if prior.name in held else density)
         return total[:, 0]
 
-    def _on_points(self, target: Target, values: dict[str, float]) -> slicing.LogDensity:
-        """The target on the smooth parameters, with positive ones on the log scale."""
-        others = as_arrays(values)
+    def _prior_draws(self, count: int, rng: np.random.Generator, lenient: bool = False) -> dict[str, Array]:
+        draws: dict[str, Array] = {}
+        for prior in self._blueprint.priors:
+            draws[prior.name] = prior.simulate(draws, count, rng, lenient)
+        return draws
 
-        def log_density(points: Array) -> Array:
-            densities = []
-            with np.errstate(all="ignore"):
-                for some in self._chunks(points):
-                    natural = np.where(self._logarithmic, np.exp(some), some)
-                    varied = {prior.name: natural[:, i : i + 1] for i, prior in enumerate(self._smooth)}
-                    densities.append(target(others | varied) + some[:, self._logarithmic].sum(axis=1))
-            result = np.concatenate(densities)
-            return np.where(result < np.inf, result, -np.inf)
-
-        return log_density
+    def _coordinates(self, without: Collection[str]) -> Coordinates:
+        priors = [prior for prior in self._blueprint.priors if prior.smooth and prior.name not in without]
+        return Coordinates(priors, _CELLS_AT_ONCE // self._rows)
 
     def _chunks(self, points: Array) -> list[Array]:
         return list(batches(points, _CELLS_AT_ONCE // self._rows))
 
-    def _point(self, values: dict[str, float]) -> Array:
-        point = np.array([values[prior.name] for prior in self._smooth])
-        point[self._logarithmic] = np.log(np.maximum(point[self._logarithmic], 1e-300))
-        return point
-
-    def _values(self, point: Array, values: dict[str, float]) -> dict[str, float]:
-        natural = point.copy()
-        natural[self._logarithmic] = np.exp(point[self._logarithmic])
-        return values | {prior.name: float(value) for prior, value in zip(self._smooth, natural, strict=True)}
-
-
-def as_arrays(values: Mapping[str, float]) -> dict[str, Array]:
-    return {name: np.asarray(value) for name, value in values.items()}
-
 
 def _at(law: Law, columns: Columns, rows: Array) -> dict[str, Array]:
     return {name: columns[name][..., rows] for name in law.variables if name in columns}
-
-
-def _is_positive(prior: Law) -> bool:
-    return all(
-        branch.scale is None and branch.shift is None and (support.low, support.high) == (0, np.inf)
-        for branch in prior.branches
-        for support in [branch.distribution.support]
-    )
-
-
-def _quantile_of(law: Law, x: Array, columns: Columns) -> Array | None:
-    branch = law.branches[0]
-    with np.errstate(all="ignore"):
-        values = Values(columns)
-        arguments = [values[formula] for formula in branch.arguments]
-        if branch.distribution.quantile(np.asarray(0.5), *arguments) is None:
-            return None
-        return branch.distribution.cdf(branch.to_draw(x, *branch.affine(values)), *arguments)
-
-
-def _at_quantile(law: Law, quantiles: Array, columns: Columns) -> Array:
-    """Arguments out of range give some value or NaN here, and then zero density."""
-    branch = law.branches[0]
-    with np.errstate(all="ignore"):
-        values = Values(columns)
-        draws = branch.distribution.quantile(quantiles, *(values[formula] for formula in branch.arguments))
-        return branch.to_variable(np.asarray(draws), *branch.affine(values))

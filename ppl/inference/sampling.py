@@ -16,6 +16,7 @@ from ppl.inference.support import grid
 
 _FEWEST_KEPT = 64
 _EVEN_ENOUGH = 0.97
+_EXPLORATION = 1 << 16
 
 _FEW_DISTINCT = (
     "The conditions are so unlikely under the model that {:.0%} of the draws are repeats, and the result may "
@@ -159,7 +160,9 @@ def _priority_sample(
                 np.hstack([best[name], particles[name].reshape(-1, copies)]), top, 1
             )
         weights = relative(np.maximum(log_weights[:, :kept], priorities[:, kept:]))[0]
-        if proposed >= most or _effective_size(weights).min() >= _EVEN_ENOUGH * kept:
+        # Weights also look even while no proposal has yet met a rare region that holds much of the posterior.
+        explored = proposed >= min(most / 16, _EXPLORATION)
+        if proposed >= most or (explored and _effective_size(weights).min() >= _EVEN_ENOUGH * kept):
             break
     if not weights.any(axis=1).all():
         raise impossible(integral, ranges)

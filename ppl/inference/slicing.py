@@ -11,6 +11,7 @@ LogDensity = Callable[[Array], Array]
 
 _WIDTH = 6.0  # in lengths of an axis, which are about one standard deviation
 _MOST_SHRINKS = 64
+_CANDIDATES_AT_ONCE = 2048
 _WORTH_CLIMBING = 10.0
 _CLIMB_STEPS = np.array([4, 2, 1, 1 / 2, 1 / 4, 1 / 16, 1 / 64])
 
@@ -20,8 +21,8 @@ def sweep(log_density: LogDensity, point: Array, axes: Array, rng: np.random.Gen
     current = log_density(point[None])[0]
     for axis in axes:
         level = current - rng.standard_exponential()
-        # A width that is sometimes far greater makes up for an axis that is too short.
-        width = _WIDTH * np.exp(rng.standard_exponential())
+        # Too wide an interval costs only a few shrinks, and makes up for an axis that is too short.
+        width = _WIDTH * np.exp(rng.random() * (1 + batch / 2))
         low = -width * rng.random()
         high = low + width
         for _ in range(_MOST_SHRINKS // batch):
@@ -45,15 +46,18 @@ def sweep_rows(
     level = log_density(rows, values) - rng.standard_exponential(len(rows))
     low = values - widths * rng.random(len(rows))
     high = low + widths
-    for _ in range(_MOST_SHRINKS // 4):
-        candidates = low[rows] + rng.random(len(rows)) * (high[rows] - low[rows])
-        accepted = log_density(rows, candidates) > level[rows]
-        result[rows[accepted]] = candidates[accepted]
-        rows, candidates = rows[~accepted], candidates[~accepted]
-        if not len(rows):
+    batch = int(np.clip(_CANDIDATES_AT_ONCE // len(rows), 1, 12))
+    for _ in range(_MOST_SHRINKS // 2 // batch):
+        candidates = rng.random((batch, len(rows)))
+        for candidate in candidates:
+            candidate[:] = low[rows] + candidate * (high[rows] - low[rows])
+            below = candidate < values[rows]
+            low[rows[below]], high[rows[~below]] = candidate[below], candidate[~below]
+        accepted = log_density(np.tile(rows, batch), candidates.ravel()).reshape(batch, -1) > level[rows]
+        done = accepted.any(axis=0)
+        result[rows[done]] = candidates[accepted.argmax(axis=0)[done], done]
+        if not len(rows := rows[~done]):
             break
-        below = candidates < values[rows]
-        low[rows[below]], high[rows[~below]] = candidates[below], candidates[~below]
     return result
 
 

@@ -145,7 +145,8 @@ class Claims:
         with at(name):
             if name is model and self.namespace.find(name.text) and not self._registry.find(name.text):
                 return None
-            entry = self._registry.get(DEFAULT_GPM if name.text.casefold() == _BAYESDB_DEFAULT else name.text)
+            text = DEFAULT_GPM if name.text.casefold() == _BAYESDB_DEFAULT else name.text
+            entry = self._registry.get(text, "gpm" if name is model else None)
             if name is model and entry.kind == "distribution":
                 raise Error(
                     f"{entry.name} needs arguments: {entry.name}({', '.join(entry.value.parameters)})."

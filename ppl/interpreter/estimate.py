@@ -1,6 +1,7 @@
 """ESTIMATE, SIMULATE ... FROM MODELS OF, and INFER."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 
@@ -24,7 +25,7 @@ def prepare(context: Context, query: st.Estimate | st.Infer) -> tuple[Rows, Sele
     subject = Subject(context.catalog, query.model)
     if isinstance(query, st.Infer):
         rows = Rows(context, Source.of(subject, st.Scope.ROWS))
-        return rows, select(context, rows, _predicting(rows, query), query.tail)
+        return rows, select(context, rows, *_predicting(rows, query))
     members = None
     if query.subset:
         if query.scope not in (st.Scope.VARIABLES, st.Scope.VARIABLE_PAIRS):
@@ -75,8 +76,8 @@ def _grouped(rows: Rows, selection: Selection) -> pd.DataFrame:
     return rows.select(writer, " ".join([*clauses, window(selection.limit, selection.offset)]))
 
 
-def _predicting(rows: Rows, query: st.Infer) -> Sequence[st.Item]:
-    """Without EXPLICIT, a selected variable stands for its prediction. WHERE sees the table as it is."""
+def _predicting(rows: Rows, query: st.Infer) -> tuple[Sequence[st.Item], st.Tail]:
+    """Without EXPLICIT, a variable stands for its prediction, but WHERE sees the table as it is."""
     modeled = rows.source.subject.generator.modeled
 
     def predicted(node: ex.Node) -> ex.Node | None:
@@ -104,4 +105,9 @@ def _predicting(rows: Rows, query: st.Infer) -> Sequence[st.Item]:
         plain = isinstance(item.expression, ex.Name | ex.Predict)
         alias = item.alias or (None if plain else ex.Name(to_text(item.expression)))
         items.append(st.Item(expression, alias, item.confidence, span=item.span))
-    return items
+    aliases = {item.alias.text.casefold() for item in query.items if item.alias}
+
+    def unless_an_alias(node: ex.Node) -> ex.Node | None:
+        return node if isinstance(node, ex.Name) and node.text.casefold() in aliases else predicted(node)
+
+    return items, replace(rewrite(query.tail, unless_an_alias), where=query.tail.where)

@@ -10,7 +10,7 @@ import numpy as np
 from ppl.contract import Array, StatType
 from ppl.data.codec import Codec
 from ppl.errors import Error, blame
-from ppl.inference.formula import Apply, Constant, Formula, Lookup, Reference, first_true
+from ppl.inference.formula import Apply, Constant, Formula, Lookup, Reference, first_true, tidy
 from ppl.interpreter.names import Namespace, at
 from ppl.language import expressions as ex
 from ppl.registry import Registry
@@ -130,14 +130,17 @@ class Formulas:
             if isinstance(right, ex.Literal) and _is_text(right) and (by_code or codec.time_step):
                 with at(right):
                     return variable.formula, Constant(codec.encode_value(right.value))
-            if by_code and isinstance(right, ex.Name) and (other := self._compile(right)).codec:
-                assert other.codec is not None
-                if labels := other.codec.variable.labels:
+            if by_code and isinstance(right, ex.Name) and (second := self._compile(right)).codec:
+                assert second.codec is not None
+                if labels := second.codec.variable.labels:
                     both = codec.with_labels(labels)
                     return variable.formula, Apply(
-                        Lookup(tuple(map(both.encode_value, labels))), (other.formula,)
+                        Lookup(tuple(map(both.encode_value, labels))), (second.formula,)
                     )
-        return self.number(left).formula, self.number(right).formula
+        one, other = self.number(left), self.number(right)
+        if one.discrete and other.discrete:
+            return _tidied(one.formula), _tidied(other.formula)
+        return one.formula, other.formula
 
     def _case(self, node: ex.Case) -> Typed:
         values = [self.number(value) for _, value in node.branches]
@@ -177,6 +180,14 @@ def label_numbers(codec: Codec) -> tuple[float, ...]:
             f"{name!r} has labels such as {text[0]!r}, which are not numbers. Compare it with a label."
         )
     return tuple(map(float, labels))
+
+
+def _tidied(formula: Formula) -> Formula:
+    """Arithmetic on discrete values is compared as a discrete variable holds it."""
+    if isinstance(formula, Constant):
+        return Constant(float(tidy(np.asarray(formula.value))))
+    computed = isinstance(formula, Apply) and not isinstance(formula.function, Lookup)
+    return Apply(tidy, (formula,)) if computed else formula
 
 
 def _is_text(node: ex.Expression) -> bool:

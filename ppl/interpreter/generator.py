@@ -14,6 +14,7 @@ from ppl.inference.blueprint import ModelPart
 from ppl.inference.chain import Chain
 from ppl.inference.composite import Composite
 from ppl.inference.ensemble import Ensemble
+from ppl.inference.fitting import start_chains
 from ppl.inference.workers import Workers
 from ppl.interpreter.claims import Claims
 from ppl.interpreter.compiler import compile_generator
@@ -92,15 +93,14 @@ class Generator:
     def next_stream(self) -> str:
         """Each simulation gives new rows, and a program that is run again gives the same ones."""
         self._simulations += 1
-        return f"simulation {self._simulations} after {sum(one.iterations for one in self.ensemble.chains)}"
+        iterations = sum(one.iterations for one in self.ensemble.chains)
+        return f"simulation {self._simulations} of {self.name.casefold()} after {iterations}"
 
     def fitted(self) -> None:
         self._simulations = 0
 
     def add_models(self, count: int) -> None:
-        ensemble = self.ensemble
-        calls = [(ensemble.seed, number) for number in range(len(ensemble.chains), count)]
-        ensemble.chains.extend(ensemble.workers.map(chain.start, ensemble.composite, calls))
+        start_chains(self.ensemble, count)
 
     def inherit(self, earlier: "Generator") -> None:
         """Take over the chains of the same generator on an earlier version of the data."""

@@ -8,6 +8,7 @@ import numpy as np
 from ppl.contract import StatType
 from ppl.errors import Error
 from ppl.inference.conditions import Conditions, Range
+from ppl.inference.formula import tidy
 from ppl.interpreter.context import Context
 from ppl.interpreter.formulas import label_numbers
 from ppl.interpreter.names import at
@@ -53,7 +54,7 @@ class Given:
         if operator is None:
             self._averaged.append(name)
         elif operator == "=":
-            value = generator.codecs[name].encode_value(values[0])
+            value = self._encoded(name, values[0])
             if not np.isnan(value) and self._fixed.setdefault(name, value) != value:
                 raise Error(f"{name!r} is given two different values.")
         elif test := self._test(name, operator, values):
@@ -93,13 +94,18 @@ class Given:
             )
         return self.conditions()
 
+    def _encoded(self, name: str, value: Any) -> float:
+        number, blueprint = self._subject.generator.codecs[name].encode_value(value), self._subject.blueprint
+        on_a_grid = name in blueprint.discrete and name not in blueprint.constants
+        return float(tidy(np.asarray(number))) if on_a_grid else number
+
     def _test(self, name: str, operator: str, values: Sequence[Any]) -> tuple[str, tuple[float, ...]] | None:
         codec = self._subject.generator.codecs[name]
         present = [value for value in values if value is not None]
         if values and len(present) < (1 if operator.endswith("IN") else len(values)):
             return None
         if codec.variable.stattype is not StatType.NOMINAL or operator in ("!=", "IN", "NOT IN"):
-            return operator, tuple(map(codec.encode_value, present))
+            return operator, tuple(self._encoded(name, value) for value in present)
         if not all(isinstance(label, int | float) for label in (*codec.variable.labels, *present)):
             raise Error(
                 f"The labels of {name!r} have no order unless they are numbers, compared with a number. Use "

@@ -77,7 +77,7 @@ def select(
             headers.append(item.confidence.text)
             aliases[item.confidence.text.casefold()] = columns[-1]
     aggregated = bool(tail.group_by or tail.having) or any(
-        _aggregates_rows(context, column) for column in columns
+        aggregates_rows(context, column) for column in columns
     )
     if not aggregated and not distinct:
         keys = KEYS.get(rows.source.scope, ())
@@ -139,7 +139,7 @@ def _header(column: ex.Expression) -> str:
     return column.text if isinstance(column, ex.Name) else to_text(column)
 
 
-def _aggregates_rows(context: Context, node: ex.Node) -> bool:
+def aggregates_rows(context: Context, node: ex.Node) -> bool:
     if isinstance(node, ex.Term | ex.Query):
         return False
     if isinstance(node, ex.Call):
@@ -148,4 +148,4 @@ def _aggregates_rows(context: Context, node: ex.Node) -> bool:
             _aggregates.update(name for (name,) in context.catalog.database.rows(sql))
         if node.name.text.lower() in _aggregates:
             return True
-    return any(_aggregates_rows(context, child) for child in node.children())
+    return any(aggregates_rows(context, child) for child in node.children())

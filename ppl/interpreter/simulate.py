@@ -5,6 +5,7 @@ import pandas as pd
 from ppl.errors import Error
 from ppl.interpreter.context import Context
 from ppl.interpreter.given import Given
+from ppl.interpreter.selection import aggregates_rows
 from ppl.interpreter.subject import Subject
 from ppl.interpreter.trees import leaves
 from ppl.language import expressions as ex
@@ -59,6 +60,8 @@ def simulate(context: Context, query: st.Simulate) -> pd.DataFrame:
             return drawn[column.text]
         writer = context.writer(lambda leaf: f"column{position(leaf)}")
         writer.frames["ppl source"] = drawn.set_axis([f"column{i}" for i in range(len(targets))], axis=1)
+        if aggregates_rows(context, column):
+            raise Error("To summarize draws, write SELECT ... FROM (SIMULATE ...).", column.span)
         return writer.select(f'SELECT {writer.expression(column)} FROM "ppl source"').iloc[:, 0]
 
     frame = pd.DataFrame({index: values(column) for index, (_, column) in enumerate(columns)})

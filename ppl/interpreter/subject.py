@@ -60,7 +60,7 @@ class Subject:
             ensemble = ensemble.using(
                 sorted({n for first, last in self.reference.models for n in range(first, last + 1)})
             )
-        for concern in (self.staleness(), generator.ensemble.too_short(name)) if generator.learns else ():
+        for concern in (self.staleness(), generator.ensemble.grave_concern(name)) if generator.learns else ():
             if concern:
                 warn(concern)
         return ensemble

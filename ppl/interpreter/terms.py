@@ -43,6 +43,12 @@ class Terms:
     def value(self, term: ex.Expression) -> Any:
         with at(term):
             match term:
+                case ex.ProbabilityOf(ex.Binary("=", ex.Name() as name, value)) if not self._varies(
+                    term.comparison
+                ):
+                    return self.value(
+                        ex.Density((ex.Condition(name, "=", (value,)),))
+                    )  # BayesDB's older spelling
                 case ex.Predict() | row_terms.Confidence():
                     return self._predictions.value(term)
                 case ex.PredictiveProbability():
@@ -53,9 +59,9 @@ class Terms:
                     return self._filled(self._density(term, [None])[:, 0])
                 case ex.Name() if self._source.scope is Scope.MODELS:
                     generator = self._subject.generator
-                    name = generator.parameters[term]
-                    return generator.codecs[name].decode(
-                        self._subject.ensemble.parameter(name)[self._source.first]
+                    parameter = generator.parameters[term]
+                    return generator.codecs[parameter].decode(
+                        self._subject.ensemble.parameter(parameter)[self._source.first]
                     )
             values = self._share(term) if isinstance(term, ex.ProbabilityOf) else self._of_each_model(term)
             if self._source.scope is Scope.MODELS:

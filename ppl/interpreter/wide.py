@@ -15,7 +15,7 @@ from ppl.interpreter.sources import Source
 from ppl.interpreter.trees import leaves
 from ppl.language import expressions as ex
 
-FEWEST_SCREENED = 250_000  # with fewer pairs, estimating all is as quick
+FEWEST_SCREENED = 1_000_000  # with fewer pairs, estimating all is as quick
 
 _FIRST_BATCH = 2000
 

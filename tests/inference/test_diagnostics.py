@@ -40,6 +40,8 @@ def test_analyze_warns_when_chains_disagree(db):
         INITIALIZE 12 MODELS FOR g""")
     with pytest.warns(ppl.Warning, match="chains of g disagree on m"):
         db.execute("ANALYZE g FOR 20 ITERATIONS")
+    with pytest.warns(ppl.Warning, match="answers may be wrong"):
+        db.execute("SIMULATE x FROM g LIMIT 1")
     traces = db.execute("DESCRIBE DIAGNOSTICS OF g")
     assert traces.columns.tolist() == ["model", "iteration", "log_joint", "m"]
     assert traces.groupby("model")["iteration"].max().tolist() == [20] * 12

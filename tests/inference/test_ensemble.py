@@ -44,7 +44,9 @@ def test_draws_come_in_no_order(db):
 
 def test_each_simulation_is_new(db):
     model = declare(db, "x ~ normal(0, 1)")
-    assert not model.simulate("x", n=5).equals(model.simulate("x", n=5))
+    first = model.simulate("x", n=5)
+    assert not first.equals(model.simulate("x", n=5))
+    assert not first.equals(declare(db, "x ~ normal(0, 1)", "twin").simulate("x", n=5))
 
 
 def test_a_composite_keeps_the_contract_of_any_gpm(db):

@@ -166,3 +166,19 @@ def test_impossible_conditions_are_errors(db, monkeypatch, query):
     declare(db, f"{COLLIDER}; e ~ exponential(exp(a))")
     with pytest.raises(ppl.Error, match="impossible"):
         db.execute(query)
+
+
+def test_a_rare_region_that_holds_much_of_the_posterior(db):
+    model = declare(db, "x ~ normal(0, 1); y ~ bernoulli(CASE WHEN x > 3 THEN 0.99 ELSE 0.001 END)")
+    rare, common = 0.99 * stats.norm.sf(3), 0.001 * stats.norm.cdf(3)
+    for _ in range(3):
+        share = (model.simulate("x", {"y": 1}, n=500)["x"] > 3).mean()
+        assert abs(share - rare / (rare + common)) < Z * 0.5 / math.sqrt(500)
+
+
+@pytest.mark.parametrize("step", ["/ 3", "/ 300", "* 1e-10", "* 0.1"])
+def test_a_scaled_grid_keeps_its_values_apart(db, step):
+    declare(db, f"v ~ binomial(3, 0.5) {step} - 3 {step}; top ~ (v >= -2 {step})")
+    found = db.execute(f"""ESTIMATE ENTROPY OF v, PROBABILITY DENSITY OF v = -2 {step},
+        PROBABILITY DENSITY OF top = 1, ENTROPY OF v GIVEN (v IN (0, -3 {step})) BY g""")
+    assert found.iloc[0].tolist() == pytest.approx([stats.binom(3, 0.5).entropy(), 0.375, 0.875, math.log(2)])

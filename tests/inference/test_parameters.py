@@ -6,14 +6,15 @@ import pytest
 from scipy import special, stats
 
 import ppl
-from tests.queries import Z, declare, fit
+from tests.queries import Z, declare, fit, short_fit
 
 MODELS = 24
 ALARM = 1e-4
 
 
 def draws(db, name):
-    return db.execute(f"SIMULATE {name} FROM MODELS OF g")[name].to_numpy()
+    with short_fit():
+        return db.execute(f"SIMULATE {name} FROM MODELS OF g")[name].to_numpy()
 
 
 def grid_cdf(points, log_density):
@@ -91,7 +92,8 @@ def test_discrete_parameters(db):
         x ~ normal((side = 'high'), 1); k ~ binomial(trials, 0.5)"""
     fit(db, frame, clauses, models=200, iterations=8)
     high = special.expit((frame["x"] - 0.5).sum())
-    [[share]] = db.execute("ESTIMATE PROBABILITY OF (side = 'high') BY g").to_numpy()
+    with short_fit():
+        [[share]] = db.execute("ESTIMATE PROBABILITY OF (side = 'high') BY g").to_numpy()
     assert abs(share - high) < Z * np.sqrt(high * (1 - high) / 200)
     trials = np.arange(40)
     weights = stats.poisson.pmf(trials, 8) * stats.binom.pmf(frame[["k"]].to_numpy(), trials, 0.5).prod(
@@ -120,19 +122,59 @@ def test_rows_with_an_empty_input_count_and_do_not_dilute_the_fit(db):
     assert stats.kstest(draws(db, "b"), grid_cdf(slopes[:, 0], log_joint)).pvalue > ALARM
 
 
-def test_a_model_downstream_of_empty_cells_is_not_diluted(db):
+@pytest.mark.parametrize("noise", [0.5, 0.001])
+def test_a_model_downstream_of_empty_cells_is_not_diluted(db, noise):
     rng = np.random.default_rng(6)
     x = rng.standard_normal(300)
     frame = pd.DataFrame(
-        {"x": np.where(np.arange(300) < 150, x, np.nan), "y": 2 * x + 0.5 * rng.standard_normal(300)}
+        {"x": np.where(np.arange(300) < 150, x, np.nan), "y": 2 * x + noise * rng.standard_normal(300)}
     )
-    model = fit(db, frame, "* ~ crosscat; y ~ linear_regression GIVEN x", iterations=30)
+    model = fit(db, frame, "* ~ crosscat; y ~ linear_regression GIVEN x", iterations=40)
     at_one = model.simulate("y", {"x": 1.0}, n=4000)["y"]
-    assert abs(at_one.mean() - 2) < Z * 0.5 * np.sqrt(2 / 150)
-    assert abs(at_one.std() - 0.5) < Z * 0.5 / np.sqrt(2 * 150)
+    assert abs(at_one.mean() - 2) < Z * noise * np.sqrt(2 / 150)
+    assert abs(at_one.std() - noise) < Z * noise / np.sqrt(2 * 150)
 
 
 def test_data_that_no_parameter_can_explain(db):
     frame = pd.DataFrame({"x": [0.5, 1.5, 30.0]})
     with pytest.raises(ppl.Error, match="clause for 'x' gives row 3 no chance"):
         fit(db, frame, "PARAMETER top ~ uniform(2, 3); x ~ uniform(0, top)")
+
+
+def test_a_hierarchy_of_parameters_with_a_funnel(db):
+    """Rubin's (1981) eight schools."""
+    y, sd = np.array([28, 8, -3, 7, -1, 1, 18, 12.0]), np.array([15, 10, 16, 11, 9, 11, 10, 18.0])
+    effects = "; ".join(f"PARAMETER t{i} ~ normal(mu, tau)" for i in range(8))
+    choice = " ".join(f"WHEN {i} THEN t{i}" for i in range(8))
+    clauses = f"""PARAMETER mu ~ normal(0, 5); PARAMETER tau ~ half_normal(5); {effects};
+        y ~ normal(CASE school {choice} END, sd)"""
+    fit(db, pd.DataFrame({"school": range(8), "y": y, "sd": sd}), clauses, models=MODELS, iterations=12)
+    taus = np.linspace(0.01, 25, 500)
+    likelihoods = [stats.multivariate_normal(cov=25 + np.diag(sd**2 + tau**2)).logpdf(y) for tau in taus]
+    assert (
+        stats.kstest(draws(db, "tau"), grid_cdf(taus, stats.halfnorm.logpdf(taus, 0, 5) + likelihoods)).pvalue
+        > ALARM
+    )
+
+
+@pytest.mark.parametrize(
+    ("law", "link", "family"),
+    [
+        ("bernoulli(logistic({}))", special.expit, stats.bernoulli),
+        ("poisson(exp({}))", np.exp, stats.poisson),
+    ],
+)
+def test_a_vague_prior_on_the_slope_of_a_large_input(db, law, link, family):
+    rng = np.random.default_rng(7)
+    income = rng.uniform(1e4, 9e4, 300)
+    y = family.rvs(link(2e-5 * income), random_state=rng)
+    fit(
+        db,
+        pd.DataFrame({"income": income, "y": y}),
+        f"PARAMETER b ~ normal(0, 1); y ~ {law.format('b * income')}",
+        models=MODELS,
+        iterations=8,
+    )
+    slopes = np.linspace(0, 4e-5, 2001)
+    log_joint = family.logpmf(y, link(slopes[:, None] * income)).sum(axis=1)
+    assert stats.kstest(draws(db, "b"), grid_cdf(slopes, log_joint)).pvalue > ALARM

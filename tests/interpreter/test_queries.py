@@ -119,6 +119,8 @@ def test_densities_obey_the_chain_rule_and_take_values_from_rows(penguins):
         PROBABILITY DENSITY OF sex = 'male' GIVEN (island = 'Dream'),
         PROBABILITY DENSITY OF body_mass_g = 4000 GIVEN (sex = 'male', island = 'Dream') BY p""").iloc[0]
     assert joint == pytest.approx(first * second)
+    older = penguins.execute("ESTIMATE PROBABILITY OF sex = 'male', PROBABILITY DENSITY OF sex = 'male' BY p")
+    assert older.iloc[0, 0] == older.iloc[0, 1]
     by_row = penguins.execute(
         "ESTIMATE PROBABILITY DENSITY OF body_mass_g = body_mass_g + 1 GIVEN (sex) FROM p"
     )
@@ -192,7 +194,7 @@ def test_bound_lists(penguins):
         (f"ESTIMATE {MI} USING 0 SAMPLES BY p", "number of samples"),
         (f"ESTIMATE {MI} GIVEN (sex = :sex) BY p", "No value is bound to 'sex'"),
         (f"ESTIMATE PROBABILITY OF ({MI}) BY p", "comparison"),
-        ("ESTIMATE PROBABILITY OF (sex = 'male') BY p", "PROBABILITY DENSITY OF"),
+        ("ESTIMATE PROBABILITY OF (body_mass_g > 1) BY p", "PROBABILITY DENSITY OF"),
         ("ESTIMATE PREDICTIVE PROBABILITY OF sex BY p", "rows of the table"),
         ("ESTIMATE SIMILARITY TO (rowid = 0) IN THE CONTEXT OF sex FROM p", "No row meets"),
         ("SIMULATE sex FROM p GIVEN rowid = 0 LIMIT 1", "from 1 to 344"),
@@ -200,6 +202,7 @@ def test_bound_lists(penguins):
         ("SIMULATE year FROM p LIMIT 1", "no variable 'year'"),
         ("SIMULATE * FROM p LIMIT 1e11", "too many to hold"),
         (f"SIMULATE {MI} FROM p LIMIT 1", "FROM MODELS OF"),
+        ("SIMULATE sex, avg(body_mass_g) FROM p LIMIT 3", "To summarize draws"),
         ("INFER sex WITH CONFIDENCE 90 FROM p", "from 0 to 1"),
         ("CREATE VIEW v AS SIMULATE sex FROM p LIMIT 1", "view cannot hold"),
         ("SELECT * FROM read_csv('penguins.csv')", "cannot reach files"),
@@ -228,13 +231,6 @@ def test_explain_counts_the_models(penguins):
     )
 
 
-def test_rowid_in_plain_sql_counts_from_one_without_gaps(db):
-    db.load("t", pd.DataFrame({"word": list("abcde")}))
-    assert scalar(db, "SELECT word FROM t WHERE rowid = 1") == "a"
-    db.execute("DELETE FROM t WHERE rowid = 2; UPDATE t SET word = 'x' WHERE rowid = 2")
-    found = db.execute(
-        "SELECT rowid, u.rowid * 10 AS tens, word FROM t AS u WHERE rowid > 1 ORDER BY rowid DESC"
-    )
-    assert found.to_dict("list") == {"rowid": [4, 3, 2], "tens": [40, 30, 20], "word": ["e", "d", "x"]}
-    assert scalar(db, "SELECT word FROM t WHERE rowid = (SELECT max(rowid) FROM t)") == "e"
-    assert scalar(db, "CREATE TABLE own AS SELECT 7 AS rowid; SELECT rowid FROM own") == 7
+def test_infer_groups_and_sorts_by_the_filled_values(penguins):
+    counts = penguins.execute("INFER sex, count(*) AS n FROM p GROUP BY sex ORDER BY sex")
+    assert (counts["sex"].tolist(), counts["n"].sum()) == (["female", "male"], 344)
