@@ -95,7 +95,12 @@ def _check(file: Path) -> None:
     if not file.is_file():
         raise ValueError("it is not a file. Give the path of a database file, or of one to create.")
     with file.open("rb") as stream:
-        if stream.read(_MAGIC_OFFSET + len(_MAGIC))[_MAGIC_OFFSET:] != _MAGIC:
+        start = stream.read(_MAGIC_OFFSET + len(_MAGIC))
+        if start.startswith(b"SQLite"):
+            raise ValueError(
+                "it is an SQLite file, as BayesDB's are. Export its tables to CSV and load those."
+            )
+        if start[_MAGIC_OFFSET:] != _MAGIC:
             raise ValueError(
                 "it is not a database, or is damaged. To read a table from it, connect without a path "
                 "and load it."

@@ -79,6 +79,8 @@ def test_a_view_is_not_run_for_the_format(path):
 def test_not_a_database(tmp_path):
     (tmp_path / "t.csv").write_text("a,b\n1,2\n")
     refused(tmp_path / "t.csv", "not a database")
+    (tmp_path / "old.bdb").write_bytes(b"SQLite format 3\0")
+    refused(tmp_path / "old.bdb", "SQLite")
     for wrong, complaint in ((tmp_path, "not a file"), (tmp_path / "absent/x.db", "does not exist")):
         with pytest.raises(ppl.Error, match=complaint):
             Database(wrong)
