@@ -98,7 +98,8 @@ effect = compare("common_effect", 100, effect_questions)
 # %% [markdown]
 # The models see more dependence given `c` than without it, but only a small part of what is there. The
 # pattern is four blocks with sharp edges, and 100 rows barely support four bell-shaped clusters. Change the
-# seed and you will find samples in which most models miss it. More rows help:
+# seed and you will find samples in which most models miss it. With ten times the rows the detection is clear,
+# though the estimate still falls short and the independent pairs keep a few hundredths of a nat.
 
 # %%
 effect_with_more_rows = compare("common_effect", 1000, effect_questions)
@@ -120,6 +121,10 @@ cause_questions = {
 cause = compare("common_cause", 100, cause_questions)
 
 # %% [markdown]
+# The pattern is right. But the truth is often outside the intervals of the first three. Each model averages
+# over its clusters' parameters, so the dots show the doubt about the clustering and leave out much of the
+# luck of a small sample.
+#
 # ## Against the paper
 #
 # **Agrees.** Without being told the graph, the mixture finds that a common effect couples its causes, except

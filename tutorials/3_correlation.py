@@ -74,9 +74,9 @@ ax.figure.legend(loc="outside right upper", frameon=False)
 plt.show()
 
 # %% [markdown]
-# Each point rests on one sample of 200 rows, so the curves are ragged. The bound rises first, and each
-# threshold in its turn. The bound is not 0 at a correlation of 0: two unrelated columns fit equally well
-# apart or together in one cluster. To rank pairs, use a small threshold instead.
+# The bound rises first, and each threshold in its turn. Each point rests on one sample of 200 rows, so
+# another seed moves the curves. It moves the bound most: two unrelated columns may share a group at little
+# cost, so the bound can be well above 0 at a correlation of 0. To rank pairs, use a small threshold.
 #
 # ## Dependence without correlation
 #
@@ -112,7 +112,7 @@ display(uncorrelated.round(2))
 # **Agrees.** The bound detects that a relation exists, and the thresholds tell a weak one from a strong one.
 # Curved and heteroskedastic relations are found although their correlation is near 0.
 #
-# **Differs.** The paper does not give its sample size, so only the order and shape of the curves can be
-# compared. It also leaves out the truth, which shows a bias: the curves tend to rise a little to the right of
-# their dotted lines. CrossCat builds a slope out of a few upright clusters, which loses some information.
-# For a nearly linear relation, `* ~ dpmm(covariance = 'full')` has clusters that tilt.
+# **Differs.** The paper's text gives no sample size, so only the order and shape of the curves can be
+# compared. Nor does it mention a bias that shows here: the curves rise about 0.1 to the right of their dotted
+# lines. CrossCat builds a slope out of a few upright clusters, which loses some information. For a nearly
+# linear relation, `* ~ dpmm(covariance = 'full')` has clusters that tilt.

@@ -27,7 +27,7 @@ from IPython.display import display
 import ppl
 
 path = sys.argv[-1] if sys.argv[-1].endswith(".csv") else os.environ.get("MARKS_CSV", "marks.csv")
-models, iterations = (12, 40) if os.environ.get("PPL_QUICK") else (64, 200)
+models, iterations = (24, 30) if os.environ.get("PPL_QUICK") else (64, 200)
 
 db = ppl.connect(seed=0)
 db.load("marks", path)

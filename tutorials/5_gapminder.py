@@ -187,9 +187,9 @@ display(means.round(2))
 # %% [markdown]
 # ## Against the paper
 #
-# **Agrees.** The heatmap is sparse, and the five spurious pairs get low probabilities. The trade indicators
-# are related where R² is weak. Under CrossCat, the conditions move imports to the neighbourhood of 120 and
-# lower their CMI with goods.
+# **Agrees.** The five spurious pairs get low probabilities. The trade indicators are related even where R² is
+# weak. Under CrossCat, the conditions move imports to the neighbourhood of 120 and lower their CMI with
+# goods.
 #
 # **Differs.** The paper gives all five related pairs over 0.8. Here several get far less: these models
 # put the two columns in different groups. Likewise, in the whole table only some of the models put the

@@ -184,8 +184,9 @@ display(information.round(3))
 # %% [markdown]
 # ## Make it a package
 #
-# [plugins/copula](../plugins/copula/README.md) is the template. Copy that folder, rename the package, put
-# your two classes in its `__init__.py`, and keep the hook at the end:
+# [plugins/copula](../plugins/copula/README.md) is the template. Copy that folder and rename its
+# `ppl_copula` to `ppl_probability_table`. There, `__init__.py` needs your imports, the two classes and a
+# hook:
 #
 # ```python
 # from ppl.plugin import hookimpl
@@ -196,9 +197,12 @@ display(information.round(3))
 #     return [ProbabilityTable]
 # ```
 #
-# In `pyproject.toml`, name the package under the entry point:
+# In `pyproject.toml`, change the project's name and the entry point:
 #
 # ```toml
+# [project]
+# name = "ppl-probability-table"
+#
 # [project.entry-points.ppl]
 # probability_table = "ppl_probability_table"
 # ```
