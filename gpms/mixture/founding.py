@@ -64,19 +64,32 @@ def allocate_offers(units: int) -> Offers:
     return Offers(np.zeros(room), views, np.empty(room), group, origins, targets, stays, members, leanings)
 
 
+@inlined
+def pick_priors(rng: Generator) -> tuple[int, int]:
+    """The real and the categorical prior under which to propose a partition. Any would be valid."""
+    if rng.random() < _BLIND_RATE:
+        return FLAT, FLAT
+    return LEVELS * (1 + int(2 * rng.random())) + 1 + int(5 * rng.random()), int(LEVELS * rng.random())
+
+
 @helper
 def founding(
-    table: Table, chain: Chain, alpha: float, group: Array, view: int, work: Work, rng: Generator
+    table: Table,
+    chain: Chain,
+    alpha: float,
+    group: Array,
+    view: int,
+    priors: tuple[int, int],
+    work: Work,
+    rng: Generator,
 ) -> float:
     """The log weight of a group's having a view to itself, which is drawn afresh if it is a spare."""
     fresh = view >= chain.view_of.size
     if fresh:
-        chain.row_alphas[view] = max(-math.log(1 - rng.random()), 1e-12)
-    # The proposal may use any priors, and these are free to overwrite until they are drawn anew.
-    real_prior = LEVELS * (1 + int(2 * rng.random())) + int(5 * rng.random())
-    code_prior = int(LEVELS * rng.random())
-    if rng.random() < _BLIND_RATE:
-        real_prior = code_prior = FLAT
+        # Gamma(2, 1), since views that find something have more clusters than the prior expects.
+        chain.row_alphas[view] = max(-math.log((1 - rng.random()) * (1 - rng.random())), 1e-12)
+    # The parts' priors are free to overwrite until they are drawn anew.
+    real_prior, code_prior = priors
     for unit in group:
         for part in range(table.first_real[unit], table.first_real[unit + 1]):
             chain.real_priors[part] = real_prior
@@ -90,7 +103,7 @@ def founding(
     chain.cluster_counts[view] = count
     for unit in group:
         weight += evidence(table, unit, partition, count, work.tally)
-    return weight + math.log(alpha) + math.lgamma(float(group.size))
+    return weight + math.log(alpha / chain.row_alphas[view]) + math.lgamma(float(group.size))
 
 
 @inlined

@@ -11,16 +11,16 @@ from gpms.mixture.neighbors import find_neighbors
 from gpms.mixture.table import Table
 from ppl.plugin import Array
 
-_LINKED, _LINK_NOISE = 1.0, 0.3  # two units start together above this strength, give or take
+_SURE, _PROMISING = 3.0, -1.5  # strengths that chance hardly ever reaches, and reaches for some units
+_LINK_NOISE = 0.5  # makes the chains start differently
 _LONERS_VIEWS = 50  # units without a link start alone, or shared among so many views
 _STRANGERS = 8  # about so many views without a neighbor are offered to a unit
 
 # Proposing a partition costs as much as weighing a unit in a hundred views, so it is rationed.
 _NEW_VIEW_RATE = 0.25
 _GROUP_RATE = 0.25
-_SPLIT_MERGE_RATE = 0.1  # attempts on whole views, for each unit
-_PROMISING = -2.0  # the strength of a unit's best neighbor from which it gets the full rate of groups
-_LONG_SHOTS = 50  # the other proposals of each kind, in one iteration of a wide table
+_SPLIT_MERGE_RATE = 0.2  # attempts on whole views, for each unit
+_LONG_SHOTS = 50  # proposals of each kind per iteration of a wide table, for units with no promising neighbor
 _MOST_SPLIT_MERGES = 300
 _FULL_EFFORT_ROWS, _LEAST_EFFORT = 5000, 0.1  # a long table's views are mostly settled on its samples
 
@@ -48,12 +48,15 @@ class Planner:
         adapted to their own columns, so it pays to start with the views too large.
         """
         neighbors, strengths = self._neighbors
-        linked = strengths > rng.logistic(_LINKED, _LINK_NOISE, strengths.shape)
-        links = rng.permutation(np.column_stack([np.nonzero(linked)[0], neighbors[linked]]))
+        strengths = strengths + rng.logistic(0, _LINK_NOISE, strengths.shape)
+        ends = np.stack(np.broadcast_arrays(np.arange(len(neighbors))[:, None], neighbors), axis=-1)
+        sure = ends[strengths > _SURE]
+        # A doubtful link may found a view, which dissolves readily, but may not join two.
+        doubtful = ends[(strengths > _PROMISING) & ~np.isin(ends, sure).any(axis=-1)]
+        links = rng.permutation(np.concatenate([sure, doubtful]))
         loners = rng.permutation(np.setdiff1d(np.arange(len(neighbors)), links)).tolist()
-        return np.array(
-            connect([*links.tolist(), *zip(loners, loners[_LONERS_VIEWS:], strict=False)], self._rivals)
-        )
+        shared = zip(loners, loners[_LONERS_VIEWS:], strict=False)
+        return np.array(connect([*links.tolist(), *shared], self._rivals))
 
     def guide(self, rows: int, rng: Generator) -> tuple[Guide, int]:
         """The guide for one iteration over so many rows, and how many splits and merges of views to try."""

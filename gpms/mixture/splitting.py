@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 from gpms.compiled import inlined, kernel
 from gpms.mixture.chain import Chain
-from gpms.mixture.founding import Guide, Work, adopt, founding, free_view, has_rivals
+from gpms.mixture.founding import Guide, Work, adopt, founding, free_view, has_rivals, pick_priors
 from gpms.mixture.table import Table
 from ppl.plugin import Array
 
@@ -46,13 +46,16 @@ def split_and_merge_views(
             continue
 
         staying, log_sides = _take_sides(chain, guide, members, first, second, work.offers.leanings, rng)
+        priors = pick_priors(rng)  # all three weights are good only if these suit the data
         # The log of p(split) q(merge) / (p(merged) q(split)).
         log_odds = math.log(_partner_probability(guide, first, second) * (size - 1)) - log_sides
-        log_odds += founding(table, chain, alpha, members[:staying], units if splitting else home, work, rng)
         log_odds += founding(
-            table, chain, alpha, members[staying:], units + 1 if splitting else away, work, rng
+            table, chain, alpha, members[:staying], units if splitting else home, priors, work, rng
         )
-        log_odds -= founding(table, chain, alpha, members, home if splitting else units, work, rng)
+        log_odds += founding(
+            table, chain, alpha, members[staying:], units + 1 if splitting else away, priors, work, rng
+        )
+        log_odds -= founding(table, chain, alpha, members, home if splitting else units, priors, work, rng)
         if math.log(rng.random()) < (log_odds if splitting else -log_odds):
             adopt(chain, units, home)
             target = free_view(chain) if splitting else home

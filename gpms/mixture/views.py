@@ -12,7 +12,7 @@ from numpy.random import Generator
 from gpms.compiled import helper, inlined, kernel
 from gpms.mixture.chain import LARGEST_GROUP, Chain
 from gpms.mixture.evidence import Tally, evidence
-from gpms.mixture.founding import Guide, Work, adopt, founding, free_view, has_rivals
+from gpms.mixture.founding import Guide, Work, adopt, founding, free_view, has_rivals, pick_priors
 from gpms.mixture.rows import choose
 from gpms.mixture.table import Table
 from ppl.plugin import Array
@@ -87,12 +87,16 @@ def _decide(
         if sizes[origin]:
             offers.stays[m] = _joining(table, chain, group[m], origin, work.tally)
         else:
-            offers.stays[m] = founding(table, chain, alpha, group[m : m + 1], origin, work, rng)
+            offers.stays[m] = founding(
+                table, chain, alpha, group[m : m + 1], origin, pick_priors(rng), work, rng
+            )
 
     # The group ends up together if the log weight of its being apart is below this bar.
     bar = 0.0
     if size > 1:
-        bar = founding(table, chain, alpha, group, offers.origins[0] if together else joint, work, rng)
+        bar = founding(
+            table, chain, alpha, group, offers.origins[0] if together else joint, pick_priors(rng), work, rng
+        )
         bar += math.log(rng.random()) * (1 if together else -1)
     if size > 1 and not together:
         bar -= _crowding(sizes, offers.origins[:size])
@@ -112,7 +116,7 @@ def _decide(
             count += 1
         elif rng.random() < guide.new_view_rate:
             offers.views[count] = spare + m
-            weight = founding(table, chain, alpha, group[m : m + 1], spare + m, work, rng)
+            weight = founding(table, chain, alpha, group[m : m + 1], spare + m, pick_priors(rng), work, rng)
             offers.weights[count] = weight - math.log(guide.new_view_rate)
             count += 1
         if count == 0:
