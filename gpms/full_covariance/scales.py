@@ -4,7 +4,8 @@ A warp that suits a column's own distribution can bend an exactly linear relatio
 relation is the very thing that a mixture mistakes for conditional dependence. So each column also has a
 straight scale, and the scales are chosen together to maximize, in nats per row,
 
-    Σ_j (log density of column j alone, as a small mixture) / 3  -  log |correlation matrix| / 2.
+    Σ_j (log density of column j alone, as a small mixture, less a price if warped) / 3
+        - log |correlation matrix| / 2.
 
 The second term is the information that linear relations carry. The joint likelihood would be a worse guide,
 as it gladly bends a relation to fit the sharp edge of one column, which matters nothing to information.
@@ -19,6 +20,7 @@ from gpms.full_covariance.gaussian import Clusters, Rows, complete
 from ppl.plugin import Array
 
 _OWN_WEIGHT = 1 / 3
+_PRICE = 0.05  # of a warp, in nats a value: it makes even noise uneven, which takes more clusters
 _STRAIGHT_REACH = 1e4  # a straight scale with values beyond this would lose the others to rounding
 _MOST_VALUES = 2000
 _EXTREME_SHARE = 0.005
@@ -48,7 +50,8 @@ def choose_warps(warps: list[Warp], numbers: Array) -> list[Warp]:
     def score(warped: Array) -> float:
         index = np.where(warped, when_warped, np.arange(width))
         return (
-            _OWN_WEIGHT * gains[warped].sum() - np.linalg.slogdet(correlations[np.ix_(index, index)])[1] / 2
+            _OWN_WEIGHT * (gains[warped] - _PRICE).sum()
+            - np.linalg.slogdet(correlations[np.ix_(index, index)])[1] / 2
         )
 
     moves = _groups(np.abs(correlations[np.ix_(when_warped, when_warped)]))
