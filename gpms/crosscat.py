@@ -9,6 +9,9 @@ from gpms.mixture.constraints import resolve
 from gpms.mixture.priors import UNASSIGNED
 from ppl.plugin import GPM, Array, Columns, Draw, Error, State, Variable
 
+_CELL_VISITS = 7e6  # by one chain in the default budget
+_FEWEST_ITERATIONS, _MOST_ITERATIONS = 16, 150
+
 
 class CrossCat(GPM):
     """Finds which columns are related, in a table of any types with any cells empty.
@@ -58,7 +61,8 @@ class CrossCat(GPM):
 
     def iterations(self) -> int:
         cells = self._order.size * len(self.outputs)
-        return int(np.clip(2e7 / max(cells, 1), 10, 200))
+        # Long tables have done most of their mixing on samples, and wide ones start near their answer.
+        return int(np.clip(_CELL_VISITS / max(cells, 1), _FEWEST_ITERATIONS, _MOST_ITERATIONS))
 
     def log_joint(self, state: State) -> float:
         return state["log_joint"]

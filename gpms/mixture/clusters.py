@@ -18,7 +18,7 @@ import numpy as np
 from gpms.compiled import helper, inlined
 from gpms.mixture import lanes
 from gpms.mixture.lanes import WIDTH, if_present, load, store
-from gpms.mixture.priors import FLAT, GRID_DOF, GRID_KAPPA, GRID_SCATTER
+from gpms.mixture.priors import DOF, FLAT, KAPPA, SCATTER
 from gpms.mixture.table import Table
 from ppl.plugin import Array
 
@@ -111,7 +111,7 @@ def select(table: Table, units: Array, real_priors: Array, code_priors: Array, c
 def _select_real(table: Table, part: int, prior: int, lane: int, stride: int, clusters: Clusters) -> None:
     clusters.real_starts[lane] = part * table.reals.shape[1]
     at = PRIOR * stride + lane // WIDTH * _BLOCK + lane % WIDTH
-    dof, kappa, scatter = GRID_DOF[prior], GRID_KAPPA[prior], GRID_SCATTER[prior]
+    dof, kappa, scatter = table.grid[DOF, prior], table.grid[KAPPA, prior], table.grid[SCATTER, prior]
     weight = kappa / ((kappa + 1) * scatter)
     log_ratio = table.half_log_gamma[int(dof) + 1] - table.half_log_gamma[int(dof)]
     fields = clusters.posteriors

@@ -141,7 +141,13 @@ class MixtureDraw(Draw):
             partition, count = np.array(state["partitions"][view]), int(state["cluster_counts"][view])
             real = categorical = None
             if column.real >= 0:
-                real = RealPart(table.reals[column.real], partition, count, state["real_priors"][column.real])
+                prior = state["real_priors"][column.real]
+                real = RealPart(
+                    table.reals[column.real],
+                    partition,
+                    count,
+                    None if prior == FLAT else table.grid[:, prior],
+                )
             if column.code >= 0:
                 prior = state["code_priors"][column.code]
                 concentration = _OVERWHELMING if prior == FLAT else table.concentrations[column.code, prior]

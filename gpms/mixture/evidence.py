@@ -11,15 +11,14 @@ from gpms.mixture import lanes
 from gpms.mixture.chain import Chain
 from gpms.mixture.clusters import SLOTS, aligned
 from gpms.mixture.lanes import WIDTH, load, store
-from gpms.mixture.priors import DOFS, FLAT, GRID_DOF, GRID_KAPPA, GRID_SCATTER, LEVELS
+from gpms.mixture.priors import DOFS, FLAT, GRID_SIZE, KAPPA, LEVELS, SCATTER
 from gpms.mixture.rows import choose
 from gpms.mixture.table import Table
 from ppl.plugin import Array
 
 assert LEVELS == WIDTH, "one vector holds all the levels of a prior"
-_GRID_SIZE = GRID_DOF.size
-_GRID_CONSTANT = np.array([-math.lgamma(dof / 2) for dof in GRID_DOF]) + GRID_DOF / 2 * np.log(GRID_SCATTER)
-_ROWS_PER_LOG = 16  # so many probabilities can be multiplied without underflow
+_FACTORS_PER_LOG = 16  # so many can be multiplied without overflow or underflow
+_HALF_LOG_PI = math.log(math.pi) / 2
 
 
 class Tally(NamedTuple):
@@ -32,7 +31,7 @@ class Tally(NamedTuple):
 
 def allocate_tally(table: Table) -> Tally:
     categories = int(np.diff(table.first_category).max(initial=0))
-    return Tally(np.empty((SLOTS, 3)), np.zeros(SLOTS * categories, np.int32), aligned(_GRID_SIZE))
+    return Tally(np.empty((SLOTS, 3)), np.zeros(SLOTS * categories, np.int32), aligned(GRID_SIZE))
 
 
 @helper
@@ -55,7 +54,7 @@ def draw_priors(table: Table, chain: Chain, tally: Tally, rng: Generator) -> flo
         partition, count = chain.partitions[view], chain.cluster_counts[view]
         for part in range(table.first_real[unit], table.first_real[unit + 1]):
             total += _real_evidence(table, part, partition, count, tally)
-            chain.real_priors[part] = _draw_prior(tally.grid, np.int64(_GRID_SIZE), rng)
+            chain.real_priors[part] = _draw_prior(tally.grid, np.int64(GRID_SIZE), rng)
         for part in range(table.first_code[unit], table.first_code[unit + 1]):
             total += _code_evidence(table, part, partition, count, tally)
             chain.code_priors[part] = _draw_prior(tally.grid, np.int64(LEVELS), rng)
@@ -89,22 +88,22 @@ def _real_evidence(table: Table, part: int, partition: Array, count: int, tally:
         moments[k, 1] += value
         moments[k, 2] += value * value
 
-    for start in range(0, _GRID_SIZE, WIDTH):
-        store(tally.grid, start, lanes.repeat(0.0))
-    kappa = load(GRID_KAPPA, 0)
-    for k in range(count):
-        n = moments[k, 0]
-        if n == 0:
-            continue
-        shrinkage = 1.0 / (kappa + n)
-        scatter = moments[k, 2] - moments[k, 1] ** 2 * shrinkage
-        shared = lanes.log(kappa * shrinkage) * 0.5 - n * (math.log(math.pi) / 2)
-        for d in range(DOFS.size):
-            start, dof = d * WIDTH, DOFS[d] + int(n)
-            terms = load(_GRID_CONSTANT, start) + shared + table.half_log_gamma[dof]
-            terms -= lanes.log(load(GRID_SCATTER, start) + scatter) * (dof / 2)
-            store(tally.grid, start, load(tally.grid, start) + terms)
-    return _average(tally.grid, np.int64(_GRID_SIZE), table.flat_reals[part])
+    for d in range(DOFS.size):
+        kappa = load(table.grid, KAPPA * GRID_SIZE + d * LEVELS)
+        scatter = load(table.grid, SCATTER * GRID_SIZE + d * LEVELS)
+        constant = (lanes.log(scatter) * float(DOFS[d]) + lanes.log(kappa)) * 0.5 - table.half_log_gamma[
+            DOFS[d]
+        ]
+        terms, kappas = lanes.repeat(0.0), lanes.repeat(1.0)
+        for k in range(count):
+            n = moments[k, 0]
+            dof, spread = DOFS[d] + int(n), scatter + moments[k, 2] - moments[k, 1] ** 2 / (kappa + n)
+            terms += constant + (table.half_log_gamma[dof] - n * _HALF_LOG_PI) - lanes.log(spread) * (dof / 2)
+            kappas *= kappa + n
+            if k % _FACTORS_PER_LOG == _FACTORS_PER_LOG - 1:
+                terms, kappas = terms - lanes.log(kappas) * 0.5, lanes.repeat(1.0)
+        store(tally.grid, d * LEVELS, terms - lanes.log(kappas) * 0.5)
+    return _average(tally.grid, np.int64(GRID_SIZE), table.flat_reals[part])
 
 
 @helper
@@ -117,9 +116,9 @@ def _code_evidence(table: Table, part: int, partition: Array, count: int, tally:
         sizes[k] = 0.0
     concentration = load(table.concentrations, part * LEVELS)
     log_likelihood = lanes.repeat(0.0)
-    for start in range(0, partition.size, _ROWS_PER_LOG):
+    for start in range(0, partition.size, _FACTORS_PER_LOG):
         above = below = lanes.repeat(1.0)
-        for row in range(start, min(start + _ROWS_PER_LOG, partition.size)):
+        for row in range(start, min(start + _FACTORS_PER_LOG, partition.size)):
             if codes[row] >= 0:
                 k = partition[row]
                 cell = k * categories + codes[row]

@@ -25,7 +25,8 @@ class LeftOut(NamedTuple):
 class RealPart:
     """A Student t for each cluster, the unopened one last."""
 
-    def __init__(self, x: Array, partition: Array, count: int, prior: int) -> None:
+    def __init__(self, x: Array, partition: Array, count: int, prior: Array | None) -> None:
+        """`prior` is a column of the grid, or None if the part is FLAT."""
         self._x, self._prior = x, prior
         self._moments = np.zeros((3, count + 1))
         batch.add_moments(x, partition, self._moments)
@@ -34,13 +35,13 @@ class RealPart:
     def _student(self, moments: Array) -> Array:
         """Stack the location, 1 / (dof × scale²), the dof, and the log density at the location."""
         n, total, squares = moments
-        if self._prior == priors.FLAT:
+        if self._prior is None:
             dof = np.full(n.size, priors.flat_dof(self._x.size))
             location, weight = np.zeros(n.size), 1 / dof
         else:
-            kappa, dof = priors.GRID_KAPPA[self._prior] + n, priors.GRID_DOF[self._prior] + n
+            kappa, dof = self._prior[priors.KAPPA] + n, self._prior[priors.DOF] + n
             location = total / kappa
-            weight = kappa / ((kappa + 1) * (priors.GRID_SCATTER[self._prior] + squares - total * location))
+            weight = kappa / ((kappa + 1) * (self._prior[priors.SCATTER] + squares - total * location))
         peak = gammaln((dof + 1) / 2) - gammaln(dof / 2) + np.log(weight / math.pi) / 2
         return np.array([location, weight, dof, peak])
 

@@ -16,16 +16,27 @@ from ppl.plugin import Array
 WITHIN = np.array([0.85, 0.6, 0.35, 0.18, 0.08, 0.025, 0.005, 0.0005])  # v
 DOFS = np.array([2, 4, 12, 48])  # ν; whole numbers, so that one table of log-gammas serves all
 LEVELS = WITHIN.size
-
-# Entry g of the grid has ν = DOFS[g // LEVELS] and v = WITHIN[g % LEVELS].
-GRID_DOF = np.repeat(DOFS, LEVELS).astype(float)
-GRID_KAPPA = np.tile(WITHIN / (1 - WITHIN), DOFS.size)
-GRID_SCATTER = GRID_DOF * np.tile(WITHIN, DOFS.size)
+GRID_SIZE = DOFS.size * LEVELS
+DOF, KAPPA, SCATTER = range(3)  # the rows of `real_grid`
 
 FLAT = 255
 
 MOST_CLUSTERS = 250  # in one view, so that a row's cluster fits in a byte
 UNASSIGNED = 255
+
+
+def real_grid(units: int) -> Array:
+    """ν, κ and the scatter ν v of each prior, (3, GRID_SIZE). Entry g has the ν of DOFS[g // LEVELS].
+
+    Columns that nearly duplicate each other gain so much from very narrow clusters that they leave for a
+    view of their own, and then seem independent of everything else. A wide table has many such columns and
+    much to lose, so there v is raised, until even 16 equal values predict a variance of `floor`.
+    """
+    floor = np.interp(units, [25, 250], [0, 0.08])
+    dof = np.repeat(DOFS, LEVELS)
+    least = floor * (dof + 16) / dof
+    within = least + (1 - least) * np.tile(WITHIN, DOFS.size)
+    return np.array([dof, within / (1 - within), dof * within])
 
 
 def flat_odds(units: int) -> float:

@@ -21,6 +21,7 @@ class Table(NamedTuple):
     first_category: Array  # (categorical parts + 1,): where each part's entries begin in `frequencies`
     frequencies: Array  # (categories of all parts,)
     concentrations: Array  # (categorical parts, LEVELS)
+    grid: Array  # (3, GRID_SIZE): the priors of real parts
     half_log_gamma: Array  # log Γ(i / 2)
     flat_reals: Array  # (real parts,): the log odds of FLAT; `with_rows` adds log p(the cells | FLAT)
     flat_codes: Array  # (categorical parts,): likewise
@@ -77,6 +78,7 @@ def build_table(
         np.cumsum([0, *sizes]),
         np.concatenate([np.empty(0), *frequencies]),
         np.array([priors.concentrations(size) for size in sizes]).reshape(-1, priors.LEVELS),
+        priors.real_grid(len(units)),
         gammaln(np.arange(order.size + priors.DOFS.max() + 2) / 2),
         _may_be_flat(units, first_real),
         _may_be_flat(units, first_code),

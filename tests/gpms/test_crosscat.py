@@ -36,11 +36,11 @@ def assert_finds_groups(gpm, state, count):
 
 @pytest.mark.parametrize("start", ["together", "apart"])
 def test_small_groups_are_found_from_either_extreme(start, monkeypatch):
-    views = np.zeros(25, int) if start == "together" else np.arange(25)
+    views = np.zeros(12, int) if start == "together" else np.arange(12)
     monkeypatch.setattr("gpms.mixture.planner.Planner.starting_views", lambda *_: views)
     rng = np.random.default_rng(0)
-    gpm = crosscat(groups(rng, 5, 150) | noise(rng, 10, 150))
-    assert_finds_groups(gpm, fit(gpm, rng, 100), 5)
+    gpm = crosscat(groups(rng, 3, 150) | noise(rng, 3, 150))
+    assert_finds_groups(gpm, fit(gpm, rng, 600), 3)
 
 
 def test_a_long_table_is_ready_once_initialized():

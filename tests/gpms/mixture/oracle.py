@@ -38,7 +38,7 @@ def crp(partition, power=0):
 
 def real_likelihoods(x, partition):
     """For each prior on the grid. The values of a cluster are jointly Student t."""
-    likelihoods = np.ones(priors.GRID_DOF.size)
+    likelihoods = np.ones(priors.GRID_SIZE)
     for k in set(partition):
         if (values := x[(np.array(partition) == k) & ~np.isnan(x)]).size:
             likelihoods *= _cluster_likelihoods(tuple(values))
@@ -47,7 +47,7 @@ def real_likelihoods(x, partition):
 
 @cache
 def _cluster_likelihoods(values):
-    grid = zip(priors.GRID_DOF, priors.GRID_KAPPA, priors.GRID_SCATTER, strict=True)
+    grid = priors.real_grid(units=1).T  # that of any narrow table
     shapes = [(dof, scatter / dof * (np.eye(len(values)) + 1 / kappa)) for dof, kappa, scatter in grid]
     return np.array([stats.multivariate_t(shape=shape, df=dof).pdf(values) for dof, shape in shapes])
 
@@ -120,7 +120,7 @@ def posterior(table, rivals):
             means["view alpha"] += weight * crp(views, 1) / crp(views)
             means["row alpha"] += weight * crp(by_unit[0], 1) / crp(by_unit[0])
             for prior, probability in zip(
-                [*range(priors.GRID_DOF.size), priors.FLAT], first_priors[by_unit[0]], strict=True
+                [*range(priors.GRID_SIZE), priors.FLAT], first_priors[by_unit[0]], strict=True
             ):
                 means["prior", prior] += weight * probability
     return {feature: mean / total for feature, mean in means.items()}

@@ -4,9 +4,11 @@ from collections import defaultdict
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from gpms.mixture import planner, sampler
+from gpms.mixture.chain import unpack
+from gpms.mixture.evidence import allocate_tally, draw_priors
 from gpms.mixture.table import build_table
 from ppl.plugin import StatType, Variable
 from tests.gpms.mixture import oracle
@@ -92,6 +94,30 @@ def test_units_that_must_be_together_or_apart(monkeypatch):
     monkeypatch.setattr(planner, "_GROUP_RATE", 1.0)
     table = tiny_table([["x", "flag"], ["y"], ["label"], ["count"]], 3)
     assert_samples_posterior(table, [{1}, {0}, set(), set()], seed=4)
+
+
+def test_the_evidence_of_many_clusters_under_a_wide_tables_priors():
+    rng, names = np.random.default_rng(7), [f"v{i}" for i in range(300)]
+    data = dict(zip(names, rng.standard_normal((300, 80)), strict=True))
+    table, partition = (
+        build_table([[Variable(name)] for name in names], data, np.arange(80))[0],
+        np.arange(80) % 40,
+    )
+    state = {
+        "view_of": np.zeros(300, int),
+        "partitions": partition[None],
+        "cluster_counts": [40],
+        "row_alphas": [1],
+    }
+    chain = unpack(state | {"real_priors": np.zeros(300), "code_priors": []})
+    never_flat = table._replace(flat_reals=np.full(300, -np.inf))
+    pairs = table.reals[:-1].reshape(300, 2, 40).transpose(0, 2, 1)
+    by_prior = [
+        stats.multivariate_t(shape=scatter / dof * (np.eye(2) + 1 / kappa), df=dof).logpdf(pairs).sum(axis=1)
+        for dof, kappa, scatter in table.grid.T
+    ]
+    expected = special.logsumexp(by_prior, axis=0, b=1 / len(by_prior)).sum() + oracle.log_crp(partition, 1)
+    assert draw_priors(never_flat, chain, allocate_tally(table), rng) == pytest.approx(expected, rel=1e-10)
 
 
 def test_the_log_joint_is_the_oracles():
