@@ -1,0 +1,122 @@
+"""Which pairs of columns are found to be related."""
+
+import math
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from sklearn.metrics import average_precision_score
+
+from benchmarks.accuracy.hsic import hsic_log_p
+from benchmarks.tables import planted, print_table, real_table
+from benchmarks.tools import Lace, Ours
+
+RELATED = "PROBABILITY OF (MUTUAL INFORMATION > 0.02)"
+DEPENDENT = "DEPENDENCE PROBABILITY"
+SEEDS = 10
+CONFIDENT = 0.8
+LACE_MODELS = 8  # its default
+
+Verdicts = dict[str, tuple[np.ndarray, np.ndarray]]
+
+
+def _our_verdicts(table: pd.DataFrame, seed: int) -> Verdicts:
+    """For each method, a score for each pair and whether it declares the pair related."""
+    ours, upper = Ours(table, seed=seed).fit(), np.triu_indices(table.shape[1], 1)
+    questions = {"ppl, P(MI > 0.02)": RELATED, "ppl, dependence probability": DEPENDENT}
+    scores = {
+        name: ours.pairwise(query, table.columns).to_numpy()[upper] for name, query in questions.items()
+    }
+    return {name: (score, score > CONFIDENT) for name, score in scores.items()}
+
+
+def _peer_verdicts(table: pd.DataFrame, seed: int) -> Verdicts:
+    pairs, values = np.column_stack(np.triu_indices(table.shape[1], 1)).tolist(), table.to_numpy().T
+    lace = np.asarray(Lace(table, LACE_MODELS, seed).fit().engine.depprob(list(map(tuple, pairs))))
+    tests = {
+        "HSIC": np.array([hsic_log_p(values[i], values[j]) for i, j in pairs]),
+        "Spearman": _spearman_log_p(table)[1],
+    }
+    bonferroni = math.log(0.05 / len(pairs))
+    verdicts = {f"{name}, Bonferroni at 0.05": (-log_p, log_p < bonferroni) for name, log_p in tests.items()}
+    return verdicts | {"Lace, dependence probability": (lace, lace > CONFIDENT)}
+
+
+def _spearman_log_p(table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """|ρ| and the log p-value of each pair."""
+    upper, present = np.triu_indices(table.shape[1], 1), table.notna().to_numpy(float)
+    rho = np.nan_to_num(table.corr("spearman").abs().to_numpy()[upper]).clip(max=1 - 1e-12)
+    dof = np.maximum((present.T @ present)[upper] - 2, 1)
+    return rho, np.maximum(math.log(2) + stats.t.logsf(rho * np.sqrt(dof / (1 - rho**2)), dof), -1e300)
+
+
+def planted_pairs(folder: Path) -> None:
+    results = defaultdict(list)
+    for seed in range(SEEDS):
+        table, labels = planted(folder, seed)
+        true = (labels[:, None] == labels)[np.triu_indices(labels.size, 1)]
+        for method, (score, declared) in (_our_verdicts(table, seed) | _peer_verdicts(table, seed)).items():
+            precision = average_precision_score(true, score)
+            results[method].append((precision, (declared & true).sum(), (declared & ~true).sum()))
+    rows = []
+    for method, runs in results.items():
+        precisions, found, false = np.transpose(runs)
+        rows.append([method, precisions.mean(), precisions.min(), int(found.sum()), int(false.sum())])
+    print_table(
+        f"Planted groups, {SEEDS} tables with {SEEDS * true.sum()} related pairs in all",
+        ["Method", "Average precision", "On the worst table", "True pairs declared", "False pairs declared"],
+        rows,
+    )
+
+
+def independent_columns(_: Path) -> None:
+    rng, n = np.random.default_rng(0), 200
+    kinds = [
+        lambda: rng.standard_normal(n),
+        lambda: rng.standard_cauchy(n),
+        lambda: rng.lognormal(0, 2, n),
+        lambda: rng.standard_normal(n) * np.where(rng.random(n) < 0.03, 50, 1),
+        lambda: rng.normal(0, 3, n).round(),
+        lambda: rng.exponential(1, n) * (rng.random(n) < 0.5),
+        lambda: rng.standard_normal(n) + 6 * (rng.random(n) < 0.3),
+        lambda: rng.random(n),
+        lambda: rng.poisson(2, n).astype(float),
+        lambda: rng.standard_t(2, n).round(1),
+    ]
+    table = pd.DataFrame({f"v{i}": kinds[i % len(kinds)]() for i in range(100)})
+    table = table.mask(rng.random(table.shape) < 0.35)
+    print_table(
+        "100 independent columns with heavy tails, outliers and ties, 35% empty, 200 rows",
+        ["Method", "Highest of the 4,950 pairs", f"Pairs above {CONFIDENT}"],
+        [
+            [method, score.max(), declared.sum()]
+            for method, (score, declared) in _our_verdicts(table, 0).items()
+        ],
+    )
+
+
+def gapminder_pairs(folder: Path) -> None:
+    table = real_table(folder, "gapminder").select_dtypes("number")
+    named, upper = pd.read_csv(folder / "data" / "gapminder_pairs.csv"), np.triu_indices(table.shape[1], 1)
+    rho, log_p = _spearman_log_p(table)
+    significant = log_p < math.log(0.05 / log_p.size)
+    columns, related = [], []
+    for seed in (0, 1):
+        ours = Ours(table, seed=seed).fit()
+        related.append(ours.pairwise(RELATED, table.columns).to_numpy()[upper])
+        dependent = ours.pairwise(DEPENDENT, table.columns)
+        means = named.apply(lambda pair: dependent.loc[pair.a, pair.b], axis=1).groupby(named.kind).mean()  # noqa: B023
+        column = [means.dependent, means.spurious, means.dependent - means.spurious]
+        for group in (significant & (rho > 0.9), significant & (rho > 0.7), rho < 0.1):
+            column += [related[-1][group].mean(), (related[-1][group] < 0.2).mean()]
+        columns.append(column)
+    labels = [
+        f"Dependence probability: {what}" for what in ("the paper's dependent pairs", "its spurious pairs")
+    ]
+    labels.append("Their difference")
+    for group in ("above 0.9", "above 0.7", "below 0.1"):
+        labels += [f"Rank correlation {group}: mean P(MI > 0.02)", "The share of those under 0.2"]
+    print_table("Gapminder", ["", "Seed 0", "Seed 1"], list(zip(labels, *columns, strict=True)))
+    print(f"\nThe two seeds' P(MI > 0.02) correlate at {np.corrcoef(related)[0, 1]:.3f}.")
