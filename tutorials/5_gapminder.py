@@ -191,7 +191,7 @@ display(means.round(2))
 # weak. Under CrossCat, the conditions move imports to the neighbourhood of 120 and lower their CMI with
 # goods.
 #
-# **Differs.** The paper gives all five related pairs over 0.8. Here several get far less: these models
+# **Differs.** The paper gives all five related pairs over 0.8. Here some get far less: these models
 # put the two columns in different groups. Likewise, in the whole table only some of the models put the
 # balance with exports.
 #

@@ -107,7 +107,7 @@ ax.set_title("Hidden periods: the law wins above the line")
 plt.show()
 
 # %% [markdown]
-# The law gives a typical hidden period tens of times the density. It loses where the record disagrees with
+# The law gives a typical hidden period many times the density. It loses where the record disagrees with
 # physics, because it is so sure. That makes it a good proofreader: the least probable periods are errors in
 # the table, such as a day's orbit entered in hours or an apogee with a digit too many.
 
@@ -124,7 +124,7 @@ display(suspects)
 # %% [markdown]
 # ## Beyond the data
 #
-# Hardly anything flies at 5,000 km. The law holds there all the same, and gives 201.3 minutes.
+# No satellite in the table circles at 5,000 km. The law holds there all the same, and gives 201.3 minutes.
 
 # %%
 at_5000_km = pd.DataFrame(
