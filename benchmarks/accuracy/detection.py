@@ -37,19 +37,18 @@ def _peer_verdicts(table: pd.DataFrame, seed: int) -> Verdicts:
     lace = np.asarray(Lace(table, LACE_MODELS, seed).fit().engine.depprob(list(map(tuple, pairs))))
     tests = {
         "HSIC": np.array([hsic_log_p(values[i], values[j]) for i, j in pairs]),
-        "Spearman": _spearman_log_p(table)[1],
+        "Spearman": _spearman_log_p(table),
     }
     bonferroni = math.log(0.05 / len(pairs))
     verdicts = {f"{name}, Bonferroni at 0.05": (-log_p, log_p < bonferroni) for name, log_p in tests.items()}
     return verdicts | {"Lace, dependence probability": (lace, lace > CONFIDENT)}
 
 
-def _spearman_log_p(table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """|ρ| and the log p-value of each pair."""
+def _spearman_log_p(table: pd.DataFrame) -> np.ndarray:
     upper, present = np.triu_indices(table.shape[1], 1), table.notna().to_numpy(float)
     rho = np.nan_to_num(table.corr("spearman").abs().to_numpy()[upper]).clip(max=1 - 1e-12)
     dof = np.maximum((present.T @ present)[upper] - 2, 1)
-    return rho, np.maximum(math.log(2) + stats.t.logsf(rho * np.sqrt(dof / (1 - rho**2)), dof), -1e300)
+    return np.maximum(math.log(2) + stats.t.logsf(rho * np.sqrt(dof / (1 - rho**2)), dof), -1e300)
 
 
 def planted_pairs(folder: Path) -> None:
@@ -100,8 +99,7 @@ def independent_columns(_: Path) -> None:
 def gapminder_pairs(folder: Path) -> None:
     table = real_table(folder, "gapminder").select_dtypes("number")
     named, upper = pd.read_csv(folder / "data" / "gapminder_pairs.csv"), np.triu_indices(table.shape[1], 1)
-    rho, log_p = _spearman_log_p(table)
-    significant = log_p < math.log(0.05 / log_p.size)
+    rho = table.corr("spearman", min_periods=30).abs().to_numpy()[upper]
     columns, related = [], []
     for seed in (0, 1):
         ours = Ours(table, seed=seed).fit()
@@ -109,14 +107,14 @@ def gapminder_pairs(folder: Path) -> None:
         dependent = ours.pairwise(DEPENDENT, table.columns)
         means = named.apply(lambda pair: dependent.loc[pair.a, pair.b], axis=1).groupby(named.kind).mean()  # noqa: B023
         column = [means.dependent, means.spurious, means.dependent - means.spurious]
-        for group in (significant & (rho > 0.9), significant & (rho > 0.7), rho < 0.1):
+        for group in (rho > 0.9, (rho > 0.7) & (rho <= 0.9), rho < 0.1):
             column += [related[-1][group].mean(), (related[-1][group] < 0.2).mean()]
         columns.append(column)
     labels = [
         f"Dependence probability: {what}" for what in ("the paper's dependent pairs", "its spurious pairs")
     ]
     labels.append("Their difference")
-    for group in ("above 0.9", "above 0.7", "below 0.1"):
+    for group in ("above 0.9", "0.7 to 0.9", "below 0.1"):
         labels += [f"Rank correlation {group}: mean P(MI > 0.02)", "The share of those under 0.2"]
     print_table("Gapminder", ["", "Seed 0", "Seed 1"], list(zip(labels, *columns, strict=True)))
     print(f"\nThe two seeds' P(MI > 0.02) correlate at {np.corrcoef(related)[0, 1]:.3f}.")
