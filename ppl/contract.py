@@ -100,6 +100,14 @@ class Draw(ABC):
         """
         return self
 
+    def with_parameters(self, rng: np.random.Generator) -> "Draw":
+        """Optional: a draw with the same blocks, in which what this one integrates out is sampled instead.
+
+        Information is computed from it. Otherwise its posterior would lack the uncertainty of those
+        parameters, and its intervals would be too narrow.
+        """
+        return self
+
 
 class GPM(ABC):
     """A model of `outputs` given `inputs`, bound to its training data.

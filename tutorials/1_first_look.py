@@ -102,8 +102,7 @@ display(strongest)
 #
 # *Conditional* mutual information (CMI) is what remains once other variables are known. `given` fixes a
 # variable's value, and `marginalize` averages over its values. Each model gives one answer, a dot in the
-# plot. Their spread is the least uncertainty to allow for; [tutorial 2](2_networks.ipynb) holds it against
-# a known truth.
+# plot. Their spread is the uncertainty; [tutorial 2](2_networks.ipynb) holds it against a known truth.
 
 # %%
 bill = ("bill_length_mm", "bill_depth_mm")

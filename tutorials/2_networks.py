@@ -121,9 +121,7 @@ cause_questions = {
 cause = compare("common_cause", 100, cause_questions)
 
 # %% [markdown]
-# The pattern is right. But the truth is often outside the intervals of the first three. Each model averages
-# over its clusters' parameters, so the dots show the doubt about the clustering and leave out much of the
-# luck of a small sample.
+# The pattern is right, and the intervals mostly hold the truth. With 100 rows, they are wide.
 #
 # ## Against the paper
 #

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from gpms.mixture import batch
-from gpms.mixture.predictive import CategoricalPart, LeftOut, Predictive, RealPart
+from gpms.mixture.predictive import TINY, CategoricalPart, LeftOut, Predictive, RealPart
 from gpms.mixture.priors import FLAT
 from gpms.mixture.table import Column, Table
 from ppl.plugin import Array, Columns, Components, Draw, State
@@ -29,6 +29,7 @@ class MixtureDraw(Draw):
         """`places` gives the place in the table of each row of the data."""
         self._table, self._columns, self._places, self._state = table, columns, places, state
         self._forgotten: Array | None = None
+        self._seed: int | None = None  # of the clusters' weights and parameters, if they are sampled
         # Filled as needed. Threads that race to fill an entry compute the same thing.
         self._predictives: dict[str, Predictive] = {}
         self._weights: dict[int, Array] = {}
@@ -84,6 +85,11 @@ class MixtureDraw(Draw):
         other._forgotten = self._places[rows]
         return other
 
+    def with_parameters(self, rng: Generator) -> Draw:
+        other = MixtureDraw(self._table, self._columns, self._places, self._state)
+        other._seed = int(rng.integers(1 << 62))
+        return other
+
     def _view(self, name: str) -> int:
         return self._state["view_of"].item(self._columns[name].unit)
 
@@ -102,7 +108,10 @@ class MixtureDraw(Draw):
     def _cluster_weights(self, view: int) -> Array:
         if view not in self._weights:
             sizes = np.bincount(self._state["partitions"][view])
-            self._weights[view] = np.append(sizes, self._state["row_alphas"][view])
+            weights = np.append(sizes, self._state["row_alphas"][view])
+            if self._seed is not None:
+                weights = np.maximum(np.random.default_rng((self._seed, 0, view)).gamma(weights), TINY)
+            self._weights[view] = weights
         return self._weights[view]
 
     def _left_out(self, view: int, rows: slice | Array) -> LeftOut | None:
@@ -153,6 +162,9 @@ class MixtureDraw(Draw):
                 concentration = _OVERWHELMING if prior == FLAT else table.concentrations[column.code, prior]
                 pseudocounts = concentration * column.encoding.frequencies
                 categorical = CategoricalPart(table.codes[column.code], partition, count, pseudocounts)
+            if self._seed is not None:
+                rng = np.random.default_rng((self._seed, 1, column.real + 1, column.code + 1))
+                real, categorical = real and real.sampled(rng), categorical and categorical.sampled(rng)
             self._predictives[name] = Predictive(column.encoding, real, categorical)
         return self._predictives[name]
 

@@ -1,5 +1,6 @@
 """What each cluster of a view predicts for one column of a new row."""
 
+import copy
 import math
 from typing import NamedTuple
 
@@ -13,6 +14,8 @@ from ppl.plugin import Array, StatType
 
 # Narrower than this many scales, an interval has density × width as its probability, and cdfs would cancel.
 _NARROW = 1e-4
+_NEARLY_NORMAL = 500.0  # degrees of freedom
+TINY = 1e-100  # a sampled probability may underflow, and its log must not
 
 
 class LeftOut(NamedTuple):
@@ -42,8 +45,20 @@ class RealPart:
             kappa, dof = self._prior[priors.KAPPA] + n, self._prior[priors.DOF] + n
             location = total / kappa
             weight = kappa / ((kappa + 1) * (self._prior[priors.SCATTER] + squares - total * location))
-        peak = gammaln((dof + 1) / 2) - gammaln(dof / 2) + np.log(weight / math.pi) / 2
-        return np.array([location, weight, dof, peak])
+        return _stack(location, weight, dof)
+
+    def sampled(self, rng: Generator) -> "RealPart":
+        """Each open cluster as a Gaussian whose mean and variance are drawn from their posterior."""
+        if self._prior is None:
+            return self
+        location, weight, dof, _ = self._students[:, :-1]
+        kappa = self._prior[priors.KAPPA] + self._moments[0, :-1]
+        variance = kappa / ((kappa + 1) * weight * rng.chisquare(dof))
+        mean = rng.normal(location, np.sqrt(variance / kappa))
+        other = copy.copy(self)
+        opened = _stack(mean, 1 / (_NEARLY_NORMAL * variance), np.full(dof.size, _NEARLY_NORMAL))
+        other._students = np.hstack([opened, self._students[:, -1:]])
+        return other
 
     def _without(self, left_out: LeftOut) -> Array:
         x = self._x[left_out.rows]
@@ -76,6 +91,11 @@ class RealPart:
         return location + rng.standard_t(dof) / np.sqrt(weight * dof)
 
 
+def _stack(location: Array, weight: Array, dof: Array) -> Array:
+    peak = gammaln((dof + 1) / 2) - gammaln(dof / 2) + np.log(weight / math.pi) / 2
+    return np.array([location, weight, dof, peak])
+
+
 def _log_density(z: Array, students: Array) -> Array:
     location, weight, dof, peak = students
     return peak - (dof + 1) / 2 * np.log1p(weight * (z - location) ** 2)
@@ -99,11 +119,20 @@ class CategoricalPart:
         self._codes = codes
         width = pseudocounts.size + 1  # an empty cell is tallied first, and dropped
         counts = np.bincount(partition.astype(int) * width + codes + 1, minlength=(count + 1) * width)
-        self._weights = counts.reshape(count + 1, width)[:, 1:] + pseudocounts
+        self._set_weights(counts.reshape(count + 1, width)[:, 1:] + pseudocounts)
+
+    def sampled(self, rng: Generator) -> "CategoricalPart":
+        """Each open cluster's probabilities drawn from their Dirichlet posterior."""
+        other = copy.copy(self)
+        other._set_weights(np.vstack([np.maximum(rng.gamma(self._weights[:-1]), TINY), self._weights[-1]]))
+        return other
+
+    def _set_weights(self, weights: Array) -> None:
+        self._weights = weights
         self._running = self._weights.cumsum(axis=1)
         self._totals = self._running[:, -1]
         # The code -1 of an empty cell finds the zero at the end.
-        self._log_probabilities = np.zeros((count + 1, width))
+        self._log_probabilities = np.zeros((len(weights), weights.shape[1] + 1))
         self._log_probabilities[:, :-1] = np.log(self._weights / self._totals[:, None])
 
     def log_probability(self, codes: Array, left_out: LeftOut | None) -> Array:

@@ -9,7 +9,7 @@ from ppl.contract import Array, State
 from ppl.inference.composite import Composite
 from ppl.inference.graph import Graph
 
-_START, _ADVANCE, _CARRY_OVER = range(3)
+_START, _ADVANCE, _CARRY_OVER, QUERY, _PARAMETERS = range(5)  # keep the random streams apart
 
 
 @dataclass
@@ -20,15 +20,23 @@ class Chain:
         Array  # (iterations, 1 + parameters): the log joint and each parameter, since the data last changed
     )
     iterations: int = 0
-    _graph: Graph | None = field(default=None, repr=False, compare=False)
+    _graphs: dict[str, Graph] = field(default_factory=dict, repr=False, compare=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_graph": None}
+        return self.__dict__ | {"_graphs": {}}
 
     def graph(self, composite: Composite) -> Graph:
-        if self._graph is None:
-            self._graph = composite.draw(self.state).graph
-        return self._graph
+        """The distribution of a new row in this state, for densities and draws."""
+        if "predictive" not in self._graphs:
+            self._graphs["predictive"] = composite.draw(self.state).graph
+        return self._graphs["predictive"]
+
+    def sampled_graph(self, composite: Composite, seed: int) -> Graph:
+        """One draw of the whole population's distribution, for information. It is the same in every query."""
+        if "sampled" not in self._graphs:
+            rng = np.random.default_rng((seed, self.number, _PARAMETERS, self.iterations))
+            self._graphs["sampled"] = self.graph(composite).with_parameters(rng)
+        return self._graphs["sampled"]
 
 
 def start(composite: Composite, seed: int, number: int) -> Chain:

@@ -11,7 +11,7 @@ import numpy as np
 from ppl.contract import Array, Columns
 from ppl.errors import Error, blame
 from ppl.inference import density, pairs, sampling, screening
-from ppl.inference.chain import Chain
+from ppl.inference.chain import QUERY, Chain
 from ppl.inference.composite import Composite
 from ppl.inference.conditions import Conditions, Ranges
 from ppl.inference.diagnostics import Diagnosis, diagnose, too_short
@@ -24,7 +24,8 @@ from ppl.inference.workers import Workers
 
 Result = TypeVar("Result")
 
-_QUERY = 3  # keeps the streams of queries apart from those of the chains
+# These measure the population, so they see each model with all its parameters drawn.
+_OF_THE_POPULATION = (information, pairs.pair_information, screening.joined_groups)
 
 
 @dataclass
@@ -174,7 +175,7 @@ class Ensemble:
         return np.array(clusters)
 
     def rng(self, stream: str) -> np.random.Generator:
-        return np.random.default_rng((self.seed, _QUERY, zlib.crc32(ascii(stream).encode())))
+        return np.random.default_rng((self.seed, QUERY, zlib.crc32(ascii(stream).encode())))
 
     def each(self, function: Callable[..., Result], stream: str, *arguments: Any) -> list[Result]:
         """`function(graph, effort, *arguments)` for each model. Equal streams give equal random numbers."""
@@ -186,7 +187,7 @@ class Ensemble:
         """The same with arguments for each model. None leaves that model out."""
         label, models = zlib.crc32(ascii(stream).encode()), len(self.chains)
         tasks = [
-            (chain, Effort((self.seed, chain.number, _QUERY, label, 1), models), function, call)
+            (self.seed, chain, Effort((self.seed, chain.number, QUERY, label, 1), models), function, call)
             for chain, call in zip(self.chains, calls, strict=True)
             if call is not None
         ]
@@ -197,12 +198,15 @@ class Ensemble:
 
 def _on_graph(
     composite: Composite,
+    seed: int,
     chain: Chain,
     effort: Effort,
     function: Callable[..., Any],
     arguments: tuple[Any, ...],
 ) -> tuple[Any, Doubts]:
-    return function(chain.graph(composite), effort, *arguments), effort.doubts
+    sampled = function in _OF_THE_POPULATION
+    graph = chain.sampled_graph(composite, seed) if sampled else chain.graph(composite)
+    return function(graph, effort, *arguments), effort.doubts
 
 
 def _normalized(log_weights: Array) -> Array:

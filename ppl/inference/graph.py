@@ -1,7 +1,7 @@
 """One model of an ensemble, as a directed acyclic graph of blocks."""
 
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -99,6 +99,15 @@ class Graph:
         self.blueprint = blueprint
         self.blocks = blocks
         self.index = {name: index for index, block in enumerate(blocks) for name in block.outputs}
+
+    def with_parameters(self, rng: np.random.Generator) -> "Graph":
+        """The same structure, with any parameters that the draws integrate out sampled instead."""
+        sampled: dict[int, Draw] = {}
+        for block in self.blocks:
+            if id(block.draw) not in sampled:
+                with blame(block.label, "with_parameters"):
+                    sampled[id(block.draw)] = block.draw.with_parameters(rng)
+        return Graph(self.blueprint, [replace(block, draw=sampled[id(block.draw)]) for block in self.blocks])
 
     def block_of(self, name: str) -> Block:
         return self.blocks[self.index[name]]

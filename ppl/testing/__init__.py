@@ -33,6 +33,7 @@ _CHECKS = (
     capabilities.components_match_the_density,
     capabilities.row_clusters_cover_the_rows,
     capabilities.leaving_out_gives_a_distribution,
+    capabilities.with_parameters_gives_a_distribution,
     capabilities.state_carries_over,
     capabilities.diagnostics_are_numbers,
 )

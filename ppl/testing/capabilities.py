@@ -107,6 +107,15 @@ def leaving_out_gives_a_distribution(subject: Subject) -> None:
     require_conditional_fit(subject, first, others, lambda kinds: subject.draw.leaving_out(left_out[kinds]))
 
 
+def with_parameters_gives_a_distribution(subject: Subject) -> None:
+    sampled = subject.draw.with_parameters(subject.rng)
+    if sampled is subject.draw:
+        return
+    require(sampled.blocks() == subject.draw.blocks(), "with_parameters changed the blocks")
+    first, *others = subject.examined
+    require_conditional_fit(subject, first, others, lambda kinds: sampled)
+
+
 def state_carries_over(subject: Subject) -> None:
     """Some rows are deleted, the rest reordered, more added, and each nominal variable gains a label."""
     scenario, rng = subject.scenario, subject.rng

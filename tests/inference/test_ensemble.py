@@ -14,7 +14,7 @@ TWO_MODELS = "PARAMETER m ~ bernoulli(0.5); c ~ bernoulli(0.1 + 0.8 * m); y ~ be
 
 def set_parameters(model, values):
     for chain, value in zip(ensemble_of(model).chains, values, strict=True):
-        chain.state["parameters"]["values"]["m"], chain._graph = value, None
+        chain.state["parameters"]["values"]["m"], chain._graphs = value, {}
 
 
 def test_a_new_rows_conditions_weight_the_models(db):

@@ -217,3 +217,15 @@ def test_a_zero_that_the_data_contradict_comes_with_a_warning(db, rng, query):
     assert scalar(db, "ESTIMATE MUTUAL INFORMATION OF a2 WITH b1 BY g") == 0
     with pytest.warns(ppl.Warning, match=r"keep '.1' and '.1' apart, though the data relate them"):
         db.execute(query)
+
+
+def test_the_posterior_of_information_is_as_wide_as_the_sample_is_small(db, rng):
+    """The clustering is nearly certain here, so the spread must come from the clusters' parameters."""
+    a = rng.integers(2, size=300)
+    b = a ^ (rng.random(300) < 0.1)
+    found = fit(db, pd.DataFrame({"a": a, "b": b}), models=24).mutual_information("a", "b").samples
+    tables = rng.dirichlet(np.bincount(2 * a + b) + 0.5, 4000).reshape(-1, 2, 2)
+    independent = tables.sum(axis=2, keepdims=True) * tables.sum(axis=1, keepdims=True)
+    truth = stats.entropy(tables.reshape(-1, 4), independent.reshape(-1, 4), axis=1)
+    assert stats.ks_2samp(found, truth).pvalue > 1e-4
+    assert abs(np.log(found.std() / truth.std())) < Z / np.sqrt(2 * len(found))

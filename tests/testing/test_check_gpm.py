@@ -185,6 +185,10 @@ BROKEN = {
         with_draw(leaving_out=lambda self, rows: with_draw(sd=4).draw_class(self.state)),
         "leaving_out_gives_a_distribution",
     ),
+    "sampling parameters breaks the draw": (
+        with_draw(with_parameters=lambda self, rng: with_draw(sd=4).draw_class(self.state)),
+        "with_parameters_gives_a_distribution",
+    ),
     "carries over in place": (
         with_model(carry_over=lambda self, state, rows, rng: advance_in_place(self, state, rng)),
         "state_carries_over",

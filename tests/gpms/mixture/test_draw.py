@@ -172,3 +172,11 @@ def test_an_impossible_value_has_no_density_and_gives_no_nan_as_a_condition(draw
     impossible = columns(**{name: value})
     assert draw.logpdf(impossible, {}) == -np.inf
     assert np.isfinite(draw.logpdf(columns(x=0), impossible))
+
+
+@pytest.mark.parametrize("row", [{"x": 1.5, "label": 1}, {"spike": 0, "size": 2}, {"count": 38, "flat": 0}])
+def test_sampled_parameters_average_to_the_predictive(draw, row):
+    rng, values = np.random.default_rng(2), columns(**row)
+    densities = np.exp([draw.with_parameters(rng).logpdf(values, {})[0] for _ in range(600)])
+    assert densities.std() > 0.1 * densities.mean()
+    assert abs(densities.mean() - np.exp(draw.logpdf(values, {})[0])) < 4 * stats.sem(densities)
