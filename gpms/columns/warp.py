@@ -15,7 +15,8 @@ _FARTHEST = 1e100  # a warped value can be squared and summed
 _TAIL_MARGIN = 0.5  # standard deviations beyond the data, at which the tails begin
 _SUMMARY_SIZE = 1000
 _FEWEST_TO_BEND = 8
-_LEAST_GAIN = 0.03  # nats per value; a milder bend is not worth the distortion of the clusters
+# In nats per value, as one Gaussian and as a few. A bend that gains less is not worth distorting clusters.
+_LEAST_GAIN, _LEAST_GAIN_AS_CLUSTERS = 0.03, 0.02
 
 
 class Bend(NamedTuple):
@@ -142,7 +143,7 @@ def _choose_bend(u: Array) -> Bend | None:
     best = scores.argmax()
     if not overflows and (
         scores[best] < _LEAST_GAIN - np.log(u.std())
-        or mixture_score(v[best]) + log_slopes[best] < mixture_score(u)
+        or mixture_score(v[best]) + log_slopes[best] < _LEAST_GAIN_AS_CLUSTERS + mixture_score(u)
     ):
         return None
     return Bend(*map(float, candidates[:, best]))
