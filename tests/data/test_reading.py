@@ -102,7 +102,7 @@ def test_an_error_names_the_option_that_settles_it(read, content, complaint, way
         (b"\xd0\xcf\x11\xe0", "xls"),
         (b"PK\x03\x04 and no more", "not an xlsx"),
         (b"PAR1\x15 and no more", "damaged Parquet"),
-        (gzip.compress(b"a,b\n1,2\n" * 100)[:-12], "incomplete gzip"),
+        (gzip.compress(b"a,b\n1,2\n" * 100, mtime=0)[:-12], "incomplete gzip"),
         ("," * options.MAX_COLUMNS + "a\n", "limit is 100,000"),
     ],
     ids=lambda value: repr(value)[:25],
