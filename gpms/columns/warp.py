@@ -32,11 +32,13 @@ class Bend(NamedTuple):
 
     def apply(self, u: Array) -> tuple[Array, Array]:
         """The image of u, and the log of the slope there."""
-        p, q = (
-            np.arcsinh(np.clip((u - pivot) / self.width, -_LARGEST, _LARGEST))
-            for pivot in (self.left, self.right)
-        )
-        return p + q, np.log(1 / np.cosh(p) + 1 / np.cosh(q)) - np.log(self.width)
+        p, slope_p = self._half(u, self.left)
+        q, slope_q = (p, slope_p) if np.array_equal(self.left, self.right) else self._half(u, self.right)
+        return p + q, np.log(slope_p + slope_q) - np.log(self.width)
+
+    def _half(self, u: Array, pivot: Array | float) -> tuple[Array, Array]:
+        image = np.arcsinh(np.minimum(np.maximum((u - pivot) / self.width, -_LARGEST), _LARGEST))
+        return image, 1 / np.cosh(image)
 
     def invert(self, v: Array) -> Array:
         # sinh p - sinh q = 2 cosh((p + q) / 2) sinh((p - q) / 2), and the left side is a constant.

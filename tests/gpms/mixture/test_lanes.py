@@ -1,10 +1,10 @@
+import numba
 import numpy as np
 
-from gpms.compiled import kernel
 from gpms.mixture import lanes
 
 
-@kernel
+@numba.njit(fastmath={"contract"})
 def log_and_exp(x, logs, y, exps):
     for start in range(0, x.size, lanes.WIDTH):
         lanes.store(logs, start, lanes.log(lanes.load(x, start)))

@@ -1,0 +1,50 @@
+import numba
+import numpy as np
+import pytest
+
+from gpms.mixture.clusters import PRIOR, allocate_clusters, copy, read_row, score, select, update
+from gpms.mixture.table import build_table
+from ppl.plugin import StatType, Variable
+from tests.gpms.mixture import oracle
+
+
+@numba.njit
+def score_after(table, real_priors, code_priors, clusters, added, removed, scored):
+    shape = select(table, np.zeros(1, np.int64), real_priors, code_priors, clusters)
+    copy(shape, clusters, PRIOR, 0)
+    for rows, sign in ((added, 1.0), (removed, -1.0)):
+        for row in rows:
+            read_row(table, shape, clusters, row)
+            update(shape, clusters, 0, sign)
+    read_row(table, shape, clusters, scored)
+    return score(shape, clusters, 0)
+
+
+def test_scores_are_the_oracles_after_rows_come_and_go():
+    rng, n = np.random.default_rng(0), 12
+    data = {f"x{i}": rng.standard_normal(n) for i in range(11)}  # more than one vector holds
+    data |= {f"label{i}": rng.integers(3, size=n) for i in range(2)}
+    data = {name: np.where(rng.random(n) < 0.2, np.nan, x) for name, x in data.items()}
+    unit = [
+        Variable(name, StatType.NOMINAL, (0, 1, 2)) if "label" in name else Variable(name) for name in data
+    ]
+    table = build_table([unit], data, np.arange(n))[0]
+    real_priors, code_priors = rng.integers(32, size=11), rng.integers(8, size=2)
+
+    def log_likelihood(rows):
+        together = [0] * len(rows)
+        reals = zip(table.reals[:-1, rows], real_priors, strict=True)
+        codes = zip(table.codes[:, rows], table.frequencies.reshape(2, 3), code_priors, strict=True)
+        factors = [oracle.real_likelihoods(x, together)[prior] for x, prior in reals]
+        factors += [oracle.code_likelihoods(x, shares, together)[prior] for x, shares, prior in codes]
+        return np.log(factors).sum()
+
+    kept = [0, 2, 4, 5, 6, 7]
+    for row in range(8, n):
+        found = score_after(
+            table, real_priors, code_priors, allocate_clusters(table), np.arange(8), np.array([3, 1]), row
+        )
+        left_out = np.isfinite(table.reals[:, row]).sum() * np.log(np.pi) / 2
+        assert found - left_out == pytest.approx(
+            log_likelihood([*kept, row]) - log_likelihood(kept), rel=1e-9
+        )
