@@ -106,7 +106,7 @@ class Codec:
             step = _MICROSECONDS[self.time_step]
             days = np.clip(np.where(empty, 0, values), _FIRST_DAY, _LAST_DAY)
             times = (np.rint(days * (_DAY / step)).astype(np.int64) * step).view(TIME)
-            return pd.array(np.where(empty, np.datetime64("NaT"), times))
+            return pd.array(np.where(empty, np.datetime64("NaT", "us"), times))
         elif self.variable.stattype == StatType.COUNTS and _are_integers(values[~empty]):
             decoded = pd.arrays.IntegerArray(np.where(empty, 0, values).astype(np.int64), empty)
         else:

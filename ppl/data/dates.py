@@ -75,7 +75,7 @@ def read_dates(text: str, shapes: list[str], column: str, conventions: Conventio
     formats = {code: form for code, shape in enumerate(distinct) if (form := _format(shape))}
 
     def read(dayfirst: bool) -> Array:
-        times = np.full(len(cells), np.datetime64("NaT"), TIME)
+        times = np.full(len(cells), np.datetime64("NaT", "us"), TIME)
         first, second = ("%d", "%m") if dayfirst else ("%m", "%d")
         for code, form in formats.items():
             rows = codes == code

@@ -11,6 +11,7 @@ from ppl.inference.chain import Chain
 # A chain gives one draw, so it need only forget its start. Limits near 1.01 are for averages along it.
 _PARAMETER_LIMIT = 1.3
 _LOG_JOINT_LIMIT = 2.0
+_CHANCE = 60  # from a few draws, R-hat² can be this much / draws too high
 _FEWEST_ITERATIONS = 8
 _LOG_JOINT = "the log joint"
 
@@ -19,12 +20,15 @@ class Diagnosis(NamedTuple):
     iterations: int  # of the chain that has had the fewest
     rising: bool
     r_hat: dict[str, float]  # of the log joint and of each parameter; NaN if the chains are too short
+    draws: int = 1  # that R-hat rests on
 
     @property
     def disagreeing(self) -> list[str]:
         limits = [_LOG_JOINT_LIMIT] + [_PARAMETER_LIMIT] * (len(self.r_hat) - 1)
         return [
-            name for (name, value), limit in zip(self.r_hat.items(), limits, strict=True) if value > limit
+            name
+            for (name, value), limit in zip(self.r_hat.items(), limits, strict=True)
+            if value**2 > limit**2 + _CHANCE / self.draws
         ]
 
     @property
@@ -65,7 +69,7 @@ def diagnose(chains: Sequence[Chain], parameters: Sequence[str]) -> Diagnosis:
     recent = np.array([chain.trace[-length:] for chain in chains])
     with np.errstate(all="ignore"):
         r_hat = {name: split_r_hat(recent[:, :, column]) for column, name in enumerate(names)}
-        return Diagnosis(iterations, _is_rising(recent[:, :, 0]), r_hat)
+        return Diagnosis(iterations, _is_rising(recent[:, :, 0]), r_hat, length * len(chains))
 
 
 def too_short(chains: Sequence[Chain], needed: int, name: str) -> str | None:

@@ -1,15 +1,22 @@
 """Scripts to syntax trees, and what a shell needs to know about a line before it is parsed."""
 
 import itertools
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from keyword import iskeyword
 
 from ppl.language.diagnosis import diagnose
 from ppl.language.expressions import Node
-from ppl.language.stream import split_statements
+from ppl.language.stream import MAX_NESTING, split_statements
 from ppl.language.tokens import BRACKETS, CLOSERS, Kind, tokenize
 from ppl.language.words import KEYWORDS, STATEMENT_WORDS, TRANSACTION_WORDS
 
 __all__ = ["KEYWORDS", "is_complete", "parse", "starts_statement"]
+
+_FRAMES_PER_LEVEL = 60
+_RECURSION_LIMIT = threading.Lock()
 
 
 def parse(text: str) -> tuple[Node, ...]:
@@ -18,12 +25,25 @@ def parse(text: str) -> tuple[Node, ...]:
     from ppl.language.grammar.reader import read_statement
 
     trees = []
-    for stream in split_statements(text):
-        tree = read_statement(stream)
-        if tree is None:
-            raise diagnose(stream, lambda trial: read_statement(trial) is not None)
-        trees.append(tree)
+    with _room_on_the_stack():
+        for stream in split_statements(text):
+            tree = read_statement(stream)
+            if tree is None:
+                raise diagnose(stream, lambda trial: read_statement(trial) is not None)
+            trees.append(tree)
     return tuple(trees)
+
+
+@contextmanager
+def _room_on_the_stack() -> Iterator[None]:
+    """The limit on nesting must hold however deep the caller is, and pyparsing is lavish with frames."""
+    with _RECURSION_LIMIT:
+        limit = sys.getrecursionlimit()
+        sys.setrecursionlimit(limit + _FRAMES_PER_LEVEL * MAX_NESTING)
+        try:
+            yield
+        finally:
+            sys.setrecursionlimit(limit)
 
 
 def is_complete(text: str) -> bool:

@@ -6,7 +6,7 @@ from ppl.errors import Error, Span
 from ppl.language.tokens import BRACKETS, CLOSERS, Kind, Token, tokenize
 from ppl.language.words import CONTINUATIONS, ORDERINGS, RESERVED, SHOWN_KINDS
 
-MAX_NESTING = 30
+MAX_NESTING = 60
 """Levels of parentheses, calls, CASEs, terms and subqueries inside one another. Plain SQL is not counted."""
 
 MAX_DEPTH = 200

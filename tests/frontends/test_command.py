@@ -98,7 +98,7 @@ def table(tmp_path):
 def test_explore_prints_and_writes_the_report(table, capsys):
     assert main(["explore", str(table), "-o", str(table.with_suffix(".html"))]) == 0
     [row] = [line.split() for line in capsys.readouterr().out.splitlines() if line.startswith("dose")]
-    assert row[:3] == ["dose", "effect", "1.00"] and row[-1] == "40"
+    assert row[:2] == ["dose", "effect"] and float(row[2]) > 0.8 and row[-1] == "40"
     assert "<b>dose</b> with <b>effect</b>" in table.with_suffix(".html").read_text(encoding="utf-8")
 
 

@@ -128,12 +128,14 @@ def test_chains_up_to_the_limit(link):
         assert f"the limit is {MAX_DEPTH} operators" in refusal(f"ESTIMATE {link * length} x BY p")
 
 
-def test_a_caller_deep_in_the_stack_gets_our_error():
+def test_the_limit_holds_for_a_caller_deep_in_the_stack():
     def descend(frames):
-        return descend(frames - 1) if frames else refusal(nested("f(@)", MAX_NESTING - 1))
+        return descend(frames - 1) if frames else parse(nested("f(@)", MAX_NESTING - 1))
 
     parse("SHOW TABLES")
-    assert "nested too deeply" in descend(sys.getrecursionlimit() - len(inspect.stack(0)) - 150)
+    limit = sys.getrecursionlimit()
+    assert len(descend(limit - len(inspect.stack(0)) - 150)) == 1
+    assert sys.getrecursionlimit() == limit
 
 
 def test_long_lists_have_no_limit():

@@ -16,7 +16,7 @@ def read_statement(stream: Stream) -> Node | None:
         _, (tree,) = statement.parseImpl(stream, 0)
     except pp.ParseBaseException:
         return None
-    except RecursionError:  # The caller left less of the stack than the limit on nesting counts on.
+    except RecursionError:  # in case another version of pyparsing needs more frames than were set aside
         raise too_nested(stream, stream.farthest) from None
     if stream.size > MAX_DEPTH // 2:
         _check_depth(tree)
