@@ -52,23 +52,13 @@ class Block:
                 raise Error(f"{self.label} gave no value for {name!r}. Is a condition impossible?")
         return result
 
-    @cached_property
-    def tabulates(self) -> bool:
-        """Whether the draw offers `components`. Asking takes a row, so one is simulated."""
-        if self.inputs or type(self.draw).components is Draw.components:
-            return False
-        row = self.simulate(self.outputs, (), {}, 1, np.random.default_rng(0))
-        with blame(self.label, "components"):
-            return self.draw.components(row) is not None
+    @property
+    def may_tabulate(self) -> bool:
+        return not self.inputs and type(self.draw).components is not Draw.components
 
-    def components(self, names: Sequence[str], columns: Columns) -> Components:
+    def components(self, names: Sequence[str], columns: Columns) -> Components | None:
         with blame(self.label, "components"):
-            result = self.draw.components({name: columns[name] for name in names})
-        if result is None:
-            raise Error(
-                f"{self.label} failed in components: it tabulates a block, but not some of its variables."
-            )
-        return result
+            return self.draw.components({name: columns[name] for name in names})
 
     def _given(self, known: Names, columns: Columns) -> Columns:
         return {name: columns[name] for name in known + self.inputs}

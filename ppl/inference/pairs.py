@@ -5,6 +5,7 @@ so once each variable is tabulated at a block's draws, all its pairs are one mat
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -26,6 +27,10 @@ _VARIABLES_AT_ONCE = 64
 _TINY = 1e-30
 
 
+class NotAMixture(Exception):
+    """A draw that tabulates some blocks declined this one."""
+
+
 class Table(NamedTuple):
     weights: Array  # (draws or 1, components): w given the conditions
     ratios: Array  # (draws, variables, components): q, in single precision
@@ -44,7 +49,7 @@ class Mixture:
         island = graph.island_of_block[graph.index[block.outputs[0]]]
         relevant = {name for name in given.names if graph.island_of_block[graph.index[name]] == island}
         outside = any(name in given.ranges or graph.block_of(name) is not block for name in relevant)
-        if outside or not block.tabulates:
+        if outside or not block.may_tabulate:
             return None
         fixed = {name: value for name, value in given.fixed.items() if name in relevant}
         return cls(block, fixed, tuple(name for name in given.averaged if name in relevant))
@@ -81,8 +86,10 @@ class Mixture:
     def _components(self, names: Names, columns: Columns) -> tuple[Array, Array]:
         """Log weights given the conditions, as (components, rows or 1), and the log likelihoods."""
         conditions = (*self.fixed, *self.averaged)
-        log_weights, log_likelihoods = self.block.components(names + conditions, columns)
-        log_weights = log_weights[:, None]
+        components = self.block.components(names + conditions, columns)
+        if components is None:
+            raise NotAMixture
+        log_weights, log_likelihoods = components.log_weights[:, None], components.log_likelihoods
         if conditions:
             log_weights = log_weights + log_likelihoods[len(names) :].sum(axis=0)
             evidence = log_sum(log_weights, axis=0)
@@ -109,10 +116,11 @@ def pair_information(
     for group in group_rows(blocks[first[together]]):
         pairs = together[group]
         if mixture := Mixture.of(graph, graph.blocks[blocks[first[pairs[0]]]], given):
-            result[pairs] = _in_mixture(
-                graph, effort, mixture, first[pairs], second[pairs], draws or DEFAULT_DRAWS
-            )
-            pending[pairs] = False
+            with suppress(NotAMixture):
+                result[pairs] = _in_mixture(
+                    graph, effort, mixture, first[pairs], second[pairs], draws or DEFAULT_DRAWS
+                )
+                pending[pairs] = False
     for pair in np.flatnonzero(pending):
         question = Question((names[first[pair]],), (names[second[pair]],), given)
         result[pair] = information(graph, effort, question, draws).value

@@ -16,7 +16,7 @@ from ppl.inference.conditions import Conditions
 from ppl.inference.effort import Effort
 from ppl.inference.graph import Graph
 from ppl.inference.integrals import batches, group_rows
-from ppl.inference.pairs import Mixture
+from ppl.inference.pairs import Mixture, NotAMixture
 
 _DRAWS = 500
 _MARGIN = 1.25  # for the Monte Carlo error of the bounds themselves
@@ -43,23 +43,11 @@ class Candidates(NamedTuple):
 
 
 def joined_groups(graph: Graph, effort: Effort, variables: Array, bounded: bool) -> list[Joined]:
-    groups = []
-    for members in group_rows(graph.island_of_variable[variables]):
-        if len(members) < 2:
-            continue
-        blocks = np.unique(graph.block_of_variable[variables[members]])
-        mixture = (
-            Mixture.of(graph, graph.blocks[blocks[0]], Conditions()) if bounded and len(blocks) == 1 else None
-        )
-        if mixture is None:
-            groups.append(Joined(members))
-            continue
-        parts = [
-            _summarize(mixture, tuple(graph.blueprint.names[i] for i in some), effort.rng)
-            for some in batches(variables[members], _VARIABLES_AT_ONCE)
-        ]
-        groups.append(Joined(members, *map(np.concatenate, zip(*parts, strict=True))))
-    return groups
+    islands = (members for members in group_rows(graph.island_of_variable[variables]) if len(members) > 1)
+    return [
+        Joined(members, *(_bounds(graph, effort, variables[members]) if bounded else ()))
+        for members in islands
+    ]
 
 
 def candidates(
@@ -85,6 +73,22 @@ def candidates(
             best = _merge(best, rows[row], column, bounds[row, column])
     order = np.argsort(-best.bounds, kind="stable")
     return Candidates(best.first[order], best.second[order], best.bounds[order], best.rest)
+
+
+def _bounds(graph: Graph, effort: Effort, variables: Array) -> tuple[Array, ...]:
+    """The covariances and informations of variables that form a mixture, and otherwise nothing."""
+    blocks = np.unique(graph.block_of_variable[variables])
+    mixture = Mixture.of(graph, graph.blocks[blocks[0]], Conditions()) if len(blocks) == 1 else None
+    if mixture is None:
+        return ()
+    try:
+        parts = [
+            _summarize(mixture, tuple(graph.blueprint.names[i] for i in some), effort.rng)
+            for some in batches(variables, _VARIABLES_AT_ONCE)
+        ]
+    except NotAMixture:
+        return ()
+    return tuple(map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _summarize(mixture: Mixture, names: tuple[str, ...], rng: np.random.Generator) -> tuple[Array, Array]:

@@ -31,6 +31,16 @@ def test_all_pairs_with_and_without_capabilities(db, declares):
     assert matrix(db, "DEPENDENCE PROBABILITY").loc["a1", "b1"] == (declares == "FALSE")
 
 
+def test_a_draw_may_decline_to_tabulate(db, monkeypatch):
+    monkeypatch.setattr("tests.toys._DeclaredViews.components", lambda self, values: None)
+    db.register(Views)
+    ensemble = ensemble_of(declare(db, "(a1, a2) ~ views"))
+    assert matrix(db, "MUTUAL INFORMATION").loc["a1", "a2"] == pytest.approx(
+        information_in_a_view(), abs=TOLERANCE
+    )
+    assert ensemble.candidates(np.arange(2), True, None, 0.0).bounds.tolist() == [np.inf]
+
+
 def test_pairs_under_conditions(db):
     db.register(Views)
     model = declare(db, "(a1, a2, a3, b1, b2) ~ views")
