@@ -81,6 +81,13 @@ def test_group_moves_when_few_views_are_offered(monkeypatch):
     assert_samples_posterior(table, [set()] * 5, seed=3)
 
 
+def test_group_moves_when_little_else_changes_the_number_of_views(monkeypatch):
+    monkeypatch.setattr(planner, "_NEW_VIEW_RATE", 0.03)
+    monkeypatch.setattr(planner, "_GROUP_RATE", 1.0)
+    monkeypatch.setattr(sampler, "split_and_merge_views", lambda *_: None)
+    assert_samples_posterior(tiny_table([["x"], ["y"], ["label"], ["count"]], 3), [set()] * 4, seed=8)
+
+
 def test_splits_and_merges_of_views_alone(monkeypatch):
     monkeypatch.setattr("gpms.mixture.neighbors._NEIGHBORS", 2)
     monkeypatch.setattr(planner, "_PROMISING", -10.0)
