@@ -17,12 +17,14 @@ from ppl.inference.conditions import Conditions, Ranges
 from ppl.inference.diagnostics import Diagnosis, diagnose, too_short
 from ppl.inference.effort import Doubts, Effort, warn_of
 from ppl.inference.graph import ROW, Graph, Names
-from ppl.inference.information import Estimate, explain, information
+from ppl.inference.information import DEFAULT_DRAWS, Estimate, explain, information
 from ppl.inference.logspace import log_sum, relative
 from ppl.inference.rules import Question
 from ppl.inference.workers import Workers
 
 Result = TypeVar("Result")
+
+_BRIEF = 8000  # values drawn by one model
 
 # These measure the population, so they see each model with all its parameters drawn.
 _OF_THE_POPULATION = (information, pairs.pair_information, screening.joined_groups)
@@ -74,7 +76,10 @@ class Ensemble:
             else (question, draws, structural)
             for graph in self.graphs()
         ]
-        found = iter(self.each_with(information, repr(question), calls))
+        brief = (
+            not self.composite.blueprint.inputs and (draws or DEFAULT_DRAWS) * len(question.targets) <= _BRIEF
+        )
+        found = iter(self.each_with(information, repr(question), calls, brief))
         return [Estimate(0.0) if call is None else next(found) for call in calls]
 
     def explain(self, question: Question) -> list[list[str]]:
@@ -182,7 +187,11 @@ class Ensemble:
         return self.each_with(function, stream, [arguments] * len(self.chains))
 
     def each_with(
-        self, function: Callable[..., Result], stream: str, calls: Sequence[tuple[Any, ...] | None]
+        self,
+        function: Callable[..., Result],
+        stream: str,
+        calls: Sequence[tuple[Any, ...] | None],
+        brief: bool = False,
     ) -> list[Result]:
         """The same with arguments for each model. None leaves that model out."""
         label, models = zlib.crc32(ascii(stream).encode()), len(self.chains)
@@ -191,7 +200,7 @@ class Ensemble:
             for chain, call in zip(self.chains, calls, strict=True)
             if call is not None
         ]
-        outcomes = self.workers.map(_on_graph, self.composite, tasks)
+        outcomes = self.workers.map(_on_graph, self.composite, tasks, brief)
         warn_of(doubts for _, doubts in outcomes)
         return [result for result, _ in outcomes]
 

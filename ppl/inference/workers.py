@@ -36,8 +36,15 @@ class Workers:
             self._executor.shutdown(wait=False, cancel_futures=True)
 
     def map(
-        self, task: Callable[..., Result], composite: Composite, calls: Sequence[tuple[Any, ...]]
+        self,
+        task: Callable[..., Result],
+        composite: Composite,
+        calls: Sequence[tuple[Any, ...]],
+        brief: bool = False,
     ) -> list[Result]:
+        """`brief` tasks are mostly Python, so on our own threads they would only fight over the GIL."""
+        if brief and self._owned:
+            return [task(composite, *call) for call in calls]
         results = dict(self.completed(task, composite, calls))
         return [results[index] for index in range(len(calls))]
 
