@@ -13,6 +13,7 @@ from ppl.data.cells import Cells
 from ppl.data.dates import TIME
 from ppl.data.frames import plain
 from ppl.data.labels import Label, LabelIndex, order, to_label
+from ppl.data.scalars import is_empty
 from ppl.errors import Error, suggest
 
 _MICROSECONDS = {"day": 86_400_000_000, "second": 1_000_000, "millisecond": 1_000, "microsecond": 1}
@@ -52,7 +53,7 @@ class Codec:
 
     def with_labels(self, extra: Iterable[Any]) -> "Codec":
         """A codec that also knows these labels, after its own."""
-        labels = (to_label(value) for value in extra if not _is_empty(value))
+        labels = (to_label(value) for value in extra if not is_empty(value))
         new = dict.fromkeys(label for label in labels if self._index.find(label) is None)
         return replace(self, variable=replace(self.variable, labels=(*self.variable.labels, *new)))
 
@@ -79,7 +80,7 @@ class Codec:
 
     def encode_value(self, value: Any) -> float:
         """One value, such as a condition's. Its support is not checked."""
-        if _is_empty(value):
+        if is_empty(value):
             return np.nan
         name = self.variable.name
         if not pd.api.types.is_scalar(value):
@@ -180,10 +181,6 @@ class Codec:
                 f"Row {column.index[first]}{f' (and {count - 1} more)' if count > 1 else ''} of column "
                 f"{self.variable.name!r} has {_shown(column.iloc[first])}, {complaint}"
             )
-
-
-def _is_empty(value: Any) -> bool:
-    return bool(pd.api.types.is_scalar(value) and pd.isna(value))
 
 
 def _shown(value: Any) -> str:

@@ -7,6 +7,7 @@ nominal ones Cramér's V². The p-values are those of the F test and of Pearson'
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from ppl.contract import Array
 
@@ -56,6 +57,17 @@ def correlate_pairs(
                 p_value = np.where(residual > 0, special.betainc(residual / 2, terms / 2, 1 - share), np.nan)
                 results[:, batch] = share, p_value
     return results[0, inverse], results[1, inverse]
+
+
+def correlate_ranks(
+    columns: Sequence[Array], nominal: Sequence[bool], first: Array, second: Array
+) -> tuple[Array, Array]:
+    """`correlate_pairs`, with each numerical column replaced by its ranks."""
+    ranks = [
+        x if is_label else pd.Series(x).rank().to_numpy()
+        for x, is_label in zip(columns, nominal, strict=True)
+    ]
+    return correlate_pairs(ranks, nominal, first, second)
 
 
 def overlaps(columns: Sequence[Array], first: Array, second: Array) -> Array:

@@ -15,6 +15,7 @@ import pandas as pd
 
 from ppl.data.frames import storable
 from ppl.data.opening import close_database, open_database
+from ppl.data.scalars import to_python
 from ppl.errors import Error, suggest
 
 _T = TypeVar("_T")
@@ -206,14 +207,7 @@ def _bind(needed: Iterable[str], parameters: Mapping[str, Any]) -> dict[str, Any
     for name, given in zip(
         names, _resolve(names, list(parameters), "No value for the parameter"), strict=True
     ):
-        value = parameters[given]
-        if pd.api.types.is_scalar(value) and pd.isna(value):
-            value = None
-        elif isinstance(value, np.datetime64):
-            value = pd.Timestamp(value)
-        elif isinstance(value, np.generic):
-            value = value.item()
-        bound[name] = value
+        bound[name] = to_python(parameters[given])
     return bound
 
 

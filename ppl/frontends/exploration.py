@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ppl.contract import Array
-from ppl.data.correlation import correlate_pairs, overlaps
+from ppl.data.correlation import correlate_ranks, overlaps
 from ppl.errors import Error, Warning
 from ppl.frontends.connection import Connection
 from ppl.frontends.grouping import LIKELY, THRESHOLD, clusters, components, symmetric
@@ -228,16 +228,12 @@ def _pairs(subject: Subject) -> pd.DataFrame:
         first, second = found.first[:_MOST_PAIRS], found.second[:_MOST_PAIRS]
     samples = ensemble.pair_information(first, second, Conditions(), None)
     columns, nominal = [subject.cells[name] for name in names], _nominal(subject).tolist()
-    ranks = [
-        x if is_label else pd.Series(x).rank().to_numpy()
-        for x, is_label in zip(columns, nominal, strict=True)
-    ]
     frame = pd.DataFrame({"first": first, "second": second, "name0": names[first], "name1": names[second]})
     frame["probability"], frame["mi"] = (samples > THRESHOLD).mean(axis=1), samples.mean(axis=1)
     frame["low"], frame["high"] = central_interval(samples, LEVEL)
     frame["rows"] = overlaps(columns, first, second)
     frame["r_squared"], frame["p_value"] = subject.correlations(first, second)
-    frame["rank_r_squared"], frame["rank_p_value"] = correlate_pairs(ranks, nominal, first, second)
+    frame["rank_r_squared"], frame["rank_p_value"] = correlate_ranks(columns, nominal, first, second)
     return frame.sort_values(["probability", "mi"], ascending=False, kind="stable", ignore_index=True)
 
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from ppl.data.scalars import is_empty
 from ppl.errors import Warning
 from ppl.frontends.text import printable
 
@@ -78,12 +79,8 @@ def _width(text: str) -> int:
     return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text if not unicodedata.combining(c))
 
 
-def _is_empty(value: Any) -> bool:
-    return bool(pd.api.types.is_scalar(value) and pd.isna(value))
-
-
 def _cell(value: Any) -> str:
-    if _is_empty(value):
+    if is_empty(value):
         return ""
     if isinstance(value, float):
         return f"{value:.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:.6g}"
@@ -95,7 +92,7 @@ def _inert(value: Any) -> Any:
 
 
 def _json_value(value: Any) -> Any:
-    if _is_empty(value):
+    if is_empty(value):
         return None
     if isinstance(value, float) and math.isinf(value):
         return "Infinity" if value > 0 else "-Infinity"

@@ -180,7 +180,7 @@ class Ensemble:
         return np.array(clusters)
 
     def rng(self, stream: str) -> np.random.Generator:
-        return np.random.default_rng((self.seed, QUERY, zlib.crc32(ascii(stream).encode())))
+        return np.random.default_rng((self.seed, QUERY, _label(stream)))
 
     def each(self, function: Callable[..., Result], stream: str, *arguments: Any) -> list[Result]:
         """`function(graph, effort, *arguments)` for each model. Equal streams give equal random numbers."""
@@ -194,7 +194,7 @@ class Ensemble:
         brief: bool = False,
     ) -> list[Result]:
         """The same with arguments for each model. None leaves that model out."""
-        label, models = zlib.crc32(ascii(stream).encode()), len(self.chains)
+        label, models = _label(stream), len(self.chains)
         tasks = [
             (self.seed, chain, Effort((self.seed, chain.number, QUERY, label, 1), models), function, call)
             for chain, call in zip(self.chains, calls, strict=True)
@@ -216,6 +216,10 @@ def _on_graph(
     sampled = function in _OF_THE_POPULATION
     graph = chain.sampled_graph(composite, seed) if sampled else chain.graph(composite)
     return function(graph, effort, *arguments), effort.doubts
+
+
+def _label(stream: str) -> int:
+    return zlib.crc32(ascii(stream).encode())
 
 
 def _normalized(log_weights: Array) -> Array:

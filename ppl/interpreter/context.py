@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ppl.data.scalars import to_python
 from ppl.errors import Error
 from ppl.interpreter.catalog import Catalog
 from ppl.interpreter.names import Namespace, at
@@ -42,10 +43,10 @@ class Context:
             value = self.parameters[known[ex.Name(node.name, span=node.span)]]
         if isinstance(value, tuple | set | frozenset | range | np.ndarray | pd.Series | pd.Index):
             return [
-                _plain(member)
+                to_python(member)
                 for member in (sorted(value, key=repr) if isinstance(value, set | frozenset) else value)
             ]
-        return _plain(value)
+        return to_python(value)
 
     def constant(self, node: ex.Expression) -> Any:
         """The value of an expression that is the same in every row."""
@@ -62,12 +63,12 @@ class Context:
         writer = self.writer()
         with at(node):
             value = writer.select(f"SELECT {writer.expression(node)}").iloc[0, 0]
-        return value.tolist() if isinstance(value, np.ndarray) else _plain(value)
+        return value.tolist() if isinstance(value, np.ndarray) else to_python(value)
 
     def members(self, node: ex.Expression) -> list[Any]:
         """The values of a list: bound, from a query's first column, or just one."""
         if isinstance(node, ex.Subquery):
-            return [_plain(value) for value in self.query(node.query).iloc[:, 0]]
+            return [to_python(value) for value in self.query(node.query).iloc[:, 0]]
         value = self.constant(node)
         return value if isinstance(value, list) else [value]
 
@@ -102,11 +103,3 @@ def whole_number(value: Any, what: str, least: int, most: int, node: ex.Node | N
             node.span if node else None,
         )
     return int(value)
-
-
-def _plain(value: Any) -> Any:
-    if pd.api.types.is_scalar(value) and pd.isna(value):
-        return None
-    if isinstance(value, np.datetime64):
-        return pd.Timestamp(value)
-    return value.item() if isinstance(value, np.generic) else value

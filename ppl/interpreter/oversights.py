@@ -5,10 +5,9 @@ in different directions, and then reports exactly 0 for it.
 """
 
 import numpy as np
-import pandas as pd
 
 from ppl.contract import Array
-from ppl.data.correlation import correlate_pairs
+from ppl.data.correlation import correlate_ranks
 from ppl.errors import warn
 from ppl.inference.blueprint import Blueprint, ModelPart
 from ppl.inference.ensemble import Ensemble
@@ -35,11 +34,7 @@ def warn_of_oversights(ensemble: Ensemble, first: Array, second: Array) -> None:
     names, ends = np.unique(pairs, return_inverse=True)
     nominal = [bool(blueprint.variables[name].labels) for name in names]
     columns = [data[name][:: -(-ensemble.composite.rows // _MOST_ROWS)] for name in names]
-    ranks = [
-        x if is_label else pd.Series(x).rank().to_numpy()
-        for x, is_label in zip(columns, nominal, strict=True)
-    ]
-    r_squared, p_value = correlate_pairs(ranks, nominal, *ends.reshape(-1, 2).T)
+    r_squared, p_value = correlate_ranks(columns, nominal, *ends.reshape(-1, 2).T)
     missed = (r_squared >= _PLAIN) & (p_value * len(pairs) < _FALSE_ALARMS)
     if missed.any():
         worst = int(np.argmax(np.where(missed, r_squared, 0)))
