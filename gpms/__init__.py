@@ -1,4 +1,9 @@
-"""The built-in models. They register through the same entry point as any plugin."""
+"""The built-in GPMs, distributions and functions. They register through the same entry point as any plugin.
+
+Each GPM has a package: `crosscat`, `dpmm`, `full_covariance` and `regression`. Start at its `gpm.py`. They
+share `columns` (encodings of single columns), `mixture` (the sampler of CrossCat and the diagonal DPMM),
+`compiled` (Numba's decorators) and `validation`. Importing this package loads neither Numba nor SciPy.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 
@@ -12,14 +17,17 @@ from ppl.plugin import GPM, Array, Distribution, hookimpl
 
 @hookimpl
 def ppl_gpms() -> Iterable[type[GPM]]:
+    """Return the built-in GPM classes."""
     return [CrossCat, DPMM, LinearRegression]
 
 
 @hookimpl
 def ppl_distributions() -> Iterable[type[Distribution]]:
+    """Return the built-in distribution classes."""
     return DISTRIBUTIONS
 
 
 @hookimpl
 def ppl_functions() -> Mapping[str, Callable[..., Array]]:
+    """Return the functions that generator clauses can call, by name."""
     return FUNCTIONS

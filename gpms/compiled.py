@@ -1,4 +1,9 @@
-"""How kernels are compiled: without the GIL, once per install, and with a word to the user."""
+"""Decorators that compile numerical code with Numba, to run without the GIL and be cached on disk.
+
+Python calls a `kernel`, and a kernel calls `helper` and `inlined` functions. None of them may allocate an
+array. A kernel is compiled again only when a file in its own folder changes, so the compiled functions and
+the constants that it uses must be in that folder.
+"""
 
 import sys
 import zlib
@@ -45,11 +50,12 @@ def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
 
 @cache
 def _fingerprint(folder: Path) -> int:
+    """Return a checksum of the Python files in `folder`."""
     return zlib.crc32(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py"))))
 
 
 class _Announcer(event.Listener):
-    """Explains the wait. Numba sends this event only when its cache has no answer."""
+    """Tells the user why there is a wait. Numba sends the event only when its cache has no answer."""
 
     announced = False
 

@@ -18,24 +18,28 @@ def _quietly(operation: Callable[[Array], Array], x: Array) -> Array:
 
 
 def pi() -> Array:
+    """Return the constant π."""
     return np.array(np.pi)
 
 
 def power(x: Array, exponent: Array) -> Array:
+    """Return x raised to `exponent`, as floats."""
     with np.errstate(all="ignore"):
         return np.float_power(x, exponent)
 
 
 def least(x: Array, y: Array, *others: Array) -> Array:
+    """Return the smallest of the arguments in each row."""
     return functools.reduce(np.minimum, others, np.minimum(x, y))
 
 
 def greatest(x: Array, y: Array, *others: Array) -> Array:
+    """Return the largest of the arguments in each row."""
     return functools.reduce(np.maximum, others, np.maximum(x, y))
 
 
 def _round(x: Array) -> Array:
-    """Halves go away from zero, as in SQL. NumPy would take them to the even neighbour."""
+    """Round halves away from zero, as SQL does. NumPy would take them to the even neighbor."""
     whole = np.trunc(x)
     return whole + np.sign(x) * (np.abs(x - whole) >= 0.5)
 

@@ -1,5 +1,9 @@
-"""Turns a column into what a mixture of Gaussians and categoricals can model, and back."""
+"""Encodings of single columns as category codes and roughly normal reals, for any GPM to use.
 
-from gpms.columns.encoding import Cells, Encoding, encode
+Start at `encoding.py`. `warp.py` fits the monotone map of a numerical column, with the help of
+`univariate_mixture.py`. Importing this package does not load Numba; fitting a warp may.
+"""
 
-__all__ = ["Cells", "Encoding", "encode"]
+from gpms.columns.encoding import EncodedCells, Encoding, encode
+
+__all__ = ["EncodedCells", "Encoding", "encode"]

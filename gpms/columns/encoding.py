@@ -1,4 +1,4 @@
-"""A cell of any statistical type as a category, a real number, or both."""
+"""Encodes the cells of a column of any statistical type as a category, a real number, or both."""
 
 import zlib
 from dataclasses import dataclass
@@ -9,13 +9,18 @@ import numpy as np
 from gpms.columns.warp import Warp, fit_warp
 from ppl.plugin import Array, Error, StatType, Variable
 
-_FEW_VALUES = 10
-_FEWEST_TIES = 4
+# In a column with at most this many distinct values, such as a rating from 1 to 10, every repeated value is a
+# point mass. This and the other thresholds for point masses are judgments; no tuning is recorded.
+_MAX_DISCRETE_VALUES = 10
+# Fewer equal values than this arise too easily from rounding to count as a point mass.
+_MIN_TIES = 4
+# Jeffreys's prior for the frequencies of labels.
 _LABEL_PSEUDOCOUNT = 0.5
+# Keeps a new value possible, but rare, in a column that so far holds only point masses. A judgment.
 _REMAINDER_PSEUDOCOUNT = 0.01
 
 
-class Cells(NamedTuple):
+class EncodedCells(NamedTuple):
     """Encoded values, each array (rows,)."""
 
     codes: Array  # int32: the category, or -1 if the cell is empty or the column has no categories
@@ -25,7 +30,7 @@ class Cells(NamedTuple):
 
 @dataclass(frozen=True)
 class Encoding:
-    """How one column is seen by a mixture.
+    """The map between one column's values and its category codes and warped reals.
 
     A nominal column has one category for each label. A numerical column has a warp; if it has point
     masses, it also has a category for each of them and a last one for "some other number".
@@ -40,12 +45,14 @@ class Encoding:
     atoms: Array  # the point masses, sorted
     warp: Warp | None
 
-    def split(self, x: Array) -> Cells:
-        """Encode values, of which any may be NaN."""
+    def split(self, x: Array) -> EncodedCells:
+        """Encode the values x, (rows,), of which any may be NaN."""
         if self.warp is None:
             valid = (x >= 0) & (x < self.frequencies.size) & (x == np.floor(x))
             log_jacobian = np.where(valid | np.isnan(x), 0, -np.inf)
-            return Cells(np.where(valid, x, -1).astype(np.int32), np.full(x.size, np.nan), log_jacobian)
+            return EncodedCells(
+                np.where(valid, x, -1).astype(np.int32), np.full(x.size, np.nan), log_jacobian
+            )
         reals, log_jacobian = self.warp.forward(x)
         if self.stattype is StatType.COUNTS:
             log_jacobian[(x < 0) | (x != np.floor(x))] = -np.inf
@@ -56,10 +63,10 @@ class Encoding:
             at_atom = x == atom
             codes[at_atom], reals[at_atom], log_jacobian[at_atom] = code, np.nan, 0
         codes[empty], log_jacobian[empty] = -1, 0
-        return Cells(codes, reals, log_jacobian)
+        return EncodedCells(codes, reals, log_jacobian)
 
     def join(self, codes: Array | None, reals: Array | None) -> Array:
-        """Decode draws. Pass None for a part that the column does not have."""
+        """Decode codes and warped reals into values, all (rows,). Pass None for what the column lacks."""
         if self.warp is None or reals is None:
             return np.asarray(codes, float)
         x = self.warp.inverse(reals)
@@ -71,20 +78,20 @@ class Encoding:
         return x
 
     def interval(self, counts: Array) -> tuple[Array, Array]:
-        """The ends of the warped values that `join` turns into each count."""
+        """Return the lower and upper ends of the warped values that `join` rounds to each count."""
         assert self.warp is not None
         low, high = self.warp.forward(counts - 0.5)[0], self.warp.forward(counts + 0.5)[0]
         return np.where(counts == 0, -np.inf, low), high
 
 
-def encode(variable: Variable, x: Array) -> tuple[Encoding, Cells]:
+def encode(variable: Variable, x: Array) -> tuple[Encoding, EncodedCells]:
     """Choose the encoding of a column, and return it with the cells to train on.
 
     These differ from `Encoding.split(x)` in that tied reals are spread over the resolution of the
     measurement, which keeps every cluster's variance above it. The result depends only on the arguments.
     """
     rows = np.flatnonzero(~np.isnan(x))
-    _check(variable, x[rows])
+    _check_support(variable, x[rows])
     if variable.stattype is StatType.NOMINAL:
         counts = np.bincount(x[rows].astype(int), minlength=max(len(variable.labels), 1))
         smoothed = counts + _LABEL_PSEUDOCOUNT
@@ -112,14 +119,14 @@ def encode(variable: Variable, x: Array) -> tuple[Encoding, Cells]:
 
 
 def _point_masses(counts: Array) -> Array:
-    """Which of the sorted distinct values, seen so many times each, get a probability of their own."""
+    """Return which sorted distinct values get a probability of their own, given how often each occurs."""
     n = counts.sum()
-    if counts.size <= _FEW_VALUES and n >= _FEWEST_TIES * counts.size:
+    if counts.size <= _MAX_DISCRETE_VALUES and n >= _MIN_TIES * counts.size:
         return counts > 1
     # The peak of a rounded bell curve is tied too, but it does not stand out from its neighbors.
     padded = np.pad(counts, 1, constant_values=n)
     stands_out = counts > 3 * np.minimum(padded[:-2], padded[2:])
-    return (counts >= _FEWEST_TIES) & (counts > np.where(stands_out, 0.1, 0.25) * n)
+    return (counts >= _MIN_TIES) & (counts > np.where(stands_out, 0.1, 0.25) * n)
 
 
 def _spread_ties(values: Array, counts: Array, stattype: StatType) -> Array:
@@ -141,7 +148,8 @@ def _spread_ties(values: Array, counts: Array, stattype: StatType) -> Array:
     return np.repeat(values, counts) + offset * np.repeat(resolution, counts)
 
 
-def _check(variable: Variable, x: Array) -> None:
+def _check_support(variable: Variable, x: Array) -> None:
+    """Raise an Error that names the first value which the variable's statistical type does not allow."""
     whole = (x >= 0) & (x == np.floor(x))
     valid, demand = {
         StatType.NUMERICAL: (True, "finite. Empty that cell"),

@@ -10,17 +10,23 @@ import numpy as np
 
 from ppl.plugin import Array
 
-_LARGEST = 1e300
-_FARTHEST = 1e100  # a warped value can be squared and summed
-_TAIL_MARGIN = 0.5  # standard deviations beyond the data, at which the tails begin
-_SUMMARY_SIZE = 1000
-_FEWEST_TO_BEND = 8
-# In nats per value, as one Gaussian and as a few. A bend that gains less is not worth distorting clusters.
-_LEAST_GAIN, _LEAST_GAIN_AS_CLUSTERS = 0.03, 0.02
+# Leaves room below the largest float64, about 1.8e308.
+_MAX_MAGNITUDE = 1e300
+# A warped value can be squared and summed without overflow.
+_MAX_WARPED = 1e100
+# The linear tails begin this many standard deviations beyond the data. A judgment; no tuning is recorded.
+_TAIL_MARGIN = 0.5
+# A longer column is fitted by this many quantiles, to save time.
+_MAX_FIT_VALUES = 1000
+# A judgment: the candidates are spaced by the three lowest and three highest values, and need more.
+_MIN_TRANSFORM_VALUES = 8
+# The gains in nats per value that a transform must bring, under one Gaussian and under a mixture. A needless
+# transform skews every cluster, which then takes several Gaussians. Judgments; no tuning is recorded.
+_MIN_GAIN_AS_GAUSSIAN, _MIN_GAIN_AS_MIXTURE = 0.03, 0.02
 
 
-class Bend(NamedTuple):
-    """u ↦ asinh((u - left) / width) + asinh((u - right) / width).
+class AsinhTransform(NamedTuple):
+    """The increasing map u ↦ asinh((u - left) / width) + asinh((u - right) / width).
 
     With left = right it tames heavy tails, or acts as a logarithm if that point lies beside the data.
     With the data between the two it acts as a logit. Unlike those, it is defined on the whole line.
@@ -31,16 +37,17 @@ class Bend(NamedTuple):
     width: Array | float
 
     def apply(self, u: Array) -> tuple[Array, Array]:
-        """The image of u, and the log of the slope there."""
+        """Return the image of u, and the log of the slope there."""
         p, slope_p = self._half(u, self.left)
         q, slope_q = (p, slope_p) if np.array_equal(self.left, self.right) else self._half(u, self.right)
         return p + q, np.log(slope_p + slope_q) - np.log(self.width)
 
     def _half(self, u: Array, pivot: Array | float) -> tuple[Array, Array]:
-        image = np.arcsinh(np.minimum(np.maximum((u - pivot) / self.width, -_LARGEST), _LARGEST))
+        image = np.arcsinh(np.minimum(np.maximum((u - pivot) / self.width, -_MAX_MAGNITUDE), _MAX_MAGNITUDE))
         return image, 1 / np.cosh(image)
 
     def invert(self, v: Array) -> Array:
+        """Return the u whose image is v."""
         # sinh p - sinh q = 2 cosh((p + q) / 2) sinh((p - q) / 2), and the left side is a constant.
         half_difference = np.arcsinh((self.right - self.left) / (2 * self.width * np.cosh(v / 2)))
         return self.left + self.width * np.sinh(v / 2 + half_difference)
@@ -50,15 +57,15 @@ class Bend(NamedTuple):
 class Warp:
     """An increasing map onto the real line, from the real line or (if `positive`) its positive half.
 
-    Between `low` and `high` it takes the logarithm if `positive`, centers and scales, bends, and
-    standardizes. Beyond them it goes on linearly in x (in 1/x towards zero), because a Student t pushed
-    through an exponential has no mean and gives absurd draws.
+    Between `low` and `high` it takes the logarithm if `positive`, centers and scales, applies
+    `transform`, and standardizes. Beyond them it goes on linearly in x (in 1/x towards zero), because a
+    Student t pushed through an exponential has no mean and gives absurd draws.
     """
 
     positive: bool
     center: float = 0.0
     scale: float = 1.0
-    bend: Bend | None = None
+    transform: AsinhTransform | None = None
     mean: float = 0.0
     sd: float = 1.0
     low: float = -np.inf
@@ -76,8 +83,8 @@ class Warp:
                     beyond = beyond * stretch
                 z[tail] += beyond * np.exp(log_slope[tail])
                 if self.positive:
-                    log_slope[tail] += np.where(stretch < _FARTHEST, 2 * np.log(stretch), -np.inf)
-            return np.minimum(np.maximum(z, -_FARTHEST), _FARTHEST), log_slope
+                    log_slope[tail] += np.where(stretch < _MAX_WARPED, 2 * np.log(stretch), -np.inf)
+            return np.minimum(np.maximum(z, -_MAX_WARPED), _MAX_WARPED), log_slope
 
     def inverse(self, z: Array) -> Array:
         """Return the x of each z, always finite and in the domain."""
@@ -98,14 +105,14 @@ class Warp:
         y = np.log(x) if self.positive else x
         v = (y - self.center) / self.scale
         log_slope = (-y if self.positive else 0 * y) - (np.log(self.scale) + np.log(self.sd))
-        if self.bend is not None:
-            v, log_bend = self.bend.apply(v)
-            log_slope += log_bend
+        if self.transform is not None:
+            v, log_transform_slope = self.transform.apply(v)
+            log_slope += log_transform_slope
         return (v - self.mean) / self.sd, log_slope
 
     def _core_inverse(self, z: Array) -> Array:
         v = z * self.sd + self.mean
-        y = self.center + self.scale * (v if self.bend is None else self.bend.invert(v))
+        y = self.center + self.scale * (v if self.transform is None else self.transform.invert(v))
         return np.exp(y) if self.positive else y
 
 
@@ -113,56 +120,59 @@ def fit_warp(x: Array, positive: bool) -> Warp:
     """Choose the warp for the values x, which are sorted and have no NaN."""
     if not x.size:
         x = np.ones(1)
-    if x.size > _SUMMARY_SIZE:
-        x = x[np.linspace(0, x.size - 1, _SUMMARY_SIZE).round().astype(int)]
+    if x.size > _MAX_FIT_VALUES:
+        x = x[np.linspace(0, x.size - 1, _MAX_FIT_VALUES).round().astype(int)]
     y = np.log(x) if positive else x
     center = y[y.size // 2]
     with np.errstate(all="ignore"):
         scale = y[3 * y.size // 4] - y[y.size // 4] or y[-1] - y[0] or abs(center) or 1.0
-        scale = min(scale, _LARGEST)
-        u = np.clip((y - center) / scale, -_LARGEST, _LARGEST)
-        bend = _choose_bend(u)
-        v = u if bend is None else bend.apply(u)[0]
-        warp = Warp(positive, center, scale, bend, v.mean(), v.std() or 1.0)
+        scale = min(scale, _MAX_MAGNITUDE)
+        u = np.clip((y - center) / scale, -_MAX_MAGNITUDE, _MAX_MAGNITUDE)
+        transform = _choose_transform(u)
+        v = u if transform is None else transform.apply(u)[0]
+        warp = Warp(positive, center, scale, transform, v.mean(), v.std() or 1.0)
         margins = np.array([-_TAIL_MARGIN, _TAIL_MARGIN])
         low, high = warp._core_inverse((v[[0, -1]] - warp.mean) / warp.sd + margins)
-    low = max(low, 1 / _LARGEST if positive else -_LARGEST)
-    return replace(warp, low=min(low, x[0]), high=max(min(high, _LARGEST), x[-1]))
+    low = max(low, 1 / _MAX_MAGNITUDE if positive else -_MAX_MAGNITUDE)
+    return replace(warp, low=min(low, x[0]), high=max(min(high, _MAX_MAGNITUDE), x[-1]))
 
 
-def _choose_bend(u: Array) -> Bend | None:
-    """The bend under which u is likeliest as a Gaussian, unless u is better read as clusters."""
-    from gpms.columns.clumps import mixture_score
+def _choose_transform(u: Array) -> AsinhTransform | None:
+    """Return the transform under which sorted u is likeliest as a Gaussian, or None if it gains little."""
+    from gpms.columns.univariate_mixture import mixture_score
 
-    overflows = max(-u[0], u[-1]) > _FARTHEST
-    if u.size < _FEWEST_TO_BEND or u[0] == u[-1]:
-        return Bend(0.0, 0.0, 1.0) if overflows else None
-    candidates = _candidates(u)
-    v, log_slope = Bend(*candidates[:, :, None]).apply(u)
-    price = np.log(u.size) / (2 * u.size)  # of one parameter, per value, by BIC
-    log_slopes = log_slope.mean(axis=1) - price * np.where(candidates[0] == candidates[1], 1, 2)
+    overflows = max(-u[0], u[-1]) > _MAX_WARPED
+    if u.size < _MIN_TRANSFORM_VALUES or u[0] == u[-1]:
+        return AsinhTransform(0.0, 0.0, 1.0) if overflows else None
+    candidates = _candidate_transforms(u)
+    v, log_slope = AsinhTransform(*candidates[:, :, None]).apply(u)
+    penalty = np.log(u.size) / (2 * u.size)  # of one parameter, per value, by BIC
+    log_slopes = log_slope.mean(axis=1) - penalty * np.where(candidates[0] == candidates[1], 1, 2)
     scores = np.nan_to_num(log_slopes - np.log(v.std(axis=1)), nan=-np.inf, posinf=-np.inf)
     best = scores.argmax()
     if not overflows and (
-        scores[best] < _LEAST_GAIN - np.log(u.std())
-        or mixture_score(v[best]) + log_slopes[best] < _LEAST_GAIN_AS_CLUSTERS + mixture_score(u)
+        scores[best] < _MIN_GAIN_AS_GAUSSIAN - np.log(u.std())
+        or mixture_score(v[best]) + log_slopes[best] < _MIN_GAIN_AS_MIXTURE + mixture_score(u)
     ):
         return None
-    return Bend(*map(float, candidates[:, best]))
+    return AsinhTransform(*map(float, candidates[:, best]))
 
 
-def _candidates(u: Array) -> Array:
-    """Bends to try, (3, candidates). None is sharper than the spacing of the data can justify."""
+def _candidate_transforms(u: Array) -> Array:
+    """Return (left, right, width) of the transforms to try, (3, candidates).
 
-    def ladder(sharpest: float, steps: int) -> Array:
+    None is sharper than the spacing of the data can justify.
+    """
+
+    def geometric_steps(sharpest: float, steps: int) -> Array:
         return 4 * (max(min(sharpest, 1), 1e-12) / 4) ** (np.arange(steps) / (steps - 1))
 
-    below, above = ladder((u[2] - u[0]) / 2, 10), ladder((u[-1] - u[-3]) / 2, 10)
-    bends = [(u[0] - gap, u[0] - gap, gap / 2) for gap in below]
-    bends += [(u[-1] + gap, u[-1] + gap, gap / 2) for gap in above]
-    bends += [(u[0] - a, u[-1] + b, min(a, b) / 2) for a in below[3::2] for b in above[3::2]]
+    below, above = geometric_steps((u[2] - u[0]) / 2, 10), geometric_steps((u[-1] - u[-3]) / 2, 10)
+    transforms = [(u[0] - gap, u[0] - gap, gap / 2) for gap in below]
+    transforms += [(u[-1] + gap, u[-1] + gap, gap / 2) for gap in above]
+    transforms += [(u[0] - a, u[-1] + b, min(a, b) / 2) for a in below[3::2] for b in above[3::2]]
     reach = max(2, u.size // 20)
     for i in (u.size // 4, u.size // 2, 3 * u.size // 4):
-        widths = ladder(u[min(i + reach, u.size - 1)] - u[i - reach], 6)
-        bends += [(u[i], u[i], width) for width in widths]
-    return np.array(bends).T
+        widths = geometric_steps(u[min(i + reach, u.size - 1)] - u[i - reach], 6)
+        transforms += [(u[i], u[i], width) for width in widths]
+    return np.array(transforms).T

@@ -1,7 +1,8 @@
 """The distributions that generator clauses can call.
 
 They are written in plain NumPy, since MCMC calls `logpdf` on small arrays many thousands of times and
-`scipy.stats` spends far longer on checking a call than on computing it.
+`scipy.stats` spends far longer on checking a call than on computing it. They are in `continuous.py`
+and `discrete.py`.
 """
 
 from gpms.distributions.continuous import (

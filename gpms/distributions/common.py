@@ -9,7 +9,7 @@ import numpy as np
 
 from ppl.plugin import Array, Support
 
-Parameters: TypeAlias = Mapping[str, Support]
+ParameterSupports: TypeAlias = Mapping[str, Support]
 
 REAL = Support()
 POSITIVE = Support(0, open=True)
@@ -22,6 +22,7 @@ _P = ParamSpec("_P")
 
 @functools.cache
 def special() -> ModuleType:
+    """Return `scipy.special`, importing it on first use."""
     import scipy.special  # slow to import, and many programs never need it
 
     return scipy.special
@@ -38,6 +39,6 @@ def quiet(method: Callable[_P, Array]) -> Callable[_P, Array]:
     return quietly
 
 
-def vanishing(log_density: Array) -> Array:
-    """Far in a tail two terms can overflow, and their difference is then NaN where the density is 0."""
+def nan_as_zero_density(log_density: Array) -> Array:
+    """Replace NaN by -inf. Far in a tail, where the density is 0, two terms can overflow and leave NaN."""
     return np.fmax(log_density, -np.inf)

@@ -6,7 +6,15 @@ from typing import ClassVar
 import numpy as np
 from numpy.random import Generator
 
-from gpms.distributions.common import NON_NEGATIVE, POSITIVE, REAL, Parameters, quiet, special, vanishing
+from gpms.distributions.common import (
+    NON_NEGATIVE,
+    POSITIVE,
+    REAL,
+    ParameterSupports,
+    nan_as_zero_density,
+    quiet,
+    special,
+)
 from ppl.plugin import Array, Distribution, Support
 
 _LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
@@ -22,7 +30,7 @@ class Normal(Distribution):
     """The Gaussian distribution, by its mean and standard deviation."""
 
     name = "normal"
-    parameters: ClassVar[Parameters] = {"mean": REAL, "sd": POSITIVE}
+    parameters: ClassVar[ParameterSupports] = {"mean": REAL, "sd": POSITIVE}
 
     @quiet
     def simulate(self, n: int, rng: Generator, /, *arguments: Array) -> Array:
@@ -47,7 +55,7 @@ class StudentT(Distribution):
     """Student's t: like the normal, with tails that grow heavier as df falls."""
 
     name = "student_t"
-    parameters: ClassVar[Parameters] = {"df": POSITIVE, "loc": REAL, "scale": POSITIVE}
+    parameters: ClassVar[ParameterSupports] = {"df": POSITIVE, "loc": REAL, "scale": POSITIVE}
 
     @quiet
     def simulate(self, n: int, rng: Generator, /, *arguments: Array) -> Array:
@@ -77,7 +85,7 @@ class HalfNormal(Distribution):
     """The absolute value of a normal with mean 0. A common prior for a scale."""
 
     name = "half_normal"
-    parameters: ClassVar[Parameters] = {"sd": POSITIVE}
+    parameters: ClassVar[ParameterSupports] = {"sd": POSITIVE}
     support = NON_NEGATIVE
 
     @quiet
@@ -104,7 +112,7 @@ class LogNormal(Distribution):
     """A positive number whose natural logarithm is normal."""
 
     name = "lognormal"
-    parameters: ClassVar[Parameters] = {"meanlog": REAL, "sdlog": POSITIVE}
+    parameters: ClassVar[ParameterSupports] = {"meanlog": REAL, "sdlog": POSITIVE}
     support = POSITIVE
 
     def simulate(self, n: int, rng: Generator, /, *arguments: Array) -> Array:
@@ -131,7 +139,7 @@ class Exponential(Distribution):
     """The waiting time for an event. Its mean is 1 / rate."""
 
     name = "exponential"
-    parameters: ClassVar[Parameters] = {"rate": POSITIVE}
+    parameters: ClassVar[ParameterSupports] = {"rate": POSITIVE}
     support = NON_NEGATIVE
 
     @quiet
@@ -159,7 +167,7 @@ class Gamma(Distribution):
     """A positive number with mean shape / rate."""
 
     name = "gamma"
-    parameters: ClassVar[Parameters] = {"shape": POSITIVE, "rate": POSITIVE}
+    parameters: ClassVar[ParameterSupports] = {"shape": POSITIVE, "rate": POSITIVE}
     support = POSITIVE
 
     @quiet
@@ -172,7 +180,7 @@ class Gamma(Distribution):
     def logpdf(self, x: Array, /, *arguments: Array) -> Array:
         shape, rate = arguments
         constant = shape * np.log(rate) - special().gammaln(shape)
-        return vanishing((shape - 1) * np.log(x) - rate * x + constant)
+        return nan_as_zero_density((shape - 1) * np.log(x) - rate * x + constant)
 
     @quiet
     def cdf(self, x: Array, /, *arguments: Array) -> Array:
@@ -188,7 +196,7 @@ class Beta(Distribution):
     """A share between 0 and 1, with mean a / (a + b)."""
 
     name = "beta"
-    parameters: ClassVar[Parameters] = {"a": POSITIVE, "b": POSITIVE}
+    parameters: ClassVar[ParameterSupports] = {"a": POSITIVE, "b": POSITIVE}
     support = Support(0, 1, open=True)
 
     def simulate(self, n: int, rng: Generator, /, *arguments: Array) -> Array:
@@ -212,7 +220,7 @@ class Uniform(Distribution):
     """Any number between low and high, all equally likely."""
 
     name = "uniform"
-    parameters: ClassVar[Parameters] = {"low": REAL, "high": REAL}
+    parameters: ClassVar[ParameterSupports] = {"low": REAL, "high": REAL}
 
     def simulate(self, n: int, rng: Generator, /, *arguments: Array) -> Array:
         return self.quantile(rng.random(n), *arguments)

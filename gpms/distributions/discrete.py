@@ -5,18 +5,27 @@ from typing import ClassVar
 import numpy as np
 from numpy.random import Generator
 
-from gpms.distributions.common import COUNT, NON_NEGATIVE, PROBABILITY, Parameters, quiet, special, vanishing
+from gpms.distributions.common import (
+    COUNT,
+    NON_NEGATIVE,
+    PROBABILITY,
+    ParameterSupports,
+    nan_as_zero_density,
+    quiet,
+    special,
+)
 from ppl.plugin import Array, Distribution, Support
 
-_LARGEST_COUNT = 1e15  # float64 holds every integer up to here, with room to spare
-_ROUNDING = 5e-4  # of a probability that is written with three decimals
+_MAX_COUNT = 1e15  # float64 holds every integer up to here, with room to spare
+# The largest rounding error of a probability that is written with three decimals.
+_ROUNDING = 5e-4
 
 
 class Bernoulli(Distribution):
     """1 with probability p, otherwise 0."""
 
     name = "bernoulli"
-    parameters: ClassVar[Parameters] = {"p": PROBABILITY}
+    parameters: ClassVar[ParameterSupports] = {"p": PROBABILITY}
     support = Support(0, 1, integer=True)
 
     def simulate(self, n: int, rng: Generator, /, *arguments: Array) -> Array:
@@ -33,7 +42,7 @@ class Binomial(Distribution):
     """The number of successes in n trials, each with probability p."""
 
     name = "binomial"
-    parameters: ClassVar[Parameters] = {"n": Support(0, _LARGEST_COUNT, integer=True), "p": PROBABILITY}
+    parameters: ClassVar[ParameterSupports] = {"n": Support(0, _MAX_COUNT, integer=True), "p": PROBABILITY}
     support = COUNT
 
     def simulate(self, n: int, rng: Generator, /, *arguments: Array) -> Array:
@@ -57,27 +66,27 @@ class Poisson(Distribution):
     """A count of independent events, with mean rate."""
 
     name = "poisson"
-    parameters: ClassVar[Parameters] = {"rate": NON_NEGATIVE}
+    parameters: ClassVar[ParameterSupports] = {"rate": NON_NEGATIVE}
     support = COUNT
 
     def simulate(self, n: int, rng: Generator, /, *arguments: Array) -> Array:
         (rate,) = arguments
-        counts = rng.poisson(np.minimum(rate, _LARGEST_COUNT), n).astype(float)
+        counts = rng.poisson(np.minimum(rate, _MAX_COUNT), n).astype(float)
         # NumPy refuses huge rates. At those the distribution is normal, so a rescaled draw serves.
-        rescaled = np.round(rate + (counts - _LARGEST_COUNT) * np.sqrt(rate / _LARGEST_COUNT))
-        return np.where(rate > _LARGEST_COUNT, rescaled, counts)
+        rescaled = np.round(rate + (counts - _MAX_COUNT) * np.sqrt(rate / _MAX_COUNT))
+        return np.where(rate > _MAX_COUNT, rescaled, counts)
 
     @quiet
     def logpdf(self, x: Array, /, *arguments: Array) -> Array:
         (rate,) = arguments
-        return vanishing(special().xlogy(x, rate) - rate - special().gammaln(x + 1))
+        return nan_as_zero_density(special().xlogy(x, rate) - rate - special().gammaln(x + 1))
 
 
 class Categorical(Distribution):
     """One of the labels, with probabilities that sum to 1."""
 
     name = "categorical"
-    parameters: ClassVar[Parameters] = {"probability": PROBABILITY}
+    parameters: ClassVar[ParameterSupports] = {"probability": PROBABILITY}
     support = COUNT
     labelled = True
 

@@ -1,20 +1,26 @@
-"""One mixture drawn from the posterior, with its weights and every cluster's parameters."""
+"""Answers queries from one posterior draw of the full-covariance mixture."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from gpms.full_covariance.gaussian import Clusters, complete, weigh_clusters
+from gpms.full_covariance.gaussian import GaussianClusters, complete, weigh_clusters
 from gpms.full_covariance.numerics import cholesky
-from gpms.full_covariance.table import Column, Placed, to_rows
+from gpms.full_covariance.table import CensoredColumn, VariableLayout, to_rows
 from ppl.plugin import Array, Columns, Draw
 
 
 class FullCovarianceDraw(Draw):
+    """A finite mixture with sampled weights and parameters, which answers queries in the data's units."""
+
     accepts_empty = True
 
     def __init__(
-        self, columns: Mapping[str, Column], log_weights: Array, clusters: Clusters, assignments: Array
+        self,
+        columns: Mapping[str, VariableLayout],
+        log_weights: Array,
+        clusters: GaussianClusters,
+        assignments: Array,
     ) -> None:
         self._columns = columns
         self._log_weights = log_weights
@@ -34,7 +40,7 @@ class FullCovarianceDraw(Draw):
         assignments, _ = self._weigh(known, rng.random(n))
         reals = {}
         if self._real(targets):
-            empty = Placed(*[np.full(n, np.nan)] * len(Placed._fields))
+            empty = CensoredColumn(*[np.full(n, np.nan)] * len(CensoredColumn._fields))
             cells = known | dict.fromkeys(targets, empty)
             names = self._real(cells)
             values = complete(
@@ -52,19 +58,19 @@ class FullCovarianceDraw(Draw):
     def _real(self, names: Iterable[str]) -> list[str]:
         return [name for name in names if self._columns[name].encoding.warp is not None]
 
-    def _place(self, cells: Columns) -> dict[str, Placed]:
+    def _place(self, cells: Columns) -> dict[str, CensoredColumn]:
         return {name: self._columns[name].place(np.asarray(x, float)) for name, x in cells.items()}
 
-    def _weigh(self, cells: Mapping[str, Placed], uniforms: Array) -> tuple[Array, Array]:
-        """Return a cluster drawn for each row, and the row's log density in the model's coordinates."""
+    def _weigh(self, cells: Mapping[str, CensoredColumn], uniforms: Array) -> tuple[Array, Array]:
+        """Return a cluster drawn for each row, and the row's log density in the warped coordinates."""
         names = self._real(cells)
         labels = [each for name, each in cells.items() if self._columns[name].encoding.frequencies.size]
         rows = to_rows([cells[name] for name in names], labels, len(uniforms))
-        reach = np.full(len(uniforms), len(self._log_weights))
-        return weigh_clusters(rows, self._marginal(names), self._log_weights, reach, uniforms)
+        candidate_counts = np.full(len(uniforms), len(self._log_weights))
+        return weigh_clusters(rows, self._marginal(names), self._log_weights, candidate_counts, uniforms)
 
-    def _marginal(self, names: Sequence[str]) -> Clusters:
-        """The clusters over the real parts of `names`. One with no coordinate is standard normal in all."""
+    def _marginal(self, names: Sequence[str]) -> GaussianClusters:
+        """Return the clusters' marginals over `names`. A variable with no coordinate is standard normal."""
         coordinates = [self._columns[name].coordinate for name in names]
         kept = [coordinate for coordinate in coordinates if coordinate is not None]
         places = np.flatnonzero([coordinate is not None for coordinate in coordinates])
@@ -78,7 +84,7 @@ class FullCovarianceDraw(Draw):
         means[:, places] = self._clusters.means[:, kept]
         log_determinants = 2 * np.log(np.einsum("kii->ki", factors)).sum(axis=1)
         precisions = factors @ factors.swapaxes(1, 2)
-        return Clusters(means, precisions, log_determinants, self._clusters.log_probabilities)
+        return GaussianClusters(means, precisions, log_determinants, self._clusters.log_probabilities)
 
     def _draw_codes(self, name: str, assignments: Array, rng: np.random.Generator) -> Array | None:
         first, size = self._columns[name].first_level, self._columns[name].encoding.frequencies.size

@@ -1,4 +1,4 @@
-"""Small compiled routines that the kernels share."""
+"""Compiled Cholesky factorization, categorical draws and truncated normals, for this package's kernels."""
 
 import math
 
@@ -30,6 +30,7 @@ def factorize(matrix: Array, size: int) -> float:
 
 @kernel
 def _factorize_each(matrices: Array) -> None:
+    """Overwrite each of the matrices, (count, size, size), with its lower Cholesky factor."""
     for index in range(len(matrices)):
         factorize(matrices[index], matrices.shape[1])
         for row in range(matrices.shape[1]):
@@ -38,7 +39,10 @@ def _factorize_each(matrices: Array) -> None:
 
 
 def cholesky(matrices: Array) -> Array:
-    """The factors of a stack of lower triangles. Unlike LAPACK's, it survives collinear columns."""
+    """Return the Cholesky factors of matrices, (count, size, size), reading only their lower triangles.
+
+    Unlike LAPACK's routine, this survives collinear columns.
+    """
     factors = matrices.copy()
     _factorize_each(factors)
     return factors
@@ -89,7 +93,7 @@ def _log_cdf(x: float) -> float:
 
 @helper
 def log_normal_mass(low: float, high: float) -> float:
-    """log P(low < Z < high) for a standard normal Z, however far out or narrow the interval."""
+    """Return log P(low < Z < high) for a standard normal Z, however far out or narrow the interval."""
     if low + high > 0:
         low, high = -high, -low
     if high - low < 1e-6:
@@ -100,7 +104,7 @@ def log_normal_mass(low: float, high: float) -> float:
 
 @helper
 def normal_quantile_between(low: float, high: float, share: float) -> float:
-    """The quantile of a standard normal that is truncated to (low, high)."""
+    """Return the quantile at probability `share` of a standard normal truncated to (low, high)."""
     sign = 1.0
     if low + high > 0:  # Φ is precise only in its lower tail
         low, high, share, sign = -high, -low, 1 - share, -1.0

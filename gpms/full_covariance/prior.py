@@ -17,18 +17,25 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammainc, gammaincinv, gammaln
 
-from gpms.full_covariance.gaussian import Clusters
+from gpms.full_covariance.gaussian import GaussianClusters
+from gpms.full_covariance.marginal_likelihood import (
+    ConjugatePrior,
+    SufficientStatistics,
+    log_marginal_likelihood,
+)
 from gpms.full_covariance.numerics import cholesky
-from gpms.full_covariance.partition import Prior, Tallies, log_evidence
 from ppl.plugin import Array
 
-LIKENESS_RANGE = (5.0, 1000.0)  # τ is the degrees of freedom of a new row's Student t
+# The bounds of τ, β and κ were chosen on some thirty kinds of simulated table, among them those of docs/full-
+# covariance.md. Keeping τ at 5 or more lowered the spurious information of curved relations.
+PREDICTIVE_DOF_RANGE = (5.0, 1000.0)
 STRENGTH_RANGE = (0.01, 10_000.0)
+# The rate of b's prior. It makes that prior broad on standardized data. A judgment; no tuning is recorded.
 SCALE_RATE = 0.2
-GREATEST_CLOSENESS = 0.25
+MAX_MEAN_PRECISION = 0.25
 
 
-class Levels(NamedTuple):
+class CategoryLevels(NamedTuple):
     """The levels of all the labelled columns, end to end."""
 
     columns: Array  # (levels,): whose level it is, in ascending order
@@ -36,27 +43,34 @@ class Levels(NamedTuple):
 
     @property
     def starts(self) -> Array:
+        """The index of each labelled column's first level."""
         return np.flatnonzero(np.diff(self.columns, prepend=-1))
 
 
 class Hyperparameters(NamedTuple):
-    concentration: float  # α
-    center: Array  # m
-    closeness: float  # κ
-    shape: Array  # W
-    likeness: float  # τ
-    strengths: Array  # β
+    """The parameters of the prior that all clusters share, with the symbols of the module's docstring."""
+
+    concentration: float  # α, of the Chinese restaurant process
+    center: Array  # m (coordinates,): the prior mean of the clusters' means
+    mean_precision: float  # κ: how many rows that prior mean is worth
+    shape: Array  # W (coordinates, coordinates): the typical covariance of a cluster
+    predictive_dof: (
+        float  # τ: the degrees of freedom of the Student t that predicts a new cluster's first row
+    )
+    strengths: Array  # β (labelled columns,): the sum of each column's Dirichlet parameters
 
     @property
     def degrees(self) -> float:
-        return len(self.center) - 1 + self.likeness
+        """The Wishart's degrees of freedom, ν = d - 1 + τ."""
+        return len(self.center) - 1 + self.predictive_dof
 
-    def prior(self, levels: Levels) -> Prior:
+    def prior(self, levels: CategoryLevels) -> ConjugatePrior:
+        """Return the prior in the form that the kernels take."""
         lifted = np.concatenate([[1.0], self.center])
-        moments = self.closeness * np.outer(lifted, lifted)
-        moments[1:, 1:] += self.likeness * self.shape
+        moments = self.mean_precision * np.outer(lifted, lifted)
+        moments[1:, 1:] += self.predictive_dof * self.shape
         pseudocounts = self.strengths[levels.columns] * levels.shares
-        return Prior(self.concentration, moments, self.degrees, pseudocounts, self.strengths)
+        return ConjugatePrior(self.concentration, moments, self.degrees, pseudocounts, self.strengths)
 
 
 def _wishart_root(
@@ -71,9 +85,11 @@ def _wishart_root(
     return np.linalg.solve(inverse_scale_factors.swapaxes(1, 2), bartlett), 2 * np.log(ratios).sum(axis=1)
 
 
-def draw_clusters(prior: Prior, levels: Levels, tallies: Tallies, rng: np.random.Generator) -> Clusters:
-    """Draw each cluster's parameters given its tallies. With zero tallies that is a draw from the prior."""
-    moments, counts, _ = tallies
+def draw_clusters(
+    prior: ConjugatePrior, levels: CategoryLevels, statistics: SufficientStatistics, rng: np.random.Generator
+) -> GaussianClusters:
+    """Draw each cluster's parameters given its statistics. With no rows that is a draw from the prior."""
+    moments, counts, _ = statistics
     factors = cholesky(prior.moments + moments)
     roots, log_determinants = _wishart_root(factors[:, 1:, 1:], prior.degrees + moments[:, 0, 0], rng)
     noise = np.linalg.solve(roots.swapaxes(1, 2), rng.standard_normal((*roots.shape[:2], 1)))
@@ -83,51 +99,59 @@ def draw_clusters(prior: Prior, levels: Levels, tallies: Tallies, rng: np.random
     logs = np.log(rng.standard_gamma(shapes + 1)) - rng.standard_exponential(shapes.shape) / shapes
     if logs.size:
         logs -= np.logaddexp.reduceat(logs, levels.starts, axis=1)[:, levels.columns]
-    return Clusters(means, roots @ roots.swapaxes(1, 2), log_determinants, logs)
+    return GaussianClusters(means, roots @ roots.swapaxes(1, 2), log_determinants, logs)
 
 
 def update_given_clusters(
-    old: Hyperparameters, clusters: Clusters, rows: int, rng: np.random.Generator
+    old: Hyperparameters, clusters: GaussianClusters, rows: int, rng: np.random.Generator
 ) -> Hyperparameters:
-    """Gibbs steps for m, κ, W and α, given the parameters of the occupied clusters."""
+    """Return the hyperparameters after Gibbs steps for m, κ, W and α, given the occupied clusters."""
     means, precisions = clusters.means, clusters.precisions
     count, width = means.shape
     summed = precisions.sum(axis=0, keepdims=True)
 
-    (factor,) = cholesky(np.eye(width) + old.closeness * summed)
-    pull = np.linalg.solve(factor, old.closeness * np.einsum("kij,kj->i", precisions, means))
+    (factor,) = cholesky(np.eye(width) + old.mean_precision * summed)
+    pull = np.linalg.solve(factor, old.mean_precision * np.einsum("kij,kj->i", precisions, means))
     center = np.linalg.solve(factor.T, pull + rng.standard_normal(width))
 
     squares = np.einsum("ki,kij,kj->", means - center, precisions, means - center)
-    closeness = _gamma_below(GREATEST_CLOSENESS, (1 + count * width) / 2, (1 + squares) / 2, rng)
+    mean_precision = _gamma_below(MAX_MEAN_PRECISION, (1 + count * width) / 2, (1 + squares) / 2, rng)
 
     rates = rng.standard_gamma(1 + (width + 1) / 2, width) / (SCALE_RATE + np.diag(old.shape) / 2)
-    factors = cholesky(np.diag(rates) + old.likeness * summed)
+    factors = cholesky(np.diag(rates) + old.predictive_dof * summed)
     (root,), _ = _wishart_root(factors, np.array([width + 1 + count * old.degrees]), rng)
 
     # Γ(α)/Γ(α + n) is a beta integral, whose variable makes α conjugate (Escobar and West).
     concentration = rng.gamma(count + 1, 1 / (1 - np.log(max(rng.beta(old.concentration, rows), 1e-300))))
-    return old._replace(concentration=concentration, center=center, closeness=closeness, shape=root @ root.T)
+    return old._replace(
+        concentration=concentration, center=center, mean_precision=mean_precision, shape=root @ root.T
+    )
 
 
-def update_given_tallies(
-    old: Hyperparameters, levels: Levels, tallies: Tallies, rng: np.random.Generator
+def update_collapsed(
+    old: Hyperparameters, levels: CategoryLevels, statistics: SufficientStatistics, rng: np.random.Generator
 ) -> Hyperparameters:
-    """Metropolis steps for log τ and each log β, with the clusters' parameters integrated out."""
-    new = old._replace(likeness=old.likeness * np.exp(rng.choice([0.15, 0.8]) * rng.standard_normal()))
-    if not _within(new.likeness, LIKENESS_RANGE) or -rng.standard_exponential() > (
-        log_evidence(new.prior(levels), tallies) - log_evidence(old.prior(levels), tallies)
+    """Return the hyperparameters after Metropolis steps for log τ and each log β.
+
+    The clusters' parameters are integrated out. The step sizes affect only how fast the chain mixes.
+    """
+    new = old._replace(
+        predictive_dof=old.predictive_dof * np.exp(rng.choice([0.15, 0.8]) * rng.standard_normal())
+    )
+    if not _within(new.predictive_dof, PREDICTIVE_DOF_RANGE) or -rng.standard_exponential() > (
+        log_marginal_likelihood(new.prior(levels), statistics)
+        - log_marginal_likelihood(old.prior(levels), statistics)
     ):
         new = old
     if not len(old.strengths):
         return new
 
-    clusters, seen = np.nonzero(tallies.counts)
+    clusters, seen = np.nonzero(statistics.counts)
 
     def log_likelihoods(strengths: Array) -> Array:
         pseudocounts = (strengths[levels.columns] * levels.shares)[seen]
-        gains = gammaln(pseudocounts + tallies.counts[clusters, seen]) - gammaln(pseudocounts)
-        losses = (gammaln(strengths + tallies.totals) - gammaln(strengths)).sum(axis=0)
+        gains = gammaln(pseudocounts + statistics.counts[clusters, seen]) - gammaln(pseudocounts)
+        losses = (gammaln(strengths + statistics.totals) - gammaln(strengths)).sum(axis=0)
         return np.bincount(levels.columns[seen], gains, len(strengths)) - losses
 
     proposed = old.strengths * np.exp(1.5 * rng.standard_normal(len(old.strengths)))
@@ -137,6 +161,7 @@ def update_given_tallies(
 
 
 def _gamma_below(limit: float, shape: float, rate: float, rng: np.random.Generator) -> float:
+    """Draw from a gamma distribution truncated above at `limit`."""
     share = (1 - rng.random()) * gammainc(shape, rate * limit)
     return min(gammaincinv(shape, share) / rate, limit) if share > 0 else limit
 

@@ -1,8 +1,8 @@
-"""Dahl's sequentially allocated split-merge move, on complete rows.
+"""The sequentially allocated split-merge move (Dahl 2003), on complete rows.
 
-Two rows are picked as anchors. If they share a cluster, its other rows are dealt out between them in a
+Two rows are picked as anchors. If they share a cluster, its other rows are divided between them in a
 random order, each by its predictive density given those before it. Otherwise their clusters are to merge,
-and the same dealing gives the probability of the reverse move.
+and the same procedure gives the probability of the reverse move.
 """
 
 import math
@@ -11,46 +11,53 @@ from typing import NamedTuple
 import numpy as np
 
 from gpms.compiled import helper, inlined, kernel
-from gpms.full_covariance.numerics import solve
-from gpms.full_covariance.partition import (
-    Cells,
-    Prior,
-    Tallies,
+from gpms.full_covariance.marginal_likelihood import (
+    CompletedRows,
+    ConjugatePrior,
+    SufficientStatistics,
     add_row,
+    empty_statistics,
     factorize_posterior,
-    log_cluster_evidence,
-    no_tallies,
+    log_cluster_marginal,
 )
+from gpms.full_covariance.numerics import solve
 from ppl.plugin import Array
 
+# The moves in one iteration. The constants here affect only speed and mixing, not the posterior. They are
+# judgments; no tuning is recorded.
 _MOVES = 30
+# A side's predictive is recomputed once its rows have grown by this factor.
 _GROWTH_BEFORE_REFIT = 1.15
-# How many rows a move handles on average, at most.
-_SHARE_PER_MOVE = 0.15
-_ROWS_PER_MOVE = 3000
+# Bounds on the rows that a move handles on average, so that most moves go to small clusters and are cheap.
+_MAX_SHARE_PER_MOVE = 0.15
+_MAX_ROWS_PER_MOVE = 3000
 
 
-class _Work(NamedTuple):
+class _SplitMergeWorkspace(NamedTuple):
+    """Scratch arrays for one move."""
+
     members: Array  # (rows,): those of the anchors' clusters, the anchors first
     sides: Array  # (rows,): the anchor, 0 or 1, that each member goes with, or -1 while undecided
-    tallies: Tallies  # of side 0, side 1 and both
+    statistics: SufficientStatistics  # of side 0, side 1 and both
     factors: Array  # (2, 1 + coordinates, 1 + coordinates): of each side's posterior, when last fitted
     fitted: Array  # (2,): the rows that it then had
     constants: Array  # (2,): of its Student t
     vector: Array  # (1 + coordinates,)
 
 
-class _Plan(NamedTuple):
+class _MoveRandomness(NamedTuple):
     """The random choices of the moves."""
 
-    order: Array  # (rows,): in which rows are dealt out
+    order: Array  # (rows,): the order in which rows are allocated
     anchors: Array  # (moves, 2)
     limits: Array  # (moves,): a move is skipped if it involves more rows than this
     uniforms: Array  # (moves, rows)
 
 
-def split_and_merge(prior: Prior, cells: Cells, assignments: Array, rng: np.random.Generator) -> Array:
-    """Return the assignments after some moves. Their numbers may have gaps."""
+def split_and_merge(
+    prior: ConjugatePrior, cells: CompletedRows, assignments: Array, rng: np.random.Generator
+) -> Array:
+    """Return the assignments, (rows,), after some split-merge moves. The clusters' numbers may have gaps."""
     rows, size = len(assignments), len(prior.moments)
     assignments = assignments.copy()
     if rows < 2:
@@ -58,27 +65,29 @@ def split_and_merge(prior: Prior, cells: Cells, assignments: Array, rng: np.rand
     anchors = rng.integers([rows, rows - 1], size=(_MOVES, 2))
     anchors[:, 1] += anchors[:, 1] >= anchors[:, 0]
     # A split and its reverse involve the same rows, so skipping most large moves leaves the balance intact.
-    limits = min(rows * _SHARE_PER_MOVE, _ROWS_PER_MOVE) / (1 - rng.random(_MOVES))
-    plan = _Plan(rng.permutation(rows), anchors, limits, rng.random((_MOVES, rows)))
+    limits = min(rows * _MAX_SHARE_PER_MOVE, _MAX_ROWS_PER_MOVE) / (1 - rng.random(_MOVES))
+    plan = _MoveRandomness(rng.permutation(rows), anchors, limits, rng.random((_MOVES, rows)))
     members, sides = np.empty((2, rows), np.int64)
     fitted, constants = np.empty((2, 2))
     factors, vector = np.empty((2, size, size)), np.empty(size)
-    work = _Work(members, sides, no_tallies(3, prior), factors, fitted, constants, vector)
+    work = _SplitMergeWorkspace(
+        members, sides, empty_statistics(3, prior), factors, fitted, constants, vector
+    )
     _make_moves(prior, cells, assignments, plan, work)
     return assignments
 
 
 @helper
-def _clear(tallies: Tallies) -> None:
-    tallies.moments.fill(0.0)
-    tallies.counts.fill(0.0)
-    tallies.totals.fill(0.0)
+def _clear(statistics: SufficientStatistics) -> None:
+    statistics.moments.fill(0.0)
+    statistics.counts.fill(0.0)
+    statistics.totals.fill(0.0)
 
 
 @helper
-def _refit(prior: Prior, side: int, work: _Work) -> None:
+def _refit(prior: ConjugatePrior, side: int, work: _SplitMergeWorkspace) -> None:
     """Work out the Student t that predicts a side's next row."""
-    moments, width = work.tallies.moments[side], len(work.vector) - 1
+    moments, width = work.statistics.moments[side], len(work.vector) - 1
     work.fitted[side] = moments[0, 0]
     power = 0.5 * (prior.degrees + moments[0, 0] + 1)
     work.constants[side] = (
@@ -90,9 +99,11 @@ def _refit(prior: Prior, side: int, work: _Work) -> None:
 
 
 @inlined
-def _log_predictive(prior: Prior, cells: Cells, row: int, side: int, work: _Work) -> float:
-    """The log density of a row on a side, up to a constant."""
-    moments, counts, totals = work.tallies
+def _log_predictive(
+    prior: ConjugatePrior, cells: CompletedRows, row: int, side: int, work: _SplitMergeWorkspace
+) -> float:
+    """Return the log predictive density of a row on a side, up to a constant."""
+    moments, counts, totals = work.statistics
     # A stale fit costs some accuracy in the proposal, and none in the posterior.
     if moments[side, 0, 0] > _GROWTH_BEFORE_REFIT * work.fitted[side]:
         _refit(prior, side, work)
@@ -110,9 +121,11 @@ def _log_predictive(prior: Prior, cells: Cells, row: int, side: int, work: _Work
 
 
 @helper
-def _deal(prior: Prior, cells: Cells, size: int, uniforms: Array, work: _Work) -> float:
+def _allocate_sequentially(
+    prior: ConjugatePrior, cells: CompletedRows, size: int, uniforms: Array, work: _SplitMergeWorkspace
+) -> float:
     """Draw the undecided sides; return the log probability of all the sides."""
-    _clear(work.tallies)
+    _clear(work.statistics)
     work.fitted.fill(0.0)
     log_probability = 0.0
     for position in range(size):
@@ -122,44 +135,51 @@ def _deal(prior: Prior, cells: Cells, size: int, uniforms: Array, work: _Work) -
             for side in range(2):
                 log_odds = _log_predictive(prior, cells, row, side, work) - log_odds
             odds = math.exp(min(max(log_odds, -300.0), 300.0))
-            odds *= work.tallies.moments[1, 0, 0] / work.tallies.moments[0, 0, 0]
+            odds *= work.statistics.moments[1, 0, 0] / work.statistics.moments[0, 0, 0]
             if work.sides[position] < 0:
                 work.sides[position] = uniforms[position] * (1 + odds) < odds
             log_probability += math.log((odds if work.sides[position] else 1.0) / (1 + odds))
-        add_row(work.tallies, work.sides[position], cells, row)
+        add_row(work.statistics, work.sides[position], cells, row)
     return log_probability
 
 
 @helper
-def _tally_sides(cells: Cells, size: int, work: _Work) -> None:
-    _clear(work.tallies)
+def _summarize_sides(cells: CompletedRows, size: int, work: _SplitMergeWorkspace) -> None:
+    _clear(work.statistics)
     for position in range(size):
-        add_row(work.tallies, work.sides[position], cells, work.members[position])
+        add_row(work.statistics, work.sides[position], cells, work.members[position])
 
 
 @helper
-def _join(tallied: Array) -> None:
-    for index in range(tallied.shape[1]):
-        tallied[2, index] = tallied[0, index] + tallied[1, index]
+def _join(totals: Array) -> None:
+    for index in range(totals.shape[1]):
+        totals[2, index] = totals[0, index] + totals[1, index]
 
 
 @helper
-def _log_split_odds(prior: Prior, work: _Work) -> float:
-    """The log posterior odds that the tallied sides are two clusters, and not one."""
-    moments = work.tallies.moments
+def _log_split_odds(prior: ConjugatePrior, work: _SplitMergeWorkspace) -> float:
+    """Return the log posterior odds that the two sides are two clusters, and not one."""
+    moments = work.statistics.moments
     for one in range(len(work.vector)):
         for other in range(one + 1):
             moments[2, one, other] = moments[0, one, other] + moments[1, one, other]
-    _join(work.tallies.counts)
-    _join(work.tallies.totals)
+    _join(work.statistics.counts)
+    _join(work.statistics.totals)
     log_odds = 0.0
     for k in range(3):
-        log_odds += (1 if k < 2 else -1) * log_cluster_evidence(prior, work.tallies, k, work.factors[0])
+        log_odds += (1 if k < 2 else -1) * log_cluster_marginal(prior, work.statistics, k, work.factors[0])
     return log_odds
 
 
 @kernel
-def _make_moves(prior: Prior, cells: Cells, assignments: Array, plan: _Plan, work: _Work) -> None:
+def _make_moves(
+    prior: ConjugatePrior,
+    cells: CompletedRows,
+    assignments: Array,
+    plan: _MoveRandomness,
+    work: _SplitMergeWorkspace,
+) -> None:
+    """Propose each move and accept it by the Metropolis-Hastings rule, changing `assignments` in place."""
     for move in range(len(plan.anchors)):
         for side in range(2):
             work.members[side], work.sides[side] = plan.anchors[move, side], side
@@ -177,13 +197,15 @@ def _make_moves(prior: Prior, cells: Cells, assignments: Array, plan: _Plan, wor
         uniforms = plan.uniforms[move]
         threshold = math.log(1 - uniforms[0])
         if first == second:
-            threshold += _deal(prior, cells, size, uniforms, work)
+            threshold += _allocate_sequentially(prior, cells, size, uniforms, work)
             accepted = threshold < _log_split_odds(prior, work)
         else:
             # The reverse move has probability 1 at most, so most merges fail without working it out.
-            _tally_sides(cells, size, work)
+            _summarize_sides(cells, size, work)
             threshold += _log_split_odds(prior, work)
-            accepted = threshold < 0 and threshold < _deal(prior, cells, size, uniforms, work)
+            accepted = threshold < 0 and threshold < _allocate_sequentially(
+                prior, cells, size, uniforms, work
+            )
         for position in range(size if accepted else 0):
             if work.sides[position] == 1:
                 assignments[work.members[position]] = unused if first == second else first

@@ -12,18 +12,21 @@ import numpy as np
 
 from gpms.columns import Encoding, encode
 from gpms.columns.warp import Warp, fit_warp
-from gpms.full_covariance.gaussian import Rows
-from gpms.full_covariance.prior import Levels
-from gpms.full_covariance.scales import choose_warps
+from gpms.full_covariance.gaussian import CensoredRows
+from gpms.full_covariance.prior import CategoryLevels
+from gpms.full_covariance.warp_selection import choose_warps
 from ppl.plugin import Array, Columns, StatType, Variable
 
-_FEWEST_REALS = 3  # with fewer, a column's covariances would be the prior's inventions
-_FARTHEST = 1e6  # queries stop here, where differences of squares still have digits left
-_NARROWEST = 1e-7
+# Two points always lie on a line, so with fewer than three values a column's covariances would be arbitrary.
+_MIN_REALS = 3
+# Coordinates are clipped here, where differences of their squares still have digits left.
+_MAX_COORDINATE = 1e6
+# The ends of an interval this wide stay distinct in float64 even at _MAX_COORDINATE.
+_MIN_INTERVAL_WIDTH = 1e-7
 
 
-class Placed(NamedTuple):
-    """One variable's values in the model's terms, each array (rows,). See `Rows`."""
+class CensoredColumn(NamedTuple):
+    """One variable's encoded values, each array (rows,). See `CensoredRows` for the fields."""
 
     low: Array
     high: Array
@@ -31,39 +34,43 @@ class Placed(NamedTuple):
     log_jacobian: Array
 
 
-class Column(NamedTuple):
-    """Where a variable's cells go."""
+class VariableLayout(NamedTuple):
+    """A variable's encoding, and its position among the coordinates and the levels."""
 
     encoding: Encoding
     coordinate: int | None  # None if it has no real part, or too little of one to relate to the others
     first_level: int  # where its categories, if any, begin among all the levels
 
-    def place(self, x: Array) -> Placed:
+    def place(self, x: Array) -> CensoredColumn:
+        """Encode the variable's values x, (rows,), as intervals and levels."""
         codes, reals, log_jacobian = self.encoding.split(x)
         levels = np.where(codes < 0, -1, codes + self.first_level)
         if self.encoding.stattype is not StatType.COUNTS:
-            reals = np.clip(reals, -_FARTHEST, _FARTHEST)
-            return Placed(reals, reals, levels, log_jacobian)
-        low, high = np.clip(self.encoding.interval(x), -_FARTHEST, _FARTHEST)
+            reals = np.clip(reals, -_MAX_COORDINATE, _MAX_COORDINATE)
+            return CensoredColumn(reals, reals, levels, log_jacobian)
+        low, high = np.clip(self.encoding.interval(x), -_MAX_COORDINATE, _MAX_COORDINATE)
         low[x == 0] = -np.inf
         # The ends of a huge count's interval round to one number. Widen it, and make up for that.
-        narrow = high - low < _NARROWEST
-        correction = np.where(narrow | np.isinf(log_jacobian), log_jacobian - np.log(_NARROWEST), 0)
-        return Placed(low, np.where(narrow, low + _NARROWEST, high), levels, correction)
+        narrow = high - low < _MIN_INTERVAL_WIDTH
+        correction = np.where(narrow | np.isinf(log_jacobian), log_jacobian - np.log(_MIN_INTERVAL_WIDTH), 0)
+        return CensoredColumn(low, np.where(narrow, low + _MIN_INTERVAL_WIDTH, high), levels, correction)
 
 
-class Table(NamedTuple):
-    """The training data."""
+class FullCovarianceData(NamedTuple):
+    """The training data, encoded once and shared by all chains."""
 
-    rows: Rows
+    rows: CensoredRows
     counts: Array  # the coordinates whose cells are intervals
-    levels: Levels
+    levels: CategoryLevels
 
 
-def lay_out(variables: Sequence[Variable], data: Columns) -> tuple[dict[str, Column], Table]:
+def lay_out(
+    variables: Sequence[Variable], data: Columns
+) -> tuple[dict[str, VariableLayout], FullCovarianceData]:
+    """Encode the data; return each variable's layout by name, and the encoded table."""
     rng = np.random.default_rng(0)  # the layout depends on the data alone
     count = len(data[variables[0].name])
-    columns: dict[str, Column] = {}
+    columns: dict[str, VariableLayout] = {}
     numbers: dict[str, Array] = {}
     warps: list[Warp] = []
     first_level = 0
@@ -72,10 +79,10 @@ def lay_out(variables: Sequence[Variable], data: Columns) -> tuple[dict[str, Col
         encoding, spread = _encode(variable, x, rng)
         known = x[~np.isnan(spread)]
         coordinate = None
-        if encoding.warp is not None and len(known) >= _FEWEST_REALS and known.min() < known.max():
+        if encoding.warp is not None and len(known) >= _MIN_REALS and known.min() < known.max():
             coordinate, numbers[variable.name] = len(warps), spread
             warps.append(encoding.warp)
-        columns[variable.name] = Column(encoding, coordinate, first_level)
+        columns[variable.name] = VariableLayout(encoding, coordinate, first_level)
         first_level += encoding.frequencies.size
 
     reals, counts = [], []
@@ -89,13 +96,16 @@ def lay_out(variables: Sequence[Variable], data: Columns) -> tuple[dict[str, Col
 
     labelled = [name for name, column in columns.items() if column.encoding.frequencies.size]
     shares = [columns[name].encoding.frequencies for name in labelled]
-    levels = Levels(np.repeat(np.arange(len(shares)), list(map(len, shares))), np.concatenate([[], *shares]))
+    levels = CategoryLevels(
+        np.repeat(np.arange(len(shares)), list(map(len, shares))), np.concatenate([[], *shares])
+    )
     labels = [columns[name].place(np.asarray(data[name], float)) for name in labelled]
-    return columns, Table(to_rows(reals, labels, count), np.flatnonzero(counts), levels)
+    return columns, FullCovarianceData(to_rows(reals, labels, count), np.flatnonzero(counts), levels)
 
 
-def to_rows(reals: Sequence[Placed], labels: Sequence[Placed], count: int) -> Rows:
-    return Rows(
+def to_rows(reals: Sequence[CensoredColumn], labels: Sequence[CensoredColumn], count: int) -> CensoredRows:
+    """Assemble `count` rows from the intervals of `reals` and the levels of `labels`."""
+    return CensoredRows(
         _side_by_side([each.low for each in reals], count),
         _side_by_side([each.high for each in reals], count),
         _side_by_side([each.levels for each in labels], count, np.int64),
@@ -103,7 +113,7 @@ def to_rows(reals: Sequence[Placed], labels: Sequence[Placed], count: int) -> Ro
 
 
 def _side_by_side(columns: Sequence[Array], rows: int, dtype: type = float) -> Array:
-    """A (rows, columns) matrix in the one layout that the kernels are compiled for, even with no columns."""
+    """Stack columns into a (rows, columns) matrix in the memory layout that the kernels are compiled for."""
     matrix: Array = np.empty((rows, len(columns)), dtype)
     for index, column in enumerate(columns):
         matrix[:, index] = column

@@ -1,4 +1,4 @@
-"""A chain's state as the arrays that kernels change in place."""
+"""Converts between a chain's stored state and the arrays that kernels change in place."""
 
 from typing import NamedTuple
 
@@ -6,15 +6,20 @@ import numpy as np
 
 from ppl.plugin import Array, State
 
-LARGEST_GROUP = 6  # units that one move can split off or merge
-SPARE_VIEWS = LARGEST_GROUP + 1
+# The groups that one subset move can take. It affects only mixing, and is a judgment; no tuning is recorded.
+MAX_SUBSET_SIZE = 6
+# One proposed view for each member of a subset, and one for all of them together.
+AUXILIARY_VIEWS = MAX_SUBSET_SIZE + 1
 
 
-class Chain(NamedTuple):
-    """There is room for a view for each unit, then for SPARE_VIEWS proposals. Views of size 0 are free."""
+class ChainArrays(NamedTuple):
+    """A chain's working state. It has room for a view for each group, then for AUXILIARY_VIEWS proposals.
 
-    view_of: Array  # (units,)
-    view_sizes: Array  # (views,): units in each
+    Views of size 0 are free.
+    """
+
+    view_of: Array  # (groups,)
+    view_sizes: Array  # (views,): groups in each
     partitions: Array  # (views, rows) uint8: each row's cluster, numbered from 0 without gaps
     cluster_counts: Array  # (views,)
     row_alphas: Array  # (views,): the concentration of each partition
@@ -22,12 +27,12 @@ class Chain(NamedTuple):
     code_priors: Array  # (categorical parts,) uint8
 
 
-def unpack(state: State) -> Chain:
-    """A working copy of a state."""
+def unpack(state: State) -> ChainArrays:
+    """Return a working copy of a stored state."""
     view_of = np.array(state["view_of"], np.int64)
     views, rows = state["partitions"].shape
-    room = view_of.size + SPARE_VIEWS
-    chain = Chain(
+    room = view_of.size + AUXILIARY_VIEWS
+    chain = ChainArrays(
         view_of,
         np.bincount(view_of, minlength=room),
         np.empty((room, rows), np.uint8),
@@ -42,8 +47,8 @@ def unpack(state: State) -> Chain:
     return chain
 
 
-def pack(chain: Chain, view_alpha: float, log_joint: float) -> State:
-    """The state, with its views numbered from 0 without gaps."""
+def pack(chain: ChainArrays, view_alpha: float, log_joint: float) -> State:
+    """Return the state to store, with its views numbered from 0 without gaps. Its keys are file format."""
     used = np.flatnonzero(chain.view_sizes)
     return {
         "view_of": np.searchsorted(used, chain.view_of).astype(np.min_scalar_type(used.size)),

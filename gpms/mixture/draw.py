@@ -1,4 +1,4 @@
-"""The distribution of a new row in one state of a chain."""
+"""Answers queries about a new row from one state of a chain."""
 
 import copy
 from collections import defaultdict
@@ -7,31 +7,34 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 from numpy.random import Generator
 
-from gpms.mixture import batch
-from gpms.mixture.predictive import TINY, CategoricalPart, LeftOut, Predictive, RealPart
+from gpms.mixture import query_kernels
+from gpms.mixture.predictive import MIN_PROBABILITY, CategoricalPart, ColumnPredictive, LeftOut, RealPart
 from gpms.mixture.priors import FLAT
-from gpms.mixture.table import Column, Table
+from gpms.mixture.table import ColumnLocation, MixtureData
 from ppl.plugin import Array, Columns, Components, Draw, State
 
-_ROWS_AT_ONCE = 4096  # keeps a table of clusters × rows in the cache
-_OVERWHELMING = 1e40  # a concentration beside which counts vanish in rounding
+_BATCH_ROWS = 4096  # keeps a table of clusters × rows in the cache
+_FLAT_CONCENTRATION = 1e40  # a concentration beside which counts vanish in rounding
 
 
 class MixtureDraw(Draw):
-    """In each view, a new row joins a cluster in proportion to its size, or an unopened one to α.
+    """The posterior predictive of one state, with the clusters' weights and parameters integrated out.
 
-    A unit whose parts are all FLAT is independent of its view, and makes a block of its own.
+    In each view, a new row joins a cluster in proportion to its size, or an unoccupied one in proportion to
+    α. A group whose parts are all FLAT is independent of its view, and makes a block of its own.
     """
 
     accepts_empty = True
 
-    def __init__(self, table: Table, columns: Mapping[str, Column], places: Array, state: State) -> None:
+    def __init__(
+        self, table: MixtureData, columns: Mapping[str, ColumnLocation], places: Array, state: State
+    ) -> None:
         """`places` gives the place in the table of each row of the data."""
         self._table, self._columns, self._places, self._state = table, columns, places, state
-        self._forgotten: Array | None = None
+        self._left_out_rows: Array | None = None
         self._seed: int | None = None  # of the clusters' weights and parameters, if they are sampled
         # Filled as needed. Threads that race to fill an entry compute the same thing.
-        self._predictives: dict[str, Predictive] = {}
+        self._predictives: dict[str, ColumnPredictive] = {}
         self._weights: dict[int, Array] = {}
 
     def simulate(self, targets: Sequence[str], given: Columns, n: int, rng: Generator) -> Columns:
@@ -42,7 +45,7 @@ class MixtureDraw(Draw):
             clusters, uniforms = np.empty(n, np.int64), rng.random(n)
             for rows in _slices(n):
                 log_weights, runs = self._log_weights(view, conditions.get(block, ()), given, rows)
-                batch.draw_clusters(log_weights, runs, uniforms[rows], clusters[rows])
+                query_kernels.draw_clusters(log_weights, runs, uniforms[rows], clusters[rows])
             left_out = self._left_out(view, slice(0, n))
             drawn |= {name: self._predictive(name).simulate(clusters, left_out, rng) for name in names}
         return {name: drawn[name] for name in targets}
@@ -59,14 +62,14 @@ class MixtureDraw(Draw):
                     by_cluster, shared = self._log_likelihoods(name, values, rows)
                     table += by_cluster
                     result[rows] += shared
-                result[rows] += _log_sum(table)
+                result[rows] += _logsumexp(table)
         return result
 
     def blocks(self) -> Sequence[Sequence[str]]:
         return list(self._by_block(self._columns).values())
 
     def components(self, values: Columns) -> Components | None:
-        if self._forgotten is not None or len(self._by_block(values)) != 1:
+        if self._left_out_rows is not None or len(self._by_block(values)) != 1:
             return None
         first = next(iter(values))
         weights, n = self._cluster_weights(self._view(first)), len(values[first])
@@ -82,7 +85,7 @@ class MixtureDraw(Draw):
 
     def leaving_out(self, rows: Array) -> Draw:
         other = copy.copy(self)
-        other._forgotten = self._places[rows]
+        other._left_out_rows = self._places[rows]
         return other
 
     def with_parameters(self, rng: Generator) -> Draw:
@@ -91,7 +94,7 @@ class MixtureDraw(Draw):
         return other
 
     def _view(self, name: str) -> int:
-        return self._state["view_of"].item(self._columns[name].unit)
+        return self._state["view_of"].item(self._columns[name].group)
 
     def _is_flat(self, name: str) -> bool:
         column, state = self._columns[name], self._state
@@ -110,22 +113,26 @@ class MixtureDraw(Draw):
             sizes = np.bincount(self._state["partitions"][view])
             weights = np.append(sizes, self._state["row_alphas"][view])
             if self._seed is not None:
-                weights = np.maximum(np.random.default_rng((self._seed, 0, view)).gamma(weights), TINY)
+                weights = np.maximum(
+                    np.random.default_rng((self._seed, 0, view)).gamma(weights), MIN_PROBABILITY
+                )
             self._weights[view] = weights
         return self._weights[view]
 
     def _left_out(self, view: int, rows: slice | Array) -> LeftOut | None:
-        if self._forgotten is None:
+        if self._left_out_rows is None:
             return None
-        places = self._forgotten[rows]
+        places = self._left_out_rows[rows]
         return LeftOut(places, self._state["partitions"][view][places].astype(np.int64))
 
     def _log_weights(
         self, view: int, names: Sequence[str], given: Columns, rows: slice
     ) -> tuple[Array, Array]:
-        """log p(cluster | conditions), (clusters, runs of rows with equal conditions), and each row's run."""
+        """Return log p(cluster | conditions), (clusters, runs), and each row's run of equal conditions."""
         weights = self._cluster_weights(view)
-        keys = [given[name] for name in names] + ([] if self._forgotten is None else [self._forgotten])
+        keys = [given[name] for name in names] + (
+            [] if self._left_out_rows is None else [self._left_out_rows]
+        )
         if not keys:
             return np.log(weights / weights.sum())[:, None].copy(), np.zeros(rows.stop - rows.start, np.int64)
         firsts, runs = _runs([key[rows] for key in keys])
@@ -136,14 +143,14 @@ class MixtureDraw(Draw):
                 table[left_out.clusters, np.arange(firsts.size)] = np.log(weights[left_out.clusters] - 1)
         for name in names:
             table += self._log_likelihoods(name, given, firsts)[0]
-        table -= _log_sum(table)
+        table -= _logsumexp(table)
         return table, runs
 
     def _log_likelihoods(self, name: str, values: Columns, rows: slice | Array) -> tuple[Array, Array]:
         x = np.asarray(values[name][rows], float)
         return self._predictive(name).log_likelihoods(x, self._left_out(self._view(name), rows))
 
-    def _predictive(self, name: str) -> Predictive:
+    def _predictive(self, name: str) -> ColumnPredictive:
         if name not in self._predictives:
             table, state, column, view = self._table, self._state, self._columns[name], self._view(name)
             # A copy is writable however the state was stored, so one compiled version serves.
@@ -159,22 +166,24 @@ class MixtureDraw(Draw):
                 )
             if column.code >= 0:
                 prior = state["code_priors"][column.code]
-                concentration = _OVERWHELMING if prior == FLAT else table.concentrations[column.code, prior]
+                concentration = (
+                    _FLAT_CONCENTRATION if prior == FLAT else table.concentrations[column.code, prior]
+                )
                 pseudocounts = concentration * column.encoding.frequencies
                 categorical = CategoricalPart(table.codes[column.code], partition, count, pseudocounts)
             if self._seed is not None:
                 rng = np.random.default_rng((self._seed, 1, column.real + 1, column.code + 1))
                 real, categorical = real and real.sampled(rng), categorical and categorical.sampled(rng)
-            self._predictives[name] = Predictive(column.encoding, real, categorical)
+            self._predictives[name] = ColumnPredictive(column.encoding, real, categorical)
         return self._predictives[name]
 
 
 def _slices(n: int) -> Iterator[slice]:
-    return (slice(start, min(start + _ROWS_AT_ONCE, n)) for start in range(0, n, _ROWS_AT_ONCE))
+    return (slice(start, min(start + _BATCH_ROWS, n)) for start in range(0, n, _BATCH_ROWS))
 
 
 def _runs(columns: Sequence[Array]) -> tuple[Array, Array]:
-    """The first row of each run of equal rows, and each row's run."""
+    """Return the first row of each run of equal rows, and each row's run."""
     starts = np.zeros(len(columns[0]), bool)
     starts[0] = True
     for column in columns:
@@ -183,7 +192,7 @@ def _runs(columns: Sequence[Array]) -> tuple[Array, Array]:
     return np.flatnonzero(starts), starts.cumsum() - 1
 
 
-def _log_sum(table: Array) -> Array:
+def _logsumexp(table: Array) -> Array:
     log_totals = np.empty(table.shape[1])
-    batch.log_sum(table, log_totals)
+    query_kernels.logsumexp(table, log_totals)
     return log_totals

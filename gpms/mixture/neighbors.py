@@ -1,45 +1,49 @@
-"""A quick screen for units that seem related. It steers the sampler, and is no part of the posterior."""
+"""A quick screen for groups that seem related. It steers the sampler, and is no part of the posterior."""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import rankdata
 
-from gpms.mixture.table import Table
+from gpms.mixture.table import MixtureData
 from ppl.plugin import Array
 
+# The neighbors kept for each group. The constants here affect only mixing and time. They are judgments; no
+# tuning is recorded.
 _NEIGHBORS = 8
 _FEATURE_WEIGHTS = np.array([1.0, 0.9, 0.7])  # smooth functions of a rank count for more than wavy ones
-_FEWEST_ROWS, _MOST_ROWS = 300, 20_000
+# Bounds on the rows that the screen of pairs looks at.
+_MIN_ROWS, _MAX_ROWS = 300, 20_000
 _PAIR_BUDGET, _TRIPLE_BUDGET = 2e11, 1e10  # multiplications, which bound the rows looked at
 _CHUNK = 1 << 22  # numbers in a slice of the matrix of pairs
 
 
 class Neighbors(NamedTuple):
-    """Each array is (units, some), best first."""
+    """The groups that seem most related to each group. Each array is (groups, neighbors), best first."""
 
-    units: Array
+    groups: Array
     strengths: Array  # roughly -log of the p-value, corrected for the number of candidates
 
 
-def find_neighbors(table: Table) -> Neighbors:
-    units = table.first_real.size - 1
+def find_neighbors(table: MixtureData) -> Neighbors:
+    """Return each group's neighbors, from rank correlations of pairs and triples of the table's parts."""
+    groups = table.first_real.size - 1
     parts = len(table.reals) + len(table.codes)
-    rows = int(np.clip(_PAIR_BUDGET / (_FEATURE_WEIGHTS.size * parts) ** 2, _FEWEST_ROWS, _MOST_ROWS))
+    rows = int(np.clip(_PAIR_BUDGET / (_FEATURE_WEIGHTS.size * parts) ** 2, _MIN_ROWS, _MAX_ROWS))
     values = np.vstack(
         [table.reals[:-1, :rows], np.where(table.codes[:, :rows] < 0, np.nan, table.codes[:, :rows])]
     )
     owners = np.concatenate(
-        [np.repeat(np.arange(units), np.diff(first)) for first in (table.first_real, table.first_code)]
+        [np.repeat(np.arange(groups), np.diff(first)) for first in (table.first_real, table.first_code)]
     )
     features, present = _features(values), (~np.isnan(values)).astype(np.float32)
-    links = [_pairs(features, present, owners), *_triples(features[0], present)]
+    links = [_pair_links(features, present, owners), *_triple_links(features[0], present)]
     first, second, strength = (np.concatenate(arrays) for arrays in zip(*links, strict=True))
-    return _best(owners[first], owners[second], strength, units)
+    return _strongest_links(owners[first], owners[second], strength, groups)
 
 
 def _features(values: Array) -> Array:
-    """Cosines of each part's ranks, (features, parts, rows): uncorrelated, of variance 1, 0 where empty."""
+    """Return cosines of each part's ranks, (features, parts, rows): uncorrelated, variance 1, 0 if empty."""
     present = ~np.isnan(values)
     n = np.maximum(present.sum(axis=1, keepdims=True), 1)
     quantiles = (rankdata(np.where(present, values, np.inf), axis=1) - 0.5) / n
@@ -53,8 +57,11 @@ def _features(values: Array) -> Array:
     return np.array(basis[1:], np.float32)
 
 
-def _pairs(features: Array, present: Array, owners: Array) -> tuple[Array, Array, Array]:
-    """For each part, those with the largest weighted sum of squared correlations between features."""
+def _pair_links(features: Array, present: Array, owners: Array) -> tuple[Array, Array, Array]:
+    """Link each part to those with the largest weighted sum of squared correlations between features.
+
+    Return the links' first parts, second parts and strengths, each (links,).
+    """
     parts = len(present)
     weighted = features * np.sqrt(_FEATURE_WEIGHTS, dtype=np.float32)[:, None, None]
     expected = (features.any(axis=2).T @ _FEATURE_WEIGHTS).astype(np.float32)
@@ -70,8 +77,8 @@ def _pairs(features: Array, present: Array, owners: Array) -> tuple[Array, Array
     return np.repeat(np.arange(parts), keep), np.concatenate(best).ravel(), np.concatenate(strengths).ravel()
 
 
-def _triples(feature: Array, present: Array) -> list[tuple[Array, Array, Array]]:
-    """For each part, the two with whose product it is most correlated. No pair would reveal an xor."""
+def _triple_links(feature: Array, present: Array) -> list[tuple[Array, Array, Array]]:
+    """Link each part to the two with whose product it is most correlated. No pair would reveal an xor."""
     parts = len(feature)
     rows = int(_TRIPLE_BUDGET / parts**3)
     if parts < 3 or rows < 100:
@@ -90,15 +97,15 @@ def _triples(feature: Array, present: Array) -> list[tuple[Array, Array, Array]]
     return [(found, partner[found], strengths[found]) for partner in partners]
 
 
-def _best(first: Array, second: Array, strength: Array, units: int) -> Neighbors:
-    """Keep each unit's strongest links. The units that follow it fill up a list that is too short."""
-    keep = min(_NEIGHBORS, units - 1)
-    everyone = np.repeat(np.arange(units), keep)
-    following = (everyone + 1 + np.tile(np.arange(keep), units)) % units
-    first, second = np.append(first, everyone), np.append(second, following)
+def _strongest_links(first: Array, second: Array, strength: Array, groups: int) -> Neighbors:
+    """Keep each group's strongest links. The groups that follow it fill up a list that is too short."""
+    keep = min(_NEIGHBORS, groups - 1)
+    everyone = np.repeat(np.arange(groups), keep)
+    probability = (everyone + 1 + np.tile(np.arange(keep), groups)) % groups
+    first, second = np.append(first, everyone), np.append(second, probability)
     strength = np.append(strength, np.full(everyone.size, -np.inf))
     order = np.lexsort((-strength, first))
     order = order[first[order] != second[order]]
-    order = order[np.sort(np.unique(first[order] * units + second[order], return_index=True)[1])]
-    chosen = order[np.searchsorted(first[order], np.arange(units))[:, None] + np.arange(keep)]
+    order = order[np.sort(np.unique(first[order] * groups + second[order], return_index=True)[1])]
+    chosen = order[np.searchsorted(first[order], np.arange(groups))[:, None] + np.arange(keep)]
     return Neighbors(second[chosen], strength[chosen])

@@ -1,4 +1,4 @@
-"""What each cluster of a view predicts for one column of a new row."""
+"""The posterior predictive distribution of one column of a new row, in each cluster of its view."""
 
 import copy
 import math
@@ -9,30 +9,31 @@ from numpy.random import Generator
 from scipy.special import gammaln, stdtr
 
 from gpms.columns import Encoding
-from gpms.mixture import batch, priors
+from gpms.mixture import priors, query_kernels
 from ppl.plugin import Array, StatType
 
 # Narrower than this many scales, an interval has density × width as its probability, and cdfs would cancel.
-_NARROW = 1e-4
-_NEARLY_NORMAL = 500.0  # degrees of freedom
-TINY = 1e-100  # a sampled probability may underflow, and its log must not
+_NARROW_INTERVAL = 1e-4
+# A Student t with these degrees of freedom stands for a Gaussian. Its variance is 0.4% larger.
+_NEARLY_NORMAL_DOF = 500.0
+MIN_PROBABILITY = 1e-100  # a sampled probability may underflow, and its log must not
 
 
 class LeftOut(NamedTuple):
-    """For each row of a batch, the row of the table to forget, and its cluster in the view at hand."""
+    """For each row of a batch, the table's row to leave out, and its cluster in the current view."""
 
     rows: Array
     clusters: Array
 
 
 class RealPart:
-    """A Student t for each cluster, the unopened one last."""
+    """The predictive of a real part: a Student t for each cluster, the unoccupied one last."""
 
     def __init__(self, x: Array, partition: Array, count: int, prior: Array | None) -> None:
         """`prior` is a column of the grid, or None if the part is FLAT."""
         self._x, self._prior = x, prior
         self._moments = np.zeros((3, count + 1))
-        batch.add_moments(x, partition, self._moments)
+        query_kernels.add_moments(x, partition, self._moments)
         self._students = self._student(self._moments)
 
     def _student(self, moments: Array) -> Array:
@@ -48,7 +49,7 @@ class RealPart:
         return _stack(location, weight, dof)
 
     def sampled(self, rng: Generator) -> "RealPart":
-        """Each open cluster as a Gaussian whose mean and variance are drawn from their posterior."""
+        """Return a copy in which each occupied cluster is a Gaussian, drawn from its posterior."""
         if self._prior is None:
             return self
         location, weight, dof, _ = self._students[:, :-1]
@@ -56,8 +57,8 @@ class RealPart:
         variance = kappa / ((kappa + 1) * weight * rng.chisquare(dof))
         mean = rng.normal(location, np.sqrt(variance / kappa))
         other = copy.copy(self)
-        opened = _stack(mean, 1 / (_NEARLY_NORMAL * variance), np.full(dof.size, _NEARLY_NORMAL))
-        other._students = np.hstack([opened, self._students[:, -1:]])
+        occupied = _stack(mean, 1 / (_NEARLY_NORMAL_DOF * variance), np.full(dof.size, _NEARLY_NORMAL_DOF))
+        other._students = np.hstack([occupied, self._students[:, -1:]])
         return other
 
     def _without(self, left_out: LeftOut) -> Array:
@@ -65,16 +66,16 @@ class RealPart:
         return self._student(self._moments[:, left_out.clusters] - np.nan_to_num([x * 0 + 1, x, x * x]))
 
     def log_density(self, z: Array, left_out: LeftOut | None) -> Array:
-        """(clusters, rows), and 0 where z is NaN."""
+        """Return the log density of z, (rows,), in each cluster: (clusters, rows), and 0 where z is NaN."""
         table = np.empty((self._students.shape[1], z.size))
-        batch.student_log_density(z, self._students, table)
+        query_kernels.student_log_density(z, self._students, table)
         if left_out is not None:
             own = _log_density(z, self._without(left_out))
             table[left_out.clusters, np.arange(z.size)] = np.where(np.isnan(z), 0, own)
         return table
 
     def log_mass(self, low: Array, high: Array, log_width: Array, left_out: LeftOut | None) -> Array:
-        """(clusters, rows): the log probability of each interval."""
+        """Return the log probability of each row's interval (low, high) in each cluster, (clusters, rows)."""
         _, first, repeats = np.unique(low, return_index=True, return_inverse=True)
         table = _log_mass(low[first], high[first], log_width[first], self._students[:, :, None])[:, repeats]
         if left_out is not None:
@@ -84,6 +85,7 @@ class RealPart:
         return table
 
     def simulate(self, clusters: Array, left_out: LeftOut | None, rng: Generator) -> Array:
+        """Draw a warped value for each row from its cluster in `clusters`, (rows,)."""
         students = self._students[:3].take(clusters, axis=1)
         if left_out is not None:
             students = np.where(clusters == left_out.clusters, self._without(left_out)[:3], students)
@@ -107,24 +109,26 @@ def _log_mass(low: Array, high: Array, log_width: Array, students: Array) -> Arr
     # The cdf is precise in the lower tail, so mirror intervals of the upper one.
     mirrored = a > -b
     mass = stdtr(dof, np.where(mirrored, -a, b)) - stdtr(dof, np.where(mirrored, -b, a))
-    resolved = (mass > 1e-300) & (b - a > _NARROW * np.maximum(1, np.abs(b) / dof))
+    resolved = (mass > 1e-300) & (b - a > _NARROW_INTERVAL * np.maximum(1, np.abs(b) / dof))
     middle = np.where(np.isfinite(low), (low + high) / 2, high)
     return np.where(resolved, np.log(np.maximum(mass, 1e-300)), _log_density(middle, students) + log_width)
 
 
 class CategoricalPart:
-    """The probability of each category in each cluster, the unopened one last."""
+    """The predictive of a categorical part: probabilities for each cluster, the unoccupied one last."""
 
     def __init__(self, codes: Array, partition: Array, count: int, pseudocounts: Array) -> None:
         self._codes = codes
-        width = pseudocounts.size + 1  # an empty cell is tallied first, and dropped
+        width = pseudocounts.size + 1  # an empty cell is counted first, and dropped
         counts = np.bincount(partition.astype(int) * width + codes + 1, minlength=(count + 1) * width)
         self._set_weights(counts.reshape(count + 1, width)[:, 1:] + pseudocounts)
 
     def sampled(self, rng: Generator) -> "CategoricalPart":
-        """Each open cluster's probabilities drawn from their Dirichlet posterior."""
+        """Return a copy with each occupied cluster's probabilities drawn from their Dirichlet posterior."""
         other = copy.copy(self)
-        other._set_weights(np.vstack([np.maximum(rng.gamma(self._weights[:-1]), TINY), self._weights[-1]]))
+        other._set_weights(
+            np.vstack([np.maximum(rng.gamma(self._weights[:-1]), MIN_PROBABILITY), self._weights[-1]])
+        )
         return other
 
     def _set_weights(self, weights: Array) -> None:
@@ -136,7 +140,7 @@ class CategoricalPart:
         self._log_probabilities[:, :-1] = np.log(self._weights / self._totals[:, None])
 
     def log_probability(self, codes: Array, left_out: LeftOut | None) -> Array:
-        """(clusters, rows), and 0 where the code is -1."""
+        """Return the log probability of each row's code in each cluster: (clusters, rows), 0 for code -1."""
         table = self._log_probabilities.take(codes, axis=1)
         if left_out is not None:
             rows = np.flatnonzero((codes >= 0) & (self._codes[left_out.rows] >= 0))
@@ -146,23 +150,28 @@ class CategoricalPart:
         return table
 
     def simulate(self, clusters: Array, left_out: LeftOut | None, rng: Generator) -> Array:
-        forgotten = np.full(clusters.size, -1, np.int32)
+        """Draw a category for each row from its cluster in `clusters`, (rows,)."""
+        left_out_codes = np.full(clusters.size, -1, np.int32)
         if left_out is not None:
-            forgotten = np.where(clusters == left_out.clusters, self._codes[left_out.rows], forgotten)
+            left_out_codes = np.where(
+                clusters == left_out.clusters, self._codes[left_out.rows], left_out_codes
+            )
         codes = np.empty(clusters.size, np.int32)
-        batch.draw_categories(self._running, clusters, forgotten, rng.random(clusters.size), codes)
+        query_kernels.draw_categories(
+            self._running, clusters, left_out_codes, rng.random(clusters.size), codes
+        )
         return codes
 
 
-class Predictive(NamedTuple):
-    """A column's parts, put together in the data's own units."""
+class ColumnPredictive(NamedTuple):
+    """The predictive of a whole column, which puts its parts together in the data's own units."""
 
     encoding: Encoding
     real: RealPart | None
     categorical: CategoricalPart | None
 
     def log_likelihoods(self, x: Array, left_out: LeftOut | None) -> tuple[Array, Array]:
-        """log p(x | cluster) as a finite table (clusters, rows), plus a shared term (rows,)."""
+        """Return log p(x | cluster) as two terms: a finite table, (clusters, rows), and a shared (rows,)."""
         codes, reals, log_jacobian = self.encoding.split(x)
         if self.real is None:
             assert self.categorical is not None
@@ -190,6 +199,7 @@ class Predictive(NamedTuple):
         return np.ascontiguousarray(np.where(scored, table, 0)), np.where(possible, 0, -np.inf)
 
     def simulate(self, clusters: Array, left_out: LeftOut | None, rng: Generator) -> Array:
+        """Draw a value for each row from its cluster in `clusters`, (rows,)."""
         codes = self.categorical.simulate(clusters, left_out, rng) if self.categorical else None
         reals = self.real.simulate(clusters, left_out, rng) if self.real else None
         return self.encoding.join(codes, reals)

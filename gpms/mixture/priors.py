@@ -13,42 +13,59 @@ import numpy as np
 
 from ppl.plugin import Array
 
-WITHIN = np.array([0.85, 0.6, 0.35, 0.18, 0.08, 0.025, 0.005, 0.0005])  # v
-DOFS = np.array([2, 4, 12, 48])  # ν; whole numbers, so that one table of log-gammas serves all
+# The grid of v runs from clusters nearly as wide as the column to nearly exact values, and that of ν from
+# clusters of very unequal spread to nearly equal ones. Both are judgments; no tuning is recorded.
+WITHIN = np.array([0.85, 0.6, 0.35, 0.18, 0.08, 0.025, 0.005, 0.0005])
+# The values of ν are whole numbers, so that one table of log-gammas serves all.
+DOFS = np.array([2, 4, 12, 48])
 LEVELS = WITHIN.size
 GRID_SIZE = DOFS.size * LEVELS
 DOF, KAPPA, SCATTER = range(3)  # the rows of `real_grid`
 
+# Stands in place of a position in the grid. States store it, so it is file format.
 FLAT = 255
 
-MOST_CLUSTERS = 250  # in one view, so that a row's cluster fits in a byte
+MAX_CLUSTERS = 250  # in one view, so that a row's cluster fits in a byte
+# The cluster of a row that has none yet.
 UNASSIGNED = 255
 
 
-def real_grid(units: int) -> Array:
-    """ν, κ and the scatter ν v of each prior, (3, GRID_SIZE). Entry g has the ν of DOFS[g // LEVELS].
+def real_grid(groups: int) -> Array:
+    """Return ν, κ and the scatter ν v of each prior, (3, GRID_SIZE), for a table of so many groups.
 
-    Columns that nearly duplicate each other gain so much from very narrow clusters that they leave for a
-    view of their own, and then seem independent of everything else. A wide table has many such columns and
-    much to lose, so there v is raised, until even 16 equal values predict a variance of `floor`.
+    Entry g has the ν of DOFS[g // LEVELS].
+
+    Columns that nearly duplicate each other gain so much from very narrow clusters that they leave for a view
+    of their own, and then seem independent of everything else. A wide table has many such columns and much to
+    lose, so there v is raised, until even 16 equal values predict a variance of `floor`. This was chosen on
+    the Gapminder table of docs/accuracy.md.
     """
-    floor = np.interp(units, [25, 250], [0, 0.08])
+    floor = np.interp(groups, [25, 250], [0, 0.08])
     dof = np.repeat(DOFS, LEVELS)
     least = floor * (dof + 16) / dof
     within = least + (1 - least) * np.tile(WITHIN, DOFS.size)
     return np.array([dof, within / (1 - within), dof * within])
 
 
-def flat_odds(units: int) -> float:
-    """The prior odds of FLAT. The wider the table, the more of it is presumed to be noise."""
-    return min(max(units / 2000, 0.03), 4.0)
+def flat_odds(groups: int) -> float:
+    """Return the prior odds of FLAT. The wider the table, the more of it is presumed to be noise.
+
+    The numbers were chosen on simulated tables with planted relations; see docs/accuracy.md.
+    """
+    return min(max(groups / 2000, 0.03), 4.0)
 
 
 def flat_dof(rows: int) -> float:
-    """A FLAT real part is a Student t about 0 with scale 1: nearly normal, but a far value is not absurd."""
+    """Return the degrees of freedom of a FLAT real part, which is a Student t about 0 with scale 1.
+
+    They grow with the rows, as a predictive's do: nearly normal, but a far value is not absurd.
+    """
     return rows + 2.0
 
 
 def concentrations(categories: int) -> Array:
-    """The grid of β, from clusters that resemble the whole column to clusters of one category."""
+    """Return the grid of β, (LEVELS,), from clusters like the whole column to clusters of one category.
+
+    The ends are judgments; no tuning is recorded.
+    """
     return np.geomspace(16 * categories, 0.03, LEVELS)

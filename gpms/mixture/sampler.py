@@ -1,4 +1,4 @@
-"""Starts chains and advances them."""
+"""Starts the chains of a mixture, and advances them by running each move in turn."""
 
 import math
 import threading
@@ -10,40 +10,46 @@ from numpy.random import Generator
 from scipy.special import gammaln
 
 from gpms.mixture import priors
-from gpms.mixture.chain import Chain, pack, unpack
+from gpms.mixture.chain import ChainArrays, pack, unpack
 from gpms.mixture.clusters import allocate_clusters
-from gpms.mixture.evidence import allocate_tally, draw_priors
-from gpms.mixture.founding import Work, allocate_offers
-from gpms.mixture.planner import Planner
-from gpms.mixture.rows import allocate_seating, move_rows
-from gpms.mixture.splitting import split_and_merge_views
-from gpms.mixture.table import Table, with_rows
-from gpms.mixture.views import move_units
+from gpms.mixture.column_moves import move_columns
+from gpms.mixture.marginal_likelihood import allocate_likelihood_workspace, draw_priors
+from gpms.mixture.new_view import SamplerWorkspace, allocate_view_candidates
+from gpms.mixture.planner import MovePlanner
+from gpms.mixture.row_moves import allocate_row_workspace, move_rows
+from gpms.mixture.table import MixtureData, with_flat_likelihoods
+from gpms.mixture.view_split_merge import split_and_merge_views
 from ppl.plugin import Array, State
 
-_SPLIT_MERGE_ATTEMPTS = 2  # on the rows of each view, in each iteration
-_FIRST_SAMPLE = 500  # rows of a long table that a chain starts on
+# Attempts on the rows of each view in an iteration. The constants here affect only where chains start and how
+# fast they mix. They are judgments; no tuning is recorded.
+_SPLIT_MERGE_ATTEMPTS = 2
+_FIRST_SUBSAMPLE_ROWS = 500  # rows of a long table that a chain starts on
 _ROWS_PER_STAGE = 10_000  # rows × iterations spent on each sample before it is doubled
 _STARTING_PRIOR = priors.LEVELS + 3  # ν = 4, with a fifth of the variance within clusters
+# A position in the grid of β, at which clusters favor a few categories.
 _STARTING_CONCENTRATION = 5
 
 
 class Sampler:
-    """Markov chain Monte Carlo for one table. `rivals[u]` are the units that must not share u's view."""
+    """Markov chain Monte Carlo for one table. `cannot_link[g]` holds the groups barred from g's view."""
 
-    def __init__(self, table: Table, rivals: Sequence[Set[int]]) -> None:
+    def __init__(self, table: MixtureData, cannot_link: Sequence[Set[int]]) -> None:
         self._table = table
-        self._first_rows = cache(partial(with_rows, table))
-        self.rivals = rivals
-        self.units, self.rows = len(rivals), table.reals.shape[1]
-        self._planned: Planner | None = None
+        self._first_rows = cache(partial(with_flat_likelihoods, table))
+        self.cannot_link = cannot_link
+        self.groups, self.rows = len(cannot_link), table.reals.shape[1]
+        self._planned: MovePlanner | None = None
         self._planning = threading.Lock()
         self._per_thread = threading.local()
 
     def start(self, rng: Generator) -> State:
-        """On a long table, work up to all the rows from a sample (Obermeyer, Glidden and Jonas 2014)."""
-        view_of = self._planner().starting_views(rng) if self.units > 1 else np.zeros(1, int)
-        rows = min(self.rows, _FIRST_SAMPLE)
+        """Return a first state.
+
+        On a long table, work up to all the rows from a subsample (Obermeyer, Glidden and Jonas 2014).
+        """
+        view_of = self._planner().starting_views(rng) if self.groups > 1 else np.zeros(1, int)
+        rows = min(self.rows, _FIRST_SUBSAMPLE_ROWS)
         views = view_of.max() + 1
         state: State = {
             "view_of": view_of,
@@ -53,17 +59,17 @@ class Sampler:
             "view_alpha": 1.0,
             **self._starting_priors(),
         }
-        state = self._seat_rows(state, rng)
+        state = self._assign_rows(state, rng)
         while rows < self.rows:
             for _ in range(_ROWS_PER_STAGE // rows):
                 state = self.advance(state, rng)
             added, rows = min(rows, self.rows - rows), min(2 * rows, self.rows)
             grown = np.pad(state["partitions"], ((0, 0), (0, added)), constant_values=priors.UNASSIGNED)
-            state = self._seat_rows(state | {"partitions": grown}, rng)
+            state = self._assign_rows(state | {"partitions": grown}, rng)
         return state
 
     def advance(self, state: State, rng: Generator) -> State:
-        """Apply every move once. Each leaves the posterior invariant."""
+        """Return the state after applying every move once. Each leaves the posterior invariant."""
         chain, work = unpack(state), self._work()
         self.move_rows(chain, _SPLIT_MERGE_ATTEMPTS, rng)
         used = np.flatnonzero(chain.view_sizes)
@@ -71,19 +77,23 @@ class Sampler:
         alphas = draw_concentrations(
             np.append(chain.row_alphas[used], state["view_alpha"]),
             np.append(chain.cluster_counts[used], used.size),
-            np.append(np.full(used.size, chain.partitions.shape[1]), self.units),
+            np.append(np.full(used.size, chain.partitions.shape[1]), self.groups),
             rng,
         )
         chain.row_alphas[used], view_alpha = alphas[:-1], float(alphas[-1])
-        if self.units > 1:
+        if self.groups > 1:
             table = self._rows_of(chain)
             guide, attempts = self._planner().guide(chain.partitions.shape[1], rng)
             split_and_merge_views(table, chain, guide, view_alpha, attempts, work, rng)
-            move_units(table, chain, guide, view_alpha, work, rng)
+            move_columns(table, chain, guide, view_alpha, work, rng)
         return self._finish(chain, view_alpha, rng)
 
     def adapt(self, state: State, partitions: Array, rng: Generator) -> State:
-        """Take over the views of a state from other data. New rows are UNASSIGNED in `partitions`."""
+        """Return a state for this table that keeps the views of one fitted to earlier data.
+
+        `partitions`, (views, rows), holds the earlier clusters of this table's rows, and UNASSIGNED for new
+        rows.
+        """
         known = np.flatnonzero(partitions[0] != priors.UNASSIGNED)
         counts = []
         for partition in partitions:
@@ -93,25 +103,27 @@ class Sampler:
         starting = self._starting_priors()
         # A column may have gained or lost a point mass, and with it a part.
         state |= {name: start for name, start in starting.items() if start.size != state[name].size}
-        return self._seat_rows(state, rng)
+        return self._assign_rows(state, rng)
 
-    def _rows_of(self, chain: Chain) -> Table:
+    def _rows_of(self, chain: ChainArrays) -> MixtureData:
         return self._first_rows(chain.partitions.shape[1])
 
-    def _seat_rows(self, state: State, rng: Generator) -> State:
+    def _assign_rows(self, state: State, rng: Generator) -> State:
         chain = unpack(state)
         self.move_rows(chain, 0, rng)
         return self._finish(chain, state["view_alpha"], rng)
 
-    def move_rows(self, chain: Chain, attempts: int, rng: Generator) -> None:
-        work, units = self._work(), np.argsort(chain.view_of, kind="stable")
-        move_rows(self._table, chain, units, attempts, work.clusters, work.seating, rng)
+    def move_rows(self, chain: ChainArrays, attempts: int, rng: Generator) -> None:
+        """Run a Gibbs sweep and `attempts` split-merge moves on the rows of each view, in place."""
+        work, groups = self._work(), np.argsort(chain.view_of, kind="stable")
+        move_rows(self._table, chain, groups, attempts, work.clusters, work.row_work, rng)
 
-    def _finish(self, chain: Chain, view_alpha: float, rng: Generator) -> State:
-        log_joint = draw_priors(self._rows_of(chain), chain, self._work().tally, rng)
+    def _finish(self, chain: ChainArrays, view_alpha: float, rng: Generator) -> State:
+        """Draw each part's prior, compute the log joint, and return the state to store."""
+        log_joint = draw_priors(self._rows_of(chain), chain, self._work().likelihood, rng)
         used = np.flatnonzero(chain.view_sizes)
         log_joint += used.size * math.log(view_alpha) + gammaln(chain.view_sizes[used]).sum()
-        log_joint += math.lgamma(view_alpha) - math.lgamma(view_alpha + self.units)
+        log_joint += math.lgamma(view_alpha) - math.lgamma(view_alpha + self.groups)
         return pack(chain, view_alpha, float(log_joint - view_alpha - chain.row_alphas[used].sum()))
 
     def _starting_priors(self) -> dict[str, Array]:
@@ -120,29 +132,30 @@ class Sampler:
             "code_priors": np.full(self._table.first_code[-1], _STARTING_CONCENTRATION, np.uint8),
         }
 
-    def _planner(self) -> Planner:
-        """Made on first use, because a database that is opened only for queries never needs its screen."""
+    def _planner(self) -> MovePlanner:
+        """Return the planner. It is made on first use, because queries alone never need its screen."""
         with self._planning:
             if self._planned is None:
-                self._planned = Planner(self._table, self.rivals)
+                self._planned = MovePlanner(self._table, self.cannot_link)
             return self._planned
 
-    def _work(self) -> Work:
+    def _work(self) -> SamplerWorkspace:
         if not hasattr(self._per_thread, "work"):
-            self._per_thread.work = Work(
+            self._per_thread.work = SamplerWorkspace(
                 allocate_clusters(self._table),
-                allocate_seating(self.rows),
-                allocate_tally(self._table),
-                allocate_offers(self.units),
+                allocate_row_workspace(self.rows),
+                allocate_likelihood_workspace(self._table),
+                allocate_view_candidates(self.groups),
             )
         return self._per_thread.work
 
 
-def draw_concentrations(alphas: Array, groups: Array, items: Array, rng: Generator) -> Array:
-    """A Gibbs step for concentrations with Gamma(1, 1) priors, each of a CRP that made `groups` of `items`.
+def draw_concentrations(alphas: Array, cluster_counts: Array, items: Array, rng: Generator) -> Array:
+    """Return concentrations after a Gibbs step, by the auxiliary variable method of Escobar and West (1995).
 
-    This is the auxiliary variable method of Escobar and West (1995).
+    Each has a Gamma(1, 1) prior and belongs to a Chinese restaurant process that divided `items` into
+    `cluster_counts` clusters. All the arrays are (processes,).
     """
     rate = 1 - np.log(rng.beta(alphas + 1, np.maximum(items, 1))) * (items > 0)
-    shape = groups + (rng.random(alphas.size) * (groups + items * rate) <= groups)
+    shape = cluster_counts + (rng.random(alphas.size) * (cluster_counts + items * rate) <= cluster_counts)
     return np.maximum(rng.standard_gamma(shape) / rate, 1e-12)

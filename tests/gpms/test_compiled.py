@@ -1,10 +1,16 @@
 """A kernel is compiled once, says so, and is compiled again only if its folder changes."""
 
+import importlib
+import inspect
 import os
+import pkgutil
 import subprocess
 import sys
 
 import pytest
+from numba.extending import is_jitted
+
+import gpms
 
 MODULE = """
 __name__ = "gpms.example"
@@ -45,3 +51,17 @@ def test_having_nowhere_to_write_is_no_error(run, tmp_path):
     blocked = tmp_path / "__pycache__"
     blocked.touch()  # a file where folders are needed stops even the superuser
     assert run(3, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == (6, 1)
+
+
+def test_compiled_functions_use_no_code_from_another_folder():
+    """The cache watches only a kernel's own folder, so code from elsewhere could go stale unnoticed."""
+    uses = []
+    for found in pkgutil.walk_packages(gpms.__path__, "gpms."):
+        for function in filter(is_jitted, vars(importlib.import_module(found.name)).values()):
+            scope = function.py_func.__globals__
+            for used in map(scope.get, function.py_func.__code__.co_names):
+                origin = used.__name__ if inspect.ismodule(used) else getattr(used, "__module__", "")
+                if origin.startswith("gpms."):
+                    uses.append((scope["__name__"], origin))
+    assert uses
+    assert not [pair for pair in uses if len({module.rpartition(".")[0] for module in pair}) > 1]

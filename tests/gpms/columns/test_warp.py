@@ -41,8 +41,8 @@ def test_a_far_draw_stays_believable(x, positive):
     assert low > 0 or not positive
 
 
-def test_clusters_are_not_bent():
-    assert fit_warp(np.sort(np.append(NORMAL - 10, NORMAL + 10)), positive=False).bend is None
+def test_a_clustered_column_is_only_standardized():
+    assert fit_warp(np.sort(np.append(NORMAL - 10, NORMAL + 10)), positive=False).transform is None
 
 
 @pytest.mark.parametrize(

@@ -8,20 +8,24 @@ import pytest
 from scipy import special, stats
 
 from gpms.full_covariance import prior as priors
-from gpms.full_covariance.chain import Chain, renumber
-from gpms.full_covariance.gaussian import Rows
-from gpms.full_covariance.partition import Cells, log_evidence, tally
-from gpms.full_covariance.prior import Hyperparameters, Levels, draw_clusters
+from gpms.full_covariance.chain import FullCovarianceChain, renumber
+from gpms.full_covariance.gaussian import CensoredRows
+from gpms.full_covariance.marginal_likelihood import (
+    CompletedRows,
+    log_marginal_likelihood,
+    sufficient_statistics,
+)
+from gpms.full_covariance.prior import CategoryLevels, Hyperparameters, draw_clusters
 from gpms.full_covariance.split_merge import split_and_merge
-from gpms.full_covariance.table import Table
+from gpms.full_covariance.table import FullCovarianceData
 
 FALSE_ALARM = 1e-4
-LEVELS = Levels(np.array([0, 0, 0]), np.array([0.5, 0.3, 0.2]))
+LEVELS = CategoryLevels(np.array([0, 0, 0]), np.array([0.5, 0.3, 0.2]))
 FIXED = Hyperparameters(
     1.3, np.array([0.2, -0.1]), 0.2, np.array([[0.6, 0.3], [0.3, 0.5]]), 3.0, np.array([2.0])
 )
 PRIOR = FIXED.prior(LEVELS)
-CELLS = Cells(
+CELLS = CompletedRows(
     np.array([[0.0, 0.1], [0.5, 0.9], [1.6, 0.2], [-1.0, -0.4], [1.2, 1.5]]),
     np.array([[0], [0], [1], [-1], [2]]),
 )
@@ -39,16 +43,18 @@ def log_joint_by_chain_rule(partition):
     """Each row's Chinese restaurant, Student t and categorical predictive, given the rows before it."""
     total = 0.0
     for k in set(partition):
-        center, closeness, scatter, degrees = FIXED.center, FIXED.closeness, 3.0 * FIXED.shape, 3.0
+        center, mean_precision, scatter, degrees = FIXED.center, FIXED.mean_precision, 3.0 * FIXED.shape, 3.0
         counts = 2.0 * LEVELS.shares
         for seen, row in enumerate(np.flatnonzero(np.equal(partition, k))):
             x, (label,) = CELLS.values[row], CELLS.levels[row]
             total += np.log(seen or FIXED.concentration)
-            total += stats.multivariate_t.logpdf(x, center, scatter * (1 + 1 / closeness) / degrees, degrees)
-            scatter = scatter + np.outer(x - center, x - center) * closeness / (closeness + 1)
-            center, closeness, degrees = (
-                (closeness * center + x) / (closeness + 1),
-                closeness + 1,
+            total += stats.multivariate_t.logpdf(
+                x, center, scatter * (1 + 1 / mean_precision) / degrees, degrees
+            )
+            scatter = scatter + np.outer(x - center, x - center) * mean_precision / (mean_precision + 1)
+            center, mean_precision, degrees = (
+                (mean_precision * center + x) / (mean_precision + 1),
+                mean_precision + 1,
                 degrees + 1,
             )
             if label >= 0:
@@ -62,8 +68,11 @@ def log_joints():
     return np.array([log_joint_by_chain_rule(partition) for partition in PARTITIONS])
 
 
-def test_evidence_is_the_product_of_predictives(log_joints):
-    computed = [log_evidence(PRIOR, tally(CELLS, np.array(partition), 3)) for partition in PARTITIONS]
+def test_the_marginal_likelihood_is_the_product_of_predictives(log_joints):
+    computed = [
+        log_marginal_likelihood(PRIOR, sufficient_statistics(CELLS, np.array(partition), 3))
+        for partition in PARTITIONS
+    ]
     np.testing.assert_allclose(computed, log_joints, atol=1e-7)
 
 
@@ -72,9 +81,11 @@ def by_split_merge(assignments, rng):
 
 
 def by_slices(assignments, rng):
-    table = Table(Rows(CELLS.values, CELLS.values, CELLS.levels), np.empty(0, int), LEVELS)
-    chain = Chain(table, CELLS.values, assignments, FIXED)
-    chain.reassign(draw_clusters(PRIOR, LEVELS, tally(CELLS, assignments, 3), rng), rng)
+    table = FullCovarianceData(
+        CensoredRows(CELLS.values, CELLS.values, CELLS.levels), np.empty(0, int), LEVELS
+    )
+    chain = FullCovarianceChain(table, CELLS.values, assignments, FIXED)
+    chain.reassign(draw_clusters(PRIOR, LEVELS, sufficient_statistics(CELLS, assignments, 3), rng), rng)
     return chain.assignments
 
 
@@ -91,12 +102,12 @@ def test_a_move_keeps_the_exact_posterior(move, trials, log_joints):
 def draw_hyperparameters(width, rng):
     rates = rng.exponential(1 / priors.SCALE_RATE, width)
     root = rng.normal(size=(width, width + 1)) / np.sqrt(rates)[:, None]
-    while (closeness := rng.chisquare(1)) > priors.GREATEST_CLOSENESS:
+    while (mean_precision := rng.chisquare(1)) > priors.MAX_MEAN_PRECISION:
         pass
-    likeness = np.exp(rng.uniform(*np.log(priors.LIKENESS_RANGE)))
+    predictive_dof = np.exp(rng.uniform(*np.log(priors.PREDICTIVE_DOF_RANGE)))
     strengths = np.exp(rng.uniform(*np.log(priors.STRENGTH_RANGE), 1))
     return Hyperparameters(
-        rng.exponential(), rng.normal(size=width), closeness, root @ root.T, likeness, strengths
+        rng.exponential(), rng.normal(size=width), mean_precision, root @ root.T, predictive_dof, strengths
     )
 
 
@@ -111,9 +122,9 @@ def draw_chain_from_prior(rng, rows=6, width=3):
     values, labels = np.empty((rows, width)), np.empty((rows, 1), int)
     for k in range(assignments.max() + 1):
         members = np.flatnonzero(assignments == k)
-        covariance = stats.invwishart.rvs(drawn.degrees, drawn.likeness * drawn.shape, random_state=rng)
+        covariance = stats.invwishart.rvs(drawn.degrees, drawn.predictive_dof * drawn.shape, random_state=rng)
         noise = rng.normal(size=(len(members) + 1, width)) @ np.linalg.cholesky(covariance).T
-        values[members] = drawn.center + noise[0] / np.sqrt(drawn.closeness) + noise[1:]
+        values[members] = drawn.center + noise[0] / np.sqrt(drawn.mean_precision) + noise[1:]
         labels[members, 0] = rng.choice(3, len(members), p=rng.dirichlet(drawn.strengths * LEVELS.shares))
     low, high = values.copy(), values.copy()
     high[:, 1:] = 2 * np.maximum(np.ceil(values[:, 1:] / 2), 0)
@@ -121,7 +132,12 @@ def draw_chain_from_prior(rng, rows=6, width=3):
     for cell in [(0, 0), (0, 1), (1, 2), (2, 0)]:
         low[cell] = high[cell] = np.nan
     labels[3] = -1
-    return Chain(Table(Rows(low, high, labels), np.array([1, 2]), LEVELS), values, assignments, drawn)
+    return FullCovarianceChain(
+        FullCovarianceData(CensoredRows(low, high, labels), np.array([1, 2]), LEVELS),
+        values,
+        assignments,
+        drawn,
+    )
 
 
 def summarize(chain):
@@ -136,7 +152,9 @@ def summarize(chain):
         | (labels < 0)
     )
     return [
-        *np.log([drawn.concentration, drawn.closeness, drawn.likeness, *drawn.strengths, *deviations]),
+        *np.log(
+            [drawn.concentration, drawn.mean_precision, drawn.predictive_dof, *drawn.strengths, *deviations]
+        ),
         *drawn.center**2,
         *gaps**2,
         clusters,

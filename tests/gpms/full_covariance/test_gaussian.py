@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from gpms.full_covariance.gaussian import Clusters, Rows, complete, weigh_clusters
+from gpms.full_covariance.gaussian import CensoredRows, GaussianClusters, complete, weigh_clusters
 
 MEANS = np.array([[0.0, 1.0, -1.0, 0.5], [1.0, -1.0, 0.0, 0.0]])
 COVARIANCES = np.array([0.3 * np.eye(4) + 0.7, (-0.6) ** np.abs(np.subtract.outer(range(4), range(4)))])
 PROBABILITIES = np.array([[0.2, 0.8], [0.9, 0.1]])
 WEIGHTS = np.array([0.3, 0.7])
-CLUSTERS = Clusters(
+CLUSTERS = GaussianClusters(
     MEANS, np.linalg.inv(COVARIANCES), -np.linalg.slogdet(COVARIANCES)[1], np.log(PROBABILITIES)
 )
 
@@ -20,7 +20,7 @@ def weigh(rows, uniforms=None):
 
 
 def repeated(low, high, n):
-    return Rows(np.tile(low, (n, 1)), np.tile(high, (n, 1)), np.full((n, 1), -1))
+    return CensoredRows(np.tile(low, (n, 1)), np.tile(high, (n, 1)), np.full((n, 1), -1))
 
 
 def given_first(k, value):
@@ -41,7 +41,7 @@ def test_every_pattern_of_empty_cells_has_its_marginal_density():
             expected[row, k] += marginal.logpdf(x[row, seen])
         if labels[row, 0] >= 0:
             expected[row, k] += np.log(PROBABILITIES[k, labels[row, 0]])
-    twice = Rows(*(np.repeat(field, 2, axis=0) for field in (x, x, labels)))
+    twice = CensoredRows(*(np.repeat(field, 2, axis=0) for field in (x, x, labels)))
     np.testing.assert_allclose(weigh(twice)[1], special.logsumexp(expected, axis=1).repeat(2), atol=1e-12)
 
 

@@ -47,7 +47,7 @@ def real_likelihoods(x, partition):
 
 @cache
 def _cluster_likelihoods(values):
-    grid = priors.real_grid(units=1).T  # that of any narrow table
+    grid = priors.real_grid(groups=1).T  # that of any narrow table
     shapes = [(dof, scatter / dof * (np.eye(len(values)) + 1 / kappa)) for dof, kappa, scatter in grid]
     return np.array([stats.multivariate_t(shape=shape, df=dof).pdf(values) for dof, shape in shapes])
 
@@ -78,11 +78,11 @@ def _mix(likelihoods, flat, flat_odds):
     return joint.sum(), joint / joint.sum()
 
 
-def unit_evidence(table, unit, partition):
+def group_marginal_likelihood(table, group, partition):
     evidence = 1.0
-    for part in range(*table.first_real[unit : unit + 2]):
+    for part in range(*table.first_real[group : group + 2]):
         evidence *= real_posterior(table, part, partition)[0]
-    for part in range(*table.first_code[unit : unit + 2]):
+    for part in range(*table.first_code[group : group + 2]):
         frequencies = table.frequencies[slice(*table.first_category[part : part + 2])]
         codes = table.codes[part]
         likelihoods, flat = (
@@ -94,33 +94,35 @@ def unit_evidence(table, unit, partition):
 
 
 def features(views, row_partitions):
-    """What the tests count in a state: its views, and each unit's partition and number of companions."""
+    """What the tests count in a state: its views, and each group's partition and number of companions."""
     yield "views", views
-    for unit, partition in enumerate(row_partitions):
-        yield "rows", unit, partition
-        yield "clusters and companions", unit, max(partition) + 1, views.count(views[unit])
+    for group, partition in enumerate(row_partitions):
+        yield "rows", group, partition
+        yield "clusters and companions", group, max(partition) + 1, views.count(views[group])
 
 
-def posterior(table, rivals):
+def posterior(table, cannot_link):
     """The exact mean of each feature, of the concentrations, and of the first real part's prior."""
-    units, all_rows = len(rivals), partitions(table.reals.shape[1])
-    evidence = {(u, rows): unit_evidence(table, u, rows) for u in range(units) for rows in all_rows}
+    groups, all_rows = len(cannot_link), partitions(table.reals.shape[1])
+    evidence = {
+        (u, rows): group_marginal_likelihood(table, u, rows) for u in range(groups) for rows in all_rows
+    }
     first_priors = {rows: real_posterior(table, 0, rows)[1] for rows in all_rows}
     means, total = defaultdict(float), 0.0
-    for views in partitions(units):
-        if any(views[unit] == views[rival] for unit in range(units) for rival in rivals[unit]):
+    for views in partitions(groups):
+        if any(views[group] == views[excluded] for group in range(groups) for excluded in cannot_link[group]):
             continue
         for by_view in itertools.product(all_rows, repeat=max(views) + 1):
-            by_unit = [by_view[view] for view in views]
+            by_group = [by_view[view] for view in views]
             weight = crp(views) * math.prod(map(crp, by_view))
-            weight *= math.prod(evidence[pair] for pair in enumerate(by_unit))
+            weight *= math.prod(evidence[pair] for pair in enumerate(by_group))
             total += weight
-            for feature in features(views, by_unit):
+            for feature in features(views, by_group):
                 means[feature] += weight
             means["view alpha"] += weight * crp(views, 1) / crp(views)
-            means["row alpha"] += weight * crp(by_unit[0], 1) / crp(by_unit[0])
+            means["row alpha"] += weight * crp(by_group[0], 1) / crp(by_group[0])
             for prior, probability in zip(
-                [*range(priors.GRID_SIZE), priors.FLAT], first_priors[by_unit[0]], strict=True
+                [*range(priors.GRID_SIZE), priors.FLAT], first_priors[by_group[0]], strict=True
             ):
                 means["prior", prior] += weight * probability
     return {feature: mean / total for feature, mean in means.items()}

@@ -2,7 +2,15 @@ import numba
 import numpy as np
 import pytest
 
-from gpms.mixture.clusters import PRIOR, allocate_clusters, copy, read_row, score, select, update
+from gpms.mixture.clusters import (
+    PRIOR,
+    allocate_clusters,
+    copy_cluster,
+    read_row,
+    score_row,
+    select_view,
+    update_cluster,
+)
 from gpms.mixture.table import build_table
 from ppl.plugin import StatType, Variable
 from tests.gpms.mixture import oracle
@@ -10,14 +18,14 @@ from tests.gpms.mixture import oracle
 
 @numba.njit
 def score_after(table, real_priors, code_priors, clusters, added, removed, scored):
-    shape = select(table, np.zeros(1, np.int64), real_priors, code_priors, clusters)
-    copy(shape, clusters, PRIOR, 0)
+    layout = select_view(table, np.zeros(1, np.int64), real_priors, code_priors, clusters)
+    copy_cluster(layout, clusters, PRIOR, 0)
     for rows, sign in ((added, 1.0), (removed, -1.0)):
         for row in rows:
-            read_row(table, shape, clusters, row)
-            update(shape, clusters, 0, sign)
-    read_row(table, shape, clusters, scored)
-    return score(shape, clusters, 0)
+            read_row(table, layout, clusters, row)
+            update_cluster(layout, clusters, 0, sign)
+    read_row(table, layout, clusters, scored)
+    return score_row(layout, clusters, 0)
 
 
 def test_scores_are_the_oracles_after_rows_come_and_go():
@@ -25,10 +33,10 @@ def test_scores_are_the_oracles_after_rows_come_and_go():
     data = {f"x{i}": rng.standard_normal(n) for i in range(11)}  # more than one vector holds
     data |= {f"label{i}": rng.integers(3, size=n) for i in range(2)}
     data = {name: np.where(rng.random(n) < 0.2, np.nan, x) for name, x in data.items()}
-    unit = [
+    group = [
         Variable(name, StatType.NOMINAL, (0, 1, 2)) if "label" in name else Variable(name) for name in data
     ]
-    table = build_table([unit], data, np.arange(n))[0]
+    table = build_table([group], data, np.arange(n))[0]
     real_priors, code_priors = rng.integers(32, size=11), rng.integers(8, size=2)
 
     def log_likelihood(rows):

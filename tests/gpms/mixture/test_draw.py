@@ -47,8 +47,8 @@ def data():
 
 @pytest.fixture(scope="module")
 def encoded(data):
-    units = [[Variable(name, StatType(kind), (0, 1, 2))] for name, kind in STATTYPES.items()]
-    return build_table(units, data, np.arange(ROWS))
+    groups = [[Variable(name, StatType(kind), (0, 1, 2))] for name, kind in STATTYPES.items()]
+    return build_table(groups, data, np.arange(ROWS))
 
 
 @pytest.fixture(scope="module")
@@ -73,9 +73,9 @@ def density(draw, name, x, **given):
 
 
 @pytest.mark.parametrize("forgotten", [None, 0, 1, 2, ROWS - 1])
-def test_the_density_is_a_ratio_of_the_oracles_marginal_likelihoods(draw, encoded, forgotten):
+def test_the_density_is_a_ratio_of_the_oracles_marginal_likelihoods(draw, encoded, left_out):
     table, by_name = encoded
-    x, label, kept = by_name["x"], by_name["label"], np.arange(ROWS) != forgotten
+    x, label, kept = by_name["x"], by_name["label"], np.arange(ROWS) != left_out
     _, z, log_jacobian = x.encoding.split(np.array([1.5]))
 
     def likelihood(reals, codes, partition):
@@ -90,9 +90,9 @@ def test_the_density_is_a_ratio_of_the_oracles_marginal_likelihoods(draw, encode
     expected = (
         np.log(np.average(joints, weights=weights) / likelihood(reals, codes, partition)) + log_jacobian
     )
-    subject = draw if forgotten is None else draw.leaving_out(np.full(9, forgotten))
+    queried = draw if left_out is None else draw.leaving_out(np.full(9, left_out))
     # Nine rows pass through both the vector and the scalar loops.
-    np.testing.assert_allclose(subject.logpdf(columns(9, x=1.5, label=1), {}), expected[0], rtol=1e-9)
+    np.testing.assert_allclose(queried.logpdf(columns(9, x=1.5, label=1), {}), expected[0], rtol=1e-9)
 
 
 @pytest.mark.parametrize("given", [{}, {"label": 1}])
@@ -114,13 +114,13 @@ def test_densities_integrate_to_one_and_draws_fit_them(draw, encoded, name, give
 
 @pytest.mark.parametrize("forgotten", [None, ROWS - 1])
 @pytest.mark.parametrize(("name", "values"), [("count", 5000), ("label", 3), ("flat label", 3)])
-def test_probabilities_sum_to_one_and_draws_fit_them(draw, name, values, forgotten):
-    def subject(n):
-        return draw if forgotten is None else draw.leaving_out(np.full(n, forgotten))
+def test_probabilities_sum_to_one_and_draws_fit_them(draw, name, values, left_out):
+    def queried(n):
+        return draw if left_out is None else draw.leaving_out(np.full(n, left_out))
 
-    probabilities = density(subject(values), name, np.arange(float(values)), size=8)
+    probabilities = density(queried(values), name, np.arange(float(values)), size=8)
     assert probabilities.sum() == pytest.approx(1, abs=1e-5)
-    drawn = subject(DRAWS).simulate([name], columns(DRAWS, size=8), DRAWS, np.random.default_rng(2))[name]
+    drawn = queried(DRAWS).simulate([name], columns(DRAWS, size=8), DRAWS, np.random.default_rng(2))[name]
     assert np.array_equal(drawn, np.abs(drawn.round()))
     common = np.flatnonzero(probabilities * DRAWS > 20)
     counts, expected = np.bincount(drawn.astype(int), minlength=values)[common], probabilities[common] * DRAWS

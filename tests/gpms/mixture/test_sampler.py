@@ -8,7 +8,7 @@ from scipy import special, stats
 
 from gpms.mixture import planner, sampler
 from gpms.mixture.chain import unpack
-from gpms.mixture.evidence import allocate_tally, draw_priors
+from gpms.mixture.marginal_likelihood import allocate_likelihood_workspace, draw_priors
 from gpms.mixture.table import build_table
 from ppl.plugin import StatType, Variable
 from tests.gpms.mixture import oracle
@@ -27,20 +27,20 @@ COLUMNS = {
 }
 
 
-def tiny_table(units, rows):
+def tiny_table(groups, rows):
     variables = {name: Variable(name, stattype, ("a", "b", "c")) for name, (stattype, _) in COLUMNS.items()}
     data = {name: np.array(values[:rows], float) for name, (_, values) in COLUMNS.items()}
-    return build_table([[variables[name] for name in unit] for unit in units], data, np.arange(rows))[0]
+    return build_table([[variables[name] for name in group] for group in groups], data, np.arange(rows))[0]
 
 
 def describe(state):
     views = state["view_of"].tolist()
-    by_unit = [oracle.canonical(state["partitions"][view].tolist()) for view in views]
-    return oracle.canonical(views), by_unit
+    by_group = [oracle.canonical(state["partitions"][view].tolist()) for view in views]
+    return oracle.canonical(views), by_group
 
 
-def assert_samples_posterior(table, rivals, seed):
-    rng, chain = np.random.default_rng(seed), sampler.Sampler(table, rivals)
+def assert_samples_posterior(table, cannot_link, seed):
+    rng, chain = np.random.default_rng(seed), sampler.Sampler(table, cannot_link)
     state, sums = chain.start(rng), defaultdict(lambda: np.zeros(BATCHES + 1))
     for step in range((BATCHES + 1) * BATCH_SIZE):
         state, batch = chain.advance(state, rng), step // BATCH_SIZE
@@ -50,7 +50,7 @@ def assert_samples_posterior(table, rivals, seed):
         sums["row alpha"][batch] += state["row_alphas"][state["view_of"][0]]
         sums["prior", state["real_priors"][0]][batch] += 1
 
-    exact = oracle.posterior(table, rivals)
+    exact = oracle.posterior(table, cannot_link)
     assert set(sums) <= set(exact)
     # Batch means are near enough to normal only for features seen a few times in each batch.
     common = [feature for feature, mean in exact.items() if mean * BATCH_SIZE > 5 and abs(mean - 1) > 1e-9]
@@ -73,37 +73,37 @@ def test_splits_and_merges_of_rows_when_they_outnumber_other_moves(monkeypatch):
     assert_samples_posterior(tiny_table([["x", "label"]], 5), [set()], seed=2)
 
 
-def test_group_moves_when_few_views_are_offered(monkeypatch):
+def test_subset_moves_when_few_views_are_candidates(monkeypatch):
     monkeypatch.setattr("gpms.mixture.neighbors._NEIGHBORS", 2)
-    monkeypatch.setattr(planner, "_STRANGERS", 1)
-    monkeypatch.setattr(planner, "_GROUP_RATE", 1.0)
+    monkeypatch.setattr(planner, "_NON_NEIGHBOR_VIEWS", 1)
+    monkeypatch.setattr(planner, "_SUBSET_RATE", 1.0)
     table = tiny_table([["x"], ["y"], ["label"], ["flag"], ["count"]], 3)
     assert_samples_posterior(table, [set()] * 5, seed=3)
 
 
-def test_group_moves_when_little_else_changes_the_number_of_views(monkeypatch):
+def test_subset_moves_when_little_else_changes_the_number_of_views(monkeypatch):
     monkeypatch.setattr(planner, "_NEW_VIEW_RATE", 0.03)
-    monkeypatch.setattr(planner, "_GROUP_RATE", 1.0)
+    monkeypatch.setattr(planner, "_SUBSET_RATE", 1.0)
     monkeypatch.setattr(sampler, "split_and_merge_views", lambda *_: None)
     assert_samples_posterior(tiny_table([["x"], ["y"], ["label"], ["count"]], 3), [set()] * 4, seed=8)
 
 
 def test_splits_and_merges_of_views_alone(monkeypatch):
     monkeypatch.setattr("gpms.mixture.neighbors._NEIGHBORS", 2)
-    monkeypatch.setattr(planner, "_PROMISING", -10.0)
+    monkeypatch.setattr(planner, "_WEAK_LINK", -10.0)
     monkeypatch.setattr(planner, "_SPLIT_MERGE_RATE", 3)
-    monkeypatch.setattr(sampler, "move_units", lambda *_: None)
+    monkeypatch.setattr(sampler, "move_columns", lambda *_: None)
     table = tiny_table([["x"], ["y"], ["label"], ["flag"], ["count"]], 3)
     assert_samples_posterior(table, [{4}, set(), set(), set(), {0}], seed=6)
 
 
-def test_units_that_must_be_together_or_apart(monkeypatch):
-    monkeypatch.setattr(planner, "_GROUP_RATE", 1.0)
+def test_must_link_and_cannot_link_constraints(monkeypatch):
+    monkeypatch.setattr(planner, "_SUBSET_RATE", 1.0)
     table = tiny_table([["x", "flag"], ["y"], ["label"], ["count"]], 3)
     assert_samples_posterior(table, [{1}, {0}, set(), set()], seed=4)
 
 
-def test_the_evidence_of_many_clusters_under_a_wide_tables_priors():
+def test_the_marginal_likelihood_of_many_clusters_under_a_wide_tables_priors():
     rng, names = np.random.default_rng(7), [f"v{i}" for i in range(300)]
     data = dict(zip(names, rng.standard_normal((300, 80)), strict=True))
     table, partition = (
@@ -124,7 +124,9 @@ def test_the_evidence_of_many_clusters_under_a_wide_tables_priors():
         for dof, kappa, scatter in table.grid.T
     ]
     expected = special.logsumexp(by_prior, axis=0, b=1 / len(by_prior)).sum() + oracle.log_crp(partition, 1)
-    assert draw_priors(never_flat, chain, allocate_tally(table), rng) == pytest.approx(expected, rel=1e-10)
+    assert draw_priors(never_flat, chain, allocate_likelihood_workspace(table), rng) == pytest.approx(
+        expected, rel=1e-10
+    )
 
 
 def test_the_log_joint_is_the_oracles():
@@ -133,9 +135,11 @@ def test_the_log_joint_is_the_oracles():
     state = chain.start(rng)
     for _ in range(20):
         state = chain.advance(state, rng)
-        views, by_unit = describe(state)
+        views, by_group = describe(state)
         expected = oracle.log_crp(views, state["view_alpha"]) - state["view_alpha"]
         for partition, alpha in zip(state["partitions"], state["row_alphas"], strict=True):
             expected += oracle.log_crp(partition, alpha) - alpha
-        expected += sum(np.log(oracle.unit_evidence(table, *pair)) for pair in enumerate(by_unit))
+        expected += sum(
+            np.log(oracle.group_marginal_likelihood(table, *pair)) for pair in enumerate(by_group)
+        )
         assert state["log_joint"] == pytest.approx(expected, abs=1e-8)

@@ -1,4 +1,4 @@
-"""The Dirichlet process mixture model."""
+"""The DPMM GPM, which passes each call to the mixture that its option `covariance` selects."""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -6,6 +6,7 @@ from typing import Literal
 from numpy.random import Generator
 
 from gpms.crosscat import CrossCat
+from gpms.validation import check_outputs_only
 from ppl.plugin import GPM, Array, Columns, Draw, Error, State, Variable
 
 
@@ -27,18 +28,12 @@ class DPMM(GPM):
         covariance: Literal["diagonal", "full"] = "diagonal",
     ) -> None:
         super().__init__(outputs, inputs, data)
-        if inputs:
-            raise Error(
-                f"dpmm takes no inputs, but is GIVEN {inputs[0].name!r}. Make that one of its variables and"
-                " condition on it in the query, or use a regression."
-            )
-        if not outputs:
-            raise Error("dpmm needs at least one variable to model.")
+        check_outputs_only(self.name, outputs, inputs)
         self._mixture: GPM
         if covariance == "diagonal":
             self._mixture = CrossCat(outputs, (), data, dependent=[[variable.name for variable in outputs]])
         elif covariance == "full":
-            from gpms.full_covariance.model import FullCovarianceMixture  # it loads numba
+            from gpms.full_covariance.gpm import FullCovarianceMixture  # it loads numba
 
             self._mixture = FullCovarianceMixture(outputs, (), data)
         else:

@@ -1,4 +1,4 @@
-"""Eight float64 values that compiled code treats as one, with +, -, *, /, `log` and `exp`.
+"""A SIMD vector of eight float64 values for compiled code, with +, -, *, /, `log` and `exp`.
 
 Numba vectorizes neither logarithms nor loops as short as those over a view's columns. LLVM maps these
 vectors to whatever registers the machine has.
@@ -21,36 +21,36 @@ intrinsic: Callable[[Any], Any] = extending.intrinsic
 
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
-_LANE = ir.IntType(32)
+_INT32 = ir.IntType(32)
 _FUSED = ("contract",)
 _MANTISSA_BITS = 52
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 
 
-class _LanesType(types.Type):
+class _VectorType(types.Type):
     def __init__(self) -> None:
-        super().__init__(name="Lanes")
+        super().__init__(name="SimdVector")
 
 
-_lanes = _LanesType()
+_vector = _VectorType()
 
 
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes_type: Any) -> None:
-        super().__init__(manager, lanes_type, _FLOATS)
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector_type: Any) -> None:
+        super().__init__(manager, vector_type, _FLOATS)
 
 
 def _operation(result: Any, emit: Callable[..., Any], *argument_types: Any) -> tuple[Any, Callable[..., Any]]:
-    """Type an intrinsic. `emit` gets an array as a pointer to its first element and a float in every lane."""
+    """Type an intrinsic. `emit` gets an array as a pointer to its first element and a float as a vector."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         def lower(kind: Any, value: Any) -> Any:
             if isinstance(kind, types.Array):
                 return context.make_array(kind)(context, builder, value).data
             if isinstance(kind, types.Float):
-                first = builder.insert_element(_FLOATS(ir.Undefined), value, _LANE(0))
-                return builder.shuffle_vector(first, first, ir.VectorType(_LANE, WIDTH)(None))
+                first = builder.insert_element(_FLOATS(ir.Undefined), value, _INT32(0))
+                return builder.shuffle_vector(first, first, ir.VectorType(_INT32, WIDTH)(None))
             return value
 
         emitted = emit(builder, *map(lower, signature.args, values))
@@ -72,7 +72,7 @@ def _integers(value: int) -> Any:
 
 
 def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
-    """Σ coefficients[i] x^i by Estrin's scheme, whose chains of dependent operations are short."""
+    """Emit Σ coefficients[i] x^i by Estrin's scheme, whose chains of dependent operations are short."""
     terms = [_floats(coefficient) for coefficient in coefficients]
     while len(terms) > 1:
         pairs = zip(terms[::2], terms[1::2], strict=False)
@@ -83,9 +83,9 @@ def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
 
 def _reduce(builder: Any, x: Any, combine: Callable[[Any, Any], Any]) -> Any:
     for step in (4, 2, 1):
-        partners = ir.VectorType(_LANE, WIDTH)([lane ^ step for lane in range(WIDTH)])
+        partners = ir.VectorType(_INT32, WIDTH)([element ^ step for element in range(WIDTH)])
         x = combine(x, builder.shuffle_vector(x, x, partners))
-    return builder.extract_element(x, _LANE(0))
+    return builder.extract_element(x, _INT32(0))
 
 
 def _larger(builder: Any, a: Any, b: Any) -> Any:
@@ -94,13 +94,13 @@ def _larger(builder: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def load(_: Any, array: Any, start: Any) -> Any:
-    """`array.flat[start : start + WIDTH]` of a contiguous float64 array."""
-    return _operation(_lanes, lambda b, data, at: b.load(_address(b, data, at), align=8), array, types.intp)
+    """Return the vector `array.flat[start : start + WIDTH]` of a contiguous float64 array."""
+    return _operation(_vector, lambda b, data, at: b.load(_address(b, data, at), align=8), array, types.intp)
 
 
 @intrinsic
 def store(_: Any, array: Any, start: Any, x: Any) -> Any:
-    """The reverse of `load`."""
+    """Write the vector x to `array.flat[start : start + WIDTH]`."""
 
     def emit(builder: Any, data: Any, at: Any, value: Any) -> None:
         builder.store(value, _address(builder, data, at), align=8)
@@ -110,52 +110,53 @@ def store(_: Any, array: Any, start: Any, x: Any) -> Any:
 
 @intrinsic
 def gather(_: Any, array: Any, shift: Any, positions: Any, start: Any) -> Any:
-    """`array.flat[shift + positions[start : start + WIDTH]]`."""
+    """Return the vector `array.flat[shift + positions[start : start + WIDTH]]`."""
 
     def emit(builder: Any, data: Any, by: Any, where: Any, at: Any) -> Any:
         data, where, x = builder.gep(data, [by]), builder.gep(where, [at]), _FLOATS(ir.Undefined)
-        for lane in range(WIDTH):
-            position = builder.load(builder.gep(where, [cgutils.intp_t(lane)]))
-            x = builder.insert_element(x, builder.load(builder.gep(data, [position])), _LANE(lane))
+        for element in range(WIDTH):
+            position = builder.load(builder.gep(where, [cgutils.intp_t(element)]))
+            x = builder.insert_element(x, builder.load(builder.gep(data, [position])), _INT32(element))
         return x
 
-    return _operation(_lanes, emit, array, types.intp, positions, types.intp)
+    return _operation(_vector, emit, array, types.intp, positions, types.intp)
 
 
 @intrinsic
 def repeat(_: Any, value: Any) -> Any:
-    """A float in every lane."""
-    return _operation(_lanes, lambda builder, x: x, types.float64)
+    """Return a vector with `value` in every element."""
+    return _operation(_vector, lambda builder, x: x, types.float64)
 
 
 @intrinsic
 def if_present(_: Any, x: Any, then: Any, otherwise: Any) -> Any:
-    """`np.where(np.isnan(x), otherwise, then)`."""
+    """Return `np.where(np.isnan(x), otherwise, then)` as a vector."""
     return _operation(
-        _lanes, lambda b, x, *ab: b.select(b.fcmp_ordered("ord", x, x), *ab), x, then, otherwise
+        _vector, lambda b, x, *ab: b.select(b.fcmp_ordered("ord", x, x), *ab), x, then, otherwise
     )
 
 
 @intrinsic
 def maximum(_: Any, a: Any, b: Any) -> Any:
-    return _operation(_lanes, _larger, a, b)
+    """Return the larger of two vectors in each element."""
+    return _operation(_vector, _larger, a, b)
 
 
 @intrinsic
 def total(_: Any, x: Any) -> Any:
-    """The sum of the lanes."""
+    """Return the sum of a vector's elements."""
     return _operation(types.float64, lambda builder, x: _reduce(builder, x, builder.fadd), x)
 
 
 @intrinsic
 def largest(_: Any, x: Any) -> Any:
-    """The greatest of the lanes."""
+    """Return the largest of a vector's elements."""
     return _operation(types.float64, lambda b, x: _reduce(b, x, lambda p, q: _larger(b, p, q)), x)
 
 
 @intrinsic
 def log(_: Any, x: Any) -> Any:
-    """The logarithm of positive normal numbers, to a relative error below 1e-13."""
+    """Return the logarithm of positive normal numbers, to a relative error below 1e-13."""
 
     def emit(builder: Any, x: Any) -> Any:
         # x = 2^e m with m within a factor √2 of 1, and log m = 2 atanh s for s = (m - 1) / (m + 1).
@@ -164,16 +165,16 @@ def log(_: Any, x: Any) -> Any:
         m = builder.bitcast(builder.sub(bits, builder.shl(e, shift)), _FLOATS)
         s = builder.fdiv(builder.fsub(m, _floats(1)), builder.fadd(m, _floats(1)))
         series = _polynomial(builder, builder.fmul(s, s), [2 / (2 * i + 1) for i in range(8)])
-        whole = builder.sitofp(builder.trunc(e, ir.VectorType(_LANE, WIDTH)), _FLOATS)
+        whole = builder.sitofp(builder.trunc(e, ir.VectorType(_INT32, WIDTH)), _FLOATS)
         whole = builder.fmul(whole, _floats(math.log(2)))
         return builder.fadd(whole, builder.fmul(s, series, flags=_FUSED), flags=_FUSED)
 
-    return _operation(_lanes, emit, x)
+    return _operation(_vector, emit, x)
 
 
 @intrinsic
 def exp(_: Any, x: Any) -> Any:
-    """The exponential of numbers up to 700, to a relative error below 1e-12. Below -600 it is 0."""
+    """Return the exponential of numbers up to 700, to a relative error below 1e-12. Below -600 it is 0."""
 
     def emit(builder: Any, x: Any) -> Any:
         # x = e log 2 + r. Adding 1.5 × 2^52 rounds e to an integer and leaves it in the low bits.
@@ -186,21 +187,21 @@ def exp(_: Any, x: Any) -> Any:
         power = builder.bitcast(builder.add(builder.bitcast(series, _INTEGERS), e), _FLOATS)
         return builder.select(builder.fcmp_ordered(">", x, _floats(-600)), power, _floats(0))
 
-    return _operation(_lanes, emit, x)
+    return _operation(_vector, emit, x)
 
 
 def _define(symbols: tuple[Any, ...], instruction: str) -> None:
-    """Give an arithmetic operator its meaning between lanes, or between lanes and a float."""
+    """Give an arithmetic operator its meaning between vectors, or between a vector and a float."""
 
     @intrinsic
     def apply(_: Any, a: Any, b: Any) -> Any:
-        kinds = (kind if kind == _lanes else types.float64 for kind in (a, b))
+        kinds = (kind if kind == _vector else types.float64 for kind in (a, b))
         return _operation(
-            _lanes, lambda builder, *ab: getattr(builder, instruction)(*ab, flags=_FUSED), *kinds
+            _vector, lambda builder, *ab: getattr(builder, instruction)(*ab, flags=_FUSED), *kinds
         )
 
     def choose(a, b):  # type: ignore[no-untyped-def]  # numba wants the signature of the lambda
-        return (lambda a, b: apply(a, b)) if _lanes in (a, b) else None
+        return (lambda a, b: apply(a, b)) if _vector in (a, b) else None
 
     for symbol in symbols:
         overload(symbol, jit_options={"forceinline": True})(choose)

@@ -1,18 +1,31 @@
-"""The GPM: it starts chains, and turns them into states and back."""
+"""The full-covariance GPM, which starts chains and converts them to and from stored states."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from gpms.full_covariance.chain import Chain, renumber
+from gpms.full_covariance.chain import FullCovarianceChain, renumber
 from gpms.full_covariance.draw import FullCovarianceDraw
+from gpms.full_covariance.initialization import resume, start
 from gpms.full_covariance.prior import Hyperparameters
-from gpms.full_covariance.start import resume, start
 from gpms.full_covariance.table import lay_out
 from ppl.plugin import GPM, Array, Columns, Draw, Error, State, StatType, Variable
 
-_UNOPENED_CLUSTERS = 2
-_MOST_NUMERICAL = 100
+# A draw truncates the Dirichlet process to this many clusters beyond the occupied ones. Together they weigh
+# only about α / (rows + α), so few are needed. A judgment; no tuning is recorded.
+_UNOCCUPIED_CLUSTERS = 2
+# A limit on time, which grows with the square of this for each row and its cube for each cluster.
+_MAX_NUMERICAL = 100
+
+# The key under which a state holds each field of `Hyperparameters`. The keys are file format.
+_STORED_KEYS = {
+    "concentration": "concentration",
+    "center": "center",
+    "mean_precision": "closeness",
+    "shape": "shape",
+    "predictive_dof": "likeness",
+    "strengths": "strengths",
+}
 
 
 class FullCovarianceMixture(GPM):
@@ -23,9 +36,9 @@ class FullCovarianceMixture(GPM):
     def __init__(self, outputs: Sequence[Variable], inputs: Sequence[Variable], data: Columns) -> None:
         super().__init__(outputs, inputs, data)
         numerical = sum(variable.stattype is not StatType.NOMINAL for variable in outputs)
-        if numerical > _MOST_NUMERICAL:
+        if numerical > _MAX_NUMERICAL:
             raise Error(
-                f"dpmm(covariance = 'full') takes at most {_MOST_NUMERICAL} numerical variables, but has"
+                f"dpmm(covariance = 'full') takes at most {_MAX_NUMERICAL} numerical variables, but has"
                 f" {numerical}. Give it those of your question, as in (x, y, z) ~ dpmm(covariance = 'full')."
             )
         if not len(data[outputs[0].name]):
@@ -43,16 +56,19 @@ class FullCovarianceMixture(GPM):
 
     def draw(self, state: State) -> Draw:
         chain = self._restore(state)
-        log_weights, clusters = chain.draw_mixture(_UNOPENED_CLUSTERS, np.random.default_rng(state["seed"]))
+        log_weights, clusters = chain.draw_mixture(_UNOCCUPIED_CLUSTERS, np.random.default_rng(state["seed"]))
         return FullCovarianceDraw(self._columns, log_weights, clusters, state["assignments"])
 
     def iterations(self) -> int:
-        """Filled-in cells side with the partition that they were drawn from, which slows the chain."""
+        """Return 100 to 200, more with more hidden cells. The numbers are judgments.
+
+        Imputed cells favor the partition that they were drawn from, which slows the chain.
+        """
         hidden_share = self._hidden.mean() if self._hidden.size else 0.0
         return int(min(100 + 200 * hidden_share, 200))
 
     def log_joint(self, state: State) -> float:
-        """The part of it that tells chains apart: the likelihood of the data under the last sweep's mixture.
+        """Return the log likelihood of the data under the last sweep's mixture, in place of the log joint.
 
         The partition is summed out. Its own probability swings by hundreds whenever two clusters overlap,
         although the distribution of new rows stays the same.
@@ -68,17 +84,23 @@ class FullCovarianceMixture(GPM):
         assignments[kept] = renumber(state["assignments"][earlier_rows[kept]])
         return self._save(resume(self._table, assignments, rng), rng)
 
-    def _save(self, chain: Chain, rng: np.random.Generator) -> State:
+    def _save(self, chain: FullCovarianceChain, rng: np.random.Generator) -> State:
         return {
             "assignments": chain.assignments.astype(np.int32),
             "hidden": chain.values[self._hidden],
-            "hyperparameters": chain.hyperparameters._asdict(),
+            "hyperparameters": {
+                key: getattr(chain.hyperparameters, field) for field, key in _STORED_KEYS.items()
+            },
             "log_likelihood": chain.log_likelihood,
             "seed": int(rng.integers(2**53)),  # stands for the weights and parameters, which `draw` derives
         }
 
-    def _restore(self, state: State) -> Chain:
+    def _restore(self, state: State) -> FullCovarianceChain:
         values = self._table.rows.low.copy()
         values[self._hidden] = state["hidden"]
-        hyperparameters = Hyperparameters(**state["hyperparameters"])
-        return Chain(self._table, values, state["assignments"].astype(np.int64), hyperparameters)
+        hyperparameters = Hyperparameters(
+            **{field: state["hyperparameters"][key] for field, key in _STORED_KEYS.items()}
+        )
+        return FullCovarianceChain(
+            self._table, values, state["assignments"].astype(np.int64), hyperparameters
+        )

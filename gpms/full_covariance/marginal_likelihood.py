@@ -1,4 +1,4 @@
-"""The evidence for a partition of complete rows, with the clusters' parameters integrated out.
+"""The marginal likelihood of a partition of complete rows, with the clusters' parameters integrated out.
 
 A cluster's rows are summed up by the moments Σ (1, x)(1, x)ᵀ, and the normal-inverse-Wishart prior by the
 matrix [[κ, κ mᵀ], [κ m, Ψ + κ m mᵀ]]. The posterior is their sum. Its Cholesky factor holds √κ in the
@@ -14,11 +14,12 @@ from gpms.compiled import helper, inlined, kernel
 from gpms.full_covariance.numerics import factorize
 from ppl.plugin import Array
 
+# Each row's likelihood has a factor exp(-floor · tr Λ / 2). Without it, that of a column and its copy would
+# have no bound. The value is negligible beside a variance of 1, and well above rounding error.
 VARIANCE_FLOOR = 1e-10
-"""Each row's likelihood has a factor exp(-floor · tr Λ / 2), or a column and its copy would have no bound."""
 
 
-class Prior(NamedTuple):
+class ConjugatePrior(NamedTuple):
     """The prior of the partition and of each cluster's parameters."""
 
     concentration: float
@@ -28,49 +29,51 @@ class Prior(NamedTuple):
     strengths: Array  # (labelled columns,): the sum of each column's pseudocounts
 
 
-class Cells(NamedTuple):
-    """Rows whose coordinates are all known or filled in. See `Rows` for the fields."""
+class CompletedRows(NamedTuple):
+    """Rows whose coordinates are all known or imputed."""
 
-    values: Array
-    levels: Array
+    values: Array  # (rows, coordinates)
+    levels: Array  # (rows, labelled columns): as in `CensoredRows`
 
 
-class Tallies(NamedTuple):
-    """Sufficient statistics."""
+class SufficientStatistics(NamedTuple):
+    """The sufficient statistics of each cluster's rows."""
 
     moments: Array  # (clusters, 1 + coordinates, 1 + coordinates); the corner is the number of rows
     counts: Array  # (clusters, levels)
     totals: Array  # (clusters, labelled columns): the cells that are not empty
 
 
-def no_tallies(clusters: int, prior: Prior) -> Tallies:
-    return Tallies(
+def empty_statistics(clusters: int, prior: ConjugatePrior) -> SufficientStatistics:
+    """Return the statistics of so many clusters with no rows."""
+    return SufficientStatistics(
         np.zeros((clusters, *prior.moments.shape)),
         np.zeros((clusters, len(prior.pseudocounts))),
         np.zeros((clusters, len(prior.strengths))),
     )
 
 
-def tally(cells: Cells, assignments: Array, levels: int) -> Tallies:
-    """Sum up each cluster's rows. A row that is assigned to -1 is left out."""
+def sufficient_statistics(cells: CompletedRows, assignments: Array, levels: int) -> SufficientStatistics:
+    """Return each cluster's statistics, given `assignments`, (rows,). A row assigned to -1 is left out."""
     clusters, size = assignments.max(initial=-1) + 1, 1 + cells.values.shape[1]
-    tallies = Tallies(
+    statistics = SufficientStatistics(
         np.zeros((clusters, size, size)),
         np.zeros((clusters, levels)),
         np.zeros((clusters, cells.levels.shape[1])),
     )
-    _tally(cells, assignments, tallies)
-    return tallies
+    _add_rows(cells, assignments, statistics)
+    return statistics
 
 
-def log_evidence(prior: Prior, tallies: Tallies) -> float:
-    """log p(cells, partition) + log Γ(α + n) - log Γ(α)."""
-    return _log_evidence(prior, tallies, np.empty_like(prior.moments))
+def log_marginal_likelihood(prior: ConjugatePrior, statistics: SufficientStatistics) -> float:
+    """Return log p(cells, partition) + log Γ(α + n) - log Γ(α), from the partition's statistics."""
+    return _log_marginal_likelihood(prior, statistics, np.empty_like(prior.moments))
 
 
 @inlined
-def add_row(tallies: Tallies, k: int, cells: Cells, row: int) -> None:
-    moments, values = tallies.moments, cells.values
+def add_row(statistics: SufficientStatistics, k: int, cells: CompletedRows, row: int) -> None:
+    """Add one row of `cells` to the statistics of cluster k."""
+    moments, values = statistics.moments, cells.values
     moments[k, 0, 0] += 1
     for one in range(values.shape[1]):
         value = values[row, one]
@@ -80,19 +83,20 @@ def add_row(tallies: Tallies, k: int, cells: Cells, row: int) -> None:
         moments[k, one + 1, one + 1] += VARIANCE_FLOOR
     for column in range(cells.levels.shape[1]):
         if cells.levels[row, column] >= 0:
-            tallies.counts[k, cells.levels[row, column]] += 1
-            tallies.totals[k, column] += 1
+            statistics.counts[k, cells.levels[row, column]] += 1
+            statistics.totals[k, column] += 1
 
 
 @kernel
-def _tally(cells: Cells, assignments: Array, tallies: Tallies) -> None:
+def _add_rows(cells: CompletedRows, assignments: Array, statistics: SufficientStatistics) -> None:
+    """Add each row to the statistics of its cluster in `assignments`, (rows,)."""
     for row in range(len(assignments)):
         if assignments[row] >= 0:
-            add_row(tallies, assignments[row], cells, row)
+            add_row(statistics, assignments[row], cells, row)
 
 
 @helper
-def factorize_posterior(prior: Prior, moments: Array, weight: float, factor: Array) -> float:
+def factorize_posterior(prior: ConjugatePrior, moments: Array, weight: float, factor: Array) -> float:
     """Put the Cholesky factor of prior + weight · moments into `factor`; return log |Ψ| / 2."""
     for one in range(len(factor)):
         for other in range(one + 1):
@@ -101,8 +105,8 @@ def factorize_posterior(prior: Prior, moments: Array, weight: float, factor: Arr
 
 
 @helper
-def _log_normalizer(prior: Prior, moments: Array, weight: float, factor: Array) -> float:
-    """log Γ_d(ν/2) - (ν/2) log |Ψ| - (d/2) log κ - (ν d/2) log π, up to a constant."""
+def _log_normalizer(prior: ConjugatePrior, moments: Array, weight: float, factor: Array) -> float:
+    """Return log Γ_d(ν/2) - (ν/2) log |Ψ| - (d/2) log κ - (ν d/2) log π, up to a constant."""
     width, degrees = len(factor) - 1, prior.degrees + weight * moments[0, 0]
     total = -degrees * (factorize_posterior(prior, moments, weight, factor) + 0.5 * width * math.log(math.pi))
     for coordinate in range(width):
@@ -111,9 +115,11 @@ def _log_normalizer(prior: Prior, moments: Array, weight: float, factor: Array) 
 
 
 @helper
-def log_cluster_evidence(prior: Prior, tallies: Tallies, k: int, factor: Array) -> float:
-    """log α Γ(rows) p(cells) for cluster k."""
-    moments, counts, totals = tallies
+def log_cluster_marginal(
+    prior: ConjugatePrior, statistics: SufficientStatistics, k: int, factor: Array
+) -> float:
+    """Return log(α Γ(rows) p(cells)) for cluster k. `factor` is scratch, shaped like `prior.moments`."""
+    moments, counts, totals = statistics
     total = math.log(prior.concentration) + math.lgamma(moments[k, 0, 0])
     total += _log_normalizer(prior, moments[k], 1.0, factor) - _log_normalizer(prior, moments[k], 0.0, factor)
     for level in range(counts.shape[1]):
@@ -128,8 +134,9 @@ def log_cluster_evidence(prior: Prior, tallies: Tallies, k: int, factor: Array) 
 
 
 @kernel
-def _log_evidence(prior: Prior, tallies: Tallies, factor: Array) -> float:
+def _log_marginal_likelihood(prior: ConjugatePrior, statistics: SufficientStatistics, factor: Array) -> float:
+    """Sum `log_cluster_marginal` over the clusters."""
     total = 0.0
-    for k in range(len(tallies.moments)):
-        total += log_cluster_evidence(prior, tallies, k, factor)
+    for k in range(len(statistics.moments)):
+        total += log_cluster_marginal(prior, statistics, k, factor)
     return total

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gpms.columns.warp import fit_warp
-from gpms.full_covariance.scales import choose_warps
+from gpms.full_covariance.warp_selection import choose_warps
 
 
 @pytest.mark.parametrize("positive", [False, True])

@@ -1,4 +1,8 @@
-"""How well a few Gaussians describe one column. It keeps a warp from bending clusters out of shape."""
+"""Scores a column under a small univariate Gaussian mixture.
+
+Comparing the scores before and after a warp tells a skewed column, which the warp helps, from a clustered
+one, which it would distort.
+"""
 
 import math
 
@@ -7,27 +11,35 @@ import numpy as np
 from gpms.compiled import kernel
 from ppl.plugin import Array
 
-_SIZES = (1, 2, 3, 5, 8)
-_VALUES_PER_COMPONENT = 15
-_STEPS = 12
+# A rough fit is enough to compare two scales. These three values are judgments; no tuning is recorded.
+_COMPONENT_COUNTS = (1, 2, 3, 5, 8)
+# Five values for each of a component's three parameters.
+_MIN_VALUES_PER_COMPONENT = 15
+_EM_STEPS = 12
 
 
 def mixture_score(x: Array) -> float:
-    """The log density per value of the best small mixture for sorted x, less its price by BIC."""
+    """Return the mean log density of sorted x, (values,), under the best small mixture, up to a constant.
+
+    Each mixture is penalized for its number of components by BIC.
+    """
     sd = x.std()
     standard = (x - x.mean()) / sd
     best = -math.inf
-    for size in _SIZES:
-        price = (3 * size - 1) * math.log(x.size) / (2 * x.size)
-        best = max(best, _fit(standard, np.zeros((7, size))) - price)
-        if x.size < (size + 1) * _VALUES_PER_COMPONENT:
+    for size in _COMPONENT_COUNTS:
+        penalty = (3 * size - 1) * math.log(x.size) / (2 * x.size)
+        best = max(best, _fit_by_em(standard, np.zeros((7, size))) - penalty)
+        if x.size < (size + 1) * _MIN_VALUES_PER_COMPONENT:
             break
     return best - math.log(sd)
 
 
 @kernel
-def _fit(x: Array, work: Array) -> float:
-    """Run EM from equal slices of sorted x. `work` is zeros, (7, components)."""
+def _fit_by_em(x: Array, work: Array) -> float:
+    """Fit a mixture to sorted x by EM, and return the mean log density plus log √2π.
+
+    x is (values,), and EM starts from equal slices of it. `work` is zeros, (7, components).
+    """
     count, total, squares = work[0], work[1], work[2]
     height, mean, precision, share = work[3], work[4], work[5], work[6]
     n, size = x.size, count.size
@@ -37,7 +49,7 @@ def _fit(x: Array, work: Array) -> float:
         total[k] += x[i]
         squares[k] += x[i] ** 2
     log_density = 0.0
-    for _ in range(_STEPS if size > 1 else 1):
+    for _ in range(_EM_STEPS if size > 1 else 1):
         for k in range(size):
             mean[k] = total[k] / (count[k] + 1e-9)
             # One pseudo-observation keeps a component from collapsing onto a point.

@@ -8,9 +8,9 @@ import pytest
 
 from gpms.crosscat import CrossCat
 from gpms.dpmm import DPMM
-from gpms.mixture.priors import MOST_CLUSTERS
+from gpms.mixture.priors import MAX_CLUSTERS
 from ppl.plugin import Error, StatType, Variable
-from tests.gpms.fitting import crosscat, fit
+from tests.gpms.crosscat.fitting import crosscat, fit
 
 
 def joined(gpm, state, *names):
@@ -37,7 +37,7 @@ def assert_finds_groups(gpm, state, count):
 @pytest.mark.parametrize("start", ["together", "apart"])
 def test_small_groups_are_found_from_either_extreme(start, monkeypatch):
     views = np.zeros(12, int) if start == "together" else np.arange(12)
-    monkeypatch.setattr("gpms.mixture.planner.Planner.starting_views", lambda *_: views)
+    monkeypatch.setattr("gpms.mixture.planner.MovePlanner.starting_views", lambda *_: views)
     rng = np.random.default_rng(0)
     gpm = crosscat(groups(rng, 3, 150) | noise(rng, 3, 150))
     assert_finds_groups(gpm, fit(gpm, rng, 600), 3)
@@ -127,10 +127,10 @@ def test_more_clusters_than_a_view_can_hold():
     outputs = [Variable(f"key{i}", StatType.NOMINAL, tuple(range(400))) for i in range(6)]
     gpm = CrossCat(outputs, [], {variable.name: keys for variable in outputs})
     state = fit(gpm, np.random.default_rng(6), 5)
-    assert np.unique(gpm.draw(state).row_clusters("key0")).size == MOST_CLUSTERS
+    assert np.unique(gpm.draw(state).row_clusters("key0")).size == MAX_CLUSTERS
 
 
-def test_carrying_over_keeps_the_clusters_and_seats_new_rows():
+def test_carrying_over_keeps_the_clusters_and_assigns_new_rows():
     rng = np.random.default_rng(7)
     side = rng.integers(2, size=120)
     data = {name: 20 * side + x for name, x in noise(rng, 3, 120).items()}

@@ -7,8 +7,8 @@ from ppl.testing import check_gpm
 from tests.gpms.full_covariance.fitting import bind, information, run
 
 
-def posterior(gpm, conditions, rng, models=3):
-    return np.array([information(gpm.draw(run(gpm, rng)), conditions, rng) for _ in range(models)])
+def posterior(gpm, conditions, rng, chains=3):
+    return np.array([information(gpm.draw(run(gpm, rng)), conditions, rng) for _ in range(chains)])
 
 
 def test_it_keeps_the_contract():
@@ -44,14 +44,14 @@ def test_it_sees_a_relation_that_has_no_correlation():
 
 def test_draws_spread_as_the_sampling_error_does():
     """The information of a Gaussian pair has standard error ρ/√n, and the posterior must be as wide."""
-    rng, n, correlation, models = np.random.default_rng(3), 200, 0.8, 24
+    rng, n, correlation, chains = np.random.default_rng(3), 200, 0.8, 24
     x, y = rng.multivariate_normal([0, 0], [[1, correlation], [correlation, 1]], n).T
     gpm = bind({"x": x, "y": y})
-    samples = np.array([information(gpm.draw(run(gpm, rng, 40)), [], rng) for _ in range(models)])
+    samples = np.array([information(gpm.draw(run(gpm, rng, 40)), [], rng) for _ in range(chains)])
     error = correlation / np.sqrt(n)
     in_the_sample = -np.log(1 - np.corrcoef(x, y)[0, 1] ** 2) / 2
-    assert samples.mean() == pytest.approx(in_the_sample, abs=4 * error / np.sqrt(models))
-    assert samples.std(ddof=1) == pytest.approx(error, rel=4 / np.sqrt(2 * models))
+    assert samples.mean() == pytest.approx(in_the_sample, abs=4 * error / np.sqrt(chains))
+    assert samples.std(ddof=1) == pytest.approx(error, rel=4 / np.sqrt(2 * chains))
 
 
 def test_new_rows_join_the_clusters_that_were_found():
@@ -101,3 +101,9 @@ def test_what_it_cannot_model_is_an_error(width, rows, covariance, message):
     data = {f"x{index}": np.zeros(rows) for index in range(width)}
     with pytest.raises(Error, match=message):
         DPMM([Variable(name) for name in data], [], data, covariance=covariance)
+
+
+def test_hyperparameters_are_stored_under_the_keys_of_released_files():
+    state = bind({"x": NOISE[0], "y": NOISE[1]}).initialize(np.random.default_rng(8))
+    keys = ["concentration", "center", "closeness", "shape", "likeness", "strengths"]
+    assert list(state["hyperparameters"]) == keys

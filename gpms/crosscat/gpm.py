@@ -1,16 +1,19 @@
-"""CrossCat (Mansinghka et al. 2016): columns fall into views, each a Dirichlet process mixture."""
+"""The CrossCat GPM, which puts the sampler and the queries of `gpms.mixture` behind the GPM contract."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.random import Generator
 
-from gpms.mixture.constraints import resolve
+from gpms.crosscat.constraints import resolve_constraints
 from gpms.mixture.priors import UNASSIGNED
-from ppl.plugin import GPM, Array, Columns, Draw, Error, State, Variable
+from gpms.validation import check_outputs_only
+from ppl.plugin import GPM, Array, Columns, Draw, State, Variable
 
-_CELL_VISITS = 7e6  # by one chain in the default budget
-_FEWEST_ITERATIONS, _MOST_ITERATIONS = 16, 150
+# The default budget of one chain, in cells × iterations, and the bounds on its iterations. They trade time
+# against mixing, and are judgments; no tuning is recorded.
+_CELL_VISITS = 7e6
+_MIN_ITERATIONS, _MAX_ITERATIONS = 16, 150
 
 
 class CrossCat(GPM):
@@ -30,23 +33,17 @@ class CrossCat(GPM):
         dependent: Sequence[Sequence[str]] = (),
         independent: Sequence[Sequence[str]] = (),
     ) -> None:
-        # Numba and SciPy take a second to import, which listing the models should not cost.
+        # Numba and SciPy take a second to import, which listing the GPMs should not cost.
         from gpms.mixture.sampler import Sampler
         from gpms.mixture.table import build_table, shuffled_rows
 
         super().__init__(outputs, inputs, data)
-        if inputs:
-            raise Error(
-                f"{self.name} takes no inputs, but is GIVEN {inputs[0].name!r}. List that among its own"
-                " variables and condition on it in the query, or use a regression."
-            )
-        if not outputs:
-            raise Error(f"{self.name} needs at least one variable to model.")
-        units, rivals = resolve(outputs, dependent, independent)
+        check_outputs_only(self.name, outputs, inputs)
+        groups, cannot_link = resolve_constraints(outputs, dependent, independent)
         self._order = shuffled_rows(len(data[outputs[0].name]))
         self._places = np.argsort(self._order)
-        self._table, self._columns = build_table(units, data, self._order)
-        self._sampler = Sampler(self._table, rivals)
+        self._table, self._columns = build_table(groups, data, self._order)
+        self._sampler = Sampler(self._table, cannot_link)
 
     def initialize(self, rng: Generator) -> State:
         return self._sampler.start(rng)
@@ -62,7 +59,7 @@ class CrossCat(GPM):
     def iterations(self) -> int:
         cells = self._order.size * len(self.outputs)
         # Long tables have done most of their mixing on samples, and wide ones start near their answer.
-        return int(np.clip(_CELL_VISITS / max(cells, 1), _FEWEST_ITERATIONS, _MOST_ITERATIONS))
+        return int(np.clip(_CELL_VISITS / max(cells, 1), _MIN_ITERATIONS, _MAX_ITERATIONS))
 
     def log_joint(self, state: State) -> float:
         return state["log_joint"]

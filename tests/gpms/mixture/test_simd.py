@@ -1,14 +1,14 @@
 import numba
 import numpy as np
 
-from gpms.mixture import lanes
+from gpms.mixture import simd
 
 
 @numba.njit(fastmath={"contract"})
 def log_and_exp(x, logs, y, exps):
-    for start in range(0, x.size, lanes.WIDTH):
-        lanes.store(logs, start, lanes.log(lanes.load(x, start)))
-        lanes.store(exps, start, lanes.exp(lanes.load(y, start)))
+    for start in range(0, x.size, simd.WIDTH):
+        simd.store(logs, start, simd.log(simd.load(x, start)))
+        simd.store(exps, start, simd.exp(simd.load(y, start)))
 
 
 def test_log_and_exp_are_as_precise_as_stated():

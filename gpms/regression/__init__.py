@@ -1,0 +1,9 @@
+"""Bayesian linear regression of one variable on any others.
+
+Start at `gpm.py`. `posterior.py` states the prior and samples the posterior, and `rounding.py` handles
+counts.
+"""
+
+from gpms.regression.gpm import LinearRegression
+
+__all__ = ["LinearRegression"]
