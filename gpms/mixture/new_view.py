@@ -47,7 +47,7 @@ class ViewCandidates(NamedTuple):
     views: Array  # (views,): the candidate views
     weights: Array  # (views,): their weights
     subset: Array  # (MAX_SUBSET_SIZE,): the groups being moved
-    origins: Array  # (MAX_SUBSET_SIZE,): their views before it
+    origins: Array  # (MAX_SUBSET_SIZE,): their views before the move
     targets: Array  # (MAX_SUBSET_SIZE,): and after
     origin_weights: Array  # (MAX_SUBSET_SIZE,): log weights in `origins`, not yet divided by `chances`
     members: Array  # (groups,): those in a split or a merge of whole views

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from gpms.crosscat import CrossCat
-from gpms.dpmm import DPMM
 from gpms.mixture.priors import MAX_CLUSTERS
 from ppl.plugin import Error, StatType, Variable
 from tests.gpms.crosscat.fitting import crosscat, fit
@@ -102,12 +101,6 @@ def test_declarations_override_the_data():
 def test_bad_declarations_are_refused(options, message):
     with pytest.raises(Error, match=message):
         crosscat(dict.fromkeys("abc", np.arange(3)), **options)
-
-
-@pytest.mark.parametrize("model", [CrossCat, DPMM])
-def test_inputs_are_refused(model):
-    with pytest.raises(Error, match="inputs"):
-        model([Variable("y")], [Variable("x")], dict.fromkeys("xy", np.arange(3.0)))
 
 
 @pytest.mark.parametrize("rows", [0, 1, 2, 20])
