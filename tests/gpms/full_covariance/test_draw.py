@@ -21,7 +21,7 @@ def draw():
         "label": z + rng.normal(size=n) > 1,
     }
     data = {name: np.where(rng.random(n) < 0.1, np.nan, x) for name, x in data.items()}
-    gpm = bind(data, linear="magnitude", bent="magnitude", visits="counts", calls="counts", label="nominal")
+    gpm = bind(data, straight="magnitude", bent="magnitude", visits="counts", calls="counts", label="nominal")
     return gpm.draw(run(gpm, rng, 30))
 
 

@@ -72,7 +72,7 @@ def density(draw, name, x, **given):
     return np.exp(draw.logpdf({name: x}, columns(x.size, **given)))
 
 
-@pytest.mark.parametrize("forgotten", [None, 0, 1, 2, ROWS - 1])
+@pytest.mark.parametrize("left_out", [None, 0, 1, 2, ROWS - 1])
 def test_the_density_is_a_ratio_of_the_oracles_marginal_likelihoods(draw, encoded, left_out):
     table, by_name = encoded
     x, label, kept = by_name["x"], by_name["label"], np.arange(ROWS) != left_out
@@ -112,7 +112,7 @@ def test_densities_integrate_to_one_and_draws_fit_them(draw, encoded, name, give
     )
 
 
-@pytest.mark.parametrize("forgotten", [None, ROWS - 1])
+@pytest.mark.parametrize("left_out", [None, ROWS - 1])
 @pytest.mark.parametrize(("name", "values"), [("count", 5000), ("label", 3), ("flat label", 3)])
 def test_probabilities_sum_to_one_and_draws_fit_them(draw, name, values, left_out):
     def queried(n):
