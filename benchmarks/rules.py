@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 import ppl
-from ppl.inference.conditions import Conditions
-from ppl.inference.rules import Question
+from ppl.inference.model.conditions import Conditions
+from ppl.inference.query.rules import Question
 
 QUERIES, VARIABLES, DRAWS = 1000, 8, 1000
 
@@ -47,7 +47,7 @@ def crosscat(views, rng):
     with ppl.connect() as db:
         db.load("t", frame)
         db.execute("CREATE POPULATION p FOR t; INITIALIZE 1 MODELS FOR p; ANALYZE p")
-        ensemble = db.model("p")._subject().ensemble
+        ensemble = db.model("p")._fitted().ensemble
         questions = [random_question(frame.columns, rng) for _ in range(QUERIES)]
         compare(f"{VARIABLES} variables in {len(ensemble.graphs()[0].blocks)} blocks", ensemble, questions)
 

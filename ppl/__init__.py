@@ -3,11 +3,9 @@
 from typing import Any as _Any
 
 from ppl.errors import Error, Warning
-from ppl.frontends.connection import Connection, connect
-from ppl.frontends.model import Model
-from ppl.frontends.posterior import Posterior
+from ppl.frontends import Connection, Model, Posterior, connect, penguins
 
-__all__ = ["Connection", "Error", "Model", "Posterior", "Warning", "connect"]
+__all__ = ["Connection", "Error", "Model", "Posterior", "Warning", "connect", "penguins"]
 
 
 def load_ipython_extension(shell: _Any) -> None:

@@ -4,8 +4,8 @@ import warnings
 from contextlib import contextmanager
 
 import ppl
-from ppl.inference.conditions import Conditions
-from ppl.inference.rules import Question
+from ppl.inference.model.conditions import Conditions
+from ppl.inference.query.rules import Question
 
 # Four standard errors: a test that is right fails by chance once in 16,000 seeds.
 Z = 4
@@ -44,7 +44,7 @@ def scalar(db, text, **parameters):
 
 
 def ensemble_of(model):
-    return model._subject().ensemble
+    return model._fitted().ensemble
 
 
 def graph_of(model):

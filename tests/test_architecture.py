@@ -63,7 +63,7 @@ def test_nothing_is_evaluated_or_unpickled():
 
 
 def test_public_names():
-    assert ppl.__all__ == ["Connection", "Error", "Model", "Posterior", "Warning", "connect"]
+    assert ppl.__all__ == ["Connection", "Error", "Model", "Posterior", "Warning", "connect", "penguins"]
 
 
 def test_importing_loads_no_heavy_library():

@@ -10,8 +10,8 @@ import matplotlib
 import pytest
 
 import ppl
-from ppl.frontends.command import PENGUINS
-from ppl.interpreter import generator
+from ppl.frontends.api.examples import PENGUINS
+from ppl.interpreter.catalog import generator
 from tests.queries import short_fit
 
 ROOT = Path(__file__).parents[1]

@@ -3,14 +3,14 @@
 import numpy as np
 from scipy import stats
 
-_FEWEST_ROWS = 6
+_MIN_ROWS = 6
 
 
 def hsic_log_p(x: np.ndarray, y: np.ndarray) -> float:
     """The log p-value on the complete rows, with median bandwidths and the gamma approximation."""
     complete = ~np.isnan(x) & ~np.isnan(y)
     n = int(complete.sum())
-    if n < _FEWEST_ROWS:
+    if n < _MIN_ROWS:
         return 0.0
     grams = [_gram(values[complete]) for values in (x, y)]
     a, b = (gram - gram.mean(axis=0) - gram.mean(axis=1)[:, None] + gram.mean() for gram in grams)

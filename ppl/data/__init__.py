@@ -1,1 +1,30 @@
-"""Reading files, statistical types and storage."""
+"""Users' tables: reading files, guessing statistical types, encoding values as floats, and the database.
+
+Start at `readers/reading.py` for files, and at `codec.py` for the values that models see.
+"""
+
+from ppl.data.codec import Codec
+from ppl.data.readers.decoding import to_utf8
+from ppl.data.readers.reading import read_table
+from ppl.data.stattypes import Guess, guess_stattype
+from ppl.data.store.database import Database, quote_name
+from ppl.data.store.packing import pack, unpack
+from ppl.data.store.storage import Store
+from ppl.data.values.frames import storable
+from ppl.data.values.scalars import is_empty, to_python
+
+__all__ = [
+    "Codec",
+    "Database",
+    "Guess",
+    "Store",
+    "guess_stattype",
+    "is_empty",
+    "pack",
+    "quote_name",
+    "read_table",
+    "storable",
+    "to_python",
+    "to_utf8",
+    "unpack",
+]

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ppl.contract import Array, StatType, Variable
-from ppl.data.cells import Cells
-from ppl.data.dates import TIME
-from ppl.data.frames import plain
-from ppl.data.labels import Label, LabelIndex, order, to_label
-from ppl.data.scalars import is_empty
+from ppl.data.values.cells import Cells
+from ppl.data.values.dates import TIME
+from ppl.data.values.frames import plain
+from ppl.data.values.labels import Label, LabelIndex, order, to_label
+from ppl.data.values.scalars import is_empty
 from ppl.errors import Error, suggest
 
 _MICROSECONDS = {"day": 86_400_000_000, "second": 1_000_000, "millisecond": 1_000, "microsecond": 1}

@@ -9,17 +9,16 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ppl.data.decoding import to_utf8
+from ppl.data import to_utf8
 from ppl.errors import Error
-from ppl.frontends.connection import Connection, connect
-from ppl.frontends.digest import digest
-from ppl.frontends.exploration import explore
-from ppl.frontends.terminal import FORMATS, as_table, plain_warnings
-from ppl.interpreter.describe import installed
-from ppl.interpreter.execute import run_script
+from ppl.frontends.api.connection import Connection, connect
+from ppl.frontends.api.examples import PENGUINS
+from ppl.frontends.display.terminal import FORMATS, as_table, plain_warnings
+from ppl.frontends.explore.exploration import explore
+from ppl.frontends.explore.summary import digest
+from ppl.interpreter import installed, run_script
 from ppl.registry import Registry
 
-PENGUINS = Path(__file__).parent / "data" / "penguins.csv"
 _PENGUINS_TITLE = "Palmer penguins (Gorman, Williams and Fraser; package by Horst, Hill and Gorman; CC0)"
 _DATABASE_HELP = "keep tables and models in this file"
 _INTERRUPTED = 130
@@ -96,7 +95,7 @@ def _explore(options: argparse.Namespace) -> None:
     source = Path(options.file).expanduser() if options.file else PENGUINS
     title = source.name if options.file else _PENGUINS_TITLE
     if options.output is not None:
-        from ppl.frontends import report
+        from ppl.frontends.explore import report
 
         report.check_destination(options.output, source)
     with _connection(options) as db:

@@ -1,1 +1,92 @@
-"""Fitting and every derived query, written once against the GPM contract."""
+"""All the statistics: fitting the chains of a generator, and answering queries on their draws.
+
+It sees only float arrays, and no text or tables. Start at `ensemble.py`, which combines the chains' answers.
+"""
+
+from ppl.inference.ensemble import Ensemble
+from ppl.inference.fitting import Fit, start_chains
+from ppl.inference.intervals import central_interval
+from ppl.inference.mcmc import chain
+from ppl.inference.mcmc.chain import Chain
+from ppl.inference.mcmc.composite import Composite
+from ppl.inference.model import support
+from ppl.inference.model.conditional import Branch, Conditional, Point
+from ppl.inference.model.conditions import Conditions, Range
+from ppl.inference.model.formula import Apply, Constant, Formula, Lookup, Reference, first_true, tidy
+from ppl.inference.model.graph import ROW, Names
+from ppl.inference.model.spec import ConditionalPart, GpmPart, ModelSpec, Part
+from ppl.inference.pairwise.correlation import correlate_pairs
+from ppl.inference.pairwise.grouping import (
+    LIKELY,
+    THRESHOLD,
+    clusters,
+    components,
+    dependence_matrix,
+    related_groups,
+    symmetric,
+)
+from ppl.inference.pairwise.missed_dependence import warn_of_missed_dependence
+from ppl.inference.pairwise.table import DUPLICATE, LEVEL, MIN_OVERLAP, pair_table
+from ppl.inference.prediction import Prediction, predict
+from ppl.inference.query import sampling
+from ppl.inference.query.information import InformationEstimate
+from ppl.inference.query.integrals import group_rows
+from ppl.inference.query.rules import Question
+from ppl.inference.query.screening import MAX_CANDIDATES, Candidates
+from ppl.inference.similarity import row_clusters, same_cluster, share_in_same_cluster
+from ppl.inference.workers import Workers, workers_for
+
+__all__ = [
+    "DUPLICATE",
+    "LEVEL",
+    "LIKELY",
+    "MAX_CANDIDATES",
+    "MIN_OVERLAP",
+    "ROW",
+    "THRESHOLD",
+    "Apply",
+    "Branch",
+    "Candidates",
+    "Chain",
+    "Composite",
+    "Conditional",
+    "ConditionalPart",
+    "Conditions",
+    "Constant",
+    "Ensemble",
+    "Fit",
+    "Formula",
+    "GpmPart",
+    "InformationEstimate",
+    "Lookup",
+    "ModelSpec",
+    "Names",
+    "Part",
+    "Point",
+    "Prediction",
+    "Question",
+    "Range",
+    "Reference",
+    "Workers",
+    "central_interval",
+    "chain",
+    "clusters",
+    "components",
+    "correlate_pairs",
+    "dependence_matrix",
+    "first_true",
+    "group_rows",
+    "pair_table",
+    "predict",
+    "related_groups",
+    "row_clusters",
+    "same_cluster",
+    "sampling",
+    "share_in_same_cluster",
+    "start_chains",
+    "support",
+    "symmetric",
+    "tidy",
+    "warn_of_missed_dependence",
+    "workers_for",
+]

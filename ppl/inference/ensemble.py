@@ -10,24 +10,21 @@ import numpy as np
 
 from ppl.contract import Array, Columns
 from ppl.errors import Error, blame
-from ppl.inference import density, pairs, sampling, screening
-from ppl.inference.chain import QUERY, Chain
-from ppl.inference.composite import Composite
-from ppl.inference.conditions import Conditions, Ranges
-from ppl.inference.diagnostics import Diagnosis, diagnose, too_short
-from ppl.inference.effort import Doubts, Effort, warn_of
-from ppl.inference.graph import ROW, Graph, Names
-from ppl.inference.information import DEFAULT_DRAWS, Estimate, explain, information
-from ppl.inference.logspace import log_sum, relative
-from ppl.inference.rules import Question
+from ppl.inference.mcmc.chain import QUERY, Chain
+from ppl.inference.mcmc.composite import Composite
+from ppl.inference.mcmc.diagnostics import Convergence, diagnose, too_short
+from ppl.inference.model.conditions import Conditions, Ranges
+from ppl.inference.model.graph import ROW, Graph, Names
+from ppl.inference.query import density, pairs, sampling, screening
+from ppl.inference.query.information import DEFAULT_DRAWS, InformationEstimate, explain, information
+from ppl.inference.query.logspace import logsumexp, relative
+from ppl.inference.query.query_state import PendingWarnings, QueryState, issue_warnings
+from ppl.inference.query.rules import Question
 from ppl.inference.workers import Workers
 
 Result = TypeVar("Result")
 
 _BRIEF = 8000  # values drawn by one model
-
-# These measure the population, so they see each model with all its parameters drawn.
-_OF_THE_POPULATION = (information, pairs.pair_information, screening.joined_groups)
 
 
 @dataclass
@@ -44,8 +41,8 @@ class Ensemble:
     def needed_iterations(self) -> int:
         return self.composite.iterations()
 
-    def diagnose(self) -> Diagnosis:
-        return diagnose(self.chains, [prior.name for prior in self.composite.blueprint.priors])
+    def diagnose(self) -> Convergence:
+        return diagnose(self.chains, [prior.name for prior in self.composite.spec.priors])
 
     def too_short(self, name: str) -> str | None:
         return too_short(self.chains, self.needed_iterations, name)
@@ -56,7 +53,7 @@ class Ensemble:
 
     def grave_concern(self, name: str) -> str | None:
         """What each query should repeat. Chains that merely group a wide table differently are not that."""
-        if self.too_short(name) or (self.composite.blueprint.priors and self.diagnose().disputed_parameters):
+        if self.too_short(name) or (self.composite.spec.priors and self.diagnose().disputed_parameters):
             return self.concern(name)
         return None
 
@@ -68,7 +65,7 @@ class Ensemble:
 
     def information(
         self, question: Question, draws: int | None = None, structural: bool = True
-    ) -> list[Estimate]:
+    ) -> list[InformationEstimate]:
         # Most models of a wide table keep most pairs apart. Those are not worth sending to a worker.
         calls = [
             None
@@ -76,11 +73,9 @@ class Ensemble:
             else (question, draws, structural)
             for graph in self.graphs()
         ]
-        brief = (
-            not self.composite.blueprint.inputs and (draws or DEFAULT_DRAWS) * len(question.targets) <= _BRIEF
-        )
-        found = iter(self.each_with(information, repr(question), calls, brief))
-        return [Estimate(0.0) if call is None else next(found) for call in calls]
+        brief = not self.composite.spec.inputs and (draws or DEFAULT_DRAWS) * len(question.targets) <= _BRIEF
+        found = iter(self.each_with(information, repr(question), calls, sampled_parameters=True, brief=brief))
+        return [InformationEstimate(0.0) if call is None else next(found) for call in calls]
 
     def explain(self, question: Question) -> list[list[str]]:
         return [explain(graph, question) for graph in self.graphs()]
@@ -90,7 +85,9 @@ class Ensemble:
 
     def pair_information(self, first: Array, second: Array, given: Conditions, draws: int | None) -> Array:
         """(pairs, models), for positions in the blueprint."""
-        return np.column_stack(self.each(pairs.pair_information, "pairs", first, second, given, draws))
+        return np.column_stack(
+            self.each(pairs.pair_information, "pairs", first, second, given, draws, sampled_parameters=True)
+        )
 
     def pair_dependence(self, first: Array, second: Array) -> Array:
         return np.column_stack([pairs.pair_dependence(graph, first, second) for graph in self.graphs()])
@@ -102,7 +99,9 @@ class Ensemble:
             # A few at a time and in order: the sums must not depend on which worker is first.
             for start in range(0, len(self.chains), 4):
                 some = replace(self, chains=self.chains[start : start + 4])
-                yield from some.each(screening.joined_groups, "screen", variables, bounded)
+                yield from some.each(
+                    screening.joined_groups, "screen", variables, bounded, sampled_parameters=True
+                )
 
         return screening.candidates(models, len(variables), threshold, floor)
 
@@ -110,7 +109,7 @@ class Ensemble:
         """(models, n): how much each model counts for each row. A new row's conditions favour the models
         that expected them. A row of the table does not, because the posterior has already seen it."""
         is_new = np.isnan(given[ROW]) if ROW in given else np.ones(n, dtype=bool)
-        constants = self.composite.blueprint.constants
+        constants = self.composite.spec.constants
         evidence = {
             name: column[is_new] for name, column in given.items() if name != ROW and name not in constants
         }
@@ -119,7 +118,7 @@ class Ensemble:
             log_weights[:, is_new] = self.each(
                 density.log_evidence, "evidence", evidence, ranges, int(is_new.sum())
             )
-        total = log_sum(log_weights, axis=0)
+        total = logsumexp(log_weights, axis=0)
         if not np.isfinite(total).all():
             row = int(np.argmin(np.isfinite(total)))
             names = [name for name in evidence if not np.isnan(given[name][row])] + list(ranges)
@@ -139,7 +138,7 @@ class Ensemble:
             values[name] = np.where(settled, np.nan, values[name])
         densities = np.array(self.each(density.log_density, "density", values, given, ranges, n))
         with np.errstate(invalid="ignore"):
-            result += log_sum(np.where(log_weights > -np.inf, log_weights + densities, -np.inf), axis=0)
+            result += logsumexp(np.where(log_weights > -np.inf, log_weights + densities, -np.inf), axis=0)
         if np.isnan(result).any():
             raise Error("The conditions are impossible under the model, or too unlikely to compute with.")
         return result
@@ -182,26 +181,43 @@ class Ensemble:
     def rng(self, stream: str) -> np.random.Generator:
         return np.random.default_rng((self.seed, QUERY, _label(stream)))
 
-    def each(self, function: Callable[..., Result], stream: str, *arguments: Any) -> list[Result]:
+    def each(
+        self, function: Callable[..., Result], stream: str, *arguments: Any, sampled_parameters: bool = False
+    ) -> list[Result]:
         """`function(graph, effort, *arguments)` for each model. Equal streams give equal random numbers."""
-        return self.each_with(function, stream, [arguments] * len(self.chains))
+        return self.each_with(
+            function, stream, [arguments] * len(self.chains), sampled_parameters=sampled_parameters
+        )
 
     def each_with(
         self,
         function: Callable[..., Result],
         stream: str,
         calls: Sequence[tuple[Any, ...] | None],
+        *,
+        sampled_parameters: bool = False,
         brief: bool = False,
     ) -> list[Result]:
-        """The same with arguments for each model. None leaves that model out."""
+        """The same with arguments for each model. None leaves that model out.
+
+        Information measures the population, so it asks for `sampled_parameters`: the graph in which the
+        parameters that a draw integrates out are sampled instead.
+        """
         label, models = _label(stream), len(self.chains)
         tasks = [
-            (self.seed, chain, Effort((self.seed, chain.number, QUERY, label, 1), models), function, call)
+            (
+                self.seed,
+                chain,
+                QueryState((self.seed, chain.number, QUERY, label, 1), models),
+                function,
+                call,
+                sampled_parameters,
+            )
             for chain, call in zip(self.chains, calls, strict=True)
             if call is not None
         ]
         outcomes = self.workers.map(_on_graph, self.composite, tasks, brief)
-        warn_of(doubts for _, doubts in outcomes)
+        issue_warnings(warnings for _, warnings in outcomes)
         return [result for result, _ in outcomes]
 
 
@@ -209,13 +225,13 @@ def _on_graph(
     composite: Composite,
     seed: int,
     chain: Chain,
-    effort: Effort,
+    query: QueryState,
     function: Callable[..., Any],
     arguments: tuple[Any, ...],
-) -> tuple[Any, Doubts]:
-    sampled = function in _OF_THE_POPULATION
-    graph = chain.sampled_graph(composite, seed) if sampled else chain.graph(composite)
-    return function(graph, effort, *arguments), effort.doubts
+    sampled_parameters: bool,
+) -> tuple[Any, PendingWarnings]:
+    graph = chain.sampled_graph(composite, seed) if sampled_parameters else chain.graph(composite)
+    return function(graph, query, *arguments), query.warnings
 
 
 def _label(stream: str) -> int:

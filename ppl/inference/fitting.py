@@ -8,13 +8,13 @@ from contextlib import closing
 
 from tqdm import tqdm
 
-from ppl.inference import chain
 from ppl.inference.ensemble import Ensemble
+from ppl.inference.mcmc import chain
 
 _SECONDS_PER_ROUND = 2.0
 _SECONDS_PER_CHECKPOINT = 2.0
 _CHECKPOINT_SHARE = 0.05  # of the time, at most
-_MOST_EXTENSIONS = 4  # each by half the default budget
+_MAX_EXTENSIONS = 4  # each by half the default budget
 
 
 class Fit:
@@ -36,7 +36,7 @@ class Fit:
                     self._run_until(deadline, bar)
                     return
                 self._run_for(budget, bar)
-                for _ in range(_MOST_EXTENSIONS if iterations is None else 0):
+                for _ in range(_MAX_EXTENSIONS if iterations is None else 0):
                     if not ensemble.diagnose().worth_extending:
                         break
                     bar.total = (bar.total or 0) + budget // 2 * len(ensemble.chains)

@@ -6,8 +6,8 @@ import numpy as np
 
 from ppl.contract import Array, Columns, StatType
 from ppl.inference.ensemble import Ensemble
-from ppl.inference.integrals import batches
-from ppl.inference.logspace import inverse_cdf
+from ppl.inference.query.integrals import batches
+from ppl.inference.query.logspace import inverse_cdf
 
 DEFAULT_DRAWS = 256
 _VALUES_AT_ONCE = 1 << 20
@@ -23,13 +23,13 @@ class Prediction(NamedTuple):
 
 def predict(ensemble: Ensemble, target: str, given: Columns, n: int, draws: int | None = None) -> Prediction:
     """The most probable label, or the median number, for each of the n rows of `given`."""
-    blueprint = ensemble.composite.blueprint
+    spec = ensemble.composite.spec
     result = Prediction(np.empty(n), np.empty(n))
-    if target in blueprint.constants:
-        value = blueprint.domains[target][0]
+    if target in spec.constants:
+        value = spec.domains[target][0]
         return Prediction(np.full(n, value), np.full(n, float(not np.isnan(value))))
-    nominal = blueprint.variables[target].stattype is StatType.NOMINAL
-    width = len(blueprint.domains[target]) if nominal else draws or DEFAULT_DRAWS
+    nominal = spec.variables[target].stattype is StatType.NOMINAL
+    width = len(spec.domains[target]) if nominal else draws or DEFAULT_DRAWS
     for rows in batches(np.arange(n), _VALUES_AT_ONCE // max(width, len(given)) // (8 if nominal else 1)):
         some = {name: column[rows] for name, column in given.items()}
         predictor = _label if nominal else _number

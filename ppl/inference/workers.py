@@ -16,12 +16,12 @@ from concurrent.futures import (
 from typing import Any, TypeVar
 
 from ppl.errors import Error
-from ppl.inference.composite import Composite
+from ppl.inference.mcmc.composite import Composite
 
 Result = TypeVar("Result")
 
 _COMPOSITES_PER_WORKER = 4
-_MOST_RETRIES = 3
+_MAX_RETRIES = 3
 
 
 class Workers:
@@ -63,7 +63,7 @@ class Workers:
                     index, retries = running.pop(future)
                     if not self._lost_data(future, composite):
                         yield index, future.result()
-                    elif retries < _MOST_RETRIES:
+                    elif retries < _MAX_RETRIES:
                         waiting.appendleft((index, retries + 1))
                     else:
                         raise Error("The workers keep losing the data. Check that they have enough memory.")
@@ -147,7 +147,7 @@ class _Parcel:
     """What a worker needs to build a composite. Building waits until a task needs it."""
 
     def __init__(self, composite: Composite) -> None:
-        self.blueprint, self.data = composite.blueprint, dict(composite.data)
+        self.spec, self.data = composite.spec, dict(composite.data)
 
 
 class _Call:
@@ -170,7 +170,7 @@ def _run_remotely(task: Callable[..., Result], token: str, parcel: _Parcel | Non
         if token not in _composites:
             if parcel is None:
                 raise _NoData
-            _remember(_composites, token, Composite(parcel.blueprint, parcel.data))
+            _remember(_composites, token, Composite(parcel.spec, parcel.data))
         _composites.move_to_end(token)
         composite = _composites[token]
     return task(composite, *call.arguments)

@@ -1,1 +1,30 @@
-"""Runs statements: resolves names, evaluates model terms in batches and leaves the rest to SQL."""
+"""Runs statements: resolves their names in the catalog, and turns queries into calls of `ppl.inference`.
+
+Start at `execute.py`, which hands each statement to its handler in `statements/`.
+"""
+
+from ppl.interpreter.catalog.catalog import Catalog
+from ppl.interpreter.catalog.fitted_model import FittedModel
+from ppl.interpreter.catalog.generator import Generator
+from ppl.interpreter.catalog.population import IGNORED, schema_frame
+from ppl.interpreter.context import whole_number
+from ppl.interpreter.evaluate.conditions import ConditionBuilder
+from ppl.interpreter.evaluate.variable_terms import MAX_DRAWS
+from ppl.interpreter.execute import run_script
+from ppl.interpreter.names import Namespace
+from ppl.interpreter.statements.describe import installed, summary
+
+__all__ = [
+    "IGNORED",
+    "MAX_DRAWS",
+    "Catalog",
+    "ConditionBuilder",
+    "FittedModel",
+    "Generator",
+    "Namespace",
+    "installed",
+    "run_script",
+    "schema_frame",
+    "summary",
+    "whole_number",
+]

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ppl.data.scalars import to_python
+from ppl.data import to_python
 from ppl.errors import Error
-from ppl.interpreter.catalog import Catalog
+from ppl.interpreter.catalog.catalog import Catalog
 from ppl.interpreter.names import Namespace, at
-from ppl.interpreter.sql import SqlWriter
-from ppl.interpreter.trees import leaves
+from ppl.interpreter.sql.writer import SqlWriter
 from ppl.language import expressions as ex
+from ppl.language import leaves
 
 
 @dataclass

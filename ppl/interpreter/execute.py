@@ -8,16 +8,15 @@ from typing import Any
 import pandas as pd
 
 from ppl.errors import Error
-from ppl.interpreter import analyze, definitions, describe
-from ppl.interpreter.catalog import Catalog
+from ppl.interpreter.catalog.catalog import Catalog
 from ppl.interpreter.context import Context
-from ppl.interpreter.estimate import estimate
-from ppl.interpreter.explain import explain
 from ppl.interpreter.names import at
-from ppl.interpreter.simulate import simulate
+from ppl.interpreter.statements import analyze, definitions, describe
+from ppl.interpreter.statements.estimate import estimate
+from ppl.interpreter.statements.explain import explain
+from ppl.interpreter.statements.simulate import simulate
+from ppl.language import Node, Query, parse
 from ppl.language import statements as st
-from ppl.language.expressions import Node, Query
-from ppl.language.parser import parse
 
 
 def _plain_sql(context: Context, statement: st.Sql) -> pd.DataFrame | None:

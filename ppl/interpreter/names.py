@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from ppl.errors import Error, locate, suggest
-from ppl.language.expressions import Name, Node
+from ppl.language import Name, Node
 
 
 class Namespace:

@@ -4,13 +4,7 @@ from collections.abc import Iterable
 
 from ppl.language import expressions as ex
 from ppl.language import statements as st
-from ppl.language.spelling import (
-    binding,
-    ends_open,
-    spell_literal,
-    spell_name,
-    starts_like_option,
-)
+from ppl.language.spelling import binding, ends_open, spell_literal, spell_name, starts_like_option
 from ppl.language.words import INFIXES, PREFIXES, Precedence
 
 

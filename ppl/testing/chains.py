@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ppl.contract import GPM, State
-from ppl.data.packing import pack, unpack
+from ppl.data import pack, unpack
 from ppl.testing.queries import answers, require_finite_density
 from ppl.testing.subject import FEW, Subject, require, same
 

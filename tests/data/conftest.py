@@ -1,6 +1,6 @@
 import pytest
 
-from ppl.data.reading import read_table
+from ppl.data.readers.reading import read_table
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ppl.inference.composite import Composite
+from ppl.inference.mcmc.composite import Composite
 from ppl.testing import check_gpm
 from tests.queries import Z, declare, ensemble_of, fit, scalar
 from tests.toys import Views
@@ -51,10 +51,10 @@ def test_each_simulation_is_new(db):
 
 def test_a_composite_keeps_the_contract_of_any_gpm(db):
     db.register(Views)
-    blueprint = ensemble_of(declare(db, "(a1, a2, b1) ~ views")).composite.blueprint
+    spec = ensemble_of(declare(db, "(a1, a2, b1) ~ views")).composite.spec
 
     class Wrapped(Composite):
         def __init__(self, outputs, inputs, data):
-            super().__init__(blueprint, data)
+            super().__init__(spec, data)
 
-    check_gpm(Wrapped, outputs=list(blueprint.variables.values()), inputs=[])
+    check_gpm(Wrapped, outputs=list(spec.variables.values()), inputs=[])

@@ -1,7 +1,7 @@
 import pytest
 
 import ppl
-from ppl.frontends.command import PENGUINS
+from ppl.frontends.api.examples import PENGUINS
 from tests.queries import fit
 
 

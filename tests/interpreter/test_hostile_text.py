@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import ppl
-from ppl.inference import effort
+from ppl.inference.query import query_state
 from tests.queries import short_fit
 
 ODD = ['a "quoted" name', "it's; DROP TABLE t; --", "100% {sure} $1 :x ?", "größe 体重", "select", "a.b\\n"]
@@ -129,8 +129,8 @@ def mutations(rng, count):
 
 
 def test_mutated_scripts_raise_nothing_but_our_error(db, monkeypatch, seed=0, count=600):
-    monkeypatch.setattr(effort, "_QUERY_BUDGET", 1e5)
-    monkeypatch.setattr(effort, "_LEAST_BUDGET", 1e5)
+    monkeypatch.setattr(query_state, "_QUERY_BUDGET", 1e5)
+    monkeypatch.setattr(query_state, "_MIN_BUDGET", 1e5)
     rng = np.random.default_rng(seed)
     x = np.r_[np.nan, rng.standard_normal(19)]
     db.load(

@@ -9,11 +9,17 @@ import pandas as pd
 from IPython.core.completer import CompletionContext, SimpleCompletion, SimpleMatcherResult, context_matcher
 
 from ppl.errors import Error
-from ppl.interpreter.catalog import Catalog
-from ppl.language.parser import KEYWORDS, starts_statement
-from ppl.language.spelling import spell_name
-from ppl.language.tokens import Kind, quote, tokenize, unquote
-from ppl.language.words import STATEMENT_WORDS
+from ppl.interpreter import Catalog
+from ppl.language import (
+    KEYWORDS,
+    STATEMENT_WORDS,
+    Kind,
+    quote,
+    spell_name,
+    starts_statement,
+    tokenize,
+    unquote,
+)
 
 NAMES = ("ppl", "bql", "mml")
 

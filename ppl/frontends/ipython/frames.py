@@ -10,14 +10,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ppl.data.database import quote_name
-from ppl.data.reading import read_table
+from ppl.data import quote_name, read_table
 from ppl.errors import Error, warn
-from ppl.interpreter.catalog import Catalog
-from ppl.interpreter.names import Namespace
+from ppl.interpreter import Catalog, Namespace
+from ppl.language import Name, Node, unquote
 from ppl.language import statements as st
-from ppl.language.expressions import Name, Node
-from ppl.language.tokens import unquote
 
 _STARTS_SOURCES = {"FROM", "JOIN", "USING"}
 _ENDS_SOURCES = {"SELECT", "WHERE", "GROUP", "HAVING", "ORDER", "SET", "VALUES", "WINDOW", "RETURNING"}

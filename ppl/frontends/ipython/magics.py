@@ -11,12 +11,12 @@ from IPython.display import display
 from IPython.utils.process import arg_split
 
 from ppl.errors import Error
-from ppl.frontends.connection import Connection, connect
+from ppl.frontends.api.connection import Connection, connect
+from ppl.frontends.display.terminal import plain_warnings
 from ppl.frontends.ipython.completion import NAMES, Completer
 from ppl.frontends.ipython.frames import Frames
-from ppl.frontends.terminal import plain_warnings
-from ppl.interpreter.execute import run_script
-from ppl.language.parser import parse
+from ppl.interpreter import run_script
+from ppl.language import parse
 
 
 class _Options(argparse.ArgumentParser):

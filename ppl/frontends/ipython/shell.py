@@ -11,7 +11,7 @@ from IPython.terminal.ipapp import TerminalIPythonApp
 
 import ppl
 from ppl.frontends.ipython.magics import hide_traceback, load
-from ppl.language.parser import is_complete, starts_statement
+from ppl.language import is_complete, starts_statement
 
 _BANNER = """\
 cmi-ppl {version} in IPython. End a statement with ; and use Tab to complete. Ctrl-D leaves.

@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
+from ppl.frontends.display.text import shortened
 from ppl.frontends.plots.canvas import GRAY, LITERAL, axes, size_in_points
-from ppl.frontends.text import shortened
-from ppl.inference.blueprint import LawPart, ModelPart
-from ppl.interpreter.generator import Generator
+from ppl.inference import ConditionalPart, GpmPart
+from ppl.interpreter import Generator
 
 _STYLES: dict[str, dict[str, Any]] = {
     "model": {"facecolor": "#fde3c0", "edgecolor": "#b8690f"},
@@ -75,10 +75,13 @@ def draw_graph(ax: Axes | None, generator: Generator) -> Axes:
 
 def _nodes(generator: Generator) -> list[_Node]:
     """Each after its parents. Variables that play the same role share a node."""
-    blueprint, nodes = generator.blueprint, list[_Node]()
+    spec, nodes = generator.spec, list[_Node]()
     holder: dict[str, _Node] = {}
-    models = [part for part in blueprint.parts if isinstance(part, ModelPart)]
-    readers = [*(law.variables for law in blueprint.laws), *(frozenset(part.inputs) for part in models)]
+    models = [part for part in spec.parts if isinstance(part, GpmPart)]
+    readers = [
+        *(conditional.variables for conditional in spec.conditionals),
+        *(frozenset(part.inputs) for part in models),
+    ]
 
     def add(names: list[str], lines: list[str], kind: str, parents: list[_Node]) -> _Node:
         nodes.append(_Node(lines, kind, list(dict.fromkeys(parents))))
@@ -97,13 +100,16 @@ def _nodes(generator: Generator) -> list[_Node]:
         for (kind, *_), alike in roles.items():
             add(alike, _lines(alike), kind, parents)
 
-    add_variables(tuple(name for name in blueprint.names if name in blueprint.unmodeled), [])
-    for part in (*map(LawPart, blueprint.priors), *blueprint.parts):
-        if isinstance(part, ModelPart):
+    add_variables(tuple(name for name in spec.names if name in spec.unmodeled), [])
+    for part in (*map(ConditionalPart, spec.priors), *spec.parts):
+        if isinstance(part, GpmPart):
             model = add([], _lines([part.label]), "model", [holder[name] for name in part.inputs])
             add_variables(part.outputs, [model])
         else:
-            name, parents = part.law.name, [holder[name] for name in sorted(part.law.variables)]
+            name, parents = (
+                part.conditional.name,
+                [holder[name] for name in sorted(part.conditional.variables)],
+            )
             add([name], _lines([name, f"~ {part.label}"]), kind_of(name), parents)
     return nodes
 

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ppl.contract import Array
-from ppl.frontends.grouping import THRESHOLD, clusters
+from ppl.frontends.display.text import short_names
 from ppl.frontends.plots.canvas import LITERAL, axes, size_in_points
-from ppl.frontends.text import short_names
+from ppl.inference import THRESHOLD, clusters
 
 COLORS = "Blues"
 _LABEL_WIDTH = 36

@@ -7,15 +7,15 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ppl.contract import Array, Columns
-from ppl.data.codec import Codec
+from ppl.data import Codec
 from ppl.errors import Error
 from ppl.frontends.plots.canvas import BLUE, ORANGE, axes, open_frame
 from ppl.frontends.plots.scales import Scale
-from ppl.inference.conditions import Conditions
-from ppl.interpreter.subject import Subject
+from ppl.inference import Conditions
+from ppl.interpreter import FittedModel
 
-_MOST_POINTS = 1500
-_FEWEST_POINTS = 300
+_MAX_POINTS = 1500
+_MIN_POINTS = 300
 _HISTOGRAM_DRAWS = 4000
 _NEAREST_SHARE = 0.2
 _FAR_TAIL = 0.005
@@ -31,35 +31,35 @@ class Layer(NamedTuple):
         return BLUE if self.is_data else ORANGE
 
 
-def draw_data(ax: Axes, subject: Subject, names: Sequence[str]) -> Axes:
-    codecs = [subject.generator.codecs[name] for name in names]
-    return _draw(ax, codecs, [Layer("data", _complete(subject.cells, names))])
+def draw_data(ax: Axes, fitted: FittedModel, names: Sequence[str]) -> Axes:
+    codecs = [fitted.generator.codecs[name] for name in names]
+    return _draw(ax, codecs, [Layer("data", _complete(fitted.cells, names))])
 
 
 def draw_simulation(
-    ax: Axes | None, subject: Subject, names: Sequence[str], given: Conditions, row: int | None
+    ax: Axes | None, fitted: FittedModel, names: Sequence[str], given: Conditions, row: int | None
 ) -> Axes:
-    layers = [] if subject.generator.population is None else [_data_like(subject, names, given)]
+    layers = [] if fitted.generator.population is None else [_data_like(fitted, names, given)]
     layers = [layer for layer in layers if layer.values.size]
-    seen = layers[0].values.shape[1] if layers else _MOST_POINTS
-    n = _HISTOGRAM_DRAWS if len(names) == 1 else int(np.clip(seen, _FEWEST_POINTS, _MOST_POINTS))
+    seen = layers[0].values.shape[1] if layers else _MAX_POINTS
+    n = _HISTOGRAM_DRAWS if len(names) == 1 else int(np.clip(seen, _MIN_POINTS, _MAX_POINTS))
     targets = tuple(dict.fromkeys(names))
     # A stream of its own, so that drawing a picture changes no later simulation.
-    drawn = subject.ensemble.simulate(targets, subject.evidence(given, row, targets), given.ranges, n, "plot")
+    drawn = fitted.ensemble.simulate(targets, fitted.evidence(given, row, targets), given.ranges, n, "plot")
     if empty := [name for name in names if not np.isfinite(drawn[name]).any()]:
         raise Error(f"{empty[0]!r} has no values to plot.")
     layers.append(Layer("simulated", _complete(drawn, names), is_data=False))
-    ax = _draw(axes(ax), [subject.generator.codecs[name] for name in names], layers)
+    ax = _draw(axes(ax), [fitted.generator.codecs[name] for name in names], layers)
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, borderaxespad=0, fontsize=9)
     return ax
 
 
-def _data_like(subject: Subject, names: Sequence[str], given: Conditions) -> Layer:
+def _data_like(fitted: FittedModel, names: Sequence[str], given: Conditions) -> Layer:
     """The rows that meet the conditions. None meets a continuous one, so there the nearest stand in."""
-    values = _complete(subject.cells, [*names, *given.fixed])
+    values = _complete(fitted.cells, [*names, *given.fixed])
     kept, distances = np.ones(values.shape[1], dtype=bool), []
     for column, (name, value) in zip(values[len(names) :], given.fixed.items(), strict=True):
-        if name in subject.blueprint.discrete:
+        if name in fitted.spec.discrete:
             kept &= column == value
         else:
             ranks = np.searchsorted(np.sort(column), np.append(column, value))
@@ -91,7 +91,7 @@ def _draw(ax: Axes, codecs: Sequence[Codec], layers: Sequence[Layer]) -> Axes:
         if len(scales) == 1:
             _histogram(ax, scales[0], layer, layers[0].values.shape[1])
             continue
-        values = rng.permutation(values, axis=1)[:, :_MOST_POINTS]
+        values = rng.permutation(values, axis=1)[:, :_MAX_POINTS]
         x, y = (scale.scattered(column, rng) for scale, column in zip(scales, values, strict=True))
         size = np.clip(250 / len(x) ** 0.5, 6, 22)
         ax.scatter(x, y, s=size, color=layer.color, alpha=0.55, linewidths=0, label=layer.label)

@@ -8,18 +8,18 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
 from ppl.contract import Array, StatType
-from ppl.data.codec import Codec
+from ppl.data import Codec
+from ppl.frontends.display.text import short_names, shortened
 from ppl.frontends.plots.canvas import LITERAL
-from ppl.frontends.text import short_names, shortened
 
-_MOST_LABELS = 10
+_MAX_LABELS = 10
 _LABEL_WIDTH = 16
 _TITLE_WIDTH = 38
 _SLANTED: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
 _JITTER = 0.3
 _WORTH_A_LOG = 3  # times more of the axis for the middle half of the values
 _CROWDED = 0.08  # of a linear axis, for the same half
-_MOST_BINS = 40
+_MAX_BINS = 40
 
 
 class Scale:
@@ -30,7 +30,7 @@ class Scale:
         self.is_nominal = codec.variable.stattype is StatType.NOMINAL
         if self.is_nominal:
             counts = np.bincount(values.astype(np.intp), minlength=len(codec.variable.labels))
-            self._shown = np.sort(np.argsort(-counts, kind="stable")[:_MOST_LABELS])
+            self._shown = np.sort(np.argsort(-counts, kind="stable")[:_MAX_LABELS])
 
     def positions(self, values: Array) -> Array:
         if self.is_nominal:
@@ -41,17 +41,17 @@ class Scale:
 
     def scattered(self, values: Array, rng: np.random.Generator) -> Array:
         """Positions, moved a little where many would coincide."""
-        is_coarse = self.is_nominal or (self._is_whole and np.ptp(self._values) < _MOST_LABELS)
+        is_coarse = self.is_nominal or (self._is_whole and np.ptp(self._values) < _MAX_LABELS)
         return self.positions(values) + is_coarse * rng.uniform(-_JITTER, _JITTER, len(values))
 
     def bins(self, ax: Axes, rows: int) -> Array:
         """Edges that are evenly spaced on the x axis, once it is set up. Whole numbers stay in the middle."""
         low, high = self.positions(self._values).min(), self.positions(self._values).max()
-        count = min(_MOST_BINS, 5 + int(rows**0.5))
+        count = min(_MAX_BINS, 5 + int(rows**0.5))
         if self.is_nominal:
             return np.arange(len(self._labels()) + 1) - 0.5
         if low == high or (self._is_whole and ax.get_xscale() == "linear"):
-            step = 1 if high - low < _MOST_BINS else np.ceil((high - low) / count)
+            step = 1 if high - low < _MAX_BINS else np.ceil((high - low) / count)
             return low - 0.5 + step * np.arange((high - low) // step + 2)
         transform = ax.xaxis.get_transform()
         start, end = transform.transform(np.array([low, high]))
@@ -94,7 +94,7 @@ class Scale:
         """The size below which a logarithmic scale turns linear, or None if it would not help."""
         distinct = np.unique(self._values)
         sizes = np.abs(distinct[distinct != 0])
-        if len(distinct) < _MOST_LABELS or sizes.max() < 30 * sizes.min():
+        if len(distinct) < _MAX_LABELS or sizes.max() < 30 * sizes.min():
             return None
         unit = 10 ** np.floor(np.log10(np.quantile(sizes, 0.05 if distinct[0] >= 0 else 0.4)))
         plain, warped = (

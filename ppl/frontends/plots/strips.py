@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ppl.contract import Array
+from ppl.frontends.display.text import shortened
 from ppl.frontends.plots.canvas import GRAY, LITERAL, axes, open_frame
-from ppl.frontends.text import shortened
 
 _STRIP = "ppl-posterior"
 _GOLDEN_RATIO = (5**0.5 - 1) / 2  # its multiples spread neighbours evenly, with no random numbers

@@ -5,15 +5,15 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ppl.errors import Error
+from ppl.frontends.display.text import shortened
 from ppl.frontends.plots.canvas import LITERAL, axes, open_frame
-from ppl.frontends.text import shortened
-from ppl.interpreter.subject import Subject
+from ppl.interpreter import FittedModel
 
 _WARM_UP = 0.1  # this share of the iterations may run off the picture
 
 
-def draw_traces(ax: Axes | None, subject: Subject, parameter: str | None) -> Axes:
-    generator = subject.generator
+def draw_traces(ax: Axes | None, fitted: FittedModel, parameter: str | None) -> Axes:
+    generator = fitted.generator
     name = None if parameter is None else generator.parameters[parameter]
     column = 0 if name is None else 1 + generator.parameters.names.index(name)
     if not generator.learns:

@@ -3,17 +3,7 @@
 import pyparsing as pp
 
 from ppl.errors import Span
-from ppl.language.expressions import (
-    Argument,
-    Call,
-    Case,
-    Cast,
-    Exists,
-    Expression,
-    List,
-    Literal,
-    Name,
-)
+from ppl.language.expressions import Argument, Call, Case, Cast, Exists, Expression, List, Literal, Name
 from ppl.language.grammar.atoms import (
     bound,
     name,

@@ -1,0 +1,1 @@
+"""Reads a file into a frame: its encoding, its delimiter or sheet, and its header. Start at `reading.py`."""

@@ -1,0 +1,139 @@
+"""Guessing a column's statistical type from its values."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ppl.contract import Array, StatType
+from ppl.data.values.cells import Cells
+from ppl.data.values.frames import plain
+from ppl.errors import Error, warn
+
+_MAX_NUMERIC_LEVELS = 10
+_MAX_LABELS = 1000
+_MIN_ROWS = 10  # to judge that a column is a key, or skewed
+_CODE_NAME = re.compile(r"(?i:(^|[\W_])(id|key|code|zip|zipcode|postcode|fips))$|[a-z]I[dD]$")
+_TIME_NAME = re.compile(r"(^|[\W_])(t|time|second|minute|hour|day|week|month|year|age|step)s?($|[\W_])", re.I)
+
+
+class Guess(NamedTuple):
+    stattype: StatType | None  # None sets the column aside
+    reason: str
+
+
+_DATES = Guess(StatType.NUMERICAL, "dates, modeled as time")
+
+
+def guess_stattype(column: pd.Series) -> Guess:
+    """The guess depends on the values and the name, not on the dtype. The index names the rows."""
+    column = plain(column)
+    kind = column.dtype.kind
+    if kind in "if":
+        return _guess_numbers(column, column.to_numpy(np.float64, na_value=np.nan))
+    if not column.count():
+        return Guess(StatType.NUMERICAL, "no values")
+    if kind == "M":
+        return _DATES
+    if kind == "b":
+        return _guess_labels(column)
+    cells = Cells.of(column)
+    try:
+        if cells.mostly_numbers():
+            strays = np.isnan(cells.numbers) & ~cells.empty
+            return (
+                _guess_mixed(column, strays, "numbers")
+                if strays.any()
+                else _guess_numbers(column, cells.numbers)
+            )
+        if cells.mostly_dates():
+            strays = np.isnat(cells.dates) & ~cells.empty
+            return _guess_mixed(column, strays, "dates") if strays.any() else _DATES
+    except Error as ambiguity:
+        warn(f"Column {column.name!r} is set aside. {ambiguity}")
+        return Guess(None, str(ambiguity))
+    _warn_of_near_repeats(column)
+    return _guess_labels(column)
+
+
+def _guess_numbers(column: pd.Series, numbers: Array) -> Guess:
+    values = numbers[~np.isnan(numbers)]
+    if np.isinf(values).any():
+        reason = f"numbers, but row {column.index[np.isinf(numbers)][0]} is infinite"
+        warn(
+            f"Column {column.name!r} is set aside: it has {reason}. "
+            "To model it, pass the option missing='inf|-inf'."
+        )
+        return Guess(None, reason)
+    levels, repeats = np.unique(values, return_counts=True)
+    count, distinct = len(values), len(levels)
+    if distinct < 2:
+        return Guess(StatType.NUMERICAL, "a single value" if count else "no values")
+    whole = bool((values == np.round(values)).all())
+    name = str(column.name)
+    if whole and _CODE_NAME.search(name):
+        labels = _guess_labels(column[~np.isnan(numbers)])
+        return Guess(labels.stattype, f"named as a code; {labels.reason}")
+    counts_rows = (
+        values[0] in (0, 1) and count == len(numbers) >= 2 * _MIN_ROWS and (np.diff(values) == 1).all()
+    )
+    if counts_rows and not _TIME_NAME.search(name):
+        return Guess(None, "a key: it numbers the rows")
+    if distinct == 2 < count:
+        return Guess(StatType.NOMINAL, "2 distinct values")
+    # Levels lie close together or all recur. Many zeros and a few scattered amounts do neither.
+    are_levels = levels[-1] <= levels[0] + 2 * _MAX_NUMERIC_LEVELS or repeats.min() >= 3
+    if whole and are_levels and distinct <= min(_MAX_NUMERIC_LEVELS, count / 3):
+        return Guess(StatType.NOMINAL, f"only {distinct} distinct whole numbers")
+    if count >= _MIN_ROWS and values.min() > 0:
+        skewness = _skewness(values)
+        if skewness > 1 and abs(_skewness(np.log(values))) < skewness:
+            return Guess(StatType.MAGNITUDE, f"{distinct} distinct positive numbers, skewed to the right")
+    return Guess(StatType.NUMERICAL, f"{distinct} distinct numbers")
+
+
+def _skewness(values: Array) -> float:
+    scaled = values / np.abs(values).max()
+    deviations = scaled - scaled.mean()
+    variance = np.mean(deviations**2)
+    return float(np.mean(deviations**2 * deviations) / variance**1.5) if variance else 0.0
+
+
+def _guess_labels(column: pd.Series) -> Guess:
+    count, distinct = column.count(), column.nunique()
+    if count >= _MIN_ROWS and distinct >= 0.9 * count:
+        return Guess(None, f"a key: {distinct} distinct values in {count} rows")
+    if distinct > _MAX_LABELS or distinct > max(2 * _MIN_ROWS, count / 2):
+        return Guess(None, f"too many labels to learn from: {distinct} in {count} rows")
+    return Guess(StatType.NOMINAL, f"{distinct} distinct labels" if distinct > 1 else "a single value")
+
+
+def _guess_mixed(column: pd.Series, strays: Array, kind: str) -> Guess:
+    """A column of mostly numbers or dates. To take its other cells for empty would be to drop data."""
+    words = column[strays]
+    more = f" (and {len(words) - 1} more)" if len(words) > 1 else ""
+    reason = f"{kind}, but row {words.index[0]}{more} has {words.iloc[0][:60]!r}"
+    few_levels = column[~strays].nunique() <= _MAX_NUMERIC_LEVELS and column.nunique() <= column.count() / 3
+    spellings = "|".join(word[:60] for word in words.unique()[:5])
+    warn(
+        f"Column {column.name!r} is {'taken as labels' if few_levels else 'set aside'}: it has {reason}. "
+        f"To model it as {kind}, correct the data or pass the option missing={spellings!r}."
+    )
+    return Guess(StatType.NOMINAL if few_levels else None, reason)
+
+
+def _warn_of_near_repeats(column: pd.Series) -> None:
+    """Dream and dream, or Dream., are two labels, but were probably meant as one."""
+    labels = column.dropna().unique()
+    first: dict[str, str] = {}
+    for label in labels if len(labels) <= 2 * _MIN_ROWS else ():
+        folded = unicodedata.normalize("NFKC", label).casefold().strip().rstrip(".")
+        # In short codes, such as the genotypes Aa and AA, case has a meaning.
+        if first.setdefault(folded, label) != label and len(folded) > 2:
+            warn(
+                f"Column {column.name!r} has both {first[folded]!r} and {label!r}, which count as different "
+                "labels. If they are the same, correct the data."
+            )
+            return

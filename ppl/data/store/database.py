@@ -1,0 +1,259 @@
+"""Tables and plain SQL, on a DuckDB that cannot reach files, the network or Python's variables."""
+
+import hashlib
+import json
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from types import MappingProxyType
+from typing import Any, ClassVar, TypeVar
+
+import duckdb
+import numpy as np
+import pandas as pd
+
+from ppl.data.store.opening import close_database, open_database
+from ppl.data.values.frames import storable
+from ppl.data.values.scalars import to_python
+from ppl.errors import Error, suggest
+
+_T = TypeVar("_T")
+_NOTHING: Mapping[str, Any] = MappingProxyType({})
+_KEY_COMMENT = "ppl: key"
+_SOURCE = "ppl source"
+_MESSAGE_LENGTH = 400
+_REFUSED = {
+    "TRANSACTION": "Each statement is a transaction of its own, so BEGIN, COMMIT and ROLLBACK are not used.",
+    "SET": "The settings of the database cannot be changed.",
+    "ATTACH": "Other databases cannot be attached.",
+}
+_STATUS_COLUMNS = (["Count"], ["Success"])
+
+
+def quote_name(name: str) -> str:
+    """The name as an SQL identifier, whatever its characters."""
+    if not name or "\0" in name:
+        raise Error(f"{name!r} cannot be a name: it is empty or has a NUL character.")
+    return '"' + name.replace('"', '""') + '"'
+
+
+class Database:
+    """One connection. Names of tables and columns ignore case."""
+
+    # Counted over all connections, since two of them may share a file.
+    _writes: ClassVar[int] = 0
+
+    def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
+        self._connection: duckdb.DuckDBPyConnection | None = open_database(path)
+        self._in_transaction = False
+        self._remembered: dict[Any, Any] = {}
+        self._remembered_at = Database._writes
+
+    def close(self) -> None:
+        connection, self._connection = self._connection, None
+        self._remembered.clear()
+        if connection is not None:
+            with _as_errors():
+                close_database(connection)
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Commit all that is done inside, or on any exception none of it. An inner one joins the outer."""
+        if self._in_transaction:
+            yield
+            return
+        writes = Database._writes
+        try:
+            self._in_transaction = True
+            self.rows("BEGIN")
+            yield
+            # After a failure that the caller caught, COMMIT alone would roll back without a word.
+            self.rows("SELECT 1; COMMIT")
+        except BaseException:
+            with suppress(Error):
+                self.rows("ROLLBACK")
+            raise
+        finally:
+            self._in_transaction = False
+            if Database._writes != writes:
+                Database._writes += 1
+
+    def table_names(self) -> list[str]:
+        """The user's tables and views, temporary ones included."""
+        sql = (
+            "SELECT table_name FROM system.main.duckdb_tables() WHERE schema_name = 'main' UNION "
+            "SELECT view_name FROM system.main.duckdb_views() WHERE schema_name = 'main' AND NOT internal"
+        )
+        return list(self._remember("tables", lambda: sorted(name for (name,) in self.rows(sql))))
+
+    def column_names(self, table: str) -> list[str]:
+        def describe() -> list[str]:
+            return [row[0] for row in self.rows(f"DESCRIBE {quote_name(self._table(table))}")]
+
+        return list(self._remember(("columns", table), describe))
+
+    def create_table(self, name: str, frame: pd.DataFrame, temporary: bool = False) -> None:
+        """Copy the frame's columns into a new table. `frame.attrs['keys']` may name its key columns."""
+        if name.casefold() in map(str.casefold, self.table_names()):
+            raise Error(f"There is already a table {name!r}. Drop it first, or choose another name.")
+        table = quote_name(name)
+        with self.transaction():
+            self.query(
+                f"CREATE {'TEMP' if temporary else ''} TABLE {table} AS FROM {quote_name(_SOURCE)}",
+                frames={_SOURCE: storable(frame)},
+            )
+            for key in frame.attrs.get("keys", ()):
+                if key in frame.columns:
+                    self.query(f"COMMENT ON COLUMN {table}.{quote_name(key)} IS '{_KEY_COMMENT}'")
+
+    def key_columns(self, table: str) -> list[str]:
+        rows = self.rows(
+            "SELECT column_name FROM system.main.duckdb_columns() "
+            "WHERE schema_name = 'main' AND table_name = ? AND comment = ? ORDER BY column_index",
+            [self._table(table), _KEY_COMMENT],
+        )
+        return [name for (name,) in rows]
+
+    def fetch(self, table: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
+        """The rows in order, indexed by their position from 1. DuckDB's own rowid has gaps."""
+        with _as_errors():
+            frame = self._select(table, columns).df()
+        if columns is not None:
+            frame = frame.set_axis(list(columns), axis=1) if len(columns) else frame.iloc[:, :0]
+        frame.index = pd.RangeIndex(1, len(frame) + 1)
+        return frame
+
+    def fingerprint(self, table: str, columns: Sequence[str]) -> str:
+        """A hash of these columns' values in row order, worked out once between writes."""
+
+        def compute() -> str:
+            # Not DuckDB's hash(), whose values change between its releases.
+            with _as_errors():
+                return _digest(self._select(table, columns).fetchnumpy().values())
+
+        return self._remember(("fingerprint", table, *columns), compute)
+
+    def query(
+        self,
+        sql: str,
+        parameters: Mapping[str, Any] = _NOTHING,
+        frames: Mapping[str, pd.DataFrame] = _NOTHING,
+    ) -> pd.DataFrame | None:
+        """Run one statement, with `$name` bound from `parameters` and `frames` visible as tables."""
+        connection = self._open()
+        with _as_errors():
+            sql.encode()  # raises for a lone surrogate, which DuckDB would report as a TypeError
+            statements = connection.extract_statements(sql)
+            if len(statements) != 1:
+                raise Error(f"Expected one SQL statement, found {len(statements)}.")
+            statement = statements[0]
+            kind = statement.type.name
+            if kind in _REFUSED:
+                raise Error(_REFUSED[kind])
+            if kind != "SELECT":
+                Database._writes += 1
+            bound = _bind(statement.named_parameters, parameters)
+            with _registered(connection, frames):
+                connection.execute(statement, bound)
+                if kind != "SELECT" and [c[0] for c in connection.description] in _STATUS_COLUMNS:
+                    return None
+                return connection.df()
+
+    def rows(self, sql: str, parameters: Sequence[Any] = ()) -> list[tuple[Any, ...]]:
+        """Run this package's own SQL, which must change none of the user's tables."""
+        with _as_errors():
+            return self._open().execute(sql, parameters).fetchall()
+
+    def _open(self) -> duckdb.DuckDBPyConnection:
+        if self._connection is None:
+            raise Error("The database is closed. Connect again.")
+        return self._connection
+
+    def _table(self, name: str) -> str:
+        return _resolve([name], self.table_names(), "There is no table")[0]
+
+    def _select(self, table: str, columns: Sequence[str] | None) -> duckdb.DuckDBPyConnection:
+        selected = "*"
+        if columns is not None:
+            found = _resolve(columns, self.column_names(table), f"Table {table!r} has no column")
+            selected = ", ".join(map(quote_name, found)) or "1"
+        return self._open().execute(f"SELECT {selected} FROM {quote_name(self._table(table))}")
+
+    def _remember(self, key: Any, compute: Callable[[], _T]) -> _T:
+        if self._remembered_at != Database._writes:
+            self._remembered.clear()
+            self._remembered_at = Database._writes
+        if key not in self._remembered:
+            self._remembered[key] = compute()
+        return self._remembered[key]
+
+
+def _resolve(names: Iterable[str], known: Sequence[str], complaint: str) -> list[str]:
+    # DuckDB ignores the case of ASCII letters only.
+    spellings = {name.casefold(): name for name in known} | {name: name for name in known}
+    found = []
+    for name in names:
+        spelling = spellings.get(name) or spellings.get(name.casefold())
+        if spelling is None:
+            raise Error(f"{complaint} {name!r}.{suggest(name, known)}")
+        found.append(spelling)
+    return found
+
+
+def _bind(needed: Iterable[str], parameters: Mapping[str, Any]) -> dict[str, Any]:
+    bound = {}
+    names = list(needed)
+    for name, given in zip(
+        names, _resolve(names, list(parameters), "No value for the parameter"), strict=True
+    ):
+        bound[name] = to_python(parameters[given])
+    return bound
+
+
+def _digest(columns: Iterable[Any]) -> str:
+    digest = hashlib.sha256()
+    for column in columns:
+        empty = np.ma.getmaskarray(column)
+        values = np.asarray(column)[~empty]
+        digest.update(len(empty).to_bytes(8, "little") + np.packbits(empty).tobytes())
+        if values.dtype == object:
+            digest.update(json.dumps(values.tolist(), default=str).encode())
+        else:
+            digest.update(values.tobytes())
+    return digest.hexdigest()[:32]
+
+
+@contextmanager
+def _registered(connection: duckdb.DuckDBPyConnection, frames: Mapping[str, pd.DataFrame]) -> Iterator[None]:
+    try:
+        for name, frame in frames.items():
+            connection.register(name, frame)
+        yield
+    finally:
+        for name in frames:
+            # In a failed transaction this is refused, and the rollback removes the view.
+            with suppress(duckdb.Error):
+                connection.unregister(name)
+
+
+@contextmanager
+def _as_errors() -> Iterator[None]:
+    try:
+        yield
+    except duckdb.PermissionException:
+        raise Error("SQL cannot reach files or the network. Use CREATE TABLE t FROM 'file'.") from None
+    except duckdb.Error as cause:
+        # What follows these marks quotes generated SQL or lists overloads, and would not help.
+        message = re.split(r"\n+LINE \d+:|\n\s*Candidate functions|\n+Stack Trace", str(cause))[0]
+        message = " ".join(re.sub(r"^[\w ]+ Error: ", "", message).split())
+        message = re.sub(r' Did you mean "(pg_|duckdb_|sqlite_|pragma_|information_schema).*', "", message)
+        if re.search("checksum|corrupt|Could not read (all|enough) bytes", message, re.IGNORECASE):
+            message = f"The database file is damaged. Restore a copy. ({message})"
+        raise Error(message[:_MESSAGE_LENGTH]) from None
+    except UnicodeEncodeError as cause:
+        raise Error(f"The text has {cause.object[cause.start]!a}, which is not a valid character.") from None
+    except RuntimeError as cause:
+        if "interrupted" in str(cause):  # how DuckDB reports Ctrl-C
+            raise KeyboardInterrupt from None
+        raise

@@ -1,0 +1,44 @@
+"""Populations, generators and chain states, kept in the same file and transactions as the tables."""
+
+from typing import Any
+
+from ppl.data.store.database import Database
+from ppl.data.store.opening import SCHEMA
+from ppl.data.store.packing import pack, unpack
+from ppl.errors import Error
+
+_OBJECTS = f"{SCHEMA}.objects"
+_WHERE = "WHERE kind = $1 AND key = $2"
+
+
+class Store:
+    """Values that `pack` accepts, filed by kind and key. Both are compared exactly."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def put(self, kind: str, key: str, value: Any) -> None:
+        row = [kind, key, pack(value)]
+        with self._database.transaction():
+            # In place, because DuckDB is slow to give back the space of deleted rows.
+            if self._database.rows(f"UPDATE {_OBJECTS} SET value = $3 {_WHERE}", row) == [(0,)]:
+                self._database.rows(f"INSERT INTO {_OBJECTS} VALUES ($1, $2, $3)", row)
+
+    def get(self, kind: str, key: str) -> Any:
+        """The value, or None if there is none."""
+        rows = self._database.rows(f"SELECT value FROM {_OBJECTS} {_WHERE}", [kind, key])
+        try:
+            return unpack(rows[0][0]) if rows else None
+        except Error as cause:
+            raise Error(f"Cannot read the {kind} {key!r} from the database. {cause}") from None
+
+    def keys(self, kind: str) -> list[str]:
+        """In the order in which they were first put."""
+        return [key for (key,) in self._database.rows(f"SELECT key FROM {_OBJECTS} WHERE kind = ?", [kind])]
+
+    def delete(self, kind: str, key: str) -> None:
+        with self._database.transaction():
+            self._database.rows(
+                f"UPDATE {_OBJECTS} SET value = NULL {_WHERE}", [kind, key]
+            )  # frees the space
+            self._database.rows(f"DELETE FROM {_OBJECTS} {_WHERE}", [kind, key])

@@ -1,0 +1,159 @@
+"""What a column of text holds: numbers, dates, truth values or labels, and which cells are empty."""
+
+import re
+from collections import Counter
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ppl.contract import Array
+from ppl.data.values.conventions import Conventions
+from ppl.data.values.dates import count_dates, read_dates
+from ppl.data.values.numerals import SEPARATOR, Numerals, is_number, shapes_of, with_ascii_digits
+
+_ALWAYS_MISSING = frozenset(
+    ["", "NaN", "nan", "NAN", "NaT", "N/A", "n/a", "NULL", "null", "<NA>", "\\N", "(null)",
+     "#N/A", "#NV", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"]
+)  # fmt: skip
+# These could be labels, but not among numbers or dates. A lower-case "none" is left out: it may mean 0.
+_MISSING_AMONG_NUMBERS = re.compile(
+    r"(?i:n\.? ?[ad]\.?|n/[ad]|-?nan|null|missing|unknown|no data|not available|k\.a\.)|None|[-–—.…?:]+"
+)
+_MANY_NUMBERS = 20
+
+
+def is_missing_word(cell: str) -> bool:
+    """Whether the cell, were it among numbers or dates, would be empty."""
+    return cell in _ALWAYS_MISSING or _MISSING_AMONG_NUMBERS.fullmatch(cell) is not None
+
+
+def _word(shape: str) -> str:
+    """The missing word that has this shape. Only one of them has a digit."""
+    return "#DIV/0!" if shape == "#DIV/9!" else shape
+
+
+class Cells:
+    """One column's cells, trimmed and joined by SEPARATOR."""
+
+    def __init__(self, name: str, text: str, conventions: Conventions) -> None:
+        if missing := conventions.options.missing:
+            text = SEPARATOR.join("" if cell in missing else cell for cell in text.split(SEPARATOR))
+        self._name, self._text, self._conventions = name, text, conventions
+        self._digits = with_ascii_digits(text)
+        self._shapes = shapes_of(self._digits)
+        self._counts = Counter(self._shapes)
+        self._numerals = Numerals(self._digits, self._shapes, self._counts, conventions.options.decimal)
+        self._missing_shapes = {shape for shape in self._counts if is_missing_word(_word(shape))}
+        self._present = len(self._shapes) - sum(self._counts[shape] for shape in self._missing_shapes)
+
+    @classmethod
+    def of(cls, column: pd.Series) -> "Cells":
+        """The cells of a column of text that is already in a table."""
+        cells = (cell.replace(SEPARATOR, "").strip() for cell in column.astype(object).fillna("").tolist())
+        return cls(str(column.name), SEPARATOR.join(cells), Conventions())
+
+    def mostly_numbers(self) -> bool:
+        """Whether numbers fill most of the cells, or are most of the distinct values and many."""
+        if self._numerals.count <= self._present / 2:
+            if self._numerals.count < _MANY_NUMBERS:
+                return False
+            distinct = set(self._digits.split(SEPARATOR))
+            if sum(map(is_number, distinct)) < max(_MANY_NUMBERS, 0.8 * len(distinct)):
+                return False
+        return not self._numerals.are_codes()
+
+    def mostly_dates(self) -> bool:
+        return (
+            count_dates(self._counts) > self._present / 2
+            and (~np.isnat(self.dates)).sum() > self._present / 2
+        )
+
+    @cached_property
+    def empty(self) -> Array:
+        """Which cells are empty, if this is a column of numbers or dates."""
+        return np.fromiter(map(self._missing_shapes.__contains__, self._shapes), bool, len(self._shapes))
+
+    @cached_property
+    def numbers(self) -> Array:
+        """NaN where a cell is no number."""
+        numbers = np.full(len(self._shapes), np.nan)
+        numbers[self._numerals.readable()] = self._numerals.values(self._name, self._conventions)
+        return numbers
+
+    @cached_property
+    def dates(self) -> Array:
+        """NaT where a cell is no date."""
+        return read_dates(self._digits, self._shapes, self._name, self._conventions)
+
+    def typed(self) -> Any:
+        """The column as an array of the type that fits every cell."""
+        if self._present == 0:
+            return np.full(len(self._shapes), np.nan)
+        if self.mostly_numbers():
+            typed = self._as_numbers()
+        elif self.mostly_dates():
+            typed = self._as_dates()
+        elif all(shape.lower() in ("true", "false") for shape in self._counts.keys() - self._missing_shapes):
+            truths = np.array([shape.lower() == "true" for shape in self._shapes])
+            typed = pd.arrays.BooleanArray(truths, self.empty) if self._missing_shapes else truths
+        else:
+            return self._as_labels()
+        self._conventions.missing_words |= self._missing_shapes
+        return typed
+
+    def as_written(self) -> Array:
+        cells = np.array(self._text.split(SEPARATOR), dtype=object)
+        cells[cells == ""] = None
+        return cells
+
+    def _as_numbers(self) -> Any:
+        readable = self._numerals.readable()
+        if self._numerals.count < self._present:
+            return self._with_strays(readable, self._numerals.plain(self._name, self._conventions))
+        values = self._numerals.values(self._name, self._conventions)
+        if not self._missing_shapes:
+            return values
+        spread = np.zeros(len(readable), values.dtype)
+        spread[readable] = values
+        if values.dtype.kind == "i":
+            return pd.arrays.IntegerArray(spread, ~readable)
+        return np.where(readable, spread, np.nan)
+
+    def _as_dates(self) -> Array:
+        readable = ~np.isnat(self.dates)
+        if readable.sum() == self._present:
+            return self.dates
+        return self._with_strays(readable, pd.DatetimeIndex(self.dates[readable]).astype(str).tolist())
+
+    def _with_strays(self, readable: Array, plain: list[str]) -> Array:
+        """Text, so that no stray word is lost, but with the rest in a form that needs no options."""
+        cells = self.as_written()
+        cells[readable] = plain
+        cells[self.empty] = None
+        return cells
+
+    def _as_labels(self) -> Array:
+        missing = set(map(_word, self._missing_shapes))
+        if self._is_namibia():
+            missing.remove("NA")
+        if doubtful := missing - _ALWAYS_MISSING:
+            # These stay labels, unless the file marks its missing numbers in the same way.
+            self._conventions.require_complete()
+            doubtful -= self._conventions.missing_words
+            labels = self._counts.keys() - self._missing_shapes
+            if not all(re.fullmatch("[A-Z]{2,5}", label) for label in labels):
+                doubtful.discard("NA")  # beside EMEA and APAC it is a region; beside words it is not
+            if "+" in labels:
+                doubtful |= {"-"}
+            missing -= doubtful
+        # Equal labels share one string.
+        shared = dict.fromkeys(missing)
+        return np.array([shared.setdefault(cell, cell) for cell in self._text.split(SEPARATOR)], dtype=object)
+
+    def _is_namibia(self) -> bool:
+        """Whether NA stands among other two-letter codes."""
+        labels = self._counts.keys() - self._missing_shapes
+        codes = sum(re.fullmatch("[A-Z]{2}", label) is not None for label in labels)
+        return "NA" in self._counts and codes > 0 and codes >= len(labels) / 2

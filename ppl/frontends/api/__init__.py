@@ -1,0 +1,1 @@
+"""The public Python classes: `Connection`, `Model` and `Posterior`. Start at `connection.py`."""

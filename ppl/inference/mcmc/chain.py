@@ -1,0 +1,64 @@
+"""One Markov chain, and the tasks that move it. Its randomness depends on no schedule and no worker."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ppl.contract import Array, State
+from ppl.inference.mcmc.composite import Composite
+from ppl.inference.model.graph import Graph
+
+_START, _ADVANCE, _CARRY_OVER, QUERY, _PARAMETERS = range(5)  # keep the random streams apart
+
+
+@dataclass
+class Chain:
+    number: int
+    state: State
+    trace: (
+        Array  # (iterations, 1 + parameters): the log joint and each parameter, since the data last changed
+    )
+    iterations: int = 0
+    _graphs: dict[str, Graph] = field(default_factory=dict, repr=False, compare=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_graphs": {}}
+
+    def graph(self, composite: Composite) -> Graph:
+        """The distribution of a new row in this state, for densities and draws."""
+        if "predictive" not in self._graphs:
+            self._graphs["predictive"] = composite.draw(self.state).graph
+        return self._graphs["predictive"]
+
+    def sampled_graph(self, composite: Composite, seed: int) -> Graph:
+        """One draw of the whole population's distribution, for information. It is the same in every query."""
+        if "sampled" not in self._graphs:
+            rng = np.random.default_rng((seed, self.number, _PARAMETERS, self.iterations))
+            self._graphs["sampled"] = self.graph(composite).with_parameters(rng)
+        return self._graphs["sampled"]
+
+
+def start(composite: Composite, seed: int, number: int) -> Chain:
+    state = composite.initialize(np.random.default_rng((seed, number, _START)))
+    return Chain(number, state, _no_trace(composite))
+
+
+def advance(composite: Composite, seed: int, chain: Chain, iterations: int) -> Chain:
+    state, trace = chain.state, []
+    for iteration in range(chain.iterations, chain.iterations + iterations):
+        state = composite.advance(state, np.random.default_rng((seed, chain.number, _ADVANCE, iteration)))
+        values = state["parameters"]["values"]
+        trace.append([composite.log_joint(state), *(values[prior.name] for prior in composite.spec.priors)])
+    return Chain(chain.number, state, np.vstack([chain.trace, trace]), chain.iterations + iterations)
+
+
+def carry_over(composite: Composite, seed: int, chain: Chain, earlier_rows: Array) -> Chain:
+    rng = np.random.default_rng((seed, chain.number, _CARRY_OVER, chain.iterations))
+    state = composite.carry_over(chain.state, earlier_rows, rng)
+    continues = composite.keeps(chain.state) and 2 * np.count_nonzero(earlier_rows >= 0) >= len(earlier_rows)
+    return Chain(chain.number, state, _no_trace(composite), chain.iterations if continues else 0)
+
+
+def _no_trace(composite: Composite) -> Array:
+    return np.empty((0, 1 + len(composite.spec.priors)))

@@ -1,0 +1,235 @@
+"""The GPM that a blueprint describes: its parts joined into one chain, and into one graph for each draw."""
+
+import hashlib
+import uuid
+from collections.abc import Sequence
+
+import numpy as np
+
+from ppl.contract import GPM, Array, Columns, Draw, State
+from ppl.errors import Error, blame
+from ppl.inference.mcmc.imputation import MissingInputs
+from ppl.inference.mcmc.parameters import Parameters
+from ppl.inference.mcmc.reparameterize import as_arrays
+from ppl.inference.model.builtin_draws import ConditionalDraw, ConstantDraw, InputDraw
+from ppl.inference.model.graph import Block, Graph
+from ppl.inference.model.spec import ConditionalPart, GpmPart, ModelSpec, Part
+from ppl.inference.query import density, sampling
+from ppl.inference.query.query_state import QueryState, issue_warnings
+
+_COST_OF_A_MODEL = 6
+_STARTS = 200
+_SETTLING_MOVES = 3
+_ITERATIONS_FOR_PARAMETERS = 40
+_ITERATIONS_FOR_GAPS = 40
+
+
+class Composite(GPM):
+    name = "composite"
+
+    def __init__(self, spec: ModelSpec, data: Columns) -> None:
+        super().__init__(list(spec.variables.values()), (), data)
+        self.spec = spec
+        self.token = uuid.uuid4().hex  # how a worker in another process knows this one again
+        self._missing = MissingInputs(spec, data)
+        self._parameters = Parameters(spec, data, self._missing.informed())
+        self._models = {self.key(part): part for part in spec.parts if isinstance(part, GpmPart)}
+        # Binding every part now brings out what it refuses, also where the real inputs come only later.
+        placeheld = self._missing.with_placeholders()
+        self._bound = {key: self._bind(part, placeheld) for key, part in self._models.items()}
+        self._shared = {
+            key for key, part in self._models.items() if self._missing.rows.keys().isdisjoint(part.inputs)
+        }
+
+    @property
+    def rows(self) -> int:
+        return len(next(iter(self.data.values()), ()))
+
+    def key(self, part: GpmPart) -> str:
+        """Where a part's state is kept. A part whose variables change gets a new key, and so starts over."""
+        typed = [
+            [(name, str(self.spec.variables[name].stattype)) for name in side]
+            for side in (part.outputs, part.inputs)
+        ]
+        return f"{part.label}:{hashlib.sha256(ascii(typed).encode()).hexdigest()[:16]}"
+
+    def keeps(self, state: State) -> bool:
+        """Whether `carry_over` can keep every part of an earlier state."""
+        return self._models.keys() <= state["parts"].keys()
+
+    def initialize(self, rng: np.random.Generator) -> State:
+        return self._start({}, np.empty(0), rng)
+
+    def carry_over(self, state: State, earlier_rows: Array, rng: np.random.Generator) -> State:
+        return self._start(state, earlier_rows, rng)
+
+    def advance(self, state: State, rng: np.random.Generator) -> State:
+        columns: Columns = self._missing.merge(state["filled"])
+        if self._missing.rows:
+            columns = self._missing.refill(self.graph(state, lenient=True), columns, rng)
+        parameters, columns = self._parameters.advance(state["parameters"], columns, rng)
+        parts, log_joint = (
+            {},
+            self._parameters.log_joint(parameters, columns) if self.spec.priors else 0.0,
+        )
+        for key, part in self._models.items():
+            gpm = self._gpm(key, columns)
+            if key in self._shared and type(gpm).advance is GPM.advance:
+                parts[key] = state["parts"][key]  # an exact draw already, and its data has not moved
+                continue
+            with blame(part.label, "advance"):
+                parts[key] = gpm.advance(state["parts"][key], rng)
+                log_joint += gpm.log_joint(parts[key]) or 0.0
+        filled = self._missing.extract(columns)
+        return {"parameters": parameters, "parts": parts, "filled": filled, "log_joint": float(log_joint)}
+
+    def log_joint(self, state: State) -> float:
+        return state["log_joint"]
+
+    def iterations(self) -> int:
+        needs = [
+            1,
+            _ITERATIONS_FOR_PARAMETERS * self._parameters.have_data
+            + _ITERATIONS_FOR_GAPS * bool(self._missing.rows),
+        ]
+        for key, part in self._models.items():
+            with blame(part.label, "iterations"):
+                needs.append(int(self._bound[key].iterations()))
+        return max(needs)
+
+    def draw(self, state: State) -> "CompositeDraw":
+        return CompositeDraw(self.graph(state))
+
+    def graph(self, state: State, lenient: bool = False) -> Graph:
+        columns = self._missing.merge(state["filled"])
+        blocks = self._unfitted_blocks()
+        for part in self.spec.parts:
+            blocks.extend(self._blocks(part, state, columns, lenient))
+        return Graph(self.spec, blocks)
+
+    def _start(self, earlier: State, earlier_rows: Array, rng: np.random.Generator) -> State:
+        """Draw parameters and gaps from their priors until the data are possible, and then settle in."""
+        state: State = {"parts": {}, "log_joint": float("nan")}
+        for attempt in range(_STARTS):
+            kept = earlier and not attempt
+            state["parameters"] = earlier["parameters"] if kept else self._parameters.from_prior(rng)
+            columns = self._fill_forwards(state, earlier, earlier_rows, rng, lenient=attempt < _STARTS - 1)
+            if columns is None:
+                continue
+            state["parameters"] = self._parameters.best_start(state["parameters"], columns, rng)
+            state["filled"] = self._missing.extract(columns)
+            for _ in range(_SETTLING_MOVES if self._missing.rows else 0):
+                columns = self._missing.refill(self.graph(state, lenient=True), columns, rng)
+            if np.isfinite(self._parameters.log_joint(state["parameters"], columns)):
+                parameters = self._parameters.warm_up(state["parameters"], columns, rng)
+                return state | {"parameters": parameters, "filled": self._missing.extract(columns)}
+        raise self._impossible(state, columns or self.data)
+
+    def _fill_forwards(
+        self, state: State, earlier: State, earlier_rows: Array, rng: np.random.Generator, lenient: bool
+    ) -> dict[str, Array] | None:
+        """Start each part that `state` lacks, in order, filling in the inputs of those after it."""
+        columns, blocks = dict(self.data), self._unfitted_blocks()
+        for name in self.spec.constants & self._missing.rows.keys():
+            columns[name] = np.full(self.rows, self.spec.finite_domains[name][0])
+        for part in self.spec.parts:
+            if isinstance(part, GpmPart) and (key := self.key(part)) not in state["parts"]:
+                gpm, kept = self._gpm(key, columns), earlier.get("parts", {}).get(key)
+                with blame(part.label, "initialize" if kept is None else "carry_over"):
+                    state["parts"][key] = (
+                        gpm.initialize(rng) if kept is None else gpm.carry_over(kept, earlier_rows, rng)
+                    )
+            if not self._missing.rows:
+                continue
+            blocks.extend(self._blocks(part, state, columns, lenient))
+            for name in part.outputs:
+                if name in self._missing.rows:
+                    columns[name] = self._missing.first_fill(Graph(self.spec, blocks), name, columns, rng)
+                    if np.isnan(columns[name]).any():
+                        return None
+        return columns
+
+    def _impossible(self, state: State, columns: Columns) -> Error:
+        parameters = as_arrays(state["parameters"]["values"])
+        for conditional, informed in zip(
+            self.spec.conditionals, self._missing.informed().values(), strict=True
+        ):
+            rows = np.flatnonzero(informed)
+            inputs = {name: columns[name][rows] for name in conditional.variables if name in columns}
+            faulty = rows[
+                ~np.isfinite(conditional.logpdf(columns[conditional.name][rows], inputs | parameters))
+            ]
+            if len(faulty):
+                return Error(
+                    f"The clause for {conditional.name!r} gives row {faulty[0] + 1} no chance, in "
+                    f"{_STARTS} draws of the parameters and latent values. Check that its distribution "
+                    "and priors allow that value."
+                )
+        return Error("The priors of the parameters give values at which their own density is 0 or infinite.")
+
+    def _unfitted_blocks(self) -> list[Block]:
+        names = [name for name in self.spec.variables if name in self.spec.constants]
+        draw = ConstantDraw({name: self.spec.finite_domains[name][0] for name in names})
+        inputs = [Block(InputDraw(), (name,), (), "an input") for name in sorted(self.spec.unmodeled)]
+        return inputs + [Block(draw, (name,), (), "a constant", may_fail=True) for name in names]
+
+    def _blocks(self, part: Part, state: State, columns: Columns, lenient: bool) -> list[Block]:
+        if isinstance(part, ConditionalPart):
+            values = state["parameters"]["values"]
+            parameters = as_arrays(
+                {name: values[name] for name in part.conditional.variables if name in values}
+            )
+            return [
+                Block(
+                    ConditionalDraw(part.conditional, parameters, lenient),
+                    part.outputs,
+                    part.inputs,
+                    part.label,
+                    lenient,
+                )
+            ]
+        key = self.key(part)
+        with blame(part.label, "draw"):
+            draw = self._gpm(key, columns).draw(state["parts"][key])
+            groups = [tuple(group) for group in draw.blocks() or [part.outputs] if len(group)]
+        if sorted(name for group in groups for name in group) != sorted(part.outputs):
+            raise Error(f"{part.label} failed in blocks: each of its outputs must be in exactly one block.")
+        return [Block(draw, group, part.inputs, part.label, cost=_COST_OF_A_MODEL) for group in groups]
+
+    def _gpm(self, key: str, columns: Columns) -> GPM:
+        """Filled-in inputs differ between chains, so a part that has any is bound to its data anew."""
+        return self._bound[key] if key in self._shared else self._bind(self._models[key], columns)
+
+    def _bind(self, part: GpmPart, columns: Columns) -> GPM:
+        outputs, inputs = (
+            [self.spec.variables[name] for name in side] for side in (part.outputs, part.inputs)
+        )
+        data = {name: self.data[name] for name in part.outputs} | {
+            name: columns[name] for name in part.inputs
+        }
+        with blame(part.label, "__init__", part.span):
+            return part.gpm(outputs, inputs, data, **part.options)
+
+
+class CompositeDraw(Draw):
+    """A graph seen through the contract, as any other draw."""
+
+    accepts_empty = True
+
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+
+    def simulate(self, targets: Sequence[str], given: Columns, n: int, rng: np.random.Generator) -> Columns:
+        query = QueryState((int(rng.integers(1 << 62)),))
+        drawn = sampling.simulate(self.graph, query, targets, given, {}, n, 1)
+        issue_warnings([query.warnings])
+        return {name: values[:, 0] for name, values in drawn.items()}
+
+    def logpdf(self, values: Columns, given: Columns) -> Array:
+        query = QueryState((0,))
+        result = density.log_density(self.graph, query, values, given, {}, len(next(iter(values.values()))))
+        issue_warnings([query.warnings])
+        return result
+
+    def blocks(self) -> Sequence[Sequence[str]]:
+        return [self.graph.reachable(blocks[0].outputs[:1]) for blocks in self.graph.islands.values()]

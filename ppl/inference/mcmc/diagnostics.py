@@ -1,0 +1,101 @@
+"""Whether the chains have run long enough, and whether they agree."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ppl.contract import Array
+from ppl.inference.mcmc.chain import Chain
+
+# A chain gives one draw, so it need only forget its start. Limits near 1.01 are for averages along it.
+_PARAMETER_LIMIT = 1.3
+_LOG_JOINT_LIMIT = 2.0
+_CHANCE = 60  # from a few draws, R-hat² can be this much / draws too high
+_MIN_ITERATIONS = 8
+_LOG_JOINT = "the log joint"
+
+
+class Convergence(NamedTuple):
+    iterations: int  # of the chain that has had the fewest
+    rising: bool
+    r_hat: dict[str, float]  # of the log joint and of each parameter; NaN if the chains are too short
+    draws: int = 1  # that R-hat rests on
+
+    @property
+    def disagreeing(self) -> list[str]:
+        limits = [_LOG_JOINT_LIMIT] + [_PARAMETER_LIMIT] * (len(self.r_hat) - 1)
+        return [
+            name
+            for (name, value), limit in zip(self.r_hat.items(), limits, strict=True)
+            if value**2 > limit**2 + _CHANCE / self.draws
+        ]
+
+    @property
+    def disputed_parameters(self) -> list[str]:
+        return [name for name in self.disagreeing if name != _LOG_JOINT]
+
+    @property
+    def worth_extending(self) -> bool:
+        """Chains that sit in different modes of a large table do not meet by running a little longer."""
+        return self.rising or bool(self.disputed_parameters)
+
+    def concern(self, name: str) -> str | None:
+        if self.disputed_parameters:
+            worst = max(self.disputed_parameters, key=self.r_hat.__getitem__)
+            return (
+                f"The chains of {name} disagree on {worst} (R-hat {self.r_hat[worst]:.1f}), so its answers "
+                "may be wrong. Run ANALYZE again. If that does not help, the data fit several values: "
+                "narrow the priors to tell them apart."
+            )
+        if self.rising:
+            return f"{name} was still improving after {self.iterations} iterations. Run ANALYZE again."
+        if self.disagreeing:
+            return (
+                f"The chains of {name} disagree (R-hat {self.r_hat[_LOG_JOINT]:.1f} for the log joint): "
+                "they have not mixed, and may hold different explanations. Trust the relations that nearly "
+                "all models share; a lower probability may be too high or too low. More iterations, or "
+                "fewer variables, may bring them together."
+            )
+        return None
+
+
+def diagnose(chains: Sequence[Chain], parameters: Sequence[str]) -> Convergence:
+    iterations = min(chain.iterations for chain in chains)
+    names = [_LOG_JOINT, *parameters]
+    length = min(len(chain.trace) for chain in chains) // 4 * 2
+    if 2 * length < _MIN_ITERATIONS:
+        return Convergence(iterations, False, dict.fromkeys(names, np.nan))
+    recent = np.array([chain.trace[-length:] for chain in chains])
+    with np.errstate(all="ignore"):
+        r_hat = {name: split_r_hat(recent[:, :, column]) for column, name in enumerate(names)}
+        return Convergence(iterations, _is_rising(recent[:, :, 0]), r_hat, length * len(chains))
+
+
+def too_short(chains: Sequence[Chain], needed: int, name: str) -> str | None:
+    """A warning if the chains are too short even to be diagnosed."""
+    iterations = min(chain.iterations for chain in chains)
+    if iterations >= min(needed, _MIN_ITERATIONS) or needed <= 1:
+        return None
+    return (
+        f"The models of {name} have had {iterations} iterations, which is too little to trust their answers. "
+        f"Run ANALYZE {name} with no limit."
+    )
+
+
+def split_r_hat(traces: Array) -> float:
+    """Gelman and Rubin's ratio on the halves of (chains, an even number of iterations)."""
+    halves = traces.reshape(2 * len(traces), -1)
+    n = halves.shape[1]
+    within, between = halves.var(axis=1, ddof=1).mean(), halves.mean(axis=1).var(ddof=1)
+    if within <= 1e-20 * np.abs(halves).max() ** 2:
+        return 1.0 if np.ptp(halves) <= 1e-9 * np.abs(halves).max() else np.inf
+    return float(np.sqrt((n - 1) / n + between / within))
+
+
+def _is_rising(traces: Array) -> bool:
+    """Whether the later half is higher than the earlier by more than the chains' spread, beyond doubt."""
+    earlier, later = np.split(traces, 2, axis=1)
+    gains = later.mean(axis=1) - earlier.mean(axis=1)
+    doubt = gains.std(ddof=1) / np.sqrt(len(gains)) if len(gains) > 1 else later.std()
+    return bool(gains.mean() > max(later.std(), 3 * doubt, 1.0))

@@ -1,0 +1,56 @@
+"""The draws that need no plugin: a law at given parameters, columns that never vary, and bare inputs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ppl.contract import Array, Columns, Draw
+from ppl.errors import Error
+from ppl.inference.model.conditional import Conditional
+
+
+@dataclass
+class ConditionalDraw(Draw):
+    conditional: Conditional
+    parameters: Columns
+    lenient: bool
+
+    def simulate(self, targets: Sequence[str], given: Columns, n: int, rng: np.random.Generator) -> Columns:
+        return {
+            self.conditional.name: self.conditional.simulate(
+                {**given, **self.parameters}, n, rng, self.lenient
+            )
+        }
+
+    def logpdf(self, values: Columns, given: Columns) -> Array:
+        return self.conditional.logpdf(
+            values[self.conditional.name], {**given, **self.parameters}, self.lenient
+        )
+
+
+@dataclass
+class ConstantDraw(Draw):
+    """A column with no value at all is always NaN."""
+
+    accepts_empty = True
+    values: Mapping[str, float]
+
+    def simulate(self, targets: Sequence[str], given: Columns, n: int, rng: np.random.Generator) -> Columns:
+        return {name: np.full(n, self.values[name]) for name in targets}
+
+    def logpdf(self, values: Columns, given: Columns) -> Array:
+        possible = [(column == self.values[name]) | np.isnan(column) for name, column in values.items()]
+        return np.where(np.all(possible, axis=0), 0.0, -np.inf)
+
+
+class InputDraw(Draw):
+    """For a variable that no clause models. It weighs nothing when given, and cannot be drawn."""
+
+    def simulate(self, targets: Sequence[str], given: Columns, n: int, rng: np.random.Generator) -> Columns:
+        raise Error(
+            f"No clause models the input {targets[0]!r}. Give it a value with GIVEN, or add a clause for it."
+        )
+
+    def logpdf(self, values: Columns, given: Columns) -> Array:
+        return np.zeros(len(next(iter(values.values()))))

@@ -1,0 +1,203 @@
+"""One model of an ensemble, as a directed acyclic graph of blocks."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ppl.contract import Array, Columns, Components, Draw
+from ppl.errors import Error, blame
+from ppl.inference.model.spec import ModelSpec
+
+Names = tuple[str, ...]
+
+ROW = ""
+"""A column that no variable can be named like: which row of the training data a row of a batch is."""
+
+
+@dataclass(eq=False)
+class Block:
+    """Variables that depend on each other in ways that only their GPM knows."""
+
+    draw: Draw
+    outputs: Names
+    inputs: Names
+    label: str
+    may_fail: bool = False  # NaN draws mark proposals to reject
+    cost: int = 1  # of one row, roughly, where a written distribution costs 1
+
+    def logpdf(self, targets: Names, known: Names, columns: Columns) -> Array:
+        """log p(targets | known outputs, inputs), with all values taken from `columns`."""
+        with blame(self.label, "logpdf"):
+            values = {name: columns[name] for name in targets}
+            result = np.asarray(self._draw(columns).logpdf(values, self._given(known, columns)), dtype=float)
+        if result.shape != columns[targets[0]].shape:
+            raise Error(f"{self.label} failed in logpdf: it did not return one number for each row.")
+        if np.isnan(result).any():
+            raise Error(f"{self.label} gave no density for {', '.join(targets)}. Is a condition impossible?")
+        return result
+
+    def simulate(
+        self, targets: Names, known: Names, columns: Columns, n: int, rng: np.random.Generator
+    ) -> dict[str, Array]:
+        with blame(self.label, "simulate"):
+            drawn = self._draw(columns).simulate(targets, self._given(known, columns), n, rng)
+            result = {name: np.asarray(drawn[name], dtype=float) for name in targets}
+        for name, values in result.items():
+            if values.shape != (n,):
+                raise Error(f"{self.label} failed in simulate: it did not return {n} values of {name!r}.")
+            if not self.may_fail and np.isnan(values).any():
+                raise Error(f"{self.label} gave no value for {name!r}. Is a condition impossible?")
+        return result
+
+    @property
+    def may_tabulate(self) -> bool:
+        return not self.inputs and type(self.draw).components is not Draw.components
+
+    def components(self, names: Sequence[str], columns: Columns) -> Components | None:
+        with blame(self.label, "components"):
+            return self.draw.components({name: columns[name] for name in names})
+
+    def _given(self, known: Names, columns: Columns) -> Columns:
+        return {name: columns[name] for name in known + self.inputs}
+
+    def _draw(self, columns: Columns) -> Draw:
+        return self.draw.leaving_out(columns[ROW].astype(np.intp)) if ROW in columns else self.draw
+
+
+class Factor(NamedTuple):
+    """p(outputs | the block's inputs), with the block's other outputs integrated out."""
+
+    block: Block
+    outputs: Names
+
+
+class Region(NamedTuple):
+    """Factors that hang together by `free` variables. All their other variables are in `boundary`."""
+
+    factors: list[Factor]
+    free: set[str]
+    boundary: set[str]
+
+
+class Graph:
+    """`blocks` come after those that give their inputs."""
+
+    def __init__(self, spec: ModelSpec, blocks: Sequence[Block]) -> None:
+        self.spec = spec
+        self.blocks = blocks
+        self.index = {name: index for index, block in enumerate(blocks) for name in block.outputs}
+
+    def with_parameters(self, rng: np.random.Generator) -> "Graph":
+        """The same structure, with any parameters that the draws integrate out sampled instead."""
+        sampled: dict[int, Draw] = {}
+        for block in self.blocks:
+            if id(block.draw) not in sampled:
+                with blame(block.label, "with_parameters"):
+                    sampled[id(block.draw)] = block.draw.with_parameters(rng)
+        return Graph(self.spec, [replace(block, draw=sampled[id(block.draw)]) for block in self.blocks])
+
+    def block_of(self, name: str) -> Block:
+        return self.blocks[self.index[name]]
+
+    def ordered(self, names: Iterable[str]) -> Names:
+        """Sets of text have no stable order, and seeded results need one."""
+        return tuple(sorted(names, key=self.spec.position.__getitem__))
+
+    def factors(self, variables: Iterable[str]) -> list[Factor]:
+        """The factors of the joint density of `variables` and their ancestors. All else integrates to 1."""
+        needed: dict[int, set[str]] = {}
+        pending = list(variables)
+        while pending:
+            name = pending.pop()
+            index = self.index[name]
+            if index not in needed:
+                needed[index] = set()
+                pending.extend(self.blocks[index].inputs)
+            needed[index].add(name)
+        return [Factor(self.blocks[index], self.ordered(needed[index])) for index in sorted(needed)]
+
+    def regions(self, variables: Iterable[str], cut: Collection[str]) -> list[Region]:
+        """Split `factors(variables)` into regions that are independent once `cut` is known.
+
+        This is d-separation: a factor joins a block's inputs to each other, as the moral graph does.
+        """
+        factors = self.factors(variables)
+        scopes = [factor.outputs + factor.block.inputs for factor in factors]
+        regions: dict[int, Region] = {}
+        leaders = _connect([[name for name in scope if name not in cut] for scope in scopes])
+        for factor, scope, leader in zip(factors, scopes, leaders, strict=True):
+            region = regions.setdefault(leader, Region([], set(), set()))
+            region.factors.append(factor)
+            for name in scope:
+                (region.boundary if name in cut else region.free).add(name)
+        return list(regions.values())
+
+    def related(self, first: str, second: str) -> bool:
+        """Whether the structure lets two variables depend on each other when nothing is given."""
+        return bool(self._ancestry[self.index[first]] & self._ancestry[self.index[second]])
+
+    def unconnected(self, first: Names, second: Names) -> bool:
+        """Whether no path joins the two groups, so that they are independent whatever is given."""
+        one, other = ({self.island_of_block[self.index[name]] for name in side} for side in (first, second))
+        return one.isdisjoint(other)
+
+    def reachable(self, variables: Iterable[str]) -> Names:
+        """All variables that could bear on `variables`, whatever is given."""
+        islands = sorted({self.island_of_block[self.index[name]] for name in variables})
+        return tuple(name for island in islands for block in self.islands[island] for name in block.outputs)
+
+    @cached_property
+    def island_of_block(self) -> list[int]:
+        """A label for each block, equal for blocks that any path joins."""
+        links = [
+            [index, *map(self.index.__getitem__, block.inputs)] for index, block in enumerate(self.blocks)
+        ]
+        return _connect(links)
+
+    @cached_property
+    def islands(self) -> dict[int, list[Block]]:
+        members: dict[int, list[Block]] = {}
+        for block, island in zip(self.blocks, self.island_of_block, strict=True):
+            members.setdefault(island, []).append(block)
+        return members
+
+    @cached_property
+    def block_of_variable(self) -> Array:
+        """The index of each variable's block, in the order of the blueprint."""
+        return np.array([self.index[name] for name in self.spec.variables], dtype=np.int32)
+
+    @cached_property
+    def island_of_variable(self) -> Array:
+        return np.array(self.island_of_block, dtype=np.int32)[self.block_of_variable]
+
+    @cached_property
+    def _ancestry(self) -> list[int]:
+        """For each block, a bit for itself and for each of its ancestors."""
+        masks: list[int] = []
+        for index, block in enumerate(self.blocks):
+            mask = 1 << index
+            for name in block.inputs:
+                mask |= masks[self.index[name]]
+            masks.append(mask)
+        return masks
+
+
+def _connect(groups: Sequence[Sequence[object]]) -> list[int]:
+    """A label for each group, equal for groups that a chain of shared members joins."""
+    leader = list(range(len(groups)))
+
+    def find(index: int) -> int:
+        while leader[index] != index:
+            leader[index] = leader[leader[index]]
+            index = leader[index]
+        return index
+
+    first_group: dict[object, int] = {}
+    for index, group in enumerate(groups):
+        for member in group:
+            root = find(first_group.setdefault(member, index))
+            leader[find(index)] = root
+    return [find(index) for index in range(len(groups))]

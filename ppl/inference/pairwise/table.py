@@ -1,0 +1,78 @@
+"""A table of all pairs of variables: the posterior of their information beside classical correlations."""
+
+import numpy as np
+import pandas as pd
+
+from ppl.inference.ensemble import Ensemble
+from ppl.inference.intervals import central_interval
+from ppl.inference.model.conditions import Conditions
+from ppl.inference.pairwise.correlation import correlate_pairs, correlate_ranks, overlaps
+from ppl.inference.pairwise.grouping import LIKELY, THRESHOLD
+from ppl.inference.pairwise.missed_dependence import is_missed
+
+# These only sort pairs into the lists of a report, and change no estimate. They are conventions, not tuned.
+LEVEL = 0.9  # of the credible intervals
+MIN_OVERLAP = 20  # rows in common, below which a pair is marked as resting on few
+DUPLICATE = 0.95  # the rank correlation from which two numerical columns are near-duplicates
+_UNLIKELY = 0.25
+_CLEAR_R_SQUARED, _WEAK_R_SQUARED = 0.25, 0.15  # correlations of 0.5 and about 0.4
+_FAMILYWISE_ERROR = 0.05
+
+_MAX_PAIRS = 200_000
+
+
+def pair_table(ensemble: Ensemble) -> pd.DataFrame:
+    """Describe each unordered pair, the most probable first. A very wide table gets its most promising ones.
+
+    | Columns | Meaning |
+    | first, second, name0, name1 | the two variables, by position and by name |
+    | probability, mi, low, high | P(MI > THRESHOLD), and the posterior mean and interval of MI |
+    | rows | the number of rows in which both are present |
+    | r_squared, p_value, rank_r_squared, rank_p_value | the correlation of the values and of their ranks |
+    | beyond_linear | the R² of a Gaussian pair with this MI, less the observed R² |
+    | duplicate, nonlinear, fragile, missed | see `_classified` |
+    """
+    spec, data = ensemble.composite.spec, ensemble.composite.data
+    names = np.array(spec.names, dtype=object)
+    if len(names) * (len(names) - 1) // 2 <= _MAX_PAIRS:
+        first, second = np.triu_indices(len(names), 1)
+    else:
+        found = ensemble.candidates(np.arange(len(names)), True, THRESHOLD, LIKELY)
+        first, second = found.first[:_MAX_PAIRS], found.second[:_MAX_PAIRS]
+    samples = ensemble.pair_information(first, second, Conditions(), None)
+    columns = [data[name] for name in names]
+    nominal = [bool(variable.labels) for variable in spec.variables.values()]
+    pairs = pd.DataFrame({"first": first, "second": second, "name0": names[first], "name1": names[second]})
+    pairs["probability"], pairs["mi"] = (samples > THRESHOLD).mean(axis=1), samples.mean(axis=1)
+    pairs["low"], pairs["high"] = central_interval(samples, LEVEL)
+    pairs["rows"] = overlaps(columns, first, second)
+    pairs["r_squared"], pairs["p_value"] = correlate_pairs(columns, nominal, first, second)
+    pairs["rank_r_squared"], pairs["rank_p_value"] = correlate_ranks(columns, nominal, first, second)
+    pairs["beyond_linear"] = 1 - np.exp(-2 * pairs["mi"]) - pairs["r_squared"]
+    pairs = _classified(pairs, np.array(nominal))
+    return pairs.sort_values(["probability", "mi"], ascending=False, kind="stable", ignore_index=True)
+
+
+def _classified(pairs: pd.DataFrame, nominal: np.ndarray) -> pd.DataFrame:
+    """Mark the pairs on which mutual information and correlation tell different stories."""
+    enough = pairs["rows"] >= MIN_OVERLAP
+    numerical = ~nominal[pairs["first"]] & ~nominal[pairs["second"]]
+    correlated = (pairs["r_squared"] >= _CLEAR_R_SQUARED) & (
+        pairs["p_value"] * len(pairs) < _FAMILYWISE_ERROR
+    )
+    return pairs.assign(
+        duplicate=enough & numerical & (pairs["rank_r_squared"] >= DUPLICATE**2),
+        # Very likely related, though a straight line explains little.
+        nonlinear=enough
+        & (pairs["probability"] >= 1 - _UNLIKELY)
+        & (pairs["r_squared"] < _WEAK_R_SQUARED)
+        & (pairs["beyond_linear"] > _WEAK_R_SQUARED),
+        # Unlikely to be related, with a correlation that the ranks do not share: outliers make it.
+        fragile=enough
+        & (pairs["probability"] <= _UNLIKELY)
+        & correlated
+        & (pairs["rank_r_squared"] < _WEAK_R_SQUARED),
+        missed=is_missed(
+            *(pairs[key].to_numpy() for key in ("probability", "rank_r_squared", "rank_p_value"))
+        ),
+    )

@@ -1,0 +1,262 @@
+"""Mutual information and entropy in one model: an exact sum where possible, else Gpm-Cmi.
+
+Gpm-Cmi (Saad and Mansinghka 2017) draws (a, b, c) given the fixed conditions f, and averages
+
+    log p(a, b, c, f) + log p(c, f) − log p(a, c, f) − log p(b, c, f).
+
+Drawing c along with a and b has the expectation of the paper's loop over c around a loop over (a, b).
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ppl.contract import Array
+from ppl.errors import Error
+from ppl.inference.model.graph import Graph
+from ppl.inference.model.support import grid, grid_size
+from ppl.inference.query.importance import bounded_log_value, exact_log_value
+from ppl.inference.query.integrals import MAX_ENUMERATED, Integral, plan, signed_plan
+from ppl.inference.query.logspace import log, relative
+from ppl.inference.query.query_state import QueryState
+from ppl.inference.query.rules import NECESSARY, RULES, Question, simplify
+from ppl.inference.query.sampling import SamplingPlan, ancestral_sample, sampling_plan
+
+DEFAULT_DRAWS = 1000
+_MAX_DRAWS = 200_000
+_DRAWS_AT_ONCE = 1 << 16
+_TARGET_ERROR = 0.005  # of the mean over the models
+_TOLERABLE_ERROR = 0.02
+_MAX_EXACT_WORK = 1 << 21
+_EFFECTIVE_PARTICLES = 32
+_WIDEST_GAP = 1.0  # beyond this, a row's lower bound says nothing
+_TOLERABLE_GAP = 0.12
+_TOLERABLE_UNRESOLVED = 0.005
+
+_WIDE_GAP = (
+    "Importance sampling found too few effective particles for {:.0%} of the draws, so the bounds on this "
+    "information stay far apart and the number may be wrong. A variable is nearly determined by others that "
+    "the query leaves out. Put those in the query or in GIVEN, or give each draw more particles by asking "
+    "for fewer, with USING n SAMPLES or USING MODELS."
+)
+_NOISY = (
+    "The Monte Carlo error of this information is about {:.2g} nats. Ask for more draws with USING n SAMPLES."
+)
+
+
+class InformationEstimate(NamedTuple):
+    value: float
+    error: float = 0.0
+
+
+def information(
+    graph: Graph, query: QueryState, question: Question, draws: int | None = None, structural: bool = True
+) -> InformationEstimate:
+    """Without `draws`, it draws until the error is small or the budget is spent."""
+    value = variance = 0.0
+    for term in simplify(question, graph, RULES if structural else NECESSARY):
+        if isinstance(term, Question):
+            exact = exact_sum(graph, term)
+            estimate = (
+                InformationEstimate(exact)
+                if exact is not None
+                else _gpm_cmi(graph, query, term, draws, structural)
+            )
+            value, variance = value + estimate.value, variance + estimate.error**2
+        else:
+            value += term
+    return InformationEstimate(value, math.sqrt(variance))
+
+
+def explain(graph: Graph, question: Question) -> list[str]:
+    """What `information` would do, in words."""
+    notes: list[str] = []
+    sampled = False
+    for term in simplify(question, graph, notes=notes):
+        if not isinstance(term, Question):
+            continue
+        if _summable(graph, term) is not None:
+            notes.append(f"{term}: exact sum over all values")
+            continue
+        sampled = True
+        integrals, steps = _estimator_plan(graph, term, structural=True)
+        drawn = [name for integral in steps.posteriors for name in integral.hidden]
+        drawn += [name for step in steps.forward for name in step.hidden]
+        notes.append(f"{term}: sampled by Gpm-Cmi, drawing {', '.join(graph.ordered(drawn))}")
+        for exact, method in ((True, "enumeration"), (False, "importance sampling")):
+            hidden = {
+                name for _, integral in integrals if integral.exact == exact for name in integral.hidden
+            }
+            if hidden:
+                notes.append(f"{term}: densities by {method} over {', '.join(graph.ordered(hidden))}")
+    return notes if sampled else [*notes, "exact: nothing is sampled"]
+
+
+def exact_sum(graph: Graph, question: Question) -> float | None:
+    """The value by a sum over all values of the variables, if they are discrete and few."""
+    integrals = _summable(graph, question)
+    if integrals is None:
+        return None
+    given, domains = question.given, graph.spec.domains
+    columns = grid(question.targets + given.averaged, domains)
+    n = len(columns[question.a[0]])
+    log_joint = np.zeros(n)
+    for name in columns.keys() & given.ranges.keys():
+        log_joint[~given.ranges[name].contains(columns[name])] = -np.inf
+    columns.update(given.fixed_columns(n))
+    for integral in integrals:
+        possible = log_joint > -np.inf
+        if possible.any():
+            rows = {name: columns[name][possible] for name in integral.reads}
+            log_joint[possible] += exact_log_value(graph, integral, rows, int(possible.sum()), given.ranges)
+    joint = relative(log_joint)[0]
+    if not joint.any():
+        raise _impossible(graph, question)
+    shape = [int(grid_size(side, domains)) for side in (question.a, question.b or ())]
+    joint = (joint / joint.sum()).reshape(*shape, -1)
+    entropy = _entropy(joint.sum(1)) - _entropy(joint.sum((0, 1)))
+    return max(0.0, entropy if question.b is None else entropy + _entropy(joint.sum(0)) - _entropy(joint))
+
+
+def ceiling(graph: Graph, question: Question) -> float:
+    """No information exceeds the entropy of a discrete side."""
+    bound = math.inf
+    for side in filter(None, (question.a, question.b)):
+        size = grid_size(side, graph.spec.domains)
+        if size < math.inf:
+            entropy = exact_sum(graph, Question(side, None, replace(question.given, averaged=())))
+            bound = min(bound, math.log(size) if entropy is None else entropy)
+    return bound
+
+
+def _entropy(probabilities: Array) -> float:
+    positive = probabilities[probabilities > 0]
+    return float(-np.sum(positive * log(positive)))
+
+
+def _summable(graph: Graph, question: Question) -> list[Integral] | None:
+    varying = question.targets + question.given.averaged
+    size = grid_size(varying, graph.spec.domains)
+    if size > MAX_ENUMERATED * 16:
+        return None
+    integrals = plan(graph, {*varying, *question.given.fixed}, question.given.ranges)
+    integrals = [integral for integral in integrals if not set(varying).isdisjoint(integral.reads)]
+    small = all(integral.exact and integral.size * size <= _MAX_EXACT_WORK for integral in integrals)
+    return integrals if small else None
+
+
+def _estimator_plan(
+    graph: Graph, question: Question, structural: bool
+) -> tuple[list[tuple[int, Integral]], SamplingPlan]:
+    given = question.given
+    a, known = set(question.a), given.known
+    if question.b is None:
+        marginals = [(-1, a | known), (1, known)]
+    else:
+        b = set(question.b)
+        marginals = [(1, a | b | known), (1, known), (-1, a | known), (-1, b | known)]
+    if structural:
+        integrals = signed_plan(graph, marginals, given.ranges)
+    else:
+        integrals = [term for marginal in marginals for term in signed_plan(graph, [marginal], given.ranges)]
+    wanted = {name for _, integral in integrals for name in integral.reads}
+    wanted.update(name for _, integral in integrals if not integral.exact for name in integral.hidden)
+    return integrals, sampling_plan(graph, wanted, given.fixed, given.ranges)
+
+
+def _gpm_cmi(
+    graph: Graph, query: QueryState, question: Question, draws: int | None, structural: bool
+) -> InformationEstimate:
+    integrals, steps = _estimator_plan(graph, question, structural)
+    start = query.spent
+    batch = _Batch(graph, query, question, integrals, steps)
+    batch.extend(draws or DEFAULT_DRAWS, query.budget)
+    if draws is None:
+        cost = query.spent - start
+        wanted = DEFAULT_DRAWS * batch.variance() / (_TARGET_ERROR**2 * query.models)
+        affordable = DEFAULT_DRAWS * query.budget / cost if cost else math.inf
+        more = int(min(wanted, affordable, _MAX_DRAWS)) - DEFAULT_DRAWS
+        if more >= DEFAULT_DRAWS // 4:
+            batch.extend(more, 2 * query.budget)
+    value, error = batch.mean(), math.sqrt(batch.variance())
+    if batch.unresolved > _TOLERABLE_UNRESOLVED * batch.count or batch.gap > _TOLERABLE_GAP * batch.count:
+        query.defer_warning(_WIDE_GAP, max(batch.poor / batch.count, 0.01))
+    elif draws is None and error / math.sqrt(query.models) > _TOLERABLE_ERROR:
+        query.defer_warning(_NOISY, error / math.sqrt(query.models))
+    if question.b is None and not graph.spec.discrete.issuperset(question.a):
+        return InformationEstimate(value, error)
+    return InformationEstimate(max(0.0, min(value, ceiling(graph, question))), error)
+
+
+class _Batch:
+    """The log ratios drawn so far, and how far apart their two bounds were."""
+
+    def __init__(
+        self,
+        graph: Graph,
+        query: QueryState,
+        question: Question,
+        integrals: list[tuple[int, Integral]],
+        steps: SamplingPlan,
+    ) -> None:
+        self._graph, self._query, self._question = graph, query, question
+        self._integrals, self._steps = integrals, steps
+        self._sampled = sum(not integral.exact for _, integral in integrals)
+        self._sum = self._squares = self._excess = 0.0
+        self.count = 0
+        self.gap = self.unresolved = self.poor = 0.0
+
+    def mean(self) -> float:
+        return self._sum / self.count
+
+    def variance(self) -> float:
+        """Of the mean. Repeated draws count as `_excess` more."""
+        spread = max(0.0, self._squares - self._sum * self.mean()) / max(self.count - 1, 1)
+        return spread * (self.count + self._excess) / self.count**2
+
+    def extend(self, draws: int, budget: float) -> None:
+        for start in range(0, draws, _DRAWS_AT_ONCE):
+            n = min(_DRAWS_AT_ONCE, draws - start)
+            ratios = self._log_ratios(n, budget * n / draws)
+            if not np.isfinite(ratios).all():
+                raise _impossible(self._graph, self._question)
+            self._sum += float(ratios.sum())
+            self._squares += float(ratios @ ratios)
+            self.count += n
+
+    def _log_ratios(self, n: int, budget: float) -> Array:
+        graph, query, given = self._graph, self._query, self._question.given
+        columns, distinct = ancestral_sample(
+            graph, query, self._steps, given.fixed_columns(1), given.ranges, 1, n
+        )
+        self._excess += n * (n / distinct - 1)
+        ratios, widest = np.zeros(n), np.zeros(n)
+        for sign, integral in self._integrals:
+            if integral.exact:
+                value = exact_log_value(graph, integral, columns, n, given.ranges)
+                query.spent += n * integral.size * integral.cost
+            else:
+                share = budget / self._sampled
+                low, high = bounded_log_value(
+                    integral, columns, n, given.ranges, query, _EFFECTIVE_PARTICLES, share
+                )
+                with np.errstate(invalid="ignore"):
+                    gap = np.minimum(high - low, _WIDEST_GAP)
+                value, widest = high - gap / 2, np.fmax(widest, gap)
+                self.gap += float(gap.sum()) / self._sampled
+            with np.errstate(invalid="ignore"):
+                ratios += sign * value
+        self.unresolved += np.count_nonzero(widest >= _WIDEST_GAP)
+        self.poor += np.count_nonzero(widest > _TOLERABLE_GAP)
+        return ratios
+
+
+def _impossible(graph: Graph, question: Question) -> Error:
+    named = graph.ordered({*question.given.fixed, *question.given.ranges})
+    if named:
+        return Error(f"The conditions on {', '.join(map(repr, named))} are impossible under the model.")
+    return Error(
+        f"{question} has no estimate: the model drew values at which its own density is 0 or infinite."
+    )

@@ -1,0 +1,186 @@
+"""A marginal density as a product of independent integrals, and the weights of their particles."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ppl.contract import Array, Columns
+from ppl.inference.model.conditions import Ranges
+from ppl.inference.model.graph import ROW, Block, Graph, Names
+from ppl.inference.model.support import grid, grid_size
+
+MAX_ENUMERATED = 4096
+_CELLS_AT_ONCE = 1 << 22
+
+
+class Step(NamedTuple):
+    """The factor p(observed | given, inputs) · p(hidden | observed, given, inputs) of one block."""
+
+    block: Block
+    observed: Names
+    hidden: Names = ()
+    given: Names = ()
+
+
+class Integral(NamedTuple):
+    """∫ Π steps d(hidden), as a function of the variables that it `reads`."""
+
+    steps: tuple[Step, ...]
+    hidden: Names
+    reads: Names
+    size: float  # the number of values that `hidden` can take
+
+    @property
+    def exact(self) -> bool:
+        return self.size <= MAX_ENUMERATED
+
+    @property
+    def cost(self) -> int:
+        """The work for one particle."""
+        return sum(step.block.cost for step in self.steps)
+
+    @property
+    def batch(self) -> int:
+        """How many particles to hold at once."""
+        return int(np.clip(_CELLS_AT_ONCE // (len(self.hidden) + len(self.reads)), 1024, 65536))
+
+
+def plan(graph: Graph, observed: Collection[str], ranged: Collection[str] = ()) -> list[Integral]:
+    """The integrals whose product is p(observed, each of `ranged` lies in its range)."""
+    integrals = []
+    for region in graph.regions([*observed, *ranged], cut=observed):
+        steps = []
+        for block, outputs in region.factors:
+            seen = tuple(name for name in outputs if name in observed)
+            hidden = tuple(name for name in outputs if name not in observed)
+            if seen and hidden and region.free.isdisjoint(block.inputs):
+                # This density is the same for every particle, so it leaves the integral.
+                integrals.append(direct(Step(block, seen)))
+                steps.append(Step(block, (), hidden, given=seen))
+            else:
+                steps.append(Step(block, seen, hidden))
+        free = graph.ordered(region.free)
+        size = grid_size(free, graph.spec.domains)
+        if free:
+            integrals.append(Integral(tuple(steps), free, graph.ordered(region.boundary), size))
+        else:
+            integrals.append(direct(steps[0]))
+    return integrals
+
+
+def direct(step: Step) -> Integral:
+    """A factor with nothing to integrate."""
+    return Integral((step,), (), step.observed + step.given + step.block.inputs, 1)
+
+
+def signed_plan(
+    graph: Graph, marginals: Iterable[tuple[int, Collection[str]]], ranged: Collection[str]
+) -> list[tuple[int, Integral]]:
+    """The integrals in a signed sum of log marginal densities, less those that cancel."""
+    signs: Counter[Integral] = Counter()
+    for sign, observed in marginals:
+        for integral in plan(graph, observed, ranged):
+            signs[integral] += sign
+    return [(sign, integral) for integral, sign in signs.items() if sign]
+
+
+def take(integral: Integral, columns: Columns, rows: Array, copies: int = 1) -> dict[str, Array]:
+    """What the integral reads at `rows`, each repeated `copies` times."""
+    return {
+        name: np.repeat(columns[name][rows], copies) for name in (*integral.reads, ROW) if name in columns
+    }
+
+
+def propose(
+    integral: Integral, particles: dict[str, Array], ranges: Ranges, n: int, rng: np.random.Generator
+) -> Array:
+    """Likelihood weighting: add draws of the hidden variables to `particles`, and return log weights."""
+    log_weights = np.zeros(n)
+    for step in integral.steps:
+        _add_density(log_weights, step.block, step.observed, step.given, particles)
+        if not step.hidden:
+            continue
+        known = step.observed + step.given
+        alive, batch = _alive(log_weights, step.block, known, particles)
+        count = len(log_weights[alive])
+        drawn = step.block.simulate(step.hidden, known, batch, count, rng) if count else {}
+        for name in step.hidden:
+            particles[name] = np.full(n, np.nan)
+            particles[name][alive] = drawn.get(name, np.nan)
+            log_weights[np.isnan(particles[name])] = -np.inf
+        _apply_ranges(log_weights, step.hidden, ranges, particles)
+    return log_weights
+
+
+def weigh(integral: Integral, particles: Columns, ranges: Ranges, n: int, joint: bool = False) -> Array:
+    """The log weight that `propose` would give to complete particles, or else their joint log density."""
+    log_weights = np.zeros(n)
+    for step in integral.steps:
+        _add_density(log_weights, step.block, step.observed + step.hidden * joint, step.given, particles)
+        _apply_ranges(log_weights, step.hidden, ranges, particles)
+    return log_weights
+
+
+def enumerate_hidden(
+    integral: Integral, columns: Columns, n: int, ranges: Ranges, domains: Mapping[str, Array]
+) -> Iterator[tuple[Array, Array]]:
+    """Batches of rows, each with its log joint density at every point of `grid(hidden)`."""
+    size = int(integral.size)
+    values = grid(integral.hidden, domains)
+    for rows in batches(np.arange(n), integral.batch // size):
+        particles = take(integral, columns, rows, size)
+        particles.update({name: np.tile(column, len(rows)) for name, column in values.items()})
+        yield rows, weigh(integral, particles, ranges, len(rows) * size, joint=True).reshape(-1, size)
+
+
+def batches(rows: Array, size: int) -> Iterator[Array]:
+    size = max(1, size)
+    return (rows[start : start + size] for start in range(0, len(rows), size))
+
+
+def by_pattern(graph: Graph, columns: Columns, n: int) -> Iterator[tuple[Array, dict[str, Array]]]:
+    """Group rows so that a column is either left out, or has empty cells only where its GPM accepts them."""
+    empty = {name: np.isnan(column) for name, column in columns.items()}
+    deciding = [
+        name
+        for name, mask in empty.items()
+        if (name == ROW or name in graph.spec.inputs or not graph.block_of(name).draw.accepts_empty)
+        and mask.any()
+    ]
+    groups = [np.arange(n)]
+    if deciding:
+        patterns = np.packbits(np.column_stack([empty[name] for name in deciding]), axis=1)
+        groups = group_rows(np.unique(patterns, axis=0, return_inverse=True)[1].ravel())
+    for rows in groups:
+        yield rows, {name: column[rows] for name, column in columns.items() if not empty[name][rows].all()}
+
+
+def group_rows(labels: Array) -> list[Array]:
+    """The positions of each distinct label."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(order) else []
+
+
+def _alive(
+    log_weights: Array, block: Block, names: Names, particles: Columns
+) -> tuple[Array | slice, Columns]:
+    """Leave out impossible particles: a block need not make sense of their inputs."""
+    alive = log_weights > -np.inf
+    if alive.all():
+        return slice(None), particles
+    return alive, {name: particles[name][alive] for name in (*names, *block.inputs, ROW) if name in particles}
+
+
+def _add_density(log_weights: Array, block: Block, targets: Names, given: Names, particles: Columns) -> None:
+    if targets:
+        alive, batch = _alive(log_weights, block, targets + given, particles)
+        if len(batch[targets[0]]):
+            log_weights[alive] += block.logpdf(targets, given, batch)
+
+
+def _apply_ranges(log_weights: Array, names: Names, ranges: Ranges, particles: Columns) -> None:
+    for name in names:
+        if name in ranges:
+            log_weights[~ranges[name].contains(particles[name])] = -np.inf

@@ -1,0 +1,195 @@
+"""The mutual information of many pairs of variables in one model, from shared draws.
+
+In a mixture with weights w, let q_k(x) = √w_k · p_k(x) / p(x). Then p(x, y) / (p(x) p(y)) = q(x) · q(y),
+so once each variable is tabulated at a block's draws, all its pairs are one matrix product per draw.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ppl.contract import Array, Columns
+from ppl.errors import Error
+from ppl.inference.model.conditions import Conditions
+from ppl.inference.model.graph import Block, Graph, Names
+from ppl.inference.query.information import DEFAULT_DRAWS, information
+from ppl.inference.query.integrals import batches, group_rows
+from ppl.inference.query.logspace import log, logsumexp
+from ppl.inference.query.query_state import QueryState
+from ppl.inference.query.rules import Question
+
+_TILE = 32
+_CELLS_IN_CACHE = 1 << 17
+_VARIABLES_AT_ONCE = 64
+_TINY = 1e-30
+
+
+class NotAMixture(Exception):
+    """A draw that tabulates some blocks declined this one."""
+
+
+class RatioTable(NamedTuple):
+    weights: Array  # (draws or 1, components): w given the conditions
+    ratios: Array  # (draws, variables, components): q, in single precision
+
+
+@dataclass
+class Mixture:
+    """A block that can tabulate itself, under conditions that all lie in it."""
+
+    block: Block
+    fixed: dict[str, float]
+    averaged: Names
+
+    @classmethod
+    def of(cls, graph: Graph, block: Block, given: Conditions) -> "Mixture | None":
+        island = graph.island_of_block[graph.index[block.outputs[0]]]
+        relevant = {name for name in given.names if graph.island_of_block[graph.index[name]] == island}
+        outside = any(name in given.ranges or graph.block_of(name) is not block for name in relevant)
+        if outside or not block.may_tabulate:
+            return None
+        fixed = {name: value for name, value in given.fixed.items() if name in relevant}
+        return cls(block, fixed, tuple(name for name in given.averaged if name in relevant))
+
+    def table(self, names: Names, n: int, rng: np.random.Generator) -> RatioTable:
+        """Draw n rows and tabulate `names` at them."""
+        columns = {name: np.full(n, value) for name, value in self.fixed.items()}
+        columns.update(self.block.simulate(names + self.averaged, tuple(self.fixed), columns, n, rng))
+        weights, chunks = np.empty(0), []
+        for start in range(0, len(names), _VARIABLES_AT_ONCE):
+            log_weights, log_likelihoods = self._components(
+                names[start : start + _VARIABLES_AT_ONCE], columns
+            )
+            weights = np.exp(log_weights.T)
+            joint = log_likelihoods + log_weights
+            joint -= joint.max(axis=1, keepdims=True)
+            shares = np.exp(joint, dtype=np.float32)
+            shares /= shares.sum(axis=1, keepdims=True)
+            shares *= np.exp(np.minimum(-0.5 * log_weights, 40)).astype(np.float32)
+            chunks.append(shares.transpose(2, 0, 1))
+        return RatioTable(weights, np.concatenate(chunks, axis=1))
+
+    def probabilities(self, names: Names, domains: Columns) -> tuple[Array, list[Array]]:
+        """The weights given the fixed values, and p_k(value) as (components, values) for each variable."""
+        n = max(len(domains[name]) for name in names)
+        columns = {name: np.full(n, value) for name, value in self.fixed.items()}
+        columns.update({name: np.resize(domains[name], n) for name in names})
+        log_weights, log_likelihoods = Mixture(self.block, self.fixed, ())._components(names, columns)
+        tables = [
+            np.exp(table[:, : len(domains[name])]) for name, table in zip(names, log_likelihoods, strict=True)
+        ]
+        return np.exp(log_weights[:, 0]), tables
+
+    def _components(self, names: Names, columns: Columns) -> tuple[Array, Array]:
+        """Log weights given the conditions, as (components, rows or 1), and the log likelihoods."""
+        conditions = (*self.fixed, *self.averaged)
+        components = self.block.components(names + conditions, columns)
+        if components is None:
+            raise NotAMixture
+        log_weights, log_likelihoods = components.log_weights[:, None], components.log_likelihoods
+        if conditions:
+            log_weights = log_weights + log_likelihoods[len(names) :].sum(axis=0)
+            evidence = logsumexp(log_weights, axis=0)
+            if not np.isfinite(evidence).all():
+                raise Error(
+                    f"The conditions on {', '.join(map(repr, self.fixed))} are impossible under the model."
+                )
+            log_weights = log_weights - evidence
+        return log_weights, log_likelihoods[: len(names)]
+
+
+def pair_information(
+    graph: Graph, query: QueryState, first: Array, second: Array, given: Conditions, draws: int | None
+) -> Array:
+    """I(first[i] : second[i] | given), for positions in the blueprint."""
+    names, blocks = graph.spec.names, graph.block_of_variable
+    result = np.zeros(len(first))
+    known = np.zeros(len(names), dtype=bool)
+    known[[graph.spec.position[name] for name in given.known]] = True
+    pending = (
+        (graph.island_of_variable[first] == graph.island_of_variable[second]) & ~known[first] & ~known[second]
+    )
+    together = np.flatnonzero(pending & (blocks[first] == blocks[second]) & (first != second))
+    for group in group_rows(blocks[first[together]]):
+        pairs = together[group]
+        if mixture := Mixture.of(graph, graph.blocks[blocks[first[pairs[0]]]], given):
+            with suppress(NotAMixture):
+                result[pairs] = _in_mixture(
+                    graph, query, mixture, first[pairs], second[pairs], draws or DEFAULT_DRAWS
+                )
+                pending[pairs] = False
+    for pair in np.flatnonzero(pending):
+        question = Question((names[first[pair]],), (names[second[pair]],), given)
+        result[pair] = information(graph, query, question, draws).value
+    return result
+
+
+def pair_dependence(graph: Graph, first: Array, second: Array) -> Array:
+    """Whether the structure lets each pair depend on each other."""
+    names, blocks = graph.spec.names, graph.block_of_variable
+    result = blocks[first] == blocks[second]
+    for pair in np.flatnonzero(
+        (graph.island_of_variable[first] == graph.island_of_variable[second]) & ~result
+    ):
+        result[pair] = graph.related(names[first[pair]], names[second[pair]])
+    return result
+
+
+def _in_mixture(
+    graph: Graph, query: QueryState, mixture: Mixture, first: Array, second: Array, draws: int
+) -> Array:
+    variables, inverse = np.unique(np.concatenate([first, second]), return_inverse=True)
+    first, second = inverse[: len(first)], inverse[len(first) :]
+    names, domains = tuple(graph.spec.names[i] for i in variables), graph.spec.domains
+    finite = np.array([name in domains for name in names])
+    result, entropies = np.zeros(len(first)), np.full(len(names), np.inf)
+    exact = finite[first] & finite[second] & (not mixture.averaged)
+    if finite.any():
+        weights, tables = mixture.probabilities(tuple(name for name in names if name in domains), domains)
+        entropies[finite] = [-np.sum(weights @ table * log(weights @ table + _TINY)) for table in tables]
+        rank = np.cumsum(finite) - 1
+        result[exact] = _exact(weights, tables, rank[first[exact]], rank[second[exact]])
+    if not exact.all():
+        for start in range(0, draws, DEFAULT_DRAWS):
+            ratios = mixture.table(names, min(DEFAULT_DRAWS, draws - start), query.rng).ratios
+            result[~exact] += _sum_of_log_ratios(ratios, first[~exact], second[~exact]) / draws
+    return np.maximum(np.minimum(result, np.minimum(entropies[first], entropies[second])), 0)
+
+
+def _tiles(first: Array, second: Array) -> Iterator[tuple[Array, Array, Array, tuple[Array, Array]]]:
+    """Groups of pairs: their positions, their two sets of variables, and their places in that rectangle."""
+    for pairs in group_rows(np.unique(first, return_inverse=True)[1] // _TILE):
+        rows, row_of = np.unique(first[pairs], return_inverse=True)
+        columns, column_of = np.unique(second[pairs], return_inverse=True)
+        yield pairs, rows, columns, (row_of, column_of)
+
+
+def _sum_of_log_ratios(ratios: Array, first: Array, second: Array) -> Array:
+    result = np.empty(len(first))
+    for pairs, rows, columns, places in _tiles(first, second):
+        total = np.zeros((len(rows), len(columns)))
+        for some in batches(np.arange(len(ratios)), _CELLS_IN_CACHE // total.size):
+            part = ratios[some[0] : some[-1] + 1]
+            products = part[:, rows] @ part[:, columns].transpose(0, 2, 1)
+            total += np.log(np.maximum(products, _TINY, out=products), out=products).sum(axis=0)
+        result[pairs] = total[places]
+    return result
+
+
+def _exact(weights: Array, tables: list[Array], first: Array, second: Array) -> Array:
+    result = np.empty(len(first))
+    for pairs, rows, columns, places in _tiles(first, second):
+        right = np.hstack([tables[column] for column in columns])
+        starts = np.cumsum([0, *(tables[column].shape[1] for column in columns[:-1])])
+        totals = []
+        for row in rows:
+            joint = (tables[row].T * weights) @ right
+            terms = joint * (
+                log(joint + _TINY) - log(np.outer(weights @ tables[row], weights @ right) + _TINY)
+            )
+            totals.append(np.add.reduceat(terms.sum(axis=0), starts))
+        result[pairs] = np.array(totals)[places]
+    return result

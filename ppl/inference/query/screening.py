@@ -1,0 +1,128 @@
+"""Find the pairs of a wide table that could be strongly related, without estimating every pair.
+
+Two bounds hold in a mixture with component z, and both come from one pass over each variable:
+
+    I(x : y) ≤ min(I(x : z), I(y : z))                      by data processing, and
+    I(x : y) ≤ log(1 + χ²),  χ² = ⟨Cov q(x), Cov q(y)⟩      by Jensen, with q as in `pairs`.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ppl.contract import Array
+from ppl.inference.model.conditions import Conditions
+from ppl.inference.model.graph import Graph
+from ppl.inference.query.integrals import batches, group_rows
+from ppl.inference.query.pairs import Mixture, NotAMixture
+from ppl.inference.query.query_state import QueryState
+
+_DRAWS = 500
+_MARGIN = 1.25  # for the Monte Carlo error of the bounds themselves
+_VARIABLES_AT_ONCE = 512
+_STRIPE_CELLS = 1 << 27
+MAX_CANDIDATES = 1 << 21
+
+
+class Joined(NamedTuple):
+    """Variables that one model joins. Without `covariances`, nothing bounds their information."""
+
+    members: Array  # ascending positions among the screened variables
+    covariances: Array | None = None  # (members, components · (components + 1) / 2)
+    informations: Array | None = None  # (members,): I(x : z)
+
+
+class Candidates(NamedTuple):
+    """Pairs with first < second, by falling bound. No other pair's bound exceeds `rest`."""
+
+    first: Array
+    second: Array
+    bounds: Array
+    rest: float
+
+
+def joined_groups(graph: Graph, query: QueryState, variables: Array, bounded: bool) -> list[Joined]:
+    islands = (members for members in group_rows(graph.island_of_variable[variables]) if len(members) > 1)
+    return [
+        Joined(members, *(_bounds(graph, query, variables[members]) if bounded else ()))
+        for members in islands
+    ]
+
+
+def candidates(
+    models: Callable[[], Iterable[list[Joined]]], count: int, threshold: float | None, floor: float
+) -> Candidates:
+    """Bound each pair's mean information, or the share of models in which it exceeds `threshold`.
+
+    `models` gives each model's groups anew for each stripe of the matrix. Bounds below `floor` are left out.
+    """
+    best = Candidates(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, np.float32), 0.0)
+    for stripe in batches(np.arange(count), _STRIPE_CELLS // count):
+        totals, seen = np.zeros((len(stripe), count), dtype=np.float32), 0
+        for groups in models():
+            seen += 1
+            for group in groups:
+                _accumulate(totals, stripe[0], group, threshold)
+        for rows in batches(stripe, _VARIABLES_AT_ONCE):
+            bounds = totals[rows - stripe[0]] / np.float32(seen)
+            wanted = (
+                (bounds > best.rest) & (bounds >= floor * (1 - 1e-6)) & (np.arange(count) > rows[:, None])
+            )
+            row, column = np.nonzero(wanted)
+            best = _merge(best, rows[row], column, bounds[row, column])
+    order = np.argsort(-best.bounds, kind="stable")
+    return Candidates(best.first[order], best.second[order], best.bounds[order], best.rest)
+
+
+def _bounds(graph: Graph, query: QueryState, variables: Array) -> tuple[Array, ...]:
+    """The covariances and informations of variables that form a mixture, and otherwise nothing."""
+    blocks = np.unique(graph.block_of_variable[variables])
+    mixture = Mixture.of(graph, graph.blocks[blocks[0]], Conditions()) if len(blocks) == 1 else None
+    if mixture is None:
+        return ()
+    try:
+        parts = [
+            _summarize(mixture, tuple(graph.spec.names[i] for i in some), query.rng)
+            for some in batches(variables, _VARIABLES_AT_ONCE)
+        ]
+    except NotAMixture:
+        return ()
+    return tuple(map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _summarize(mixture: Mixture, names: tuple[str, ...], rng: np.random.Generator) -> tuple[Array, Array]:
+    weights, ratios = mixture.table(names, _DRAWS, rng)
+    roots = np.sqrt(np.maximum(weights[0], 1e-30)).astype(np.float32)
+    informations = (ratios * roots * np.log(np.maximum(ratios / roots, 1e-30))).sum(axis=2).mean(axis=0)
+    centered = (ratios - roots).transpose(1, 0, 2)
+    covariances = centered.transpose(0, 2, 1) @ centered / _DRAWS
+    row, column = np.triu_indices(len(roots))
+    return covariances[:, row, column] * np.where(row == column, 1, np.sqrt(2)).astype(
+        np.float32
+    ), informations
+
+
+def _accumulate(totals: Array, start: int, group: Joined, threshold: float | None) -> None:
+    members = group.members
+    in_stripe = np.flatnonzero((members >= start) & (members < start + len(totals)))
+    for rows in batches(in_stripe, _VARIABLES_AT_ONCE):
+        later = slice(rows[0], None)
+        bounds = np.asarray(np.inf)
+        if group.covariances is not None and group.informations is not None:
+            bounds = np.log1p(np.maximum(group.covariances[rows] @ group.covariances[later].T, 0))
+            np.minimum(bounds, group.informations[rows, None], out=bounds)
+            np.minimum(bounds, group.informations[later], out=bounds)
+            bounds = np.maximum(bounds * np.float32(_MARGIN), np.float32(1e-12))
+        totals[np.ix_(members[rows] - start, members[later])] += (
+            bounds if threshold is None else bounds >= threshold
+        )
+
+
+def _merge(best: Candidates, first: Array, second: Array, bounds: Array) -> Candidates:
+    first, second, bounds = map(np.concatenate, zip(best[:3], (first, second, bounds), strict=True))
+    if len(bounds) <= MAX_CANDIDATES:
+        return Candidates(first, second, bounds, best.rest)
+    rest = np.partition(bounds, -MAX_CANDIDATES)[-MAX_CANDIDATES]
+    kept = bounds > rest
+    return Candidates(first[kept], second[kept], bounds[kept], float(rest))

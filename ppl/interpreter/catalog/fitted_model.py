@@ -1,0 +1,196 @@
+"""What a query is put to: some models of a generator, beside the table as it is now."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ppl.contract import Array, Columns
+from ppl.errors import Error, warn
+from ppl.inference import (
+    ROW,
+    Conditions,
+    Ensemble,
+    InformationEstimate,
+    Names,
+    Prediction,
+    Question,
+    correlate_pairs,
+    predict,
+    warn_of_missed_dependence,
+)
+from ppl.interpreter.catalog.catalog import Catalog
+from ppl.interpreter.catalog.generator import Generator
+from ppl.interpreter.catalog.population import Population
+from ppl.interpreter.catalog.snapshot import match_rows
+from ppl.language import CreateGenerator, ModelReference
+
+_MAX_CELLS = 400_000_000
+
+
+class FittedModel:
+    """The language and the Python interface both ask their questions here."""
+
+    def __init__(self, catalog: Catalog, reference: ModelReference) -> None:
+        self.catalog, self.reference = catalog, reference
+        found = catalog.resolve(reference)
+        # Questions about the data alone need no models, so a population with no generator can have them.
+        if isinstance(found, Population):
+            statement = CreateGenerator(reference.name, reference.name)
+            self.generator: Generator = catalog.build(statement, catalog.seed, {})
+        else:
+            self.generator = catalog.generator(found)
+        self.spec = self.generator.spec
+
+    @cached_property
+    def is_current(self) -> bool:
+        return self.catalog.is_current(self.generator)
+
+    @cached_property
+    def ensemble(self) -> Ensemble:
+        generator, name = self.generator, self.generator.name
+        if not generator.ensemble.chains and not generator.learns:
+            generator.add_models(generator.default_models)
+        ensemble, count = generator.ensemble, len(generator.ensemble.chains)
+        if not count:
+            raise Error(f"{name} has no models yet. Run ANALYZE {name} first.", self.reference.span)
+        if self.reference.models:
+            for first, last in self.reference.models:
+                if last >= count or first > last:
+                    raise Error(
+                        f"{name} has the models 0-{count - 1}, not {first}-{last}.", self.reference.span
+                    )
+            ensemble = ensemble.using(
+                sorted({n for first, last in self.reference.models for n in range(first, last + 1)})
+            )
+        for concern in (self.staleness(), generator.ensemble.grave_concern(name)) if generator.learns else ():
+            if concern:
+                warn(concern)
+        return ensemble
+
+    def staleness(self) -> str | None:
+        if self.is_current:
+            return None
+        name = self.generator.name
+        return f"The models of {name} are stale: the table or its population has changed. Run ANALYZE {name}."
+
+    @cached_property
+    def table(self) -> str:
+        if self.generator.population is None:
+            raise Error(f"{self.generator.name} has no population, and so no rows.", self.reference.span)
+        return self.catalog.populations[self.generator.population].table
+
+    @cached_property
+    def cells(self) -> Columns:
+        """The table's rows, encoded. ROW says which training row each is, or is NaN for a new one."""
+        table, data = self.table, self.generator.ensemble.composite.data
+        if self.is_current:
+            return {**data, ROW: np.arange(self.generator.ensemble.composite.rows, dtype=float)}
+        frame = self.catalog.database.fetch(table, list(self.generator.snapshot.codecs))
+        try:
+            columns = {str(name): self.generator.encode(str(name), column) for name, column in frame.items()}
+        except Error as cause:
+            raise Error(f"{cause} The models are stale. Run ANALYZE {self.generator.name} first.") from None
+        earlier = match_rows(data, columns, list(columns))
+        latent = {name: np.full(len(frame), np.nan) for name in data}
+        return latent | columns | {ROW: np.where(earlier < 0, np.nan, earlier)}
+
+    def cells_at(self, rows: Array, without: Iterable[str] = ()) -> dict[str, Array]:
+        left_out = set(without)
+        return {name: column[rows] for name, column in self.cells.items() if name not in left_out}
+
+    def row_number(self, rowid: object) -> int:
+        count = len(self.cells[ROW])
+        if (
+            isinstance(rowid, bool)
+            or not isinstance(rowid, int | float | np.number)
+            or rowid not in range(1, count + 1)
+        ):
+            raise Error(f"rowid must be a whole number from 1 to {count}, not {rowid!r}.")
+        return int(rowid) - 1
+
+    def information(
+        self, a: Names, b: Names | None, given: Conditions, draws: int | None
+    ) -> list[InformationEstimate]:
+        """Entropy if b is None. The order of the variables does not change the random numbers."""
+        estimates = self.ensemble.information(self.question(a, b, given), draws)
+        if b is not None and 2 * sum(estimate.value == 0 for estimate in estimates) > len(estimates):
+            self._check_separation(a, b)
+        return estimates
+
+    def dependence(self, a: Names, b: Names) -> Array:
+        """Whether each model's structure joins the two sides."""
+        self._check_separation(a, b)
+        return self.ensemble.dependence(a, b)
+
+    def _check_separation(self, a: Names, b: Names) -> None:
+        first, second = map(self.generator.positions, (a, b))
+        warn_of_missed_dependence(self.ensemble, np.repeat(first, len(second)), np.tile(second, len(first)))
+
+    def question(self, a: Names, b: Names | None, given: Conditions) -> Question:
+        def ordered(names: Iterable[str]) -> Names:
+            return tuple(sorted(set(names), key=self.spec.position.__getitem__))
+
+        if not a or b == ():
+            raise Error("Each side of the question needs at least one variable.")
+        given = Conditions(
+            {name: given.fixed[name] for name in ordered(given.fixed)},
+            {name: given.ranges[name] for name in ordered(given.ranges)},
+            ordered(given.averaged),
+        )
+        if b is None:
+            return Question(ordered(a), None, given)
+        first, second = sorted([ordered(a), ordered(b)])
+        return Question(first, second, given)
+
+    def simulate(
+        self, targets: Sequence[str], given: Conditions, n: int, row: int | None = None
+    ) -> pd.DataFrame:
+        """New rows. With `row`, that row of the table is given too, but for the targets' own cells."""
+        if n * len(targets) > _MAX_CELLS:
+            raise Error(
+                f"{n:,} rows of {len(targets)} variables are too many to hold. Simulate them in parts."
+            )
+        unique = tuple(dict.fromkeys(targets))
+        columns = self.evidence(given, row, unique)
+        drawn = self.ensemble.simulate(unique, columns, given.ranges, n, self.generator.next_stream())
+        frame = pd.DataFrame({name: self.generator.codecs[name].decode(drawn[name]) for name in unique})
+        return frame[list(targets)] if len(unique) < len(targets) else frame
+
+    def evidence(self, given: Conditions, row: int | None, targets: Iterable[str]) -> dict[str, Array]:
+        """One row of what is given."""
+        if given.averaged:
+            raise Error(
+                f"Give {given.averaged[0]!r} a value or a range. Only information averages over a condition."
+            )
+        cells = {} if row is None else self.cells_at(np.array([row]), [*targets, *given.ranges])
+        return {
+            name: column for name, column in cells.items() if not np.isnan(column[0])
+        } | given.fixed_columns(1)
+
+    def score_in_rows(
+        self, values: Mapping[str, Array], rows: Array, given: Iterable[str] | None = None
+    ) -> Array:
+        """The log density of values in rows of the table, given some or all of their other cells."""
+        evidence = self.cells_at(rows, without=values)
+        if given is not None:
+            evidence = {name: evidence[name] for name in (*given, ROW) if name in evidence}
+        return self.ensemble.log_density(values, evidence, {}, len(rows))
+
+    def predict(self, name: str, rows: Array, draws: int | None) -> Prediction:
+        """A cell that has a value keeps it, with confidence 1."""
+        result = Prediction(self.cells[name][rows], np.ones(len(rows)))
+        empty = np.isnan(result.values)
+        if empty.any():
+            evidence = self.cells_at(rows[empty], without=[name])
+            result.values[empty], result.confidences[empty] = predict(
+                self.ensemble, name, evidence, int(empty.sum()), draws
+            )
+        return result
+
+    def correlations(self, first: Array, second: Array) -> tuple[Array, Array]:
+        """R² and its p-value, from the table alone."""
+        columns = [self.cells[name] for name in self.spec.names]
+        nominal = [bool(variable.labels) for variable in self.spec.variables.values()]
+        return correlate_pairs(columns, nominal, first, second)

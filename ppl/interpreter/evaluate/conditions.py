@@ -1,0 +1,112 @@
+"""From conditions as users write them to encoded ones."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ppl.contract import StatType
+from ppl.errors import Error
+from ppl.inference import Conditions, Range, tidy
+from ppl.interpreter.catalog.fitted_model import FittedModel
+from ppl.interpreter.compile.formulas import label_numbers
+from ppl.interpreter.context import Context
+from ppl.interpreter.names import at
+from ppl.language import Condition, Name
+
+ROWID = "rowid"
+
+
+class ConditionBuilder:
+    """Gathers conditions. One whose value is NULL is dropped, and the others hold."""
+
+    def __init__(self, fitted: FittedModel) -> None:
+        self._fitted = fitted
+        self._fixed: dict[str, float] = {}
+        self._tests: dict[str, list[tuple[str, tuple[float, ...]]]] = {}
+        self._averaged: list[str] = []
+        self.row: int | None = None
+
+    @classmethod
+    def parse(
+        cls, context: Context, fitted: FittedModel, conditions: Sequence[Condition]
+    ) -> "ConditionBuilder":
+        given = cls(fitted)
+        for condition in conditions:
+            with at(condition):
+                listed = (condition.operator or "").endswith("IN")
+                values = [
+                    value
+                    for node in condition.values
+                    for value in (context.members(node) if listed else [context.constant(node)])
+                ]
+                given.add(condition.variable, condition.operator, values)
+        return given
+
+    def add(self, variable: Name | str, operator: str | None, values: Sequence[Any] = ()) -> None:
+        generator = self._fitted.generator
+        text = variable.text if isinstance(variable, Name) else variable
+        if str(text).casefold() == ROWID and not generator.modeled.find(ROWID):
+            if operator != "=":
+                raise Error("Name one row, as in rowid = 1.")
+            self.row = None if values[0] is None else self._fitted.row_number(values[0])
+            return
+        name = generator.variable(variable)
+        if operator is None:
+            self._averaged.append(name)
+        elif operator == "=":
+            value = self._encoded(name, values[0])
+            if not np.isnan(value) and self._fixed.setdefault(name, value) != value:
+                raise Error(f"{name!r} is given two different values.")
+        elif test := self._test(name, operator, values):
+            self._tests.setdefault(name, []).append(test)
+
+    def conditions(self) -> Conditions:
+        fixed, ranges = dict(self._fixed), {}
+        for name, tests in self._tests.items():
+            within = Range(tuple(tests))
+            lists = [operands for operator, operands in tests if operator == "IN"]
+            candidates = (
+                [fixed[name]] if name in fixed else lists[0] if lists else self._fitted.spec.domains.get(name)
+            )
+            left = (
+                None
+                if candidates is None
+                else np.unique(np.compress(within.contains(np.array(candidates)), candidates))
+            )
+            if left is not None and not len(left):
+                raise Error(f"No value of {name!r} meets all of its conditions.")
+            if left is not None and len(left) == 1:
+                fixed[name] = float(left[0])
+            else:
+                ranges[name] = within
+        return Conditions(
+            fixed, ranges, tuple(name for name in dict.fromkeys(self._averaged) if name not in fixed)
+        )
+
+    def of_new_rows(self) -> Conditions:
+        if self.row is not None:
+            raise Error(
+                "Information is about new rows, so it cannot be given a rowid. Give that row's values."
+            )
+        return self.conditions()
+
+    def _encoded(self, name: str, value: Any) -> float:
+        number, spec = self._fitted.generator.codecs[name].encode_value(value), self._fitted.spec
+        on_a_grid = name in spec.discrete and name not in spec.constants
+        return float(tidy(np.asarray(number))) if on_a_grid else number
+
+    def _test(self, name: str, operator: str, values: Sequence[Any]) -> tuple[str, tuple[float, ...]] | None:
+        codec = self._fitted.generator.codecs[name]
+        present = [value for value in values if value is not None]
+        if values and len(present) < (1 if operator.endswith("IN") else len(values)):
+            return None
+        if codec.variable.stattype is not StatType.NOMINAL or operator in ("!=", "IN", "NOT IN"):
+            return operator, tuple(self._encoded(name, value) for value in present)
+        if not all(isinstance(label, int | float) for label in (*codec.variable.labels, *present)):
+            raise Error(
+                f"The labels of {name!r} have no order unless they are numbers, compared with a number. Use "
+                "=, != or IN."
+            )
+        inside = Range(((operator, tuple(present)),)).contains(np.array(label_numbers(codec)))
+        return "IN", tuple(np.flatnonzero(inside).astype(float))

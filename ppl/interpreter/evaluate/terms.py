@@ -1,0 +1,157 @@
+"""The value of each kind of term, for all the rows of a source at once."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ppl.contract import Array
+from ppl.errors import Error
+from ppl.interpreter.compile.formulas import ARITHMETIC, LOGIC, PluginFunction
+from ppl.interpreter.context import Context
+from ppl.interpreter.evaluate import row_terms, variable_terms
+from ppl.interpreter.evaluate.sources import Source
+from ppl.interpreter.names import at
+from ppl.language import Scope, leaves
+from ppl.language import expressions as ex
+
+_OF_EACH_MODEL = (ex.MutualInformation, ex.Entropy, ex.DependenceProbability, ex.Similarity, ex.Density)
+
+
+class Terms:
+    """`plain` evaluates any other expression on the same rows. `rows_where` searches the whole table."""
+
+    def __init__(
+        self,
+        context: Context,
+        source: Source,
+        plain: Callable[[ex.Expression], Any],
+        rows_where: Callable[[ex.Expression], Array],
+    ) -> None:
+        self._context, self._source, self._fitted = context, source, source.fitted
+        self._plain, self._rows_where = plain, rows_where
+        self._per_model: dict[ex.Expression, Array] = {}
+        self._predictions = row_terms.Predictions(context, source)
+
+    def inherit(self, other: "Terms", rows: Array) -> None:
+        self._per_model = {
+            term: value if len(value) == 1 else value[rows] for term, value in other._per_model.items()
+        }
+
+    def value(self, term: ex.Expression) -> Any:
+        with at(term):
+            match term:
+                case ex.ProbabilityOf(ex.Binary("=", ex.Name() as name, value)) if not self._varies(
+                    term.comparison
+                ):
+                    return self.value(
+                        ex.Density((ex.Condition(name, "=", (value,)),))
+                    )  # BayesDB's older spelling
+                case ex.Predict() | row_terms.Confidence():
+                    return self._predictions.value(term)
+                case ex.PredictiveProbability():
+                    return row_terms.predictive_probability(self._context, self._source, term)
+                case ex.Correlation():
+                    return self._filled(variable_terms.correlation(self._context, self._source, term))
+                case ex.Density() if self._source.scope is not Scope.MODELS:
+                    return self._filled(self._density(term, [None])[:, 0])
+                case ex.Name() if self._source.scope is Scope.MODELS:
+                    generator = self._fitted.generator
+                    parameter = generator.parameters[term]
+                    return generator.codecs[parameter].decode(
+                        self._fitted.ensemble.parameter(parameter)[self._source.first]
+                    )
+            values = self._share(term) if isinstance(term, ex.ProbabilityOf) else self._of_each_model(term)
+            if self._source.scope is Scope.MODELS:
+                values = np.broadcast_to(values, (len(self._source), len(self._fitted.ensemble.chains)))
+                return values[np.arange(len(values)), self._source.first].astype(float)
+            if values.dtype == object:
+                raise Error("Labels have no mean. Ask for PROBABILITY OF (parameter = 'label').")
+            return self._filled(values.mean(axis=1))
+
+    def _filled(self, values: Array) -> Array:
+        return np.broadcast_to(values, len(self._source)).astype(float)
+
+    def _share(self, term: ex.ProbabilityOf) -> Array:
+        if not self._varies(term.comparison):
+            raise Error(
+                "PROBABILITY OF is the share of the models in which a comparison holds, such as MUTUAL "
+                "INFORMATION > 0.02. For the probability of a variable's value, write PROBABILITY DENSITY "
+                "OF x = v."
+            )
+        with np.errstate(all="ignore"):
+            result = self._across_models(term.comparison)
+        if result.dtype != bool:
+            raise Error("PROBABILITY OF needs a comparison, such as MUTUAL INFORMATION > 0.02.")
+        return result
+
+    def _varies(self, node: ex.Expression) -> bool:
+        """Whether the value differs between the models."""
+        parameters = self._fitted.generator.parameters
+        return any(
+            parameters.find(leaf.text) if isinstance(leaf, ex.Name) else isinstance(leaf, _OF_EACH_MODEL)
+            for leaf in leaves(node)
+        )
+
+    def _across_models(self, node: ex.Expression) -> Array:
+        """Broadcastable to (rows, models)."""
+        evaluate = self._across_models
+        if not self._varies(node):
+            values = self._plain(node) if any(leaves(node)) else [self._context.constant(node)]
+            return np.asarray(pd.Series(values).infer_objects())[:, None]
+        match node:
+            case ex.Name() | ex.Term():
+                return self._of_each_model(node)
+            case ex.Unary(operator, operand):
+                return _applied(
+                    {"-": np.negative, "+": np.positive, "NOT": np.logical_not}[operator], evaluate(operand)
+                )
+            case ex.Binary(operator, left, right) if operator in ARITHMETIC | LOGIC:
+                return _applied((ARITHMETIC | LOGIC)[operator], evaluate(left), evaluate(right))
+            case ex.Between(operand, low, high, negated):
+                return (
+                    evaluate(ex.Binary("AND", ex.Binary(">=", operand, low), ex.Binary("<=", operand, high)))
+                    != negated
+                )
+            case ex.Call(name, arguments) if (
+                entry := self._context.catalog.registry.get(name.text)
+            ).kind == "function":
+                return PluginFunction(entry.name, entry.value)(
+                    *(evaluate(argument.value) for argument in arguments)
+                )
+        raise Error(
+            "Inside PROBABILITY OF, use arithmetic, comparisons, AND, OR, NOT and functions.", node.span
+        )
+
+    def _of_each_model(self, term: ex.Expression) -> Array:
+        """(rows or 1, models)."""
+        if term not in self._per_model:
+            with at(term):
+                self._per_model[term] = self._compute(term)
+        return self._per_model[term]
+
+    def _compute(self, term: ex.Expression) -> Array:
+        context, source, fitted = self._context, self._source, self._fitted
+        match term:
+            case ex.MutualInformation() | ex.Entropy():
+                return variable_terms.information(context, source, term)
+            case ex.DependenceProbability():
+                return variable_terms.dependence(context, source, term)
+            case ex.Similarity():
+                return row_terms.similarity(source, term, self._rows_where)
+            case ex.Density():
+                return self._density(term, list(range(len(fitted.ensemble.chains))))
+        assert isinstance(term, ex.Name)
+        name = fitted.generator.parameters[term]
+        return np.asarray(fitted.generator.codecs[name].decode(fitted.ensemble.parameter(name)))[None]
+
+    def _density(self, term: ex.Density, models: list[Any]) -> Array:
+        return row_terms.density(self._context, self._source, term, self._plain, models)
+
+
+def _applied(function: Callable[..., Array], *operands: Array) -> Array:
+    try:
+        return function(*operands)
+    except TypeError:
+        raise Error("Inside PROBABILITY OF, this mixes numbers with text or NULL.") from None

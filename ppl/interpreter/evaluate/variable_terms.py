@@ -1,0 +1,92 @@
+"""Terms about variables. A side that is not written is filled in by the row of the result."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ppl.contract import Array
+from ppl.errors import Error
+from ppl.inference import Conditions, Names, warn_of_missed_dependence
+from ppl.interpreter.context import Context
+from ppl.interpreter.evaluate.conditions import ConditionBuilder
+from ppl.interpreter.evaluate.sources import Source
+from ppl.language import Scope
+from ppl.language import expressions as ex
+
+MAX_DRAWS = 10**8
+
+Measure = ex.MutualInformation | ex.Entropy
+VariableTerm = Measure | ex.DependenceProbability | ex.Correlation
+
+
+class Sides(NamedTuple):
+    """Either many pairs of single variables, or a list of questions: one for each row, or one for all."""
+
+    pairs: Source | None
+    questions: list[tuple[Names, Names | None]]
+
+
+def sides(context: Context, source: Source, term: VariableTerm) -> Sides:
+    generator = source.fitted.generator
+    is_entropy = isinstance(term, ex.Entropy)
+    written = [term.of] if isinstance(term, ex.Entropy) else [term.of, term.with_]
+    named = [tuple(context.names(side, generator.modeled, generator.target)) for side in written if side]
+    if len(named) == len(written):
+        return Sides(None, [(named[0], None if is_entropy else named[1])])
+    if len(written) - len(named) != {Scope.VARIABLES: 1, Scope.VARIABLE_PAIRS: 2}.get(source.scope):
+        usage = {
+            Scope.VARIABLES: "WITH b, or OF a WITH b",
+            Scope.VARIABLE_PAIRS: "no variables, or OF a WITH b",
+        }
+        raise Error(f"Here this takes {'OF a' if is_entropy else usage.get(source.scope, 'OF a WITH b')}.")
+    if not named and not is_entropy:
+        return Sides(source, [])
+    if named and len(named[0]) == 1:
+        other = np.repeat(generator.positions(named[0]), len(source))
+        return Sides(Source(source.fitted, Scope.VARIABLE_PAIRS, source.first, other), [])
+    names = generator.spec.names
+    return Sides(None, [((names[position],), named[0] if named else None) for position in source.first])
+
+
+def settings(context: Context, source: Source, term: Measure) -> tuple[Conditions, int | None]:
+    draws = (
+        None if term.samples is None else context.count(term.samples, "The number of samples", 2, MAX_DRAWS)
+    )
+    return ConditionBuilder.parse(context, source.fitted, term.given).of_new_rows(), draws
+
+
+def information(context: Context, source: Source, term: Measure) -> Array:
+    fitted, (pairs, questions) = source.fitted, sides(context, source, term)
+    given, draws = settings(context, source, term)
+    if pairs is not None:
+        first, second, inverse = pairs.unordered
+        warn_of_missed_dependence(fitted.ensemble, first, second)
+        return fitted.ensemble.pair_information(first, second, given, draws)[inverse]
+    values = [[estimate.value for estimate in fitted.information(a, b, given, draws)] for a, b in questions]
+    return np.reshape(values, (len(questions), len(fitted.ensemble.chains)))
+
+
+def dependence(context: Context, source: Source, term: ex.DependenceProbability) -> Array:
+    ensemble, (pairs, questions) = source.fitted.ensemble, sides(context, source, term)
+    if pairs is not None:
+        first, second, inverse = pairs.unordered
+        dependent = ensemble.pair_dependence(first, second)
+        warn_of_missed_dependence(ensemble, first, second, dependent)
+        return dependent[inverse]
+    return np.reshape(
+        [source.fitted.dependence(a, b or ()) for a, b in questions], (len(questions), len(ensemble.chains))
+    )
+
+
+def correlation(context: Context, source: Source, term: ex.Correlation) -> Array:
+    fitted, (pairs, questions) = source.fitted, sides(context, source, term)
+    if pairs is None:
+        if any(len(a) != 1 or len(b or ()) != 1 for a, b in questions):
+            raise Error("CORRELATION is of one variable with one other.")
+        first, second = (
+            fitted.generator.positions(name for question in questions for name in question[side] or ())
+            for side in (0, 1)
+        )
+        pairs = Source(fitted, Scope.VARIABLE_PAIRS, first, second)
+    first, second, inverse = pairs.unordered
+    return fitted.correlations(first, second)[term.pvalue][inverse]

@@ -1,0 +1,122 @@
+"""Expressions and plain SQL as text for DuckDB. Users' text travels as bound values or quoted literals."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from ppl.data import Database, quote_name, storable
+from ppl.errors import Error
+from ppl.interpreter.sql.rowids import with_rowids
+from ppl.language import Sql, spell_literal
+from ppl.language import expressions as ex
+
+_OPERATORS = {"IS": "IS NOT DISTINCT FROM", "IS NOT": "IS DISTINCT FROM"}
+_FUNCTIONS = {"log": "ln"}  # as in generator clauses; DuckDB's log is to base 10
+_TYPE_NAME = re.compile(r"[\w ]+(\([\d, ]+\))?(\[\])?")
+
+
+class SqlWriter:
+    """Writes one statement, and gathers the values and the frames that it refers to.
+
+    `column` gives the SQL for a name or a term.
+    """
+
+    def __init__(
+        self,
+        database: Database,
+        bound: Callable[[ex.Bound], Any],
+        nested: Callable[[ex.Query], pd.DataFrame],
+        column: Callable[[ex.Expression], str] | None,
+    ) -> None:
+        self._database, self._bound, self._nested, self._column = database, bound, nested, column
+        self._parameters: dict[str, Any] = {}
+        self.frames: dict[str, pd.DataFrame] = {}
+
+    def run(self, sql: str) -> pd.DataFrame | None:
+        return self._database.query(sql, self._parameters, self.frames)
+
+    def select(self, sql: str) -> pd.DataFrame:
+        frame = self.run(sql)
+        assert frame is not None
+        return frame
+
+    def query(self, node: ex.Query) -> str:
+        if not isinstance(node, Sql):
+            name = f"ppl query {len(self.frames)}"
+            self.frames[name] = storable(self._nested(node))
+            return f"SELECT * FROM {quote_name(name)}"
+        tokens = [
+            piece
+            if isinstance(piece, str)
+            else self.expression(piece)
+            if isinstance(piece, ex.Bound)
+            else self.query(piece)
+            for piece in node.pieces
+        ]
+        return " ".join(with_rowids(tokens, self._database))
+
+    def expression(self, node: ex.Expression) -> str:
+        write = self.expression
+        match node:
+            case ex.Literal(float() as value):
+                return f"'{value!r}'::DOUBLE"
+            case ex.Literal(value):
+                return spell_literal(value)
+            case ex.Bound(name):
+                self._parameters[key := f"p_{name.encode().hex()}"] = self._bound(node)
+                return f"${key}"
+            case ex.Name() | ex.Term() if self._column is not None:
+                return self._column(node)
+            case ex.Unary(operator, operand):
+                return f"({operator} {write(operand)})"
+            case ex.Binary(operator, left, right):
+                return f"({write(left)} {_OPERATORS.get(operator, operator)} {write(right)})"
+            case ex.Between(operand, low, high, negated):
+                return f"({write(operand)} {'NOT ' * negated}BETWEEN {write(low)} AND {write(high)})"
+            case ex.In(operand, members, negated):
+                return f"({write(operand)} {'NOT ' * negated}IN {self._members(members)})"
+            case ex.Subquery(query):
+                return f"({self.query(query)})"
+            case ex.Exists(query):
+                return f"EXISTS ({self.query(query)})"
+            case ex.List(members):
+                return f"[{', '.join(map(write, members))}]"
+            case ex.Call():
+                return self._call(node)
+            case ex.Case(operand, branches, otherwise):
+                cases = " ".join(f"WHEN {write(when)} THEN {write(then)}" for when, then in branches)
+                last = write(otherwise or ex.Literal(None))
+                return f"(CASE {write(operand) if operand else ''} {cases} ELSE {last} END)"
+            case ex.Cast(operand, type_name) if _TYPE_NAME.fullmatch(type_name):
+                return f"CAST({write(operand)} AS {type_name})"
+        raise Error("This cannot stand here.", node.span)
+
+    def _members(self, members: tuple[ex.Expression, ...] | ex.Subquery) -> str:
+        if isinstance(members, ex.Subquery):
+            return self.expression(members)
+        if (
+            len(members) == 1
+            and isinstance(members[0], ex.Bound)
+            and isinstance(self._bound(members[0]), list)
+        ):
+            return f"(SELECT unnest({self.expression(members[0])}))"
+        return f"({', '.join(map(self.expression, members))})"
+
+    def _call(self, call: ex.Call) -> str:
+        arguments = []
+        for argument in call.arguments:
+            value = argument.value
+            if argument.label is not None:
+                raise Error(
+                    "A label can only stand in the distribution of a generator clause.", argument.span
+                )
+            if argument.keyword is not None:  # outside a generator it is a comparison, as in sum(x = 1)
+                value = ex.Binary("=", argument.keyword, value)
+            arguments.append("*" if isinstance(value, ex.Star) else self.expression(value))
+        name = call.name.text.lower()
+        if not (name.isascii() and name.isidentifier()):
+            raise Error(f"There is no function {call.name.text!r}.", call.name.span)
+        name = _FUNCTIONS.get(name, name) if len(arguments) == 1 else name
+        return f"{name}({'DISTINCT ' * call.distinct}{', '.join(arguments)})"

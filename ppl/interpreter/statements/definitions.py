@@ -1,0 +1,170 @@
+"""CREATE, ALTER and DROP."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+from ppl.data import quote_name, read_table
+from ppl.errors import Error
+from ppl.interpreter.catalog.catalog import Catalog
+from ppl.interpreter.catalog.population import Population, with_clauses
+from ppl.interpreter.context import Context
+from ppl.interpreter.names import Namespace, at
+from ppl.language import expressions as ex
+from ppl.language import rewrite
+from ppl.language import statements as st
+
+_GUESS_ALL = st.SchemaClause("GUESS", (ex.Star(),))
+
+
+def create_table(context: Context, statement: st.CreateTableFromFile | st.CreateTableAs) -> None:
+    database, name = context.catalog.database, statement.name.text
+    if _exists("table", statement.name, database.table_names(), statement.if_not_exists):
+        return
+    if isinstance(statement, st.CreateTableFromFile):
+        database.create_table(name, _read(context, statement), statement.temporary)
+    elif isinstance(statement.query, st.Sql):
+        writer = context.writer()
+        writer.run(
+            f"CREATE {'TEMP ' * statement.temporary}TABLE {quote_name(name)} AS "
+            f"{writer.query(statement.query)}"
+        )
+    else:
+        database.create_table(name, read_table(context.query(statement.query)), statement.temporary)
+
+
+def create_population(context: Context, statement: st.CreatePopulation) -> None:
+    catalog = context.catalog
+    if _exists("population", statement.name, catalog.populations, statement.if_not_exists):
+        return
+    _exists("generator", statement.name, catalog.generators, False)
+    clauses = statement.schema
+    if all(clause.action == "IGNORE" for clause in clauses):
+        clauses = (_GUESS_ALL, *clauses)
+    population = Population(statement.name.text, catalog.table(statement.table))
+    catalog.save_population(with_clauses(population, clauses, catalog.database, context.names))
+
+
+def alter_population(context: Context, statement: st.AlterPopulation) -> None:
+    catalog = context.catalog
+    population = catalog.population(statement.name)
+    catalog.save_population(with_clauses(population, statement.changes, catalog.database, context.names))
+
+
+def create_generator(context: Context, statement: st.CreateGenerator, implicit: bool = False) -> None:
+    catalog = context.catalog
+    if _exists("generator", statement.name, catalog.generators, statement.if_not_exists):
+        return
+    population = statement.population and catalog.population(statement.population).name
+    _exists("population", statement.name, catalog.populations.keys() - {population}, False)
+    statement = _self_contained(
+        context, replace(statement, population=ex.Name(population) if population else None)
+    )
+    generator = catalog.build(statement, catalog.seed, {})
+    generator.notice_constants()
+    if not generator.learns:
+        generator.add_models(generator.default_models)
+    catalog.save_generator(generator, implicit)
+
+
+def drop(context: Context, statement: st.Drop) -> None:
+    catalog, name = context.catalog, statement.name
+    if statement.kind == "MODELS":
+        found = catalog.resolve(st.ModelReference(name))
+        if isinstance(found, str):
+            catalog.generator(found).ensemble.chains = []
+            catalog.save_chains(catalog.generator(found))
+        return
+    known = {
+        "TABLE": catalog.database.table_names(),
+        "POPULATION": catalog.populations,
+        "GENERATOR": catalog.generators,
+    }
+    if statement.if_exists and not Namespace(known[statement.kind], "").find(name.text):
+        return
+    if statement.kind == "GENERATOR":
+        catalog.drop_generator(catalog.generator_name(name))
+    elif statement.kind == "POPULATION":
+        _drop_population(catalog, catalog.population(name).name)
+    else:
+        table = catalog.table(name)
+        _refuse_if_used(
+            table, "POPULATION", [key for key, found in catalog.populations.items() if found.table == table]
+        )
+        catalog.database.query(f"DROP TABLE {quote_name(table)}")
+
+
+def _drop_population(catalog: Catalog, name: str) -> None:
+    generators = catalog.generators_of(name)
+    _refuse_if_used(
+        name, "GENERATOR", [other for other in generators if not catalog.generators[other]["implicit"]]
+    )
+    for generator in generators:
+        catalog.drop_generator(generator)
+    catalog.drop_population(name)
+
+
+def _refuse_if_used(name: str, kind: str, users: list[str]) -> None:
+    if users:
+        raise Error(f"{name!r} is used by {', '.join(map(repr, users))}. First DROP {kind} for each.")
+
+
+def _exists(kind: str, name: ex.Name, known: Any, allowed: bool) -> bool:
+    found = Namespace(known, "").find(name.text)
+    if found and not allowed:
+        raise Error(f"There is already a {kind} {found!r}. Drop it first, or choose another name.", name.span)
+    return found is not None
+
+
+def _read(context: Context, statement: st.CreateTableFromFile) -> Any:
+    options = {}
+    for option in statement.options:
+        if option.keyword is None:
+            raise Error("An option is written name = value.", option.span)
+        options[option.keyword.text] = context.constant(option.value)
+    source = context.constant(statement.path)
+    if isinstance(source, str | os.PathLike) and "://" not in str(source):
+        source = context.folder / os.path.expanduser(source)
+    with at(statement.path):
+        return read_table(source, **options)
+
+
+def _self_contained(context: Context, statement: st.CreateGenerator) -> st.CreateGenerator:
+    """The statement is stored, so bound values and the results of subqueries are written into it."""
+
+    def names(variables: ex.Variables) -> ex.Variables:
+        return tuple(
+            name
+            for member in variables
+            for name in (
+                [member]
+                if isinstance(member, ex.Name | ex.Star)
+                else [ex.Name(str(text), span=member.span) for text in context.members(member)]
+            )
+        )
+
+    def written(node: ex.Node) -> ex.Node | None:
+        match node:
+            case st.ModelClause(outputs, _, inputs):
+                return rewrite(replace(node, outputs=names(outputs), inputs=names(inputs)), written)
+            case st.EnsureClause(variables):
+                return replace(node, variables=names(variables))
+            case ex.Bound() | ex.Subquery():
+                return _literal(context.constant(node), node)
+        return None
+
+    return rewrite(replace(statement, if_not_exists=False), written)
+
+
+def _literal(value: Any, node: ex.Node) -> ex.Expression:
+    if isinstance(value, list):
+        return ex.List(tuple(_literal(member, node) for member in value), span=node.span)
+    if isinstance(value, int | float) and abs(value) < 1e308:
+        return (
+            ex.Unary("-", ex.Literal(-value), span=node.span)
+            if value < 0
+            else ex.Literal(value, span=node.span)
+        )
+    if value is None or isinstance(value, str):
+        return ex.Literal(value, span=node.span)
+    raise Error(f"A generator can hold finite numbers, text and lists, not {value!r}.", node.span)

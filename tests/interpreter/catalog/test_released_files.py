@@ -1,0 +1,27 @@
+"""Files written by earlier releases open whole and give the same answers. Never regenerate them."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import ppl
+from tests.queries import short_fit
+
+FIXTURES = Path(__file__).parents[2] / "fixtures"
+
+
+@pytest.mark.parametrize("version", ["version1"])
+def test_a_released_file(tmp_path, version):
+    """The JSON beside each file holds queries whose answers involve no sampling, with those answers."""
+    path = shutil.copy(FIXTURES / f"{version}.db", tmp_path)
+    with ppl.connect(path) as db, short_fit():
+        for query, answer in json.loads((FIXTURES / f"{version}.json").read_text("utf-8")).items():
+            pd.testing.assert_frame_equal(
+                db.execute(query), pd.DataFrame(answer), check_dtype=False, rtol=1e-6
+            )
+        db.execute("INSERT INTO t FROM t LIMIT 1; ANALYZE g FOR 2 ITERATIONS")
+        assert db.execute("DESCRIBE g")[["rows", "iterations"]].to_numpy().tolist() == [[41, 12]]
+        assert db.execute("SIMULATE * FROM g LIMIT 5").notna().all().all()
