@@ -1,4 +1,7 @@
-"""Several chains of one composite, and how their answers combine. Values here are still encoded."""
+"""Put a query to each chain of a generator, and combine their answers.
+
+Each chain is one posterior draw. Values are encoded as floats, with NaN for an empty cell.
+"""
 
 import zlib
 from collections.abc import Callable, Iterator, Sequence
@@ -17,97 +20,133 @@ from ppl.inference.model.conditions import Conditions, Ranges
 from ppl.inference.model.graph import ROW, Graph, Names
 from ppl.inference.query import density, pairs, sampling, screening
 from ppl.inference.query.information import DEFAULT_DRAWS, InformationEstimate, explain, information
-from ppl.inference.query.logspace import logsumexp, relative
+from ppl.inference.query.logspace import logsumexp, relative_weights
 from ppl.inference.query.query_state import PendingWarnings, QueryState, issue_warnings
 from ppl.inference.query.rules import Question
 from ppl.inference.workers import Workers
 
 Result = TypeVar("Result")
 
-_BRIEF = 8000  # values drawn by one model
+# A query that draws no more values than this in each chain is too short to gain from threads.
+_MAX_BRIEF_VALUES = 8000
 
 
 @dataclass
 class Ensemble:
+    """The chains of one generator, with the seed of their random streams and the workers that run them."""
+
     composite: Composite
     chains: list[Chain]
     seed: int
     workers: Workers
 
     def using(self, positions: Sequence[int]) -> "Ensemble":
+        """Return an ensemble of only the chains at these positions."""
         return replace(self, chains=[self.chains[position] for position in positions])
 
     @cached_property
     def needed_iterations(self) -> int:
+        """The number of iterations that ANALYZE runs when it is given no limit."""
         return self.composite.iterations()
 
     def diagnose(self) -> Convergence:
+        """Compute convergence diagnostics from the chains' traces."""
         return diagnose(self.chains, [prior.name for prior in self.composite.spec.priors])
 
     def too_short(self, name: str) -> str | None:
+        """Return a warning about the generator `name` if its chains have barely run, or else None."""
         return too_short(self.chains, self.needed_iterations, name)
 
     def concern(self, name: str) -> str | None:
-        """Why the fit should be doubted, if it should."""
+        """Return a warning about the generator `name` if its chains have not converged, or else None."""
         return self.too_short(name) or self.diagnose().concern(name)
 
     def grave_concern(self, name: str) -> str | None:
-        """What each query should repeat. Chains that merely group a wide table differently are not that."""
+        """Return `concern` only if it is serious enough for every query to repeat it.
+
+        That is so if the chains are too short or disagree on a PARAMETER, but not if they merely group the
+        columns of a wide table differently.
+        """
         if self.too_short(name) or (self.composite.spec.priors and self.diagnose().disputed_parameters):
             return self.concern(name)
         return None
 
     def graphs(self) -> list[Graph]:
+        """Return each chain's predictive distribution of a new row."""
         return [chain.graph(self.composite) for chain in self.chains]
 
     def parameter(self, name: str) -> Array:
+        """Return the value of a PARAMETER in each chain."""
         return np.array([chain.state["parameters"]["values"][name] for chain in self.chains])
 
     def information(
         self, question: Question, draws: int | None = None, structural: bool = True
     ) -> list[InformationEstimate]:
-        # Most models of a wide table keep most pairs apart. Those are not worth sending to a worker.
+        """Estimate a mutual information or an entropy in each chain.
+
+        `draws` fixes the number of Monte Carlo draws. With `structural` off, the graph's independences are
+        not used to simplify the question.
+        """
+        # Most chains of a wide table keep most pairs apart. Those are not worth sending to a worker.
         calls = [
             None
             if structural and question.b and graph.unconnected(question.a, question.b)
             else (question, draws, structural)
             for graph in self.graphs()
         ]
-        brief = not self.composite.spec.inputs and (draws or DEFAULT_DRAWS) * len(question.targets) <= _BRIEF
-        found = iter(self.each_with(information, repr(question), calls, sampled_parameters=True, brief=brief))
+        brief = (
+            not self.composite.spec.inputs
+            and (draws or DEFAULT_DRAWS) * len(question.targets) <= _MAX_BRIEF_VALUES
+        )
+        found = iter(
+            self.map_chains_with(information, repr(question), calls, sampled_parameters=True, brief=brief)
+        )
         return [InformationEstimate(0.0) if call is None else next(found) for call in calls]
 
     def explain(self, question: Question) -> list[list[str]]:
+        """Describe, for each chain, the steps by which `information` would answer."""
         return [explain(graph, question) for graph in self.graphs()]
 
     def dependence(self, a: Names, b: Names) -> Array:
+        """Return, for each chain, whether its graph lets some variable of `a` depend on one of `b`."""
         return np.array([any(graph.related(x, y) for x in a for y in b) for graph in self.graphs()])
 
     def pair_information(self, first: Array, second: Array, given: Conditions, draws: int | None) -> Array:
-        """(pairs, models), for positions in the blueprint."""
+        """Estimate I(first[i] : second[i] | given) for positions in the spec, as (pairs, chains)."""
         return np.column_stack(
-            self.each(pairs.pair_information, "pairs", first, second, given, draws, sampled_parameters=True)
+            self.map_chains(
+                pairs.pair_information, "pairs", first, second, given, draws, sampled_parameters=True
+            )
         )
 
     def pair_dependence(self, first: Array, second: Array) -> Array:
+        """Return whether each chain's graph lets each pair be dependent, as (pairs, chains)."""
         return np.column_stack([pairs.pair_dependence(graph, first, second) for graph in self.graphs()])
 
     def candidates(
         self, variables: Array, bounded: bool, threshold: float | None, floor: float
     ) -> screening.Candidates:
-        def models() -> Iterator[list[screening.Joined]]:
+        """Screen the pairs of `variables` for those that could be related: see `screening.candidates`.
+
+        Unless `bounded`, no information is bounded, and only pairs that no path joins are ruled out.
+        """
+
+        def groups_by_chain() -> Iterator[list[screening.ConnectedGroup]]:
             # A few at a time and in order: the sums must not depend on which worker is first.
             for start in range(0, len(self.chains), 4):
                 some = replace(self, chains=self.chains[start : start + 4])
-                yield from some.each(
-                    screening.joined_groups, "screen", variables, bounded, sampled_parameters=True
+                yield from some.map_chains(
+                    screening.connected_groups, "screen", variables, bounded, sampled_parameters=True
                 )
 
-        return screening.candidates(models, len(variables), threshold, floor)
+        return screening.candidates(groups_by_chain, len(variables), threshold, floor)
 
     def log_weights(self, given: Columns, ranges: Ranges, n: int) -> Array:
-        """(models, n): how much each model counts for each row. A new row's conditions favour the models
-        that expected them. A row of the table does not, because the posterior has already seen it."""
+        """Return the normalized log weight of each chain for each row of `given`, as (chains, n).
+
+        A new row's conditions favour the chains that expected them. A row of the table leaves the weights
+        equal, because the posterior has already seen it.
+        """
         is_new = np.isnan(given[ROW]) if ROW in given else np.ones(n, dtype=bool)
         constants = self.composite.spec.constants
         evidence = {
@@ -115,7 +154,7 @@ class Ensemble:
         }
         log_weights = np.zeros((len(self.chains), n))
         if is_new.any() and (evidence or ranges):
-            log_weights[:, is_new] = self.each(
+            log_weights[:, is_new] = self.map_chains(
                 density.log_evidence, "evidence", evidence, ranges, int(is_new.sum())
             )
         total = logsumexp(log_weights, axis=0)
@@ -129,14 +168,17 @@ class Ensemble:
         return log_weights - total
 
     def log_density(self, values: Columns, given: Columns, ranges: Ranges, n: int) -> Array:
-        """log p(values | given) for each row. A variable that is given has probability 1 of that value."""
+        """Return log p(values | given, ranges) for each of n rows, averaged over the weighted chains.
+
+        A variable that is both asked for and given has probability 1 at the given value.
+        """
         log_weights = self.log_weights(given, ranges, n)
         values, result = dict(values), np.zeros(n)
         for name in values.keys() & given.keys():
             settled = ~np.isnan(given[name]) & ~np.isnan(values[name])
             result[settled & (values[name] != given[name])] = -np.inf
             values[name] = np.where(settled, np.nan, values[name])
-        densities = np.array(self.each(density.log_density, "density", values, given, ranges, n))
+        densities = np.array(self.map_chains(density.log_density, "density", values, given, ranges, n))
         with np.errstate(invalid="ignore"):
             result += logsumexp(np.where(log_weights > -np.inf, log_weights + densities, -np.inf), axis=0)
         if np.isnan(result).any():
@@ -146,26 +188,26 @@ class Ensemble:
     def simulate(
         self, targets: Names, given: Columns, ranges: Ranges, n: int, stream: str
     ) -> dict[str, Array]:
-        """n independent draws given one row, in no order."""
+        """Draw `targets` n times, independently and in random order, given the one row of `given`."""
         rng = self.rng(stream)
         counts = rng.multinomial(n, _normalized(self.log_weights(given, ranges, 1)[:, 0]))
         free = tuple(name for name in targets if name not in given)
         calls = [(free, given, ranges, 1, int(count)) if count else None for count in counts]
-        parts, order = self.each_with(sampling.simulate, stream, calls), rng.permutation(n)
+        parts, order = self.map_chains_with(sampling.simulate, stream, calls), rng.permutation(n)
         drawn = {
             name: np.concatenate([np.empty(0), *(part[name][0] for part in parts)])[order] for name in free
         }
         return {name: drawn[name] if name in drawn else np.full(n, given[name][0]) for name in targets}
 
     def weighted_draws(self, target: str, given: Columns, n: int, draws: int) -> tuple[Array, Array]:
-        """At least `draws` values for each of n rows, as (n, values), and their weights."""
+        """Draw `target` at least `draws` times for each of n rows. Return values and weights, (n, draws)."""
         each = -(-draws // len(self.chains))
         weights = np.repeat(np.exp(self.log_weights(given, {}, n)).T, each, axis=1) / each
-        parts = self.each(sampling.simulate, target, (target,), given, {}, n, each)
+        parts = self.map_chains(sampling.simulate, target, (target,), given, {}, n, each)
         return np.hstack([part[target] for part in parts]), weights
 
     def row_clusters(self, variable: str) -> Array:
-        """(models, rows of the data)."""
+        """Return the cluster of each training row with respect to `variable`, as (chains, rows)."""
         clusters = []
         for graph in self.graphs():
             block = graph.block_of(variable)
@@ -179,17 +221,18 @@ class Ensemble:
         return np.array(clusters)
 
     def rng(self, stream: str) -> np.random.Generator:
-        return np.random.default_rng((self.seed, QUERY, _label(stream)))
+        """Return the random generator of a named stream. The same name gives the same numbers."""
+        return np.random.default_rng((self.seed, QUERY, _stream_key(stream)))
 
-    def each(
+    def map_chains(
         self, function: Callable[..., Result], stream: str, *arguments: Any, sampled_parameters: bool = False
     ) -> list[Result]:
-        """`function(graph, effort, *arguments)` for each model. Equal streams give equal random numbers."""
-        return self.each_with(
+        """Call `function(graph, query, *arguments)` for each chain. `stream` names the random numbers."""
+        return self.map_chains_with(
             function, stream, [arguments] * len(self.chains), sampled_parameters=sampled_parameters
         )
 
-    def each_with(
+    def map_chains_with(
         self,
         function: Callable[..., Result],
         stream: str,
@@ -198,17 +241,17 @@ class Ensemble:
         sampled_parameters: bool = False,
         brief: bool = False,
     ) -> list[Result]:
-        """The same with arguments for each model. None leaves that model out.
+        """Do as `map_chains`, with separate arguments for each chain. None leaves that chain out.
 
         Information measures the population, so it asks for `sampled_parameters`: the graph in which the
-        parameters that a draw integrates out are sampled instead.
+        parameters that a draw integrates out are sampled instead. For `brief`, see `Workers.map`.
         """
-        label, models = _label(stream), len(self.chains)
+        label, n_chains = _stream_key(stream), len(self.chains)
         tasks = [
             (
                 self.seed,
                 chain,
-                QueryState((self.seed, chain.number, QUERY, label, 1), models),
+                QueryState((self.seed, chain.number, QUERY, label, 1), n_chains),
                 function,
                 call,
                 sampled_parameters,
@@ -234,10 +277,10 @@ def _on_graph(
     return function(graph, query, *arguments), query.warnings
 
 
-def _label(stream: str) -> int:
+def _stream_key(stream: str) -> int:
     return zlib.crc32(ascii(stream).encode())
 
 
 def _normalized(log_weights: Array) -> Array:
-    weights = relative(log_weights)[0]
+    weights = relative_weights(log_weights)[0]
     return weights / weights.sum()

@@ -14,11 +14,15 @@ from ppl.inference.mcmc import chain
 _SECONDS_PER_ROUND = 2.0
 _SECONDS_PER_CHECKPOINT = 2.0
 _CHECKPOINT_SHARE = 0.05  # of the time, at most
-_MAX_EXTENSIONS = 4  # each by half the default budget
+# Each adds half the default iterations, so a fit takes at most three times as long. A judgment, not tuned.
+_MAX_EXTENSIONS = 4
 
 
 class Fit:
-    """Moves `ensemble.chains` in place. `checkpoint` is called now and then, and however the fit ends."""
+    """A run of ANALYZE, which advances `ensemble.chains` in place.
+
+    It calls `checkpoint` periodically, and once more at the end, even after an error or an interrupt.
+    """
 
     def __init__(self, ensemble: Ensemble, checkpoint: Callable[[], None]) -> None:
         self._ensemble, self._checkpoint = ensemble, checkpoint
@@ -26,7 +30,10 @@ class Fit:
         self._next_checkpoint = time.monotonic() + _SECONDS_PER_CHECKPOINT
 
     def run(self, iterations: int | None = None, deadline: float | None = None) -> None:
-        """Until a count of iterations or a time on the monotonic clock; with neither, the default budget."""
+        """Advance the chains for a number of iterations, or until a deadline on the monotonic clock.
+
+        With neither, run the default number of iterations, and more while the diagnostics say it would help.
+        """
         ensemble = self._ensemble
         budget = iterations if iterations is not None else ensemble.needed_iterations
         total = None if deadline is not None else budget * len(ensemble.chains)
@@ -75,7 +82,7 @@ class Fit:
 
 
 def start_chains(ensemble: Ensemble, count: int) -> None:
-    """Add chains until there are `count`: all of them, or none."""
+    """Add chains until the ensemble has `count`. If one fails to start, none is added."""
     calls = [(ensemble.seed, number) for number in range(len(ensemble.chains), count)]
     started = {}
     with (
@@ -89,6 +96,6 @@ def start_chains(ensemble: Ensemble, count: int) -> None:
 
 
 def _progress(title: str, total: int | None, unit: str) -> tqdm:
-    """A terminal or a notebook redraws the bar; a log file would only fill up with it."""
+    """Make a progress bar that shows only in a terminal or a notebook, since it would flood a log file."""
     watched = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
     return tqdm(total=total, desc=title, unit=f" {unit}", delay=1, leave=False, disable=not watched)

@@ -8,6 +8,10 @@ from ppl.contract import Array
 
 
 def central_interval(samples: Array, level: float) -> Array:
-    """The two ends, along the last axis. Of n draws, the k-th smallest lies at k / (n + 1) on average."""
+    """Return the two ends of the equal-tailed interval of probability `level`, along the last axis.
+
+    The k-th smallest of n draws lies at the quantile k / (n + 1) on average, which is Weibull's rule.
+    Infinite draws cannot be interpolated, so with any of those the nearest draw is taken.
+    """
     method: Literal["weibull", "nearest"] = "weibull" if np.isfinite(samples).all() else "nearest"
     return np.quantile(samples, [(1 - level) / 2, (1 + level) / 2], axis=-1, method=method)

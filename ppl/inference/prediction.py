@@ -1,4 +1,4 @@
-"""One value for an empty cell, and the probability that it is about right."""
+"""Predict an empty cell: one value, and the probability that it is about right."""
 
 from typing import NamedTuple
 
@@ -9,20 +9,28 @@ from ppl.inference.ensemble import Ensemble
 from ppl.inference.query.integrals import batches
 from ppl.inference.query.logspace import inverse_cdf
 
+# The values in this file are judgments, with no tuning recorded. From 256 independent draws, a confidence has
+# a standard error of at most 0.03.
 DEFAULT_DRAWS = 256
 _VALUES_AT_ONCE = 1 << 20
-_NEAR = 0.1  # of the column's ranks, or of its interquartile range
-_VALLEY = 2.0
-_LEVELS = np.array([0.15, 0.25, 0.35, 0.4, 0.5, 0.6, 0.65, 0.75, 0.85])
+# A number is about right within this share of the column's ranks, or of its interquartile range.
+_NEAR = 0.1
+# The median is in a valley if the middle fifth of the draws is this many times as wide as the fifths around
+# both quartiles. For a normal distribution the ratio is 0.8.
+_VALLEY_RATIO = 2.0
+# The start, middle and end of each of those three fifths.
+_QUANTILE_LEVELS = np.array([0.15, 0.25, 0.35, 0.4, 0.5, 0.6, 0.65, 0.75, 0.85])
 
 
 class Prediction(NamedTuple):
+    """For each row, the predicted value and the probability that it is about right."""
+
     values: Array
     confidences: Array
 
 
 def predict(ensemble: Ensemble, target: str, given: Columns, n: int, draws: int | None = None) -> Prediction:
-    """The most probable label, or the median number, for each of the n rows of `given`."""
+    """Predict `target` in each of the n rows of `given`: the most probable label, or the median number."""
     spec = ensemble.composite.spec
     result = Prediction(np.empty(n), np.empty(n))
     if target in spec.constants:
@@ -50,10 +58,10 @@ def _number(ensemble: Ensemble, target: str, given: Columns, n: int, draws: int)
     drawn, weights = ensemble.weighted_draws(target, given, n, draws)
     order = np.argsort(drawn, axis=1)
     drawn, weights = np.take_along_axis(drawn, order, 1), np.take_along_axis(weights, order, 1)
-    quantiles = np.take_along_axis(drawn, inverse_cdf(weights, np.tile(_LEVELS, (n, 1))), 1)
+    quantiles = np.take_along_axis(drawn, inverse_cdf(weights, np.tile(_QUANTILE_LEVELS, (n, 1))), 1)
     lower, middle, upper = (quantiles[:, start + 2] - quantiles[:, start] for start in (0, 3, 6))
     # A median between two peaks is a value that hardly occurs; the sharper peak serves better.
-    in_valley = middle > _VALLEY * np.maximum(lower, upper)
+    in_valley = middle > _VALLEY_RATIO * np.maximum(lower, upper)
     values = np.where(in_valley, np.where(lower <= upper, quantiles[:, 1], quantiles[:, 7]), quantiles[:, 4])
 
     column = ensemble.composite.data[target]

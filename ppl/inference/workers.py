@@ -1,4 +1,4 @@
-"""Where the per-model tasks run: on this process's threads, on any executor, or on a Dask cluster."""
+"""Run the tasks of the chains: on this process's threads, on any executor, or on a Dask cluster."""
 
 import os
 import threading
@@ -25,13 +25,14 @@ _MAX_RETRIES = 3
 
 
 class Workers:
-    """Threads, which share the one copy of the data."""
+    """Runs tasks on threads, which share one copy of the data. Subclasses send it to other processes."""
 
     def __init__(self, executor: Executor | None = None) -> None:
         self._owned = executor is None
         self._executor = executor or ThreadPoolExecutor(_cores(), thread_name_prefix="ppl")
 
     def close(self) -> None:
+        """Shut down the executor, unless it belongs to the caller."""
         if self._owned:
             self._executor.shutdown(wait=False, cancel_futures=True)
 
@@ -42,7 +43,11 @@ class Workers:
         calls: Sequence[tuple[Any, ...]],
         brief: bool = False,
     ) -> list[Result]:
-        """`brief` tasks are mostly Python, so on our own threads they would only fight over the GIL."""
+        """Return `task(composite, *call)` for each call, in order.
+
+        `brief` tasks are mostly Python. Our own threads would only contend for the GIL, so these run on the
+        calling thread instead.
+        """
         if brief and self._owned:
             return [task(composite, *call) for call in calls]
         results = dict(self.completed(task, composite, calls))
@@ -74,7 +79,7 @@ class Workers:
                 future.cancel()
 
     def _window(self) -> int:
-        """How many tasks to keep in flight. It bounds the results that wait in memory."""
+        """Return how many tasks to keep in flight, which bounds the results that wait in memory."""
         return 2 * getattr(self._executor, "_max_workers", _cores())
 
     def _submit(
@@ -87,7 +92,7 @@ class Workers:
 
 
 class _Processes(Workers):
-    """A task goes without the data, and again with it only if the worker turns out not to have it."""
+    """Runs tasks on a process pool. The data is sent only after a worker reports that it lacks it."""
 
     def _window(self) -> int:
         # With no task queued, the retry lands on the worker that asked: it is the idle one.
@@ -104,7 +109,7 @@ class _Processes(Workers):
 
 
 class _Cluster(Workers):
-    """The data is scattered once. Dask reruns the tasks of a worker that dies."""
+    """Runs tasks on Dask, which gets the data once and reruns the tasks of a worker that dies."""
 
     def __init__(self, client: Any) -> None:
         super().__init__(client.get_executor(pure=False))
@@ -128,6 +133,7 @@ class _Cluster(Workers):
 
 
 def workers_for(executor: Any) -> Workers:
+    """Wrap an executor or a Dask client as `Workers`. None gives a thread for each core."""
     if executor is None or isinstance(executor, ThreadPoolExecutor):
         return Workers(executor)
     if isinstance(executor, Executor):
@@ -158,6 +164,8 @@ class _Call:
 
 
 class _NoData(Exception):
+    """Raised by a worker that does not hold the composite of its task."""
+
     pass
 
 

@@ -1,4 +1,4 @@
-"""How the answers of several models combine."""
+"""How the answers of several chains combine."""
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from ppl.testing import check_gpm
 from tests.queries import Z, declare, ensemble_of, fit, scalar
 from tests.toys import Views
 
-TWO_MODELS = "PARAMETER m ~ bernoulli(0.5); c ~ bernoulli(0.1 + 0.8 * m); y ~ bernoulli(m)"
+SWITCH = "PARAMETER m ~ bernoulli(0.5); c ~ bernoulli(0.1 + 0.8 * m); y ~ bernoulli(m)"
 
 
 def set_parameters(model, values):
@@ -17,8 +17,8 @@ def set_parameters(model, values):
         chain.state["parameters"]["values"]["m"], chain._graphs = value, {}
 
 
-def test_a_new_rows_conditions_weight_the_models(db):
-    model = declare(db, TWO_MODELS)
+def test_a_new_rows_conditions_weight_the_chains(db):
+    model = declare(db, SWITCH)
     db.execute("INITIALIZE 2 MODELS FOR g")
     set_parameters(model, [1.0, 0.0])
     assert scalar(db, "ESTIMATE PROBABILITY DENSITY OF y = 1 GIVEN (c = 1) BY g") == pytest.approx(0.9)
@@ -26,9 +26,9 @@ def test_a_new_rows_conditions_weight_the_models(db):
     assert abs(model.simulate("y", {"c": 1}, n=4000)["y"].mean() - 0.9) < Z * np.sqrt(0.09 / 4000)
 
 
-def test_a_row_of_the_table_does_not(db):
+def test_a_row_of_the_table_leaves_the_weights_equal(db):
     frame = pd.DataFrame({"c": [1, 0], "y": [np.nan, np.nan]})
-    model = fit(db, frame, TWO_MODELS, models=2, iterations=8)
+    model = fit(db, frame, SWITCH, models=2, iterations=8)
     set_parameters(model, [1.0, 0.0])
     assert np.exp(model.score_cells(pd.DataFrame({"y": [1, 1]})))["y"].tolist() == pytest.approx([0.5, 0.5])
     assert db.execute("INFER EXPLICIT PREDICT y CONFIDENCE sure FROM g")["sure"].tolist() == pytest.approx(

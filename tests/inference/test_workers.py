@@ -1,4 +1,4 @@
-"""The same seed gives the same numbers wherever the models run."""
+"""The same seed gives the same numbers wherever the chains run."""
 
 import multiprocessing
 import os

@@ -1,4 +1,8 @@
-"""One Markov chain, and the tasks that move it. Its randomness depends on no schedule and no worker."""
+"""One Markov chain, and the tasks that start and advance it.
+
+Random streams depend only on the seed, the chain's number and the iteration, so that results are the same on
+any workers.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,11 +18,12 @@ _START, _ADVANCE, _CARRY_OVER, QUERY, _PARAMETERS = range(5)  # keep the random 
 
 @dataclass
 class Chain:
+    """The current state of one Markov chain, which is one posterior draw, and its trace."""
+
     number: int
     state: State
-    trace: (
-        Array  # (iterations, 1 + parameters): the log joint and each parameter, since the data last changed
-    )
+    # (iterations, 1 + parameters): the log joint and each parameter, since the data last changed
+    trace: Array
     iterations: int = 0
     _graphs: dict[str, Graph] = field(default_factory=dict, repr=False, compare=False)
 
@@ -26,13 +31,13 @@ class Chain:
         return self.__dict__ | {"_graphs": {}}
 
     def graph(self, composite: Composite) -> Graph:
-        """The distribution of a new row in this state, for densities and draws."""
+        """Return the predictive distribution of a new row in this state, for densities and simulation."""
         if "predictive" not in self._graphs:
             self._graphs["predictive"] = composite.draw(self.state).graph
         return self._graphs["predictive"]
 
     def sampled_graph(self, composite: Composite, seed: int) -> Graph:
-        """One draw of the whole population's distribution, for information. It is the same in every query."""
+        """Return the graph with its collapsed parameters sampled, for information. All queries share it."""
         if "sampled" not in self._graphs:
             rng = np.random.default_rng((seed, self.number, _PARAMETERS, self.iterations))
             self._graphs["sampled"] = self.graph(composite).with_parameters(rng)
@@ -40,11 +45,13 @@ class Chain:
 
 
 def start(composite: Composite, seed: int, number: int) -> Chain:
+    """Return a new chain with this number, in its initial state."""
     state = composite.initialize(np.random.default_rng((seed, number, _START)))
     return Chain(number, state, _no_trace(composite))
 
 
 def advance(composite: Composite, seed: int, chain: Chain, iterations: int) -> Chain:
+    """Return the chain after `iterations` more MCMC iterations. The argument is left as it was."""
     state, trace = chain.state, []
     for iteration in range(chain.iterations, chain.iterations + iterations):
         state = composite.advance(state, np.random.default_rng((seed, chain.number, _ADVANCE, iteration)))
@@ -54,6 +61,10 @@ def advance(composite: Composite, seed: int, chain: Chain, iterations: int) -> C
 
 
 def carry_over(composite: Composite, seed: int, chain: Chain, earlier_rows: Array) -> Chain:
+    """Return the chain adapted to changed data. `earlier_rows` is as in `GPM.carry_over`.
+
+    The trace starts over. So does the count of iterations, if a part is new or most of the rows are.
+    """
     rng = np.random.default_rng((seed, chain.number, _CARRY_OVER, chain.iterations))
     state = composite.carry_over(chain.state, earlier_rows, rng)
     continues = composite.keeps(chain.state) and 2 * np.count_nonzero(earlier_rows >= 0) >= len(earlier_rows)

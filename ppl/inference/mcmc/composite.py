@@ -1,4 +1,7 @@
-"""The GPM that a blueprint describes: its parts joined into one chain, and into one graph for each draw."""
+"""Join the parts of a model specification into one GPM, with one state and one graph for each draw.
+
+An iteration imputes the missing inputs, then moves the PARAMETERs, then advances each part's GPM.
+"""
 
 import hashlib
 import uuid
@@ -17,14 +20,21 @@ from ppl.inference.model.spec import ConditionalPart, GpmPart, ModelSpec, Part
 from ppl.inference.query import density, sampling
 from ppl.inference.query.query_state import QueryState, issue_warnings
 
-_COST_OF_A_MODEL = 6
-_STARTS = 200
+# The values here are judgments, with no tuning recorded. This one is the rough cost of evaluating a GPM on a
+# row, where a written distribution costs 1.
+_GPM_COST = 6
+# Draws from the prior that are tried before the data are declared impossible.
+_MAX_STARTS = 200
+# Imputation moves at the start, so that values drawn from the prior adapt to what is observed downstream.
 _SETTLING_MOVES = 3
+# Default iterations. They add up, because parameters and missing inputs slow each other's mixing.
 _ITERATIONS_FOR_PARAMETERS = 40
-_ITERATIONS_FOR_GAPS = 40
+_ITERATIONS_FOR_MISSING_INPUTS = 40
 
 
 class Composite(GPM):
+    """The GPM of a whole generator: a model specification bound to its data."""
+
     name = "composite"
 
     def __init__(self, spec: ModelSpec, data: Columns) -> None:
@@ -33,20 +43,21 @@ class Composite(GPM):
         self.token = uuid.uuid4().hex  # how a worker in another process knows this one again
         self._missing = MissingInputs(spec, data)
         self._parameters = Parameters(spec, data, self._missing.informed())
-        self._models = {self.key(part): part for part in spec.parts if isinstance(part, GpmPart)}
+        self._gpm_parts = {self.key(part): part for part in spec.parts if isinstance(part, GpmPart)}
         # Binding every part now brings out what it refuses, also where the real inputs come only later.
-        placeheld = self._missing.with_placeholders()
-        self._bound = {key: self._bind(part, placeheld) for key, part in self._models.items()}
+        with_placeholders = self._missing.with_placeholders()
+        self._bound = {key: self._bind(part, with_placeholders) for key, part in self._gpm_parts.items()}
         self._shared = {
-            key for key, part in self._models.items() if self._missing.rows.keys().isdisjoint(part.inputs)
+            key for key, part in self._gpm_parts.items() if self._missing.rows.keys().isdisjoint(part.inputs)
         }
 
     @property
     def rows(self) -> int:
+        """The number of rows in the training data."""
         return len(next(iter(self.data.values()), ()))
 
     def key(self, part: GpmPart) -> str:
-        """Where a part's state is kept. A part whose variables change gets a new key, and so starts over."""
+        """Return the key of a part's state. A part whose variables change gets a new key, and starts over."""
         typed = [
             [(name, str(self.spec.variables[name].stattype)) for name in side]
             for side in (part.outputs, part.inputs)
@@ -54,8 +65,8 @@ class Composite(GPM):
         return f"{part.label}:{hashlib.sha256(ascii(typed).encode()).hexdigest()[:16]}"
 
     def keeps(self, state: State) -> bool:
-        """Whether `carry_over` can keep every part of an earlier state."""
-        return self._models.keys() <= state["parts"].keys()
+        """Return whether an earlier state holds every part, so that `carry_over` starts none afresh."""
+        return self._gpm_parts.keys() <= state["parts"].keys()
 
     def initialize(self, rng: np.random.Generator) -> State:
         return self._start({}, np.empty(0), rng)
@@ -66,13 +77,13 @@ class Composite(GPM):
     def advance(self, state: State, rng: np.random.Generator) -> State:
         columns: Columns = self._missing.merge(state["filled"])
         if self._missing.rows:
-            columns = self._missing.refill(self.graph(state, lenient=True), columns, rng)
+            columns = self._missing.impute(self.graph(state, lenient=True), columns, rng)
         parameters, columns = self._parameters.advance(state["parameters"], columns, rng)
         parts, log_joint = (
             {},
             self._parameters.log_joint(parameters, columns) if self.spec.priors else 0.0,
         )
-        for key, part in self._models.items():
+        for key, part in self._gpm_parts.items():
             gpm = self._gpm(key, columns)
             if key in self._shared and type(gpm).advance is GPM.advance:
                 parts[key] = state["parts"][key]  # an exact draw already, and its data has not moved
@@ -90,9 +101,9 @@ class Composite(GPM):
         needs = [
             1,
             _ITERATIONS_FOR_PARAMETERS * self._parameters.have_data
-            + _ITERATIONS_FOR_GAPS * bool(self._missing.rows),
+            + _ITERATIONS_FOR_MISSING_INPUTS * bool(self._missing.rows),
         ]
-        for key, part in self._models.items():
+        for key, part in self._gpm_parts.items():
             with blame(part.label, "iterations"):
                 needs.append(int(self._bound[key].iterations()))
         return max(needs)
@@ -101,6 +112,7 @@ class Composite(GPM):
         return CompositeDraw(self.graph(state))
 
     def graph(self, state: State, lenient: bool = False) -> Graph:
+        """Return the distribution of a row in `state`. For `lenient`, see `Conditional`."""
         columns = self._missing.merge(state["filled"])
         blocks = self._unfitted_blocks()
         for part in self.spec.parts:
@@ -108,18 +120,20 @@ class Composite(GPM):
         return Graph(self.spec, blocks)
 
     def _start(self, earlier: State, earlier_rows: Array, rng: np.random.Generator) -> State:
-        """Draw parameters and gaps from their priors until the data are possible, and then settle in."""
+        """Draw parameters and missing inputs from their priors until the data are possible, then warm up."""
         state: State = {"parts": {}, "log_joint": float("nan")}
-        for attempt in range(_STARTS):
+        for attempt in range(_MAX_STARTS):
             kept = earlier and not attempt
             state["parameters"] = earlier["parameters"] if kept else self._parameters.from_prior(rng)
-            columns = self._fill_forwards(state, earlier, earlier_rows, rng, lenient=attempt < _STARTS - 1)
+            columns = self._fill_forwards(
+                state, earlier, earlier_rows, rng, lenient=attempt < _MAX_STARTS - 1
+            )
             if columns is None:
                 continue
             state["parameters"] = self._parameters.best_start(state["parameters"], columns, rng)
             state["filled"] = self._missing.extract(columns)
             for _ in range(_SETTLING_MOVES if self._missing.rows else 0):
-                columns = self._missing.refill(self.graph(state, lenient=True), columns, rng)
+                columns = self._missing.impute(self.graph(state, lenient=True), columns, rng)
             if np.isfinite(self._parameters.log_joint(state["parameters"], columns)):
                 parameters = self._parameters.warm_up(state["parameters"], columns, rng)
                 return state | {"parameters": parameters, "filled": self._missing.extract(columns)}
@@ -144,7 +158,7 @@ class Composite(GPM):
             blocks.extend(self._blocks(part, state, columns, lenient))
             for name in part.outputs:
                 if name in self._missing.rows:
-                    columns[name] = self._missing.first_fill(Graph(self.spec, blocks), name, columns, rng)
+                    columns[name] = self._missing.impute_initial(Graph(self.spec, blocks), name, columns, rng)
                     if np.isnan(columns[name]).any():
                         return None
         return columns
@@ -162,7 +176,7 @@ class Composite(GPM):
             if len(faulty):
                 return Error(
                     f"The clause for {conditional.name!r} gives row {faulty[0] + 1} no chance, in "
-                    f"{_STARTS} draws of the parameters and latent values. Check that its distribution "
+                    f"{_MAX_STARTS} draws of the parameters and latent values. Check that its distribution "
                     "and priors allow that value."
                 )
         return Error("The priors of the parameters give values at which their own density is 0 or infinite.")
@@ -194,11 +208,11 @@ class Composite(GPM):
             groups = [tuple(group) for group in draw.blocks() or [part.outputs] if len(group)]
         if sorted(name for group in groups for name in group) != sorted(part.outputs):
             raise Error(f"{part.label} failed in blocks: each of its outputs must be in exactly one block.")
-        return [Block(draw, group, part.inputs, part.label, cost=_COST_OF_A_MODEL) for group in groups]
+        return [Block(draw, group, part.inputs, part.label, cost=_GPM_COST) for group in groups]
 
     def _gpm(self, key: str, columns: Columns) -> GPM:
-        """Filled-in inputs differ between chains, so a part that has any is bound to its data anew."""
-        return self._bound[key] if key in self._shared else self._bind(self._models[key], columns)
+        """Return a part's GPM. Imputed inputs differ between chains, so a part with any is bound anew."""
+        return self._bound[key] if key in self._shared else self._bind(self._gpm_parts[key], columns)
 
     def _bind(self, part: GpmPart, columns: Columns) -> GPM:
         outputs, inputs = (
@@ -212,7 +226,7 @@ class Composite(GPM):
 
 
 class CompositeDraw(Draw):
-    """A graph seen through the contract, as any other draw."""
+    """A graph that offers the `Draw` interface, so that a composite keeps the contract of any GPM."""
 
     accepts_empty = True
 
@@ -232,4 +246,4 @@ class CompositeDraw(Draw):
         return result
 
     def blocks(self) -> Sequence[Sequence[str]]:
-        return [self.graph.reachable(blocks[0].outputs[:1]) for blocks in self.graph.islands.values()]
+        return [self.graph.reachable(blocks[0].outputs[:1]) for blocks in self.graph.subgraphs.values()]

@@ -1,4 +1,4 @@
-"""Whether the chains have run long enough, and whether they agree."""
+"""Convergence diagnostics: whether the chains have run long enough, and whether they agree."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,14 +9,21 @@ from ppl.contract import Array
 from ppl.inference.mcmc.chain import Chain
 
 # A chain gives one draw, so it need only forget its start. Limits near 1.01 are for averages along it.
-_PARAMETER_LIMIT = 1.3
-_LOG_JOINT_LIMIT = 2.0
-_CHANCE = 60  # from a few draws, R-hat² can be this much / draws too high
+# The values here are judgments, with no tuning recorded. A chain gives one draw, so it need only forget its
+# start. The usual limits near 1.01 are for averages along a chain.
+_MAX_PARAMETER_R_HAT = 1.3
+# Looser, since chains that cluster a table in different ways settle at different log joints.
+_MAX_LOG_JOINT_R_HAT = 2.0
+# R-hat² from few draws can be high by chance, so its limit is raised by this number divided by the draws.
+_R_HAT_ALLOWANCE = 60
+# The fewest with which each half of a chain's second half has two draws, and so a variance.
 _MIN_ITERATIONS = 8
 _LOG_JOINT = "the log joint"
 
 
 class Convergence(NamedTuple):
+    """The diagnostics of an ensemble. `rising` says that the log joint is still climbing."""
+
     iterations: int  # of the chain that has had the fewest
     rising: bool
     r_hat: dict[str, float]  # of the log joint and of each parameter; NaN if the chains are too short
@@ -24,23 +31,26 @@ class Convergence(NamedTuple):
 
     @property
     def disagreeing(self) -> list[str]:
-        limits = [_LOG_JOINT_LIMIT] + [_PARAMETER_LIMIT] * (len(self.r_hat) - 1)
+        """The names of the quantities whose R-hat is over its limit."""
+        limits = [_MAX_LOG_JOINT_R_HAT] + [_MAX_PARAMETER_R_HAT] * (len(self.r_hat) - 1)
         return [
             name
             for (name, value), limit in zip(self.r_hat.items(), limits, strict=True)
-            if value**2 > limit**2 + _CHANCE / self.draws
+            if value**2 > limit**2 + _R_HAT_ALLOWANCE / self.draws
         ]
 
     @property
     def disputed_parameters(self) -> list[str]:
+        """The names of the PARAMETERs whose R-hat is over its limit."""
         return [name for name in self.disagreeing if name != _LOG_JOINT]
 
     @property
     def worth_extending(self) -> bool:
-        """Chains that sit in different modes of a large table do not meet by running a little longer."""
+        """Whether more iterations should help. They seldom unite chains in different modes of a table."""
         return self.rising or bool(self.disputed_parameters)
 
     def concern(self, name: str) -> str | None:
+        """Return a warning of the worst problem with the generator `name`, or None if there is none."""
         if self.disputed_parameters:
             worst = max(self.disputed_parameters, key=self.r_hat.__getitem__)
             return (
@@ -61,6 +71,7 @@ class Convergence(NamedTuple):
 
 
 def diagnose(chains: Sequence[Chain], parameters: Sequence[str]) -> Convergence:
+    """Compute the diagnostics from the second half of each chain's trace."""
     iterations = min(chain.iterations for chain in chains)
     names = [_LOG_JOINT, *parameters]
     length = min(len(chain.trace) for chain in chains) // 4 * 2
@@ -73,7 +84,7 @@ def diagnose(chains: Sequence[Chain], parameters: Sequence[str]) -> Convergence:
 
 
 def too_short(chains: Sequence[Chain], needed: int, name: str) -> str | None:
-    """A warning if the chains are too short even to be diagnosed."""
+    """Return a warning if the chains are too short even to be diagnosed, or else None."""
     iterations = min(chain.iterations for chain in chains)
     if iterations >= min(needed, _MIN_ITERATIONS) or needed <= 1:
         return None
@@ -84,7 +95,10 @@ def too_short(chains: Sequence[Chain], needed: int, name: str) -> str | None:
 
 
 def split_r_hat(traces: Array) -> float:
-    """Gelman and Rubin's ratio on the halves of (chains, an even number of iterations)."""
+    """Return split R-hat (Gelman et al. 2013, section 11.4) of traces of shape (chains, 2n).
+
+    Over the halves of all chains, R-hat² = (n - 1) / n + (variance of the means) / (mean of the variances).
+    """
     halves = traces.reshape(2 * len(traces), -1)
     n = halves.shape[1]
     within, between = halves.var(axis=1, ddof=1).mean(), halves.mean(axis=1).var(ddof=1)
@@ -94,8 +108,8 @@ def split_r_hat(traces: Array) -> float:
 
 
 def _is_rising(traces: Array) -> bool:
-    """Whether the later half is higher than the earlier by more than the chains' spread, beyond doubt."""
+    """Test whether the later half gains more than its own spread, 3 standard errors, and 1 nat."""
     earlier, later = np.split(traces, 2, axis=1)
     gains = later.mean(axis=1) - earlier.mean(axis=1)
-    doubt = gains.std(ddof=1) / np.sqrt(len(gains)) if len(gains) > 1 else later.std()
-    return bool(gains.mean() > max(later.std(), 3 * doubt, 1.0))
+    standard_error = gains.std(ddof=1) / np.sqrt(len(gains)) if len(gains) > 1 else later.std()
+    return bool(gains.mean() > max(later.std(), 3 * standard_error, 1.0))

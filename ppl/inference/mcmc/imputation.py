@@ -1,4 +1,4 @@
-"""The cells that a fit must fill in: latent variables, and empty cells that some part takes as an input."""
+"""Impute missing inputs by MCMC: latent variables, and empty cells that some part takes as an input."""
 
 import numpy as np
 
@@ -10,21 +10,26 @@ from ppl.inference.model.support import grid
 from ppl.inference.query.integrals import (
     Integral,
     batches,
-    by_pattern,
+    by_missing_pattern,
     enumerate_hidden,
+    gather_rows,
+    particle_log_weights,
     propose,
-    take,
-    weigh,
 )
-from ppl.inference.query.logspace import choose, relative
+from ppl.inference.query.logspace import relative_weights, sample_categorical
 from ppl.inference.query.query_state import QueryState
 from ppl.inference.query.sampling import draw_forwards, sampling_plan, simulate
 
+# Proposals for each row in one move. This and the next are judgments, not tuned. They affect how fast the
+# chain mixes, and not its stationary distribution.
 _PARTICLES = 16
-_FEW_USEFUL = 2.0  # the total weight of the proposals, where the best has 1
+# Proposals whose weights sum to less than this many times the largest are too poor: a slice move is added.
+_MIN_TOTAL_WEIGHT = 2.0
 
 
 class MissingInputs:
+    """The missing inputs of a table, and the moves on them. `rows` holds each variable's empty rows."""
+
     def __init__(self, spec: ModelSpec, data: Columns) -> None:
         self._spec, self._data = spec, data
         empty = {name: np.isnan(data[name]) for name in spec.variables if name in spec.inputs}
@@ -32,7 +37,7 @@ class MissingInputs:
         self._atoms = {name: self._point_masses(name) for name in self.rows if name not in spec.discrete}
 
     def informed(self) -> dict[str, Array]:
-        """For each law's variable, the rows in which it or one of its descendants is observed."""
+        """Mark, for each conditional's variable, the rows in which it or a descendant is observed."""
         masks: dict[str, Array] = {}
         for part in reversed(self._spec.parts if self._spec.conditionals else ()):
             any_output = np.asarray(False)
@@ -44,6 +49,7 @@ class MissingInputs:
         return {conditional.name: masks[conditional.name] for conditional in self._spec.conditionals}
 
     def merge(self, filled: Columns) -> dict[str, Array]:
+        """Return the data with the imputed values `filled` put into the empty cells."""
         columns = dict(self._data)
         for name, rows in self.rows.items():
             columns[name] = columns[name].copy()
@@ -51,15 +57,16 @@ class MissingInputs:
         return columns
 
     def with_placeholders(self) -> dict[str, Array]:
-        """The columns with each gap filled by some value of the right type."""
+        """Return the data with each missing input set to some value of the right type."""
         variables = self._spec.variables
         return self.merge({name: np.asarray(0.0 if variables[name].labels else 1.0) for name in self.rows})
 
     def extract(self, columns: Columns) -> dict[str, Array]:
+        """Return the imputed values from completed columns. This is the inverse of `merge`."""
         return {name: columns[name][rows] for name, rows in self.rows.items()}
 
-    def first_fill(self, graph: Graph, name: str, columns: Columns, rng: np.random.Generator) -> Array:
-        """The column filled in from a graph that ends with its own part."""
+    def impute_initial(self, graph: Graph, name: str, columns: Columns, rng: np.random.Generator) -> Array:
+        """Return the column `name` with its empty cells drawn from `graph`, which ends at its own part."""
         rows = self.rows[name]
         given = {other: columns[other][rows] for other in graph.reachable([name]) if other != name}
         query = QueryState((int(rng.integers(1 << 62)),))
@@ -69,15 +76,17 @@ class MissingInputs:
         ][:, 0]
         return column
 
-    def refill(self, graph: Graph, columns: Columns, rng: np.random.Generator) -> dict[str, Array]:
-        """One MCMC move on every gap, given the rest of its row.
+    def impute(self, graph: Graph, columns: Columns, rng: np.random.Generator) -> dict[str, Array]:
+        """Return the columns after one MCMC move on every missing input, given the rest of its row.
 
-        What lies downstream counts too: inputs drawn without regard to it would dilute the fit there.
+        Descendants count too: inputs drawn without regard to them would dilute the fit downstream.
         """
         columns = {**columns, **{name: columns[name].copy() for name in self.rows}}
         incomplete = np.unique(np.concatenate(list(self.rows.values())))
         observed = {name: self._data[name][incomplete] for name in graph.reachable(self.rows)}
-        for group, present in by_pattern(graph, observed | {ROW: incomplete.astype(float)}, len(incomplete)):
+        for group, present in by_missing_pattern(
+            graph, observed | {ROW: incomplete.astype(float)}, len(incomplete)
+        ):
             rows, wanted = incomplete[group], [name for name in self.rows if name not in present]
             steps = sampling_plan(graph, wanted, present.keys() - {ROW}, ())
             for integral in steps.posteriors:
@@ -94,7 +103,7 @@ class MissingInputs:
         if integral.size <= 4 * _PARTICLES:
             values = grid(integral.hidden, self._spec.domains)
             for rows, log_joint in enumerate_hidden(integral, columns, n, {}, self._spec.domains):
-                chosen = choose(log_joint, rng)
+                chosen = sample_categorical(log_joint, rng)
                 for name in integral.hidden:
                     columns[name][rows] = values[name][chosen]
             return
@@ -109,10 +118,10 @@ class MissingInputs:
         Where descendants pin a value down too tightly for proposals to hit, it first gets a slice move.
         Coming first, that move may be set up from the proposals, as they are independent of the value.
         """
-        particles = take(integral, columns, rows, _PARTICLES)
+        particles = gather_rows(integral, columns, rows, _PARTICLES)
         log_weights = propose(integral, particles, {}, len(rows) * _PARTICLES, rng).reshape(-1, _PARTICLES)
         proposals = {name: particles[name].reshape(-1, _PARTICLES) for name in integral.hidden}
-        pinned = relative(log_weights)[0].sum(axis=1) < _FEW_USEFUL
+        pinned = relative_weights(log_weights)[0].sum(axis=1) < _MIN_TOTAL_WEIGHT
         for name in integral.hidden:
             if (
                 name in self._atoms
@@ -120,16 +129,18 @@ class MissingInputs:
             ):
                 widths = np.fmax.reduce(proposals[name][some], 1) - np.fmin.reduce(proposals[name][some], 1)
                 _slice(integral, name, columns, rows[some], np.nan_to_num(widths), rng)
-        present = take(integral._replace(reads=integral.reads + integral.hidden), columns, rows)
-        own = np.maximum(weigh(integral, present, {}, len(rows)), -1e300)  # kept if no proposal is possible
-        chosen = choose(np.column_stack([log_weights, own]), rng)
+        present = gather_rows(integral._replace(reads=integral.reads + integral.hidden), columns, rows)
+        own = np.maximum(
+            particle_log_weights(integral, present, {}, len(rows)), -1e300
+        )  # kept if no proposal is possible
+        chosen = sample_categorical(np.column_stack([log_weights, own]), rng)
         for name in integral.hidden:
             columns[name][rows] = np.column_stack([proposals[name], present[name]])[
                 np.arange(len(rows)), chosen
             ]
 
     def _point_masses(self, name: str) -> Array:
-        """Values from which no slice move starts. A model can only have learned them from ties."""
+        """Return the atoms, from which no slice move starts. A GPM can only have learned them from ties."""
         for conditional in self._spec.conditionals:
             if conditional.name == name:
                 return np.array(conditional.atoms)
@@ -149,6 +160,8 @@ def _slice(
     local = integral._replace(steps=touching, reads=integral.reads + integral.hidden)
 
     def log_density(some: Array, values: Array) -> Array:
-        return weigh(local, take(local, columns, rows[some]) | {name: values}, {}, len(some), joint=True)
+        return particle_log_weights(
+            local, gather_rows(local, columns, rows[some]) | {name: values}, {}, len(some), joint=True
+        )
 
     columns[name][rows] = slice_sampler.sweep_rows(log_density, columns[name][rows], widths, rng)

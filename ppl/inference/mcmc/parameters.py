@@ -11,25 +11,34 @@ from ppl.inference.mcmc.reparameterize import Coordinates, Target, as_arrays, at
 from ppl.inference.model.conditional import Conditional
 from ppl.inference.model.spec import GpmPart, ModelSpec
 from ppl.inference.query.integrals import batches
-from ppl.inference.query.logspace import choose
+from ppl.inference.query.logspace import sample_categorical
 
 _CELLS_AT_ONCE = 1 << 16
+# The values below are judgments about effort, with no tuning recorded. This one limits candidates × rows in
+# the search for a start.
 _CELLS_FOR_STARTS = 1 << 24
-_STARTS = (16, 256)  # the fewest and the most candidates
-_WARM_UP = (4, 60)  # the fewest and the most rounds
-_LAST_ADAPTED = 16
+_MIN_CANDIDATES, _MAX_CANDIDATES = 16, 256
+_MIN_WARM_UP_ROUNDS, _MAX_WARM_UP_ROUNDS = 4, 60
+# The axes are refitted at moves 1, 2, 4, ... up to this one. After it the kernel is fixed, so the chain is
+# Markov.
+_LAST_ADAPTED_MOVE = 16
+# How many neighboring values a Gibbs move weighs, for an integer parameter with no finite domain.
 _INTEGER_WINDOW = 64
 
 
 class Observations(NamedTuple):
-    """A law, and the rows in which its variable says something about the parameters."""
+    """A conditional, and the rows in which its variable says something about the parameters."""
 
     conditional: Conditional
     rows: Array
 
 
 class Parameters:
-    """`informed` marks the cells that are observed or have an observed descendant in their row."""
+    """The sampler of a generator's PARAMETERs: slice moves if continuous, and Gibbs moves if discrete.
+
+    Its state holds the `values`, the slice sampler's `axes` and the count of `moves`. `informed` marks the
+    cells that are observed or have an observed descendant in their row.
+    """
 
     def __init__(self, spec: ModelSpec, data: Columns, informed: Mapping[str, Array]) -> None:
         self._spec = spec
@@ -52,20 +61,23 @@ class Parameters:
         self.have_data = any(conditional.variables & names for conditional, _ in self._observations)
 
     def from_prior(self, rng: np.random.Generator) -> State:
+        """Return a state whose values are drawn from the priors."""
         values = {name: float(draws[0]) for name, draws in self._prior_draws(1, rng).items()}
         return {"values": values, "axes": {}, "moves": 0}
 
     def log_joint(self, state: State, columns: Columns) -> float:
+        """Return the log prior of the values plus the log likelihood of the conditionals on `columns`."""
         return float(self._centered(columns)(as_arrays(state["values"]))[0])
 
     def best_start(self, state: State, columns: Columns, rng: np.random.Generator) -> State:
-        """The best of the present values and many prior draws, half of them shrunk towards 0.
+        """Return the state at the most probable of its current values and many draws from the priors.
 
-        A vague prior on the slope of a large input puts nearly all its draws where exp overflows.
+        Half of the draws are shrunk towards 0, because a vague prior on the slope of a large input puts
+        nearly all its draws where exp overflows.
         """
         if not self.have_data:
             return state
-        count = int(np.clip(_CELLS_FOR_STARTS // self._rows, *_STARTS))
+        count = int(np.clip(_CELLS_FOR_STARTS // self._rows, _MIN_CANDIDATES, _MAX_CANDIDATES))
         draws = self._prior_draws(count, rng, lenient=True)
         shrinkage = 10 ** -np.maximum(rng.uniform(-7, 7, count), 0)
         for name, is_positive in zip(self._smooth.names, self._smooth.logarithmic, strict=True):
@@ -80,17 +92,17 @@ class Parameters:
         return state | {"values": {name: float(values[best]) for name, values in draws.items()}}
 
     def warm_up(self, state: State, columns: Columns, rng: np.random.Generator) -> State:
-        """Bring a start into the bulk of the posterior, however far that is."""
+        """Return the state moved into the bulk of the posterior, by Newton steps and slice moves."""
         if not self._smooth.names or not self.have_data:
             return state
         log_density = self._smooth.log_density(self._centered(columns), state["values"])
         point, axes = self._smooth.point(state["values"]), np.eye(len(self._smooth.names))
-        for round_ in range(_WARM_UP[1]):
+        for round_ in range(_MAX_WARM_UP_ROUNDS):
             axes = slice_sampler.fit_axes(log_density, point, axes)
             climbed = slice_sampler.climb(log_density, point, axes)
             settled = climbed is point
             point = slice_sampler.sweep(log_density, climbed, axes, rng, self._batch)
-            if settled and round_ >= _WARM_UP[0]:
+            if settled and round_ >= _MIN_WARM_UP_ROUNDS:
                 break
         return {
             "values": state["values"] | self._smooth.values(point),
@@ -99,7 +111,7 @@ class Parameters:
         }
 
     def advance(self, state: State, columns: Columns, rng: np.random.Generator) -> tuple[State, Columns]:
-        """The next parameters, and the columns with any latent values that moved along with them."""
+        """Make one MCMC move. Return the new state, and the columns with any latent values that moved."""
         if not self.have_data:
             return self.from_prior(rng), columns
         state = {**state, "axes": dict(state["axes"]), "moves": state["moves"] + 1}
@@ -130,7 +142,7 @@ class Parameters:
         if not held or not free.names:
             return columns
 
-        def follow(given: Columns) -> tuple[dict[str, Array], dict[str, Array]]:
+        def at_held_quantiles(given: Columns) -> tuple[dict[str, Array], dict[str, Array]]:
             parameters, moved = dict(given), dict(columns)
             for prior in self._nested:
                 if prior.name in held:
@@ -146,7 +158,7 @@ class Parameters:
             return parameters, moved
 
         def target(given: Columns) -> Array:
-            parameters, moved = follow(given)
+            parameters, moved = at_held_quantiles(given)
             total = self._log_prior(parameters, held)
             for conditional, rows in self._observations:
                 density = conditional.logpdf(
@@ -158,7 +170,7 @@ class Parameters:
             return total
 
         self._move_smooth("noncentered", free, target, state, rng)
-        parameters, moved = follow(as_arrays(state["values"]))
+        parameters, moved = at_held_quantiles(as_arrays(state["values"]))
         state["values"] = {name: value.item() for name, value in parameters.items()}
         return {**columns, **{name: moved[name][0] for name in held if name in moved}}
 
@@ -172,9 +184,7 @@ class Parameters:
         axes, moves = state["axes"].get(kind), state["moves"]
         if axes is None or len(axes) != len(point):
             axes = slice_sampler.fit_axes(log_density, point, np.eye(len(point)))
-        elif (
-            moves <= _LAST_ADAPTED and moves & (moves - 1) == 0
-        ):  # then never again, so that the chain is Markov
+        elif moves <= _LAST_ADAPTED_MOVE and moves & (moves - 1) == 0:
             axes = slice_sampler.fit_axes(log_density, point, axes)
         state["axes"][kind] = axes
         if self._nested and moves % 2:  # no one set of axes suits both the neck and the mouth of a funnel
@@ -185,12 +195,12 @@ class Parameters:
     def _move_discrete(
         self, name: str, target: Target, values: dict[str, float], rng: np.random.Generator
     ) -> dict[str, float]:
-        """Gibbs over all values, or over a window of integers placed at random around the present one."""
+        """Make a Gibbs move over all values, or over a random window of integers around the current one."""
         choices = self._spec.finite_domains.get(name)
         if choices is None:
             choices = values[name] + np.arange(_INTEGER_WINDOW) - rng.integers(_INTEGER_WINDOW)
         densities = [target(as_arrays(values) | {name: some[:, None]}) for some in self._chunks(choices)]
-        return values | {name: float(choices[choose(np.concatenate(densities), rng)])}
+        return values | {name: float(choices[sample_categorical(np.concatenate(densities), rng)])}
 
     def _centered(self, columns: Columns) -> Target:
         selected = [
@@ -207,7 +217,7 @@ class Parameters:
         return target
 
     def _log_prior(self, parameters: Columns, held: Collection[str] = ()) -> Array:
-        """A quantile that is held still is uniform, wherever the arguments are in range."""
+        """Sum the log priors. A parameter in `held` counts as its quantile, whose prior is uniform."""
         total = np.zeros((1, 1))
         for prior in self._spec.priors:
             density = prior.logpdf(parameters[prior.name], parameters, lenient=True)

@@ -1,4 +1,4 @@
-"""Continuous parameters as a point to move, and a law's values as quantiles to hold still."""
+"""Changes of variables for the parameter sampler: the log scale, and quantiles for non-centered moves."""
 
 from collections.abc import Callable, Mapping, Sequence
 
@@ -7,9 +7,10 @@ import numpy as np
 from ppl.contract import Array, Columns
 from ppl.inference.mcmc.slice_sampler import LogDensity
 from ppl.inference.model.conditional import Conditional
-from ppl.inference.model.formula import Values
+from ppl.inference.model.formula import FormulaValues
 from ppl.inference.query.integrals import batches
 
+# Nearer to 1 than this, a double keeps fewer than four digits of the tail probability.
 _EXTREME_QUANTILE = 1e-12
 
 Target = Callable[[Columns], Array]
@@ -17,7 +18,7 @@ Target = Callable[[Columns], Array]
 
 
 class Coordinates:
-    """One for each of `priors`, with positive parameters on the log scale."""
+    """Maps continuous parameters to a vector, with the positive ones on the log scale, and back."""
 
     def __init__(self, priors: Sequence[Conditional], points_at_once: int) -> None:
         self.names = [prior.name for prior in priors]
@@ -25,15 +26,17 @@ class Coordinates:
         self._points_at_once = points_at_once
 
     def point(self, values: Mapping[str, float]) -> Array:
+        """Return the vector for these values of the parameters."""
         point = np.array([values[name] for name in self.names])
         point[self.logarithmic] = np.log(np.maximum(point[self.logarithmic], 1e-300))
         return point
 
     def values(self, point: Array) -> dict[str, float]:
+        """Return the values of the parameters at a vector."""
         return dict(zip(self.names, self._natural(point).tolist(), strict=True))
 
     def log_density(self, target: Target, values: Mapping[str, float]) -> LogDensity:
-        """The target as a density of the point, with the other parameters at `values`."""
+        """Return `target` as a density of the vector, Jacobian included. `values` fixes the rest."""
         others = as_arrays(values)
 
         def log_density(points: Array) -> Array:
@@ -52,16 +55,17 @@ class Coordinates:
 
 
 def as_arrays(values: Mapping[str, float]) -> dict[str, Array]:
+    """Convert each number to an array with no axes, which broadcasts against any column."""
     return {name: np.asarray(value) for name, value in values.items()}
 
 
 def quantile_of(conditional: Conditional, x: Array, columns: Columns) -> Array | None:
-    """None if the law has no quantile function, or x is too far out to come back from one."""
+    """Return the conditional's CDF at x, or None if `at_quantile` could not recover x from it."""
     branch = conditional.branches[0]
     if not conditional.smooth or len(conditional.branches) > 1:
         return None
     with np.errstate(all="ignore"):
-        values = Values(columns)
+        values = FormulaValues(columns)
         arguments = [values[formula] for formula in branch.arguments]
         if branch.distribution.quantile(np.asarray(0.5), *arguments) is None:
             return None
@@ -70,10 +74,13 @@ def quantile_of(conditional: Conditional, x: Array, columns: Columns) -> Array |
 
 
 def at_quantile(conditional: Conditional, quantiles: Array, columns: Columns) -> Array:
-    """Arguments out of range give some value or NaN here, and then zero density."""
+    """Return the conditional's inverse CDF at `quantiles`.
+
+    Arguments out of range give NaN or an arbitrary value, to which the conditional gives zero density.
+    """
     branch = conditional.branches[0]
     with np.errstate(all="ignore"):
-        values = Values(columns)
+        values = FormulaValues(columns)
         draws = branch.distribution.quantile(quantiles, *(values[formula] for formula in branch.arguments))
         return branch.to_variable(np.asarray(draws), *branch.affine(values))
 

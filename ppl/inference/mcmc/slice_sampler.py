@@ -9,15 +9,21 @@ from ppl.contract import Array
 LogDensity = Callable[[Array], Array]
 """From points, as (count, dimensions), to their log densities."""
 
-_WIDTH = 6.0  # in lengths of an axis, which are about one standard deviation
+# The values here are judgments, with no tuning recorded. They affect speed and mixing only. The width is in
+# lengths of an axis, which are about one standard deviation, so it spans the bulk of a normal target.
+_WIDTH = 6.0
 _MAX_SHRINKS = 64
 _CANDIDATES_AT_ONCE = 2048
-_WORTH_CLIMBING = 10.0
+# In nats. A draw from the bulk of a normal target is seldom this far below the mode along one axis.
+_MIN_CLIMB_GAIN = 10.0
 _CLIMB_STEPS = np.array([4, 2, 1, 1 / 2, 1 / 4, 1 / 16, 1 / 64])
 
 
 def sweep(log_density: LogDensity, point: Array, axes: Array, rng: np.random.Generator, batch: int) -> Array:
-    """One slice move along each axis. Candidates are tried `batch` at a time."""
+    """Return `point` after one slice move along each row of `axes`, (dimensions, dimensions).
+
+    The interval is shrunk but never stepped out. Candidates are scored `batch` at a time.
+    """
     current = log_density(point[None])[0]
     for axis in axes:
         level = current - rng.standard_exponential()
@@ -41,7 +47,10 @@ def sweep(log_density: LogDensity, point: Array, axes: Array, rng: np.random.Gen
 def sweep_rows(
     log_density: Callable[[Array, Array], Array], values: Array, widths: Array, rng: np.random.Generator
 ) -> Array:
-    """One slice move for each of many independent numbers. `log_density` takes rows and their values."""
+    """Return `values` after one slice move on each, independently, from intervals of these `widths`.
+
+    Both have the shape (rows,). `log_density` takes positions of rows and a value for each.
+    """
     rows, result = np.arange(len(values)), values.copy()
     level = log_density(rows, values) - rng.standard_exponential(len(rows))
     low = values - widths * rng.random(len(rows))
@@ -62,7 +71,10 @@ def sweep_rows(
 
 
 def fit_axes(log_density: LogDensity, point: Array, axes: Array) -> Array:
-    """The principal axes of the curvature at `point`, by finite differences along the present axes."""
+    """Return the principal axes of the Hessian at `point`, as rows about one standard deviation long.
+
+    The Hessian comes from finite differences along the current `axes`, (dimensions, dimensions).
+    """
     current = log_density(point[None])[0]
 
     def curvature(steps: Array) -> Array:
@@ -88,7 +100,7 @@ def fit_axes(log_density: LogDensity, point: Array, axes: Array) -> Array:
 
 
 def climb(log_density: LogDensity, point: Array, axes: Array) -> Array:
-    """Newton steps towards the bulk of the target, for a start far out. Small gains are left to sampling."""
+    """Take a Newton step along each axis where it gains much. Return `point` itself if none does."""
     for axis in axes:
         behind, current, ahead = log_density(point + np.array([[-1.0], [0.0], [1.0]]) * axis)
         with np.errstate(all="ignore"):
@@ -96,6 +108,6 @@ def climb(log_density: LogDensity, point: Array, axes: Array) -> Array:
         if np.isfinite(step):
             candidates = point + step * _CLIMB_STEPS[:, None] * axis
             densities = log_density(candidates)
-            if densities.max() > current + _WORTH_CLIMBING:
+            if densities.max() > current + _MIN_CLIMB_GAIN:
                 point = candidates[densities.argmax()]
     return point

@@ -1,4 +1,4 @@
-"""What a generator is, as data: its specification, its written distributions, and the graph of one draw.
+"""The data structures of a generator: its specification, its conditionals, and the graph of one draw.
 
 Start at `spec.py`, then `graph.py`.
 """

@@ -1,4 +1,4 @@
-"""The draws that need no plugin: a law at given parameters, columns that never vary, and bare inputs."""
+"""The draws that need no GPM: of a written conditional, of constant columns, and of unmodeled inputs."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,6 +12,8 @@ from ppl.inference.model.conditional import Conditional
 
 @dataclass
 class ConditionalDraw(Draw):
+    """A conditional with its PARAMETERs fixed at one chain's values."""
+
     conditional: Conditional
     parameters: Columns
     lenient: bool
@@ -31,7 +33,7 @@ class ConditionalDraw(Draw):
 
 @dataclass
 class ConstantDraw(Draw):
-    """A column with no value at all is always NaN."""
+    """Columns that never vary. One with no value at all is always NaN."""
 
     accepts_empty = True
     values: Mapping[str, float]
@@ -45,7 +47,7 @@ class ConstantDraw(Draw):
 
 
 class InputDraw(Draw):
-    """For a variable that no clause models. It weighs nothing when given, and cannot be drawn."""
+    """A variable that no clause models. It adds nothing to a log density, and cannot be simulated."""
 
     def simulate(self, targets: Sequence[str], given: Columns, n: int, rng: np.random.Generator) -> Columns:
         raise Error(

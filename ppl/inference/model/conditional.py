@@ -1,4 +1,4 @@
-"""The distribution of one variable as a clause writes it: families, scaled, shifted and chosen by CASE."""
+"""Conditional distributions as clauses write them: families that are scaled, shifted and chosen by CASE."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -9,11 +9,11 @@ import numpy as np
 from ppl.contract import Array, Columns
 from ppl.distribution import Distribution, Support
 from ppl.errors import Error, blame
-from ppl.inference.model.formula import ROUNDING, Formula, Values, tidy
+from ppl.inference.model.formula import ROUNDING, Formula, FormulaValues, tidy
 
 
 class Point(Distribution):
-    """Always 0. Shifted, it is a branch with no randomness."""
+    """The point mass at 0. With a shift, it is a deterministic branch."""
 
     name = "a fixed value"
     parameters: ClassVar[Mapping[str, Support]] = {}
@@ -28,7 +28,11 @@ class Point(Distribution):
 
 @dataclass(frozen=True)
 class Branch:
-    """Where `condition` holds, the variable is shift + scale · draw, or else `codes[draw]`."""
+    """One case of a conditional: where `condition` holds, the variable is shift + scale · draw.
+
+    The draw is from `distribution` with these `arguments`. If there are `codes`, as for labels, the variable
+    is `codes[draw]` instead.
+    """
 
     distribution: Distribution
     arguments: tuple[Formula, ...] = ()
@@ -39,17 +43,20 @@ class Branch:
 
     @property
     def discrete(self) -> bool:
+        """Whether the family draws integers."""
         return self.distribution.support.integer
 
     def formulas(self) -> list[Formula]:
+        """Return all the branch's formulas: arguments, condition, scale and shift."""
         return [*self.arguments, *(f for f in (self.condition, self.scale, self.shift) if f is not None)]
 
     def requirements(self) -> Iterator[tuple[str, Support]]:
-        """The name of each argument, and the values that it may take."""
+        """Yield the name of each argument, and the values that it may take."""
         parameters = list(self.distribution.parameters.items())
         yield from parameters * len(self.arguments) if self.distribution.labelled else parameters
 
     def to_variable(self, draw: Array, scale: Array | float, shift: Array | float) -> Array:
+        """Convert draws from the family to values of the variable."""
         if self.codes is not None:
             return np.array(self.codes, dtype=float)[draw.astype(np.intp)]
         value = shift + scale * draw
@@ -58,6 +65,7 @@ class Branch:
         return tidy(np.where(np.abs(value) < ROUNDING * np.abs(shift), 0.0, value))
 
     def to_draw(self, x: Array, scale: Array | float, shift: Array | float) -> Array:
+        """Invert `to_variable`. A value that no draw gives is mapped outside the family's support."""
         if self.codes is not None:
             draw = np.full(np.shape(x), -1.0)
             for position, code in enumerate(self.codes):
@@ -74,7 +82,8 @@ class Branch:
         )
         return np.where(off_grid, 0.5, nearest)
 
-    def affine(self, values: Values) -> tuple[Array | float, Array | float]:
+    def affine(self, values: FormulaValues) -> tuple[Array | float, Array | float]:
+        """Evaluate the scale and the shift, which default to 1 and 0."""
         return (
             1.0 if self.scale is None else values[self.scale],
             0.0 if self.shift is None else values[self.shift],
@@ -100,6 +109,7 @@ class Conditional:
 
     @property
     def discrete(self) -> bool:
+        """Whether every branch is discrete."""
         return all(branch.discrete for branch in self.branches)
 
     @property
@@ -112,24 +122,26 @@ class Conditional:
         for branch in self.branches:
             constant = all(not formula.variables for formula in branch.arguments)
             with np.errstate(all="ignore"):
-                values = Values(dict.fromkeys(self.variables, np.asarray(np.nan)))
+                values = FormulaValues(dict.fromkeys(self.variables, np.asarray(np.nan)))
                 for requirement, formula, met in _checks(branch, values):
                     if (not formula.variables if formula else constant) and not met.all():
                         raise self._unmet(requirement, formula, values, ~met)
 
     def logpdf(self, x: Array, columns: Columns, lenient: bool = False) -> Array:
+        """Return log p(x | columns), broadcast. At an atom this is a log probability, not a density."""
         result = np.asarray(-np.inf)
         with np.errstate(all="ignore"):
-            values = Values(columns)
+            values = FormulaValues(columns)
             for branch, usable in self._usable_branches(values, lenient):
                 density = self._branch_logpdf(branch, x, values, usable)
                 result = density if len(self.branches) == 1 else np.where(usable, density, result)
         return result
 
     def simulate(self, columns: Columns, n: int, rng: np.random.Generator, lenient: bool = False) -> Array:
+        """Draw one value for each of the n rows of `columns`."""
         result = np.full(n, np.nan)
         with np.errstate(all="ignore"):
-            values = Values(columns)
+            values = FormulaValues(columns)
             for branch, usable in self._usable_branches(values, lenient):
                 rows = slice(None) if usable.all() else np.broadcast_to(usable, n)
                 scale, shift, *arguments = (
@@ -145,7 +157,7 @@ class Conditional:
                     result[rows] = branch.to_variable(draws, scale, shift)
         return result
 
-    def _branch_logpdf(self, branch: Branch, x: Array, values: Values, usable: Array) -> Array:
+    def _branch_logpdf(self, branch: Branch, x: Array, values: FormulaValues, usable: Array) -> Array:
         scale, shift = branch.affine(values)
         draw = branch.to_draw(x, scale, shift)
         arguments = [values[formula] for formula in branch.arguments]
@@ -167,7 +179,7 @@ class Conditional:
         collapsed = usable & np.isclose(x, shift, rtol=ROUNDING, atol=0) & (not self.smooth)
         return np.where(scale == 0, np.where(collapsed, 0.0, -np.inf), density)
 
-    def _usable_branches(self, values: Values, lenient: bool) -> Iterator[tuple[Branch, Array]]:
+    def _usable_branches(self, values: FormulaValues, lenient: bool) -> Iterator[tuple[Branch, Array]]:
         """Each branch, with the rows in which it is chosen and its arguments are in range."""
         covered = np.asarray(False)
         for branch in self.branches:
@@ -184,7 +196,7 @@ class Conditional:
             raise Error(f"In the clause for {self.name!r}, no branch of the CASE applies. Add an ELSE.")
 
     def _unmet(
-        self, requirement: "_Requirement", formula: Formula | None, values: Values, faulty: Array
+        self, requirement: "_Requirement", formula: Formula | None, values: FormulaValues, faulty: Array
     ) -> Error:
         family, argument, support = requirement
         if formula is None:
@@ -201,7 +213,7 @@ _Requirement = tuple[Distribution, str, Support | None]
 _FINITE = Support()
 
 
-def _checks(branch: Branch, values: Values) -> Iterator[tuple[_Requirement, Formula | None, Array]]:
+def _checks(branch: Branch, values: FormulaValues) -> Iterator[tuple[_Requirement, Formula | None, Array]]:
     """Each requirement, the formula that it is on (None for all arguments together), and where it is met."""
     family = branch.distribution
     checked = list(zip(branch.requirements(), branch.arguments, strict=True))

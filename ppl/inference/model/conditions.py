@@ -1,4 +1,4 @@
-"""What a query takes as given."""
+"""The conditions of a query: what its GIVEN clause says about each variable."""
 
 import operator
 from collections.abc import Collection, Mapping
@@ -25,6 +25,7 @@ class Range:
     tests: tuple[tuple[str, tuple[float, ...]], ...]
 
     def contains(self, x: Array) -> Array:
+        """Mark the values of x that pass every test."""
         inside = np.ones(np.shape(x), dtype=bool)
         for test, operands in self.tests:
             if test in COMPARISONS:
@@ -50,13 +51,16 @@ class Conditions:
 
     @property
     def known(self) -> set[str]:
+        """The variables whose exact value is conditioned on: fixed or averaged over."""
         return {*self.fixed, *self.averaged}
 
     @property
     def names(self) -> set[str]:
+        """All the variables in the conditions."""
         return {*self.fixed, *self.averaged, *self.ranges}
 
     def without(self, names: Collection[str]) -> "Conditions":
+        """Return the conditions with those on `names` removed."""
         return Conditions(
             {name: value for name, value in self.fixed.items() if name not in names},
             {name: within for name, within in self.ranges.items() if name not in names},
@@ -64,4 +68,5 @@ class Conditions:
         )
 
     def fixed_columns(self, n: int) -> dict[str, Array]:
+        """Return each fixed value repeated as a column of n rows."""
         return {name: np.full(n, value) for name, value in self.fixed.items()}

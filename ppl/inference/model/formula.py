@@ -8,21 +8,23 @@ import numpy as np
 
 from ppl.contract import Array, Columns
 
+# Significant digits that tell discrete values apart. A double has nearly 16; the rest absorb rounding error.
 _DIGITS = 12
 ROUNDING = 10.0 ** (1 - _DIGITS)
 
 
 class Formula:
-    """Formulas compare by identity, so one that several others share is computed once."""
+    """An expression over `variables`. Formulas compare by identity, so a shared one is computed once."""
 
     variables: frozenset[str]
 
-    def compute(self, values: "Values") -> Array:
+    def compute(self, values: "FormulaValues") -> Array:
+        """Evaluate the formula on a batch. Callers use `values[formula]`, which caches the result."""
         raise NotImplementedError
 
 
-class Values:
-    """The values of formulas on one batch, whose columns broadcast against each other."""
+class FormulaValues:
+    """A cache of the values of formulas on one batch, whose columns broadcast against each other."""
 
     def __init__(self, columns: Columns) -> None:
         self.columns = columns
@@ -34,7 +36,7 @@ class Values:
         return self._computed[formula]
 
     def where_known(self, formula: Formula) -> Array:
-        """The value, or NaN in the rows where a variable that it reads is NaN."""
+        """Evaluate `formula`, with NaN in the rows where a variable that it reads is NaN."""
         value = self[formula]
         for name in formula.variables:
             value = np.where(np.isnan(self.columns[name]), np.nan, value)
@@ -43,21 +45,25 @@ class Values:
 
 @dataclass(eq=False)
 class Constant(Formula):
+    """A literal number."""
+
     value: float
     variables = frozenset()
 
-    def compute(self, values: Values) -> Array:
+    def compute(self, values: FormulaValues) -> Array:
         return np.asarray(self.value, dtype=float)
 
 
 @dataclass(eq=False)
 class Reference(Formula):
+    """The value of a variable or a parameter."""
+
     name: str
 
     def __post_init__(self) -> None:
         self.variables = frozenset([self.name])
 
-    def compute(self, values: Values) -> Array:
+    def compute(self, values: FormulaValues) -> Array:
         return values.columns[self.name]
 
 
@@ -71,7 +77,7 @@ class Apply(Formula):
     def __post_init__(self) -> None:
         self.variables = frozenset().union(*(argument.variables for argument in self.arguments))
 
-    def compute(self, values: Values) -> Array:
+    def compute(self, values: FormulaValues) -> Array:
         return np.asarray(self.function(*[values[argument] for argument in self.arguments]), dtype=float)
 
 
@@ -90,7 +96,7 @@ class Lookup:
 
 
 def first_true(*arguments: Array) -> Array:
-    """CASE: the arguments are condition, value, condition, value, ..., and last the value otherwise."""
+    """Evaluate CASE. The arguments are condition, value, condition, value, ..., and last the ELSE value."""
     result = arguments[-1]
     for position in range(len(arguments) - 3, -1, -2):
         result = np.where(arguments[position] != 0, arguments[position + 1], result)

@@ -1,4 +1,4 @@
-"""One model of an ensemble, as a directed acyclic graph of blocks."""
+"""The distribution of a row in one chain, as a directed acyclic graph of blocks of variables."""
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -14,12 +14,12 @@ from ppl.inference.model.spec import ModelSpec
 Names = tuple[str, ...]
 
 ROW = ""
-"""A column that no variable can be named like: which row of the training data a row of a batch is."""
+"""The name of a reserved column, which holds each row's index in the training data, or NaN for a new row."""
 
 
 @dataclass(eq=False)
 class Block:
-    """Variables that depend on each other in ways that only their GPM knows."""
+    """A node of the graph: outputs whose joint distribution, given the inputs, comes from one draw."""
 
     draw: Draw
     outputs: Names
@@ -29,7 +29,7 @@ class Block:
     cost: int = 1  # of one row, roughly, where a written distribution costs 1
 
     def logpdf(self, targets: Names, known: Names, columns: Columns) -> Array:
-        """log p(targets | known outputs, inputs), with all values taken from `columns`."""
+        """Return log p(targets | known outputs, inputs) for each row of `columns`."""
         with blame(self.label, "logpdf"):
             values = {name: columns[name] for name in targets}
             result = np.asarray(self._draw(columns).logpdf(values, self._given(known, columns)), dtype=float)
@@ -42,6 +42,7 @@ class Block:
     def simulate(
         self, targets: Names, known: Names, columns: Columns, n: int, rng: np.random.Generator
     ) -> dict[str, Array]:
+        """Draw `targets` given the known outputs and the inputs, once for each of the n rows of `columns`."""
         with blame(self.label, "simulate"):
             drawn = self._draw(columns).simulate(targets, self._given(known, columns), n, rng)
             result = {name: np.asarray(drawn[name], dtype=float) for name in targets}
@@ -54,9 +55,11 @@ class Block:
 
     @property
     def may_tabulate(self) -> bool:
+        """Whether the block has no inputs and its draw implements `Draw.components`."""
         return not self.inputs and type(self.draw).components is not Draw.components
 
     def components(self, names: Sequence[str], columns: Columns) -> Components | None:
+        """Return the mixture's weights and its likelihoods of `names`, or None if the draw declines."""
         with blame(self.label, "components"):
             return self.draw.components({name: columns[name] for name in names})
 
@@ -75,7 +78,7 @@ class Factor(NamedTuple):
 
 
 class Region(NamedTuple):
-    """Factors that hang together by `free` variables. All their other variables are in `boundary`."""
+    """Factors that are connected through `free` variables. All their other variables are in `boundary`."""
 
     factors: list[Factor]
     free: set[str]
@@ -83,7 +86,7 @@ class Region(NamedTuple):
 
 
 class Graph:
-    """`blocks` come after those that give their inputs."""
+    """A Bayesian network whose nodes are `blocks`, in topological order."""
 
     def __init__(self, spec: ModelSpec, blocks: Sequence[Block]) -> None:
         self.spec = spec
@@ -91,7 +94,7 @@ class Graph:
         self.index = {name: index for index, block in enumerate(blocks) for name in block.outputs}
 
     def with_parameters(self, rng: np.random.Generator) -> "Graph":
-        """The same structure, with any parameters that the draws integrate out sampled instead."""
+        """Return the same graph, with any parameters that its draws integrate out sampled instead."""
         sampled: dict[int, Draw] = {}
         for block in self.blocks:
             if id(block.draw) not in sampled:
@@ -100,14 +103,15 @@ class Graph:
         return Graph(self.spec, [replace(block, draw=sampled[id(block.draw)]) for block in self.blocks])
 
     def block_of(self, name: str) -> Block:
+        """Return the block that has this variable as an output."""
         return self.blocks[self.index[name]]
 
     def ordered(self, names: Iterable[str]) -> Names:
-        """Sets of text have no stable order, and seeded results need one."""
+        """Sort variables as in the spec. Sets of text have no stable order, and seeded results need one."""
         return tuple(sorted(names, key=self.spec.position.__getitem__))
 
     def factors(self, variables: Iterable[str]) -> list[Factor]:
-        """The factors of the joint density of `variables` and their ancestors. All else integrates to 1."""
+        """Return the factors of the joint density of `variables` and their ancestors, in order."""
         needed: dict[int, set[str]] = {}
         pending = list(variables)
         while pending:
@@ -136,42 +140,46 @@ class Graph:
         return list(regions.values())
 
     def related(self, first: str, second: str) -> bool:
-        """Whether the structure lets two variables depend on each other when nothing is given."""
+        """Return whether two variables' blocks share an ancestor, which allows marginal dependence."""
         return bool(self._ancestry[self.index[first]] & self._ancestry[self.index[second]])
 
     def unconnected(self, first: Names, second: Names) -> bool:
-        """Whether no path joins the two groups, so that they are independent whatever is given."""
-        one, other = ({self.island_of_block[self.index[name]] for name in side} for side in (first, second))
+        """Return whether no path joins the two groups, so that they are independent whatever is given."""
+        one, other = ({self.subgraph_of_block[self.index[name]] for name in side} for side in (first, second))
         return one.isdisjoint(other)
 
     def reachable(self, variables: Iterable[str]) -> Names:
-        """All variables that could bear on `variables`, whatever is given."""
-        islands = sorted({self.island_of_block[self.index[name]] for name in variables})
-        return tuple(name for island in islands for block in self.islands[island] for name in block.outputs)
+        """Return all the variables that some path joins to `variables`, including these themselves."""
+        subgraphs = sorted({self.subgraph_of_block[self.index[name]] for name in variables})
+        return tuple(
+            name for subgraph in subgraphs for block in self.subgraphs[subgraph] for name in block.outputs
+        )
 
     @cached_property
-    def island_of_block(self) -> list[int]:
-        """A label for each block, equal for blocks that any path joins."""
+    def subgraph_of_block(self) -> list[int]:
+        """For each block, the label of its connected subgraph."""
         links = [
             [index, *map(self.index.__getitem__, block.inputs)] for index, block in enumerate(self.blocks)
         ]
         return _connect(links)
 
     @cached_property
-    def islands(self) -> dict[int, list[Block]]:
+    def subgraphs(self) -> dict[int, list[Block]]:
+        """The blocks of each maximal connected subgraph, by label."""
         members: dict[int, list[Block]] = {}
-        for block, island in zip(self.blocks, self.island_of_block, strict=True):
-            members.setdefault(island, []).append(block)
+        for block, subgraph in zip(self.blocks, self.subgraph_of_block, strict=True):
+            members.setdefault(subgraph, []).append(block)
         return members
 
     @cached_property
     def block_of_variable(self) -> Array:
-        """The index of each variable's block, in the order of the blueprint."""
+        """The index of each variable's block, in the order of the spec."""
         return np.array([self.index[name] for name in self.spec.variables], dtype=np.int32)
 
     @cached_property
-    def island_of_variable(self) -> Array:
-        return np.array(self.island_of_block, dtype=np.int32)[self.block_of_variable]
+    def subgraph_of_variable(self) -> Array:
+        """The label of each variable's connected subgraph, in the order of the spec."""
+        return np.array(self.subgraph_of_block, dtype=np.int32)[self.block_of_variable]
 
     @cached_property
     def _ancestry(self) -> list[int]:
@@ -186,7 +194,7 @@ class Graph:
 
 
 def _connect(groups: Sequence[Sequence[object]]) -> list[int]:
-    """A label for each group, equal for groups that a chain of shared members joins."""
+    """Label the groups by union-find, so that those joined through shared members get the same label."""
     leader = list(range(len(groups)))
 
     def find(index: int) -> int:

@@ -1,4 +1,4 @@
-"""A generator with its names resolved: which model gives which variables. It holds no data."""
+"""The model specification: which GPM or conditional gives each variable of a generator. It holds no data."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,7 +14,7 @@ from ppl.inference.model.conditional import Conditional
 
 @dataclass(frozen=True)
 class GpmPart:
-    """Variables that a GPM gives."""
+    """A clause in which a GPM models `outputs` given `inputs`."""
 
     gpm: type[GPM]
     outputs: tuple[str, ...]
@@ -24,6 +24,7 @@ class GpmPart:
 
     @property
     def label(self) -> str:
+        """The GPM's name, for messages and for the key of the part's state."""
         return self.gpm.name
 
 
@@ -36,10 +37,12 @@ class ConditionalPart:
 
     @property
     def outputs(self) -> tuple[str, ...]:
+        """The one variable that the conditional gives."""
         return (self.conditional.name,)
 
     @property
     def label(self) -> str:
+        """The names of the conditional's families, for messages."""
         return " or ".join(dict.fromkeys(branch.distribution.name for branch in self.conditional.branches))
 
 
@@ -48,26 +51,28 @@ Part = GpmPart | ConditionalPart
 
 @dataclass(frozen=True)
 class ModelSpec:
-    """`parts` and `priors` each come after all that they depend on."""
+    """A compiled generator. `parts` and `priors` are each in topological order."""
 
     variables: Mapping[str, Variable]
     parts: tuple[Part, ...]
     priors: tuple[Conditional, ...] = ()
-    finite_domains: Mapping[str, Array] = field(default_factory=dict)  # of laws, priors and constants
+    finite_domains: Mapping[str, Array] = field(default_factory=dict)  # of conditionals, priors and constants
     constants: frozenset[str] = frozenset()  # the columns that never vary
     unmodeled: frozenset[str] = frozenset()  # inputs that no part gives, so that a query must
 
     @cached_property
     def names(self) -> tuple[str, ...]:
+        """The names of the variables, in order."""
         return tuple(self.variables)
 
     @cached_property
     def position(self) -> dict[str, int]:
+        """The position of each variable in `names`."""
         return {name: position for position, name in enumerate(self.variables)}
 
     @cached_property
     def domains(self) -> dict[str, Array]:
-        """All the values of each variable that has few."""
+        """All the possible values of each variable or parameter that has few enough to enumerate."""
         labelled = {
             name: np.arange(len(variable.labels), dtype=float)
             for name, variable in self.variables.items()
@@ -77,6 +82,7 @@ class ModelSpec:
 
     @cached_property
     def discrete(self) -> frozenset[str]:
+        """The variables that have probabilities and not densities."""
         kinds = (StatType.NOMINAL, StatType.COUNTS)
         typed = {name for name, variable in self.variables.items() if variable.stattype in kinds}
         return (
@@ -87,6 +93,7 @@ class ModelSpec:
 
     @cached_property
     def conditionals(self) -> tuple[Conditional, ...]:
+        """The conditionals of the parts that are written out, in order."""
         return tuple(part.conditional for part in self.parts if isinstance(part, ConditionalPart))
 
     @cached_property

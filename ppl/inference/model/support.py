@@ -1,4 +1,4 @@
-"""What values a law can give, worked out before any fit."""
+"""Work out the support of a conditional, that is, the values that it can give, before any fit."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,25 +8,29 @@ import numpy as np
 from ppl.contract import Array, Columns
 from ppl.errors import Error
 from ppl.inference.model.conditional import Branch, Conditional
-from ppl.inference.model.formula import Values
+from ppl.inference.model.formula import FormulaValues
 
+# Limits on the work of enumeration: values of one variable, and combinations of a branch's inputs.
 _MAX_VALUES = 1024
 _MAX_COMBINATIONS = 4096
 
 
 def grid(names: Sequence[str], domains: Mapping[str, Array]) -> dict[str, Array]:
-    """Every combination of the variables' values, the last variable changing fastest."""
+    """Return every combination of the variables' values as columns, the last variable changing fastest."""
     axes = np.meshgrid(*(domains[name] for name in names), indexing="ij")
     return {name: axis.ravel() for name, axis in zip(names, axes, strict=True)}
 
 
 def grid_size(names: Sequence[str], domains: Mapping[str, Array]) -> float:
-    """The number of combinations, which is infinite unless each variable has a finite domain."""
+    """Count the rows of `grid`. The count is infinite unless each variable has a finite domain."""
     return math.prod(float(len(domains[name])) if name in domains else math.inf for name in names)
 
 
 def finite_domain(conditional: Conditional, domains: Mapping[str, Array]) -> Array | None:
-    """All the values of a discrete law, if they are few, given the domains of the variables before it."""
+    """Return all the values of a discrete conditional, or None if it is continuous or they are many.
+
+    `domains` holds those of the variables before it.
+    """
     if not conditional.discrete:
         return None
     candidates = [_discrete_values(branch, domains) for branch in conditional.branches]
@@ -37,7 +41,7 @@ def finite_domain(conditional: Conditional, domains: Mapping[str, Array]) -> Arr
 
 
 def atoms(conditional: Conditional, domains: Mapping[str, Array]) -> tuple[float, ...]:
-    """The point masses of a law that is otherwise continuous."""
+    """Return the point masses of a conditional that is otherwise continuous."""
     found: list[float] = []
     for branch in () if conditional.discrete else conditional.branches:
         values = _discrete_values(branch, domains) if branch.discrete else _collapsed_values(branch, domains)
@@ -51,10 +55,10 @@ def atoms(conditional: Conditional, domains: Mapping[str, Array]) -> tuple[float
 
 
 def could_give(conditional: Conditional, x: Array, columns: Columns) -> Array:
-    """False where x is impossible whatever the NaNs in `columns` stand for."""
+    """Mark the values of x that may be possible, for some values of the empty cells in `columns`."""
     possible = np.isin(x, conditional.atoms)
     with np.errstate(all="ignore"):
-        values = Values(columns)
+        values = FormulaValues(columns)
         for branch in conditional.branches:
             scale, shift = _affine(branch, values)
             draw = branch.to_draw(x, scale, shift)
@@ -65,19 +69,19 @@ def could_give(conditional: Conditional, x: Array, columns: Columns) -> Array:
     return possible
 
 
-def _affine(branch: Branch, values: Values) -> tuple[Array, Array]:
+def _affine(branch: Branch, values: FormulaValues) -> tuple[Array, Array]:
     return (
         np.asarray(1.0) if branch.scale is None else values.where_known(branch.scale),
         np.asarray(0.0) if branch.shift is None else values.where_known(branch.shift),
     )
 
 
-def _over_finite_inputs(branch: Branch, domains: Mapping[str, Array]) -> Values:
+def _over_finite_inputs(branch: Branch, domains: Mapping[str, Array]) -> FormulaValues:
     """The branch's formulas at every combination of its finite inputs; the other inputs are NaN."""
     read = sorted(frozenset().union(*(formula.variables for formula in branch.formulas())))
     finite = [name for name in read if name in domains]
     known = grid(finite, domains) if grid_size(finite, domains) <= _MAX_COMBINATIONS else {}
-    return Values({name: known.get(name, np.array([np.nan])) for name in read})
+    return FormulaValues({name: known.get(name, np.array([np.nan])) for name in read})
 
 
 def _discrete_values(branch: Branch, domains: Mapping[str, Array]) -> Array | None:

@@ -47,7 +47,7 @@ def correlate_pairs(
             for start in range(0, len(numerical), step):
                 batch = numerical[start : start + step]
                 ys = np.stack([columns[other] for other in right[batch]])[:, rows]
-                share, terms = (_between_groups if is_nominal[column] else _along_line)(x, ys)
+                share, terms = (_anova_eta_squared if is_nominal[column] else _regression_r_squared)(x, ys)
                 share = np.minimum(share, 1)
                 residual = np.count_nonzero(~np.isnan(ys), axis=1) - terms - 1
                 # Under independence, 1 - R² ~ Beta(residual / 2, terms / 2).
@@ -59,7 +59,7 @@ def correlate_pairs(
 def correlate_ranks(
     columns: Sequence[Array], nominal: Sequence[bool], first: Array, second: Array
 ) -> tuple[Array, Array]:
-    """`correlate_pairs`, with each numerical column replaced by its ranks."""
+    """Return `correlate_pairs` with each numerical column replaced by its ranks."""
     ranks = [
         x if is_label else pd.Series(x).rank().to_numpy()
         for x, is_label in zip(columns, nominal, strict=True)
@@ -68,7 +68,7 @@ def correlate_ranks(
 
 
 def overlaps(columns: Sequence[Array], first: Array, second: Array) -> Array:
-    """The number of rows in which both columns of each pair are present."""
+    """Count the rows in which both columns of each pair are present."""
     if not len(first):
         return np.zeros(0, dtype=np.int64)
     present = np.stack([np.packbits(~np.isnan(column)) for column in columns])
@@ -93,13 +93,13 @@ def _dot(a: Array, b: Array) -> Array:
     return np.einsum("ij,ij->i", a, b)
 
 
-def _along_line(x: Array, ys: Array) -> tuple[Array, Array]:
+def _regression_r_squared(x: Array, ys: Array) -> tuple[Array, Array]:
     """The share of each y's variance that a line in x explains, and the line's number of slopes."""
     dx, dy = _centered(np.where(np.isnan(ys), np.nan, x)), _centered(ys)
     return _dot(dx, dy) ** 2 / (_dot(dx, dx) * _dot(dy, dy)), np.ones(len(ys))
 
 
-def _between_groups(x: Array, ys: Array) -> tuple[Array, Array]:
+def _anova_eta_squared(x: Array, ys: Array) -> tuple[Array, Array]:
     """The share of each y's variance that lies between the groups of x, and their number less one."""
     order = np.argsort(x, kind="stable")
     starts = np.unique(x[order], return_index=True)[1]

@@ -1,4 +1,4 @@
-"""Which columns are related, and an order in which related ones stand together."""
+"""Group the columns that are probably related, and order them so that related ones stand together."""
 
 import numpy as np
 import pandas as pd
@@ -8,16 +8,18 @@ from ppl.inference.ensemble import Ensemble
 from ppl.inference.model.conditions import Conditions
 from ppl.inference.query.integrals import group_rows
 
+# Two columns count as related in a chain if their mutual information exceeds this many nats. It is that of
+# a Gaussian pair with correlation 0.2: a convention for a weak relation, not tuned.
 THRESHOLD = 0.02
-"""Two columns count as related in a model if their mutual information exceeds this many nats."""
 
+# A pair is likely to be related from this posterior probability: more likely than not.
 LIKELY = 0.5
 
 
 def clusters(probabilities: Array) -> list[Array]:
-    """Average linkage on a symmetric matrix, cut where members are as likely related as not.
+    """Cluster by average linkage on a symmetric matrix of probabilities, with the tree cut at `LIKELY`.
 
-    The clusters, and the positions in each, are in the order of the tree's leaves.
+    Return the positions in each cluster. Clusters and positions are in the order of the tree's leaves.
     """
     from scipy.cluster.hierarchy import fcluster, leaves_list, linkage
     from scipy.spatial.distance import squareform
@@ -31,14 +33,14 @@ def clusters(probabilities: Array) -> list[Array]:
 
 
 def symmetric(size: int, first: Array, second: Array, values: Array) -> Array:
-    """The matrix with these values on both sides of a diagonal of ones, and 0 elsewhere."""
+    """Return the symmetric matrix with `values` at (first, second), 1 on the diagonal and 0 elsewhere."""
     matrix = np.eye(size, dtype=np.float32)
     matrix[first, second] = matrix[second, first] = values
     return matrix
 
 
 def dependence_matrix(ensemble: Ensemble, positions: Array) -> Array:
-    """For each pair of these variables, the share of the models in which they are related."""
+    """Return, for each pair of these variables, the share of chains in which MI exceeds `THRESHOLD`."""
     first, second = np.triu_indices(len(positions), 1)
     samples = ensemble.pair_information(positions[first], positions[second], Conditions(), None)
     return symmetric(len(positions), first, second, (samples > THRESHOLD).mean(axis=1))

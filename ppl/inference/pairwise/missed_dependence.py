@@ -1,7 +1,7 @@
-"""A check of the models against the data: pairs that they keep apart though the ranks plainly agree.
+"""Check a fit against the data, for pairs that the chains keep apart though their ranks are correlated.
 
-A model that puts each variable in one block must drop the weaker of two relations that pull a variable
-in different directions, and then reports exactly 0 for it.
+A GPM that puts each variable in one block must drop the weaker of two relations that pull a variable in
+different directions, and then reports exactly 0 for it.
 """
 
 import numpy as np
@@ -12,8 +12,10 @@ from ppl.inference.ensemble import Ensemble
 from ppl.inference.model.spec import GpmPart, ModelSpec
 from ppl.inference.pairwise.correlation import correlate_ranks
 
+# These two keep the check cheap enough to run with a query.
 _MAX_PAIRS = 100
 _MAX_ROWS = 2000
+# These three are judgments, with no tuning recorded. They are strict, so that only plain cases warn.
 _MAX_PROBABILITY = 0.25
 _MIN_R_SQUARED = 0.1  # of the ranks; 0.05 nats for a Gaussian pair
 _FAMILYWISE_ERROR = 1e-5
@@ -65,7 +67,7 @@ def warn_of_missed_dependence(
 
 
 def _is_learned(spec: ModelSpec, a: str, b: str) -> bool:
-    """Whether a model separated the two by itself, and not because the generator says so."""
+    """Return whether a GPM was free to relate the two, so that keeping them apart was learned."""
     return any(
         isinstance(part, GpmPart)
         and a in part.outputs

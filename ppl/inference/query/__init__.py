@@ -1,4 +1,4 @@
-"""Answers one query on one draw: rules simplify it, and estimators compute or sample what is left.
+"""Answers one query on one chain: rules simplify it, and estimators compute or sample what is left.
 
-Start at `information.py`.
+Start at `information.py`. `integrals.py` holds what the estimators share.
 """

@@ -1,4 +1,4 @@
-"""Mutual information and entropy in one model: an exact sum where possible, else Gpm-Cmi.
+"""Compute mutual information and entropy in one chain: an exact sum where possible, else Gpm-Cmi.
 
 Gpm-Cmi (Saad and Mansinghka 2017) draws (a, b, c) given the fixed conditions f, and averages
 
@@ -18,35 +18,44 @@ from ppl.errors import Error
 from ppl.inference.model.graph import Graph
 from ppl.inference.model.support import grid, grid_size
 from ppl.inference.query.importance import bounded_log_value, exact_log_value
-from ppl.inference.query.integrals import MAX_ENUMERATED, Integral, plan, signed_plan
-from ppl.inference.query.logspace import log, relative
+from ppl.inference.query.integrals import MAX_ENUMERATED, Integral, plan_integrals, signed_plan
+from ppl.inference.query.logspace import log, relative_weights
 from ppl.inference.query.query_state import QueryState
-from ppl.inference.query.rules import NECESSARY, RULES, Question, simplify
+from ppl.inference.query.rules import REQUIRED_RULES, RULES, Question, simplify
 from ppl.inference.query.sampling import SamplingPlan, ancestral_sample, sampling_plan
 
+# The values below are judgments, with no tuning recorded. Errors and gaps are in nats. Log ratios with a
+# standard deviation of 1 give one chain an error of 0.03 from the first 1,000 draws.
 DEFAULT_DRAWS = 1000
 _MAX_DRAWS = 200_000
 _DRAWS_AT_ONCE = 1 << 16
-_TARGET_ERROR = 0.005  # of the mean over the models
+# Standard errors of the mean over chains. Queries warn above 0.02, the information from which a pair counts
+# as related, and aim at a quarter of that.
+_TARGET_ERROR = 0.005
 _TOLERABLE_ERROR = 0.02
 _MAX_EXACT_WORK = 1 << 21
+# The two bounds on a log density are about 1 / (effective particles) apart, so this aims at a gap of 0.03.
 _EFFECTIVE_PARTICLES = 32
-_WIDEST_GAP = 1.0  # beyond this, a row's lower bound says nothing
+# Beyond this gap, a draw's lower bound says nothing, and the draw counts as unresolved.
+_MAX_GAP = 1.0
+# Queries warn if the mean gap is four times the aim, or if more than one draw in 200 is unresolved.
 _TOLERABLE_GAP = 0.12
 _TOLERABLE_UNRESOLVED = 0.005
 
-_WIDE_GAP = (
+_WIDE_GAP_WARNING = (
     "Importance sampling found too few effective particles for {:.0%} of the draws, so the bounds on this "
     "information stay far apart and the number may be wrong. A variable is nearly determined by others that "
     "the query leaves out. Put those in the query or in GIVEN, or give each draw more particles by asking "
     "for fewer, with USING n SAMPLES or USING MODELS."
 )
-_NOISY = (
+_NOISY_WARNING = (
     "The Monte Carlo error of this information is about {:.2g} nats. Ask for more draws with USING n SAMPLES."
 )
 
 
 class InformationEstimate(NamedTuple):
+    """A value in nats, and its Monte Carlo standard error, which is 0 if it is exact."""
+
     value: float
     error: float = 0.0
 
@@ -54,9 +63,13 @@ class InformationEstimate(NamedTuple):
 def information(
     graph: Graph, query: QueryState, question: Question, draws: int | None = None, structural: bool = True
 ) -> InformationEstimate:
-    """Without `draws`, it draws until the error is small or the budget is spent."""
+    """Simplify the question, and add up an exact or estimated value for each term.
+
+    Without `draws`, sampling goes on until the error is small or the budget is spent. With `structural` off,
+    only the rules that the estimators cannot do without are applied.
+    """
     value = variance = 0.0
-    for term in simplify(question, graph, RULES if structural else NECESSARY):
+    for term in simplify(question, graph, RULES if structural else REQUIRED_RULES):
         if isinstance(term, Question):
             exact = exact_sum(graph, term)
             estimate = (
@@ -71,7 +84,7 @@ def information(
 
 
 def explain(graph: Graph, question: Question) -> list[str]:
-    """What `information` would do, in words."""
+    """Describe the steps that `information` would take, one line for each."""
     notes: list[str] = []
     sampled = False
     for term in simplify(question, graph, notes=notes):
@@ -95,7 +108,7 @@ def explain(graph: Graph, question: Question) -> list[str]:
 
 
 def exact_sum(graph: Graph, question: Question) -> float | None:
-    """The value by a sum over all values of the variables, if they are discrete and few."""
+    """Compute the answer by summing over all values, or return None unless they are discrete and few."""
     integrals = _summable(graph, question)
     if integrals is None:
         return None
@@ -111,7 +124,7 @@ def exact_sum(graph: Graph, question: Question) -> float | None:
         if possible.any():
             rows = {name: columns[name][possible] for name in integral.reads}
             log_joint[possible] += exact_log_value(graph, integral, rows, int(possible.sum()), given.ranges)
-    joint = relative(log_joint)[0]
+    joint = relative_weights(log_joint)[0]
     if not joint.any():
         raise _impossible(graph, question)
     shape = [int(grid_size(side, domains)) for side in (question.a, question.b or ())]
@@ -120,8 +133,8 @@ def exact_sum(graph: Graph, question: Question) -> float | None:
     return max(0.0, entropy if question.b is None else entropy + _entropy(joint.sum(0)) - _entropy(joint))
 
 
-def ceiling(graph: Graph, question: Question) -> float:
-    """No information exceeds the entropy of a discrete side."""
+def entropy_bound(graph: Graph, question: Question) -> float:
+    """Return an upper bound on the answer: the entropy of a discrete side, or else infinity."""
     bound = math.inf
     for side in filter(None, (question.a, question.b)):
         size = grid_size(side, graph.spec.domains)
@@ -141,7 +154,7 @@ def _summable(graph: Graph, question: Question) -> list[Integral] | None:
     size = grid_size(varying, graph.spec.domains)
     if size > MAX_ENUMERATED * 16:
         return None
-    integrals = plan(graph, {*varying, *question.given.fixed}, question.given.ranges)
+    integrals = plan_integrals(graph, {*varying, *question.given.fixed}, question.given.ranges)
     integrals = [integral for integral in integrals if not set(varying).isdisjoint(integral.reads)]
     small = all(integral.exact and integral.size * size <= _MAX_EXACT_WORK for integral in integrals)
     return integrals if small else None
@@ -171,27 +184,27 @@ def _gpm_cmi(
 ) -> InformationEstimate:
     integrals, steps = _estimator_plan(graph, question, structural)
     start = query.spent
-    batch = _Batch(graph, query, question, integrals, steps)
-    batch.extend(draws or DEFAULT_DRAWS, query.budget)
+    ratios = _LogRatios(graph, query, question, integrals, steps)
+    ratios.extend(draws or DEFAULT_DRAWS, query.budget)
     if draws is None:
         cost = query.spent - start
-        wanted = DEFAULT_DRAWS * batch.variance() / (_TARGET_ERROR**2 * query.models)
+        wanted = DEFAULT_DRAWS * ratios.variance() / (_TARGET_ERROR**2 * query.n_chains)
         affordable = DEFAULT_DRAWS * query.budget / cost if cost else math.inf
         more = int(min(wanted, affordable, _MAX_DRAWS)) - DEFAULT_DRAWS
         if more >= DEFAULT_DRAWS // 4:
-            batch.extend(more, 2 * query.budget)
-    value, error = batch.mean(), math.sqrt(batch.variance())
-    if batch.unresolved > _TOLERABLE_UNRESOLVED * batch.count or batch.gap > _TOLERABLE_GAP * batch.count:
-        query.defer_warning(_WIDE_GAP, max(batch.poor / batch.count, 0.01))
-    elif draws is None and error / math.sqrt(query.models) > _TOLERABLE_ERROR:
-        query.defer_warning(_NOISY, error / math.sqrt(query.models))
+            ratios.extend(more, 2 * query.budget)
+    value, error = ratios.mean(), math.sqrt(ratios.variance())
+    if ratios.unresolved > _TOLERABLE_UNRESOLVED * ratios.count or ratios.gap > _TOLERABLE_GAP * ratios.count:
+        query.defer_warning(_WIDE_GAP_WARNING, max(ratios.poor / ratios.count, 0.01))
+    elif draws is None and error / math.sqrt(query.n_chains) > _TOLERABLE_ERROR:
+        query.defer_warning(_NOISY_WARNING, error / math.sqrt(query.n_chains))
     if question.b is None and not graph.spec.discrete.issuperset(question.a):
         return InformationEstimate(value, error)
-    return InformationEstimate(max(0.0, min(value, ceiling(graph, question))), error)
+    return InformationEstimate(max(0.0, min(value, entropy_bound(graph, question))), error)
 
 
-class _Batch:
-    """The log ratios drawn so far, and how far apart their two bounds were."""
+class _LogRatios:
+    """Running sums of the log ratios drawn so far, and of the gaps between their two bounds."""
 
     def __init__(
         self,
@@ -209,14 +222,16 @@ class _Batch:
         self.gap = self.unresolved = self.poor = 0.0
 
     def mean(self) -> float:
+        """Return the mean log ratio, which estimates the information."""
         return self._sum / self.count
 
     def variance(self) -> float:
-        """Of the mean. Repeated draws count as `_excess` more."""
+        """Return the variance of the mean, inflated for draws that resampling repeated."""
         spread = max(0.0, self._squares - self._sum * self.mean()) / max(self.count - 1, 1)
         return spread * (self.count + self._excess) / self.count**2
 
     def extend(self, draws: int, budget: float) -> None:
+        """Add `draws` more log ratios, with `budget` for their importance sampling."""
         for start in range(0, draws, _DRAWS_AT_ONCE):
             n = min(_DRAWS_AT_ONCE, draws - start)
             ratios = self._log_ratios(n, budget * n / draws)
@@ -243,12 +258,12 @@ class _Batch:
                     integral, columns, n, given.ranges, query, _EFFECTIVE_PARTICLES, share
                 )
                 with np.errstate(invalid="ignore"):
-                    gap = np.minimum(high - low, _WIDEST_GAP)
+                    gap = np.minimum(high - low, _MAX_GAP)
                 value, widest = high - gap / 2, np.fmax(widest, gap)
                 self.gap += float(gap.sum()) / self._sampled
             with np.errstate(invalid="ignore"):
                 ratios += sign * value
-        self.unresolved += np.count_nonzero(widest >= _WIDEST_GAP)
+        self.unresolved += np.count_nonzero(widest >= _MAX_GAP)
         self.poor += np.count_nonzero(widest > _TOLERABLE_GAP)
         return ratios
 

@@ -1,4 +1,4 @@
-"""A marginal density as a product of independent integrals, and the weights of their particles."""
+"""Factor a marginal density into independent integrals, and propose and weight particles for them."""
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -11,6 +11,7 @@ from ppl.inference.model.conditions import Ranges
 from ppl.inference.model.graph import ROW, Block, Graph, Names
 from ppl.inference.model.support import grid, grid_size
 
+# An integral over at most this many values is summed exactly. A judgment about cost, not tuned.
 MAX_ENUMERATED = 4096
 _CELLS_AT_ONCE = 1 << 22
 
@@ -34,6 +35,7 @@ class Integral(NamedTuple):
 
     @property
     def exact(self) -> bool:
+        """Whether the hidden variables have few enough values to enumerate."""
         return self.size <= MAX_ENUMERATED
 
     @property
@@ -47,8 +49,8 @@ class Integral(NamedTuple):
         return int(np.clip(_CELLS_AT_ONCE // (len(self.hidden) + len(self.reads)), 1024, 65536))
 
 
-def plan(graph: Graph, observed: Collection[str], ranged: Collection[str] = ()) -> list[Integral]:
-    """The integrals whose product is p(observed, each of `ranged` lies in its range)."""
+def plan_integrals(graph: Graph, observed: Collection[str], ranged: Collection[str] = ()) -> list[Integral]:
+    """Return the integrals whose product is p(observed, and each of `ranged` lies in its range)."""
     integrals = []
     for region in graph.regions([*observed, *ranged], cut=observed):
         steps = []
@@ -57,7 +59,7 @@ def plan(graph: Graph, observed: Collection[str], ranged: Collection[str] = ()) 
             hidden = tuple(name for name in outputs if name not in observed)
             if seen and hidden and region.free.isdisjoint(block.inputs):
                 # This density is the same for every particle, so it leaves the integral.
-                integrals.append(direct(Step(block, seen)))
+                integrals.append(direct_factor(Step(block, seen)))
                 steps.append(Step(block, (), hidden, given=seen))
             else:
                 steps.append(Step(block, seen, hidden))
@@ -66,28 +68,28 @@ def plan(graph: Graph, observed: Collection[str], ranged: Collection[str] = ()) 
         if free:
             integrals.append(Integral(tuple(steps), free, graph.ordered(region.boundary), size))
         else:
-            integrals.append(direct(steps[0]))
+            integrals.append(direct_factor(steps[0]))
     return integrals
 
 
-def direct(step: Step) -> Integral:
-    """A factor with nothing to integrate."""
+def direct_factor(step: Step) -> Integral:
+    """Wrap a step with no hidden variables as an `Integral`."""
     return Integral((step,), (), step.observed + step.given + step.block.inputs, 1)
 
 
 def signed_plan(
     graph: Graph, marginals: Iterable[tuple[int, Collection[str]]], ranged: Collection[str]
 ) -> list[tuple[int, Integral]]:
-    """The integrals in a signed sum of log marginal densities, less those that cancel."""
+    """Expand Σ sign · log p(observed) into signed integrals, leaving out those that cancel."""
     signs: Counter[Integral] = Counter()
     for sign, observed in marginals:
-        for integral in plan(graph, observed, ranged):
+        for integral in plan_integrals(graph, observed, ranged):
             signs[integral] += sign
     return [(sign, integral) for integral, sign in signs.items() if sign]
 
 
-def take(integral: Integral, columns: Columns, rows: Array, copies: int = 1) -> dict[str, Array]:
-    """What the integral reads at `rows`, each repeated `copies` times."""
+def gather_rows(integral: Integral, columns: Columns, rows: Array, copies: int = 1) -> dict[str, Array]:
+    """Return the columns that the integral reads, at `rows`, with each row repeated `copies` times."""
     return {
         name: np.repeat(columns[name][rows], copies) for name in (*integral.reads, ROW) if name in columns
     }
@@ -96,7 +98,7 @@ def take(integral: Integral, columns: Columns, rows: Array, copies: int = 1) -> 
 def propose(
     integral: Integral, particles: dict[str, Array], ranges: Ranges, n: int, rng: np.random.Generator
 ) -> Array:
-    """Likelihood weighting: add draws of the hidden variables to `particles`, and return log weights."""
+    """Draw the hidden variables into `particles` by likelihood weighting, and return the n log weights."""
     log_weights = np.zeros(n)
     for step in integral.steps:
         _add_density(log_weights, step.block, step.observed, step.given, particles)
@@ -114,8 +116,10 @@ def propose(
     return log_weights
 
 
-def weigh(integral: Integral, particles: Columns, ranges: Ranges, n: int, joint: bool = False) -> Array:
-    """The log weight that `propose` would give to complete particles, or else their joint log density."""
+def particle_log_weights(
+    integral: Integral, particles: Columns, ranges: Ranges, n: int, joint: bool = False
+) -> Array:
+    """Return the log weights that `propose` would give n complete particles, or their `joint` density."""
     log_weights = np.zeros(n)
     for step in integral.steps:
         _add_density(log_weights, step.block, step.observed + step.hidden * joint, step.given, particles)
@@ -126,22 +130,29 @@ def weigh(integral: Integral, particles: Columns, ranges: Ranges, n: int, joint:
 def enumerate_hidden(
     integral: Integral, columns: Columns, n: int, ranges: Ranges, domains: Mapping[str, Array]
 ) -> Iterator[tuple[Array, Array]]:
-    """Batches of rows, each with its log joint density at every point of `grid(hidden)`."""
+    """Yield batches of rows, each with its log joint density on `grid(hidden)`, as (rows, grid points)."""
     size = int(integral.size)
     values = grid(integral.hidden, domains)
     for rows in batches(np.arange(n), integral.batch // size):
-        particles = take(integral, columns, rows, size)
+        particles = gather_rows(integral, columns, rows, size)
         particles.update({name: np.tile(column, len(rows)) for name, column in values.items()})
-        yield rows, weigh(integral, particles, ranges, len(rows) * size, joint=True).reshape(-1, size)
+        yield (
+            rows,
+            particle_log_weights(integral, particles, ranges, len(rows) * size, joint=True).reshape(-1, size),
+        )
 
 
 def batches(rows: Array, size: int) -> Iterator[Array]:
+    """Split `rows` into consecutive pieces of at most `size`, which is taken to be at least 1."""
     size = max(1, size)
     return (rows[start : start + size] for start in range(0, len(rows), size))
 
 
-def by_pattern(graph: Graph, columns: Columns, n: int) -> Iterator[tuple[Array, dict[str, Array]]]:
-    """Group rows so that a column is either left out, or has empty cells only where its GPM accepts them."""
+def by_missing_pattern(graph: Graph, columns: Columns, n: int) -> Iterator[tuple[Array, dict[str, Array]]]:
+    """Group the rows by their empty cells, and yield each group's positions and columns.
+
+    Within a group, a column is either left out or has empty cells only if its GPM accepts them.
+    """
     empty = {name: np.isnan(column) for name, column in columns.items()}
     deciding = [
         name
@@ -158,7 +169,7 @@ def by_pattern(graph: Graph, columns: Columns, n: int) -> Iterator[tuple[Array, 
 
 
 def group_rows(labels: Array) -> list[Array]:
-    """The positions of each distinct label."""
+    """Return the positions of each distinct label, in ascending order of label."""
     order = np.argsort(labels, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(order) else []
 

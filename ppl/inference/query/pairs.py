@@ -1,4 +1,4 @@
-"""The mutual information of many pairs of variables in one model, from shared draws.
+"""Estimate the mutual information of many pairs of variables in one chain, from shared draws.
 
 In a mixture with weights w, let q_k(x) = √w_k · p_k(x) / p(x). Then p(x, y) / (p(x) p(y)) = q(x) · q(y),
 so once each variable is tabulated at a block's draws, all its pairs are one matrix product per draw.
@@ -21,6 +21,7 @@ from ppl.inference.query.logspace import log, logsumexp
 from ppl.inference.query.query_state import QueryState
 from ppl.inference.query.rules import Question
 
+# Sizes of batches, which keep the matrix products in the processor's cache.
 _TILE = 32
 _CELLS_IN_CACHE = 1 << 17
 _VARIABLES_AT_ONCE = 64
@@ -28,26 +29,29 @@ _TINY = 1e-30
 
 
 class NotAMixture(Exception):
-    """A draw that tabulates some blocks declined this one."""
+    """Raised when a draw that implements `Draw.components` returns None for a block."""
 
 
 class RatioTable(NamedTuple):
+    """The weights w and the ratios q of a mixture, at rows drawn from it."""
+
     weights: Array  # (draws or 1, components): w given the conditions
     ratios: Array  # (draws, variables, components): q, in single precision
 
 
 @dataclass
-class Mixture:
-    """A block that can tabulate itself, under conditions that all lie in it."""
+class MixtureBlock:
+    """A block that exposes its mixture components, with the conditions on its own variables."""
 
     block: Block
     fixed: dict[str, float]
     averaged: Names
 
     @classmethod
-    def of(cls, graph: Graph, block: Block, given: Conditions) -> "Mixture | None":
-        island = graph.island_of_block[graph.index[block.outputs[0]]]
-        relevant = {name for name in given.names if graph.island_of_block[graph.index[name]] == island}
+    def of(cls, graph: Graph, block: Block, given: Conditions) -> "MixtureBlock | None":
+        """Wrap `block`, or return None if it has no components or a range or another block bears on it."""
+        subgraph = graph.subgraph_of_block[graph.index[block.outputs[0]]]
+        relevant = {name for name in given.names if graph.subgraph_of_block[graph.index[name]] == subgraph}
         outside = any(name in given.ranges or graph.block_of(name) is not block for name in relevant)
         if outside or not block.may_tabulate:
             return None
@@ -55,7 +59,7 @@ class Mixture:
         return cls(block, fixed, tuple(name for name in given.averaged if name in relevant))
 
     def table(self, names: Names, n: int, rng: np.random.Generator) -> RatioTable:
-        """Draw n rows and tabulate `names` at them."""
+        """Draw n rows given the fixed values, and compute the ratios q of `names` at them."""
         columns = {name: np.full(n, value) for name, value in self.fixed.items()}
         columns.update(self.block.simulate(names + self.averaged, tuple(self.fixed), columns, n, rng))
         weights, chunks = np.empty(0), []
@@ -73,11 +77,11 @@ class Mixture:
         return RatioTable(weights, np.concatenate(chunks, axis=1))
 
     def probabilities(self, names: Names, domains: Columns) -> tuple[Array, list[Array]]:
-        """The weights given the fixed values, and p_k(value) as (components, values) for each variable."""
+        """Return the weights given the fixed values, and each variable's p_k as (components, values)."""
         n = max(len(domains[name]) for name in names)
         columns = {name: np.full(n, value) for name, value in self.fixed.items()}
         columns.update({name: np.resize(domains[name], n) for name in names})
-        log_weights, log_likelihoods = Mixture(self.block, self.fixed, ())._components(names, columns)
+        log_weights, log_likelihoods = MixtureBlock(self.block, self.fixed, ())._components(names, columns)
         tables = [
             np.exp(table[:, : len(domains[name])]) for name, table in zip(names, log_likelihoods, strict=True)
         ]
@@ -104,18 +108,20 @@ class Mixture:
 def pair_information(
     graph: Graph, query: QueryState, first: Array, second: Array, given: Conditions, draws: int | None
 ) -> Array:
-    """I(first[i] : second[i] | given), for positions in the blueprint."""
+    """Estimate I(first[i] : second[i] | given) for each pair of positions in the spec."""
     names, blocks = graph.spec.names, graph.block_of_variable
     result = np.zeros(len(first))
     known = np.zeros(len(names), dtype=bool)
     known[[graph.spec.position[name] for name in given.known]] = True
     pending = (
-        (graph.island_of_variable[first] == graph.island_of_variable[second]) & ~known[first] & ~known[second]
+        (graph.subgraph_of_variable[first] == graph.subgraph_of_variable[second])
+        & ~known[first]
+        & ~known[second]
     )
     together = np.flatnonzero(pending & (blocks[first] == blocks[second]) & (first != second))
     for group in group_rows(blocks[first[together]]):
         pairs = together[group]
-        if mixture := Mixture.of(graph, graph.blocks[blocks[first[pairs[0]]]], given):
+        if mixture := MixtureBlock.of(graph, graph.blocks[blocks[first[pairs[0]]]], given):
             with suppress(NotAMixture):
                 result[pairs] = _in_mixture(
                     graph, query, mixture, first[pairs], second[pairs], draws or DEFAULT_DRAWS
@@ -128,18 +134,18 @@ def pair_information(
 
 
 def pair_dependence(graph: Graph, first: Array, second: Array) -> Array:
-    """Whether the structure lets each pair depend on each other."""
+    """Return whether the graph lets each pair of positions in the spec be marginally dependent."""
     names, blocks = graph.spec.names, graph.block_of_variable
     result = blocks[first] == blocks[second]
     for pair in np.flatnonzero(
-        (graph.island_of_variable[first] == graph.island_of_variable[second]) & ~result
+        (graph.subgraph_of_variable[first] == graph.subgraph_of_variable[second]) & ~result
     ):
         result[pair] = graph.related(names[first[pair]], names[second[pair]])
     return result
 
 
 def _in_mixture(
-    graph: Graph, query: QueryState, mixture: Mixture, first: Array, second: Array, draws: int
+    graph: Graph, query: QueryState, mixture: MixtureBlock, first: Array, second: Array, draws: int
 ) -> Array:
     variables, inverse = np.unique(np.concatenate([first, second]), return_inverse=True)
     first, second = inverse[: len(first)], inverse[len(first) :]
@@ -168,6 +174,7 @@ def _tiles(first: Array, second: Array) -> Iterator[tuple[Array, Array, Array, t
 
 
 def _sum_of_log_ratios(ratios: Array, first: Array, second: Array) -> Array:
+    """Return Σ log(q(x) · q(y)) over the draws for each pair, from (draws, variables, components)."""
     result = np.empty(len(first))
     for pairs, rows, columns, places in _tiles(first, second):
         total = np.zeros((len(rows), len(columns)))
@@ -180,6 +187,7 @@ def _sum_of_log_ratios(ratios: Array, first: Array, second: Array) -> Array:
 
 
 def _exact(weights: Array, tables: list[Array], first: Array, second: Array) -> Array:
+    """Return the MI of each discrete pair from p(x, y) = Σ w_k p_k(x) p_k(y), with the p_k in `tables`."""
     result = np.empty(len(first))
     for pairs, rows, columns, places in _tiles(first, second):
         right = np.hstack([tables[column] for column in columns])

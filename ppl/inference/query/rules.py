@@ -1,4 +1,4 @@
-"""Rewrites that simplify an information query from the structure of one model alone.
+"""Rewrite rules that simplify an information query from the structure of one chain's graph alone.
 
 Each rule takes a question and returns terms whose sum has the same value, or None if it does not apply.
 """
@@ -14,7 +14,11 @@ from ppl.inference.model.graph import Graph, Names, Region
 
 @dataclass(frozen=True)
 class Question:
-    """I(a : b | given), or the entropy H(a | given) if b is None."""
+    """I(a : b | given), or the entropy H(a | given) if b is None.
+
+    Its repr seeds the query's random stream. Renaming this class, `Conditions`, `Range` or any of their
+    fields would change seeded answers.
+    """
 
     a: Names
     b: Names | None
@@ -22,14 +26,17 @@ class Question:
 
     @property
     def targets(self) -> Names:
+        """The variables of both sides."""
         return self.a + (self.b or ())
 
     def within(self, names: set[str]) -> "Question":
+        """Return the question with only those targets that are in `names`."""
         a, b = (tuple(name for name in side if name in names) for side in (self.a, self.b or ()))
         return Question(a, None if self.b is None else b, self.given)
 
     @property
     def empty(self) -> bool:
+        """Whether a side has no variables, so that the answer is 0."""
         return not self.a or self.b == ()
 
     def __str__(self) -> str:
@@ -43,6 +50,8 @@ class Question:
 
 
 class Rewrite(NamedTuple):
+    """Terms that sum to a question's value, and the reason that EXPLAIN shows."""
+
     terms: Sequence[Question | float]
     reason: str
 
@@ -51,7 +60,7 @@ Rule = Callable[[Question, Graph], Rewrite | None]
 
 
 def drop_known_targets(question: Question, graph: Graph) -> Rewrite | None:
-    """A variable that is given, or never varies, has nothing left to tell."""
+    """Drop the targets that are given or constant, since they carry no information."""
     targets = set(question.targets)
     known = targets & (question.given.known | graph.spec.constants)
     if not known:
@@ -63,7 +72,7 @@ def drop_known_targets(question: Question, graph: Graph) -> Rewrite | None:
 
 
 def take_out_shared(question: Question, graph: Graph) -> Rewrite | None:
-    """I(S, A : S, B | C) = H(S | C) + I(A : B | S, C)."""
+    """Take out variables that are on both sides: I(S, A : S, B | C) = H(S | C) + I(A : B | S, C)."""
     shared = set(question.a).intersection(question.b or ())
     if not shared:
         return None
@@ -75,7 +84,7 @@ def take_out_shared(question: Question, graph: Graph) -> Rewrite | None:
 
 
 def separate(question: Question, graph: Graph) -> Rewrite | None:
-    """d-separation: keep only the targets that a path joins to the other side. With none, the value is 0."""
+    """Drop the targets that are d-separated from the other side. If all are, the value is 0."""
     joined = {name for _, part in _parts(question, graph) for name in part.targets}
     if not joined:
         return Rewrite([], "the two sides are separated")
@@ -88,7 +97,7 @@ def separate(question: Question, graph: Graph) -> Rewrite | None:
 
 
 def split(question: Question, graph: Graph) -> Rewrite | None:
-    """Over groups that are independent given the conditions, information adds up."""
+    """Split the question into a sum over groups that are independent given the conditions."""
     if len(question.targets) <= (1 if question.b is None else 2):
         return None
     parts = [part for _, part in _parts(question, graph)]
@@ -96,7 +105,7 @@ def split(question: Question, graph: Graph) -> Rewrite | None:
 
 
 def drop_averaged(question: Question, graph: Graph) -> Rewrite | None:
-    """An averaged condition matters only if it borders on a region with targets."""
+    """Drop the averaged conditions that border on no region with targets."""
     if not question.given.averaged:
         return None
     bordering = {name for region, _ in _parts(question, graph) for name in region.boundary}
@@ -109,7 +118,7 @@ def drop_averaged(question: Question, graph: Graph) -> Rewrite | None:
 
 
 def drop_fixed(question: Question, graph: Graph) -> Rewrite | None:
-    """A value or a range matters only if it bears on the targets or on what is averaged over."""
+    """Drop the values and ranges that bear neither on the targets nor on what is averaged over."""
     given = question.given
     if not given.fixed and not given.ranges:
         return None
@@ -124,10 +133,10 @@ def drop_fixed(question: Question, graph: Graph) -> Rewrite | None:
     return Rewrite([rest], f"pruned: {_listed(graph, idle)} separated from the rest")
 
 
-NECESSARY: tuple[Rule, ...] = (drop_known_targets, take_out_shared)
-"""No estimator can do without these."""
+REQUIRED_RULES: tuple[Rule, ...] = (drop_known_targets, take_out_shared)
+"""The estimators need these: they assume that the two sides and the conditions share no variable."""
 
-RULES: tuple[Rule, ...] = (*NECESSARY, separate, split, drop_averaged, drop_fixed)
+RULES: tuple[Rule, ...] = (*REQUIRED_RULES, separate, split, drop_averaged, drop_fixed)
 
 
 def simplify(

@@ -1,4 +1,4 @@
-"""Draws from one model given any variables, upstream or downstream of those that are drawn."""
+"""Simulate from one chain given any variables, whether ancestors or descendants of those that are drawn."""
 
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
@@ -14,20 +14,23 @@ from ppl.inference.query.integrals import (
     Integral,
     Step,
     batches,
-    by_pattern,
+    by_missing_pattern,
     enumerate_hidden,
-    plan,
+    gather_rows,
+    plan_integrals,
     propose,
-    take,
 )
-from ppl.inference.query.logspace import inverse_cdf, relative
+from ppl.inference.query.logspace import inverse_cdf, relative_weights
 from ppl.inference.query.query_state import QueryState
 
+# These three are judgments, with no tuning recorded. Fewer particles say little about how even weights are.
 _MIN_KEPT = 64
-_EVEN_ENOUGH = 0.97
+# Particles whose effective sample size is this share of their number count as unweighted draws.
+_MIN_EFFECTIVE_SHARE = 0.97
+# Proposals before even weights are trusted, budget allowing: enough to meet a region of probability 1e-4.
 _EXPLORATION = 1 << 16
 
-_FEW_DISTINCT = (
+_REPEATS_WARNING = (
     "The conditions are so unlikely under the model that {:.0%} of the draws are repeats, and the result may "
     "be far off. Widen the conditions, or also give values to the variables upstream of them."
 )
@@ -40,7 +43,9 @@ class SamplingPlan(NamedTuple):
     forward: list[Step]
 
 
-class Drawn(NamedTuple):
+class Sample(NamedTuple):
+    """Simulated columns, and how many independent draws they are worth."""
+
     columns: dict[str, Array]
     distinct: float  # the effective number of independent draws for each row of the evidence, at worst
 
@@ -48,8 +53,10 @@ class Drawn(NamedTuple):
 def sampling_plan(
     graph: Graph, wanted: Iterable[str], observed: Collection[str], ranged: Collection[str]
 ) -> SamplingPlan:
-    """How to draw `wanted`, and no more than it takes."""
-    owner = {name: integral for integral in plan(graph, observed, ranged) for name in integral.hidden}
+    """Plan how to draw `wanted` given the evidence, drawing no other variable unless it is needed."""
+    owner = {
+        name: integral for integral in plan_integrals(graph, observed, ranged) for name in integral.hidden
+    }
     known: dict[int, list[str]] = {}
     for name in graph.ordered([*observed, *owner]):
         known.setdefault(graph.index[name], []).append(name)
@@ -76,8 +83,8 @@ def sampling_plan(
 
 def ancestral_sample(
     graph: Graph, query: QueryState, steps: SamplingPlan, given: Columns, ranges: Ranges, n: int, each: int
-) -> Drawn:
-    """`each` consecutive draws for each of the n rows of `given`."""
+) -> Sample:
+    """Carry out a sampling plan, with `each` consecutive draws for each of the n rows of `given`."""
     columns = {name: np.repeat(column, each) for name, column in given.items()}
     distinct = float(each)
     for integral in steps.posteriors:
@@ -88,10 +95,11 @@ def ancestral_sample(
             columns.update(drawn.columns)
             distinct = min(distinct, drawn.distinct)
     draw_forwards(steps.forward, columns, n * each, query.rng)
-    return Drawn(columns, distinct)
+    return Sample(columns, distinct)
 
 
 def draw_forwards(steps: Iterable[Step], columns: dict[str, Array], n: int, rng: np.random.Generator) -> None:
+    """Draw the hidden variables of each step in order, and add them to the n rows of `columns`."""
     for step in steps:
         columns.update(step.block.simulate(step.hidden, step.given, columns, n, rng))
 
@@ -105,12 +113,12 @@ def simulate(
     n: int,
     each: int,
 ) -> dict[str, Array]:
-    """Draws of shape (n, each). `given` may have empty cells, and holds none of the targets."""
+    """Draw each target as an (n, each) array. `given` may have empty cells, and holds none of the targets."""
     relevant = graph.reachable(targets)
     given = {name: given[name] for name in (*relevant, ROW) if name in given}
     ranges = {name: ranges[name] for name in relevant if name in ranges}
     result = {name: np.empty((n, each)) for name in targets}
-    for rows, present in by_pattern(graph, given, n) if n * each else ():
+    for rows, present in by_missing_pattern(graph, given, n) if n * each else ():
         steps = sampling_plan(graph, targets, present.keys() - {ROW}, ranges)
         drawn = ancestral_sample(graph, query, steps, present, ranges, len(rows), each).columns
         for name in targets:
@@ -124,7 +132,7 @@ def _enumerated_posterior(
     domains = graph.spec.domains
     chosen = np.empty((n, each), dtype=np.intp)
     for rows, log_joint in enumerate_hidden(integral, given, n, ranges, domains):
-        weights = relative(log_joint)[0]
+        weights = relative_weights(log_joint)[0]
         if not weights.any(axis=1).all():
             raise impossible(integral, ranges)
         chosen[rows] = inverse_cdf(weights, query.rng.random((len(rows), each)))
@@ -133,13 +141,13 @@ def _enumerated_posterior(
 
 def _sampled_posterior(
     query: QueryState, integral: Integral, given: Columns, ranges: Ranges, n: int, each: int
-) -> Drawn:
+) -> Sample:
     kept = max(each, _MIN_KEPT)
-    most_particles = max(query.budget / 4 / integral.cost / n, 8 * kept)
+    max_particles = max(query.budget / 4 / integral.cost / n, 8 * kept)
     parts: dict[str, list[Array]] = {name: [] for name in integral.hidden}
     distinct = float(kept)
     for rows in batches(np.arange(n), integral.batch // (4 * kept)):
-        particles, weights = _priority_sample(query, integral, given, ranges, rows, kept, most_particles)
+        particles, weights = _priority_sample(query, integral, given, ranges, rows, kept, max_particles)
         distinct = min(distinct, _effective_size(weights).min())
         # Evenly spaced points take each particle once when the weights are equal.
         spaced = (np.arange(kept) + query.rng.random((len(rows), 1))) / kept
@@ -147,12 +155,18 @@ def _sampled_posterior(
         for name, values in particles.items():
             parts[name].append(np.take_along_axis(values, chosen, axis=1).ravel())
     if distinct < min(kept / 2, 1000):
-        query.defer_warning(_FEW_DISTINCT, 1 - distinct / kept)
-    return Drawn({name: np.concatenate(values) for name, values in parts.items()}, min(distinct, each))
+        query.defer_warning(_REPEATS_WARNING, 1 - distinct / kept)
+    return Sample({name: np.concatenate(values) for name, values in parts.items()}, min(distinct, each))
 
 
 def _priority_sample(
-    query: QueryState, integral: Integral, given: Columns, ranges: Ranges, rows: Array, kept: int, most: float
+    query: QueryState,
+    integral: Integral,
+    given: Columns,
+    ranges: Ranges,
+    rows: Array,
+    kept: int,
+    max_particles: float,
 ) -> tuple[dict[str, Array], Array]:
     """Rejection sampling that finds its own bound (Duffield, Lund and Thorup 2007, "Priority sampling").
 
@@ -164,7 +178,7 @@ def _priority_sample(
     proposed = 0
     while True:
         copies = max(kept + 1, min(2 * proposed, 4 * integral.batch // len(rows)))
-        particles = take(integral, given, rows, copies)
+        particles = gather_rows(integral, given, rows, copies)
         fresh = propose(integral, particles, ranges, len(rows) * copies, query.rng).reshape(-1, copies)
         proposed += copies
         query.spent += fresh.size * integral.cost
@@ -176,10 +190,12 @@ def _priority_sample(
             best[name] = np.take_along_axis(
                 np.hstack([best[name], particles[name].reshape(-1, copies)]), top, 1
             )
-        weights = relative(np.maximum(log_weights[:, :kept], priorities[:, kept:]))[0]
+        weights = relative_weights(np.maximum(log_weights[:, :kept], priorities[:, kept:]))[0]
         # Weights also look even while no proposal has yet met a rare region that holds much of the posterior.
-        explored = proposed >= min(most / 16, _EXPLORATION)
-        if proposed >= most or (explored and _effective_size(weights).min() >= _EVEN_ENOUGH * kept):
+        explored = proposed >= min(max_particles / 16, _EXPLORATION)
+        if proposed >= max_particles or (
+            explored and _effective_size(weights).min() >= _MIN_EFFECTIVE_SHARE * kept
+        ):
             break
     if not weights.any(axis=1).all():
         raise impossible(integral, ranges)
@@ -191,13 +207,14 @@ def _effective_size(weights: Array) -> Array:
 
 
 def impossible(integral: Integral, ranges: Ranges) -> Error:
+    """Return the error for conditions under which every particle of `integral` has zero weight."""
     names = [*integral.reads, *(name for name in integral.hidden if name in ranges)]
-    doubt = "" if integral.exact else ", or too unlikely to sample"
-    return Error(f"The conditions on {', '.join(map(repr, names))} are impossible under the model{doubt}.")
+    caveat = "" if integral.exact else ", or too unlikely to sample"
+    return Error(f"The conditions on {', '.join(map(repr, names))} are impossible under the model{caveat}.")
 
 
 def explain(graph: Graph, targets: Collection[str], observed: Collection[str], ranges: Ranges) -> list[str]:
-    """What `simulate` would do, in words."""
+    """Describe the steps that `simulate` would take, one line for each."""
     posteriors, forward = sampling_plan(graph, targets, observed, ranges)
     return [
         *(

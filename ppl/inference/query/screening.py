@@ -15,18 +15,21 @@ from ppl.contract import Array
 from ppl.inference.model.conditions import Conditions
 from ppl.inference.model.graph import Graph
 from ppl.inference.query.integrals import batches, group_rows
-from ppl.inference.query.pairs import Mixture, NotAMixture
+from ppl.inference.query.pairs import MixtureBlock, NotAMixture
 from ppl.inference.query.query_state import QueryState
 
+# The bounds are themselves estimated from this many draws, and widened by the margin for their Monte Carlo
+# error. Both values are judgments, with no tuning recorded.
 _DRAWS = 500
 _MARGIN = 1.25  # for the Monte Carlo error of the bounds themselves
+# Limits on memory.
 _VARIABLES_AT_ONCE = 512
 _STRIPE_CELLS = 1 << 27
 MAX_CANDIDATES = 1 << 21
 
 
-class Joined(NamedTuple):
-    """Variables that one model joins. Without `covariances`, nothing bounds their information."""
+class ConnectedGroup(NamedTuple):
+    """Variables that are connected in one chain. Without `covariances`, nothing bounds their information."""
 
     members: Array  # ascending positions among the screened variables
     covariances: Array | None = None  # (members, components · (components + 1) / 2)
@@ -42,25 +45,32 @@ class Candidates(NamedTuple):
     rest: float
 
 
-def joined_groups(graph: Graph, query: QueryState, variables: Array, bounded: bool) -> list[Joined]:
-    islands = (members for members in group_rows(graph.island_of_variable[variables]) if len(members) > 1)
+def connected_groups(
+    graph: Graph, query: QueryState, variables: Array, bounded: bool
+) -> list[ConnectedGroup]:
+    """Return the connected groups of two or more `variables`, with the terms of the bounds if `bounded`."""
+    subgraphs = (members for members in group_rows(graph.subgraph_of_variable[variables]) if len(members) > 1)
     return [
-        Joined(members, *(_bounds(graph, query, variables[members]) if bounded else ()))
-        for members in islands
+        ConnectedGroup(members, *(_bounds(graph, query, variables[members]) if bounded else ()))
+        for members in subgraphs
     ]
 
 
 def candidates(
-    models: Callable[[], Iterable[list[Joined]]], count: int, threshold: float | None, floor: float
+    groups_by_chain: Callable[[], Iterable[list[ConnectedGroup]]],
+    count: int,
+    threshold: float | None,
+    floor: float,
 ) -> Candidates:
-    """Bound each pair's mean information, or the share of models in which it exceeds `threshold`.
+    """Bound the mean information of each pair, or the share of chains in which it exceeds `threshold`.
 
-    `models` gives each model's groups anew for each stripe of the matrix. Bounds below `floor` are left out.
+    The matrix of `count` variables is filled a stripe of rows at a time, and `groups_by_chain` is called anew
+    for each stripe. Pairs whose bound is below `floor` are left out.
     """
     best = Candidates(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, np.float32), 0.0)
     for stripe in batches(np.arange(count), _STRIPE_CELLS // count):
         totals, seen = np.zeros((len(stripe), count), dtype=np.float32), 0
-        for groups in models():
+        for groups in groups_by_chain():
             seen += 1
             for group in groups:
                 _accumulate(totals, stripe[0], group, threshold)
@@ -78,7 +88,7 @@ def candidates(
 def _bounds(graph: Graph, query: QueryState, variables: Array) -> tuple[Array, ...]:
     """The covariances and informations of variables that form a mixture, and otherwise nothing."""
     blocks = np.unique(graph.block_of_variable[variables])
-    mixture = Mixture.of(graph, graph.blocks[blocks[0]], Conditions()) if len(blocks) == 1 else None
+    mixture = MixtureBlock.of(graph, graph.blocks[blocks[0]], Conditions()) if len(blocks) == 1 else None
     if mixture is None:
         return ()
     try:
@@ -91,7 +101,9 @@ def _bounds(graph: Graph, query: QueryState, variables: Array) -> tuple[Array, .
     return tuple(map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _summarize(mixture: Mixture, names: tuple[str, ...], rng: np.random.Generator) -> tuple[Array, Array]:
+def _summarize(
+    mixture: MixtureBlock, names: tuple[str, ...], rng: np.random.Generator
+) -> tuple[Array, Array]:
     weights, ratios = mixture.table(names, _DRAWS, rng)
     roots = np.sqrt(np.maximum(weights[0], 1e-30)).astype(np.float32)
     informations = (ratios * roots * np.log(np.maximum(ratios / roots, 1e-30))).sum(axis=2).mean(axis=0)
@@ -103,7 +115,7 @@ def _summarize(mixture: Mixture, names: tuple[str, ...], rng: np.random.Generato
     ), informations
 
 
-def _accumulate(totals: Array, start: int, group: Joined, threshold: float | None) -> None:
+def _accumulate(totals: Array, start: int, group: ConnectedGroup, threshold: float | None) -> None:
     members = group.members
     in_stripe = np.flatnonzero((members >= start) & (members < start + len(totals)))
     for rows in batches(in_stripe, _VARIABLES_AT_ONCE):

@@ -1,3 +1,5 @@
+"""Convergence diagnostics on made-up traces, and the warnings that they lead to."""
+
 import numpy as np
 import pandas as pd
 import pytest

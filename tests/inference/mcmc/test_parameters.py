@@ -1,4 +1,4 @@
-"""Each model is one posterior draw, so the models together must fit the exact posterior."""
+"""Each chain is one posterior draw, so the chains together must fit the exact posterior."""
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ from scipy import special, stats
 import ppl
 from tests.queries import Z, declare, fit, short_fit
 
-MODELS = 24
+CHAINS = 24
 ALARM = 1e-4
 
 
@@ -58,7 +58,7 @@ def test_a_latent_variable_in_between(db, noise):
     y = 2 + np.hypot(1.5, noise) * np.random.default_rng(2).standard_normal(40)
     clauses = f"""PARAMETER mu ~ normal(0, 10); PARAMETER tau ~ half_normal(2);
         z ~ normal(mu, tau); y ~ normal(z, {noise})"""
-    fit(db, pd.DataFrame({"y": y}), clauses, models=MODELS, iterations=20)
+    fit(db, pd.DataFrame({"y": y}), clauses, models=CHAINS, iterations=20)
     mus, taus = np.linspace(-8, 12, 801), np.linspace(0.005, 10, 1000)
     log_joint = stats.norm.logpdf(mus, 0, 10)[:, None] + stats.halfnorm.logpdf(taus, 0, 2)
     variance = taus**2 + noise**2
@@ -73,7 +73,7 @@ def test_a_discrete_latent_variable(db):
     rng = np.random.default_rng(3)
     y = 2.0 * (rng.random(80) < 0.25) + rng.standard_normal(80)
     clauses = "PARAMETER share ~ beta(1, 1); z ~ bernoulli(share); y ~ normal(2 * z, 1)"
-    model = fit(db, pd.DataFrame({"y": y}), clauses, models=MODELS)
+    model = fit(db, pd.DataFrame({"y": y}), clauses, models=CHAINS)
     shares = np.linspace(0.001, 0.999, 999)[:, None]
     log_joint = np.log(shares * stats.norm.pdf(y - 2) + (1 - shares) * stats.norm.pdf(y)).sum(axis=1)
     assert stats.kstest(draws(db, "share"), grid_cdf(shares[:, 0], log_joint)).pvalue > ALARM
@@ -103,7 +103,7 @@ def test_discrete_parameters(db):
     assert abs(draws(db, "trials").mean() - truth.mean()) < Z * truth.std() / np.sqrt(200)
 
 
-def test_with_no_population_the_models_are_prior_draws(db):
+def test_with_no_population_the_chains_are_prior_draws(db):
     declare(db, "PARAMETER m ~ normal(5, 1); PARAMETER s ~ normal(m, 1); x ~ normal(s, 1)")
     db.execute("INITIALIZE 200 MODELS FOR g")
     assert stats.kstest(draws(db, "s"), stats.norm(5, np.sqrt(2)).cdf).pvalue > ALARM
@@ -115,7 +115,7 @@ def test_rows_with_an_empty_input_count_and_do_not_dilute_the_fit(db):
     y = 2 * x + 0.5 * rng.standard_normal(100)
     x[30:] = np.nan
     clauses = "x ~ normal(0, 1); PARAMETER b ~ normal(0, 10); y ~ normal(b * x, 0.5)"
-    fit(db, pd.DataFrame({"x": x, "y": y}), clauses, models=MODELS)
+    fit(db, pd.DataFrame({"x": x, "y": y}), clauses, models=CHAINS)
     slopes = np.linspace(1, 3, 2001)[:, None]
     log_joint = stats.norm.logpdf(y[:30], slopes * x[:30], 0.5).sum(axis=1)
     log_joint += stats.norm.logpdf(y[30:], 0, np.hypot(slopes, 0.5)).sum(axis=1)
@@ -123,7 +123,7 @@ def test_rows_with_an_empty_input_count_and_do_not_dilute_the_fit(db):
 
 
 @pytest.mark.parametrize("noise", [0.5, 0.001])
-def test_a_model_downstream_of_empty_cells_is_not_diluted(db, noise):
+def test_a_gpm_downstream_of_empty_cells_is_not_diluted(db, noise):
     rng = np.random.default_rng(6)
     x = rng.standard_normal(300)
     frame = pd.DataFrame(
@@ -148,7 +148,7 @@ def test_a_hierarchy_of_parameters_with_a_funnel(db):
     choice = " ".join(f"WHEN {i} THEN t{i}" for i in range(8))
     clauses = f"""PARAMETER mu ~ normal(0, 5); PARAMETER tau ~ half_normal(5); {effects};
         y ~ normal(CASE school {choice} END, sd)"""
-    fit(db, pd.DataFrame({"school": range(8), "y": y, "sd": sd}), clauses, models=MODELS, iterations=12)
+    fit(db, pd.DataFrame({"school": range(8), "y": y, "sd": sd}), clauses, models=CHAINS, iterations=12)
     taus = np.linspace(0.01, 25, 500)
     likelihoods = [stats.multivariate_normal(cov=25 + np.diag(sd**2 + tau**2)).logpdf(y) for tau in taus]
     assert (
@@ -158,21 +158,21 @@ def test_a_hierarchy_of_parameters_with_a_funnel(db):
 
 
 @pytest.mark.parametrize(
-    ("law", "link", "family"),
+    ("conditional", "link", "family"),
     [
         ("bernoulli(logistic({}))", special.expit, stats.bernoulli),
         ("poisson(exp({}))", np.exp, stats.poisson),
     ],
 )
-def test_a_vague_prior_on_the_slope_of_a_large_input(db, law, link, family):
+def test_a_vague_prior_on_the_slope_of_a_large_input(db, conditional, link, family):
     rng = np.random.default_rng(7)
     income = rng.uniform(1e4, 9e4, 300)
     y = family.rvs(link(2e-5 * income), random_state=rng)
     fit(
         db,
         pd.DataFrame({"income": income, "y": y}),
-        f"PARAMETER b ~ normal(0, 1); y ~ {law.format('b * income')}",
-        models=MODELS,
+        f"PARAMETER b ~ normal(0, 1); y ~ {conditional.format('b * income')}",
+        models=CHAINS,
         iterations=8,
     )
     slopes = np.linspace(0, 4e-5, 2001)

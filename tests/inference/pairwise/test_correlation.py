@@ -1,3 +1,5 @@
+"""Classical correlations of many pairs, against SciPy."""
+
 import numpy as np
 import pytest
 from scipy import stats

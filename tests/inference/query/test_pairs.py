@@ -1,3 +1,5 @@
+"""Information of all pairs from shared draws, and the screening of wide tables."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +12,7 @@ from tests.queries import Z, declare, ensemble_of, fit
 from tests.toys import Views, class_weights, information_in_a_view
 
 PAIRS = "FROM PAIRWISE VARIABLES OF g"
-# The log ratio in a view has a standard deviation below 0.7, and 32 models make 1,000 draws each.
+# The log ratio in a view has a standard deviation below 0.7, and 32 chains make 1,000 draws each.
 TOLERANCE = Z * 0.7 / np.sqrt(32 * 1000)
 
 

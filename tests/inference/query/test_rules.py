@@ -1,3 +1,5 @@
+"""Each rewrite rule, on a graph whose independences are known."""
+
 import math
 
 import pytest
