@@ -1,3 +1,5 @@
+"""Run the `ppl` command as `python -m ppl`."""
+
 import sys
 
 from ppl.frontends.command import main

@@ -1,7 +1,12 @@
 """The contract between the interpreter and a generative population model (GPM).
 
-Every value crosses it as a float64: a nominal value is its index in `Variable.labels`, and NaN is an
-empty cell. Arrays that a GPM is handed may be read-only views and are never changed.
+A `GPM` is bound to training data and runs Markov chains on the posterior p(θ | data). A `State` holds one
+chain's θ, and a `Draw` is the distribution p(outputs | inputs, θ) of a new row. Four methods are required:
+`GPM.initialize`, `GPM.draw`, `Draw.simulate` and `Draw.logpdf`. Densities, simulations, predictions and
+mutual information are all derived from those. Each class lists what its optional methods buy.
+
+Every value is passed as a float64: a nominal value is its index in `Variable.labels`, and NaN is a missing
+value. Arrays that a GPM receives may be read-only, and it must never change them.
 """
 
 from abc import ABC, abstractmethod
@@ -14,26 +19,65 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+"""A NumPy array. The values of variables are always float64."""
 
 Columns: TypeAlias = Mapping[str, Array]
-"""A batch of rows: one float64 array for each variable, all of one length."""
+"""A batch of rows: for each variable's name, a one-dimensional float64 array. All have the same length."""
 
 State: TypeAlias = dict[str, Any]
-"""All that a chain remembers: numeric arrays and JSON values, in dicts and lists of any depth."""
+"""All that a chain remembers. It is saved in the database without pickle, so it may hold only numeric
+arrays, numbers, text, booleans and None, nested in lists and in dicts with text keys.
+"""
 
 
 class StatType(StrEnum):
-    """How the values of a variable are to be modeled."""
+    """The statistical type of a variable: which values it takes, and so how it is modeled.
 
-    NUMERICAL = "numerical"  # any real number
-    MAGNITUDE = "magnitude"  # a positive real number
-    COUNTS = "counts"  # 0, 1, 2, ...
-    NOMINAL = "nominal"  # one of finitely many labels, in no order
+    Attributes
+    ----------
+    NUMERICAL
+        Any real number.
+    MAGNITUDE
+        A real number above 0.
+    COUNTS
+        One of 0, 1, 2, ...
+    NOMINAL
+        One of finitely many labels, in no order.
+
+    Examples
+    --------
+    >>> from ppl.plugin import StatType
+    >>> StatType("counts") is StatType.COUNTS
+    True
+    """
+
+    NUMERICAL = "numerical"
+    MAGNITUDE = "magnitude"
+    COUNTS = "counts"
+    NOMINAL = "nominal"
 
 
 @dataclass(frozen=True)
 class Variable:
-    """An output or input of a GPM. For a nominal one, the value i stands for `labels[i]`."""
+    """An output or input of a GPM.
+
+    Parameters
+    ----------
+    name : str
+        The variable's key in every batch of rows.
+    stattype : StatType
+        Which values it takes.
+    labels : tuple
+        For a nominal variable, its labels: the value i stands for `labels[i]`. A label may have no rows in
+        the data. Other variables have no labels.
+
+    Examples
+    --------
+    >>> from ppl.plugin import StatType, Variable
+    >>> sex = Variable("sex", StatType.NOMINAL, ("female", "male"))
+    >>> [sex.labels[int(value)] for value in (1.0, 0.0)]
+    ['male', 'female']
+    """
 
     name: str
     stattype: StatType = StatType.NUMERICAL
@@ -41,88 +85,276 @@ class Variable:
 
 
 class Components(NamedTuple):
-    """A finite mixture at some rows: p(x) = Σ_k w_k Π_d p_k(x_d)."""
+    """A finite mixture p(x) = Σ_k w_k Π_d p_k(x_d), evaluated at a batch of rows.
 
-    log_weights: Array  # (components,): log w_k, normalized
-    log_likelihoods: Array  # (variables, components, rows): log p_k(x_d)
+    `Draw.components` returns it.
+
+    Attributes
+    ----------
+    log_weights : Array
+        log w_k, of shape (components,). The weights sum to 1.
+    log_likelihoods : Array
+        log p_k(x_d) for each row, of shape (variables, components, rows).
+
+    Examples
+    --------
+    Two coins are both fair, or else both show heads 9 times in 10. The probability of two heads is:
+
+    >>> import numpy as np
+    >>> from ppl.plugin import Components
+    >>> heads = np.log([[0.5], [0.9]])
+    >>> mixture = Components(np.log([0.5, 0.5]), np.array([heads, heads]))
+    >>> (np.exp(mixture.log_weights) @ np.exp(mixture.log_likelihoods.sum(axis=0))).round(2)
+    array([0.53])
+    """
+
+    log_weights: Array
+    log_likelihoods: Array
 
 
 class Draw(ABC):
-    """One posterior draw: a distribution p(outputs | inputs) from which new rows are independent.
+    """One posterior draw θ, as the distribution p(outputs | inputs, θ) of a new row.
 
-    A draw is never changed by a query, and several threads may query it at once. `given` holds every
-    input and any of the outputs that are not asked for. Densities are in the data's own units; at a
-    discrete value or a point mass they are probabilities.
+    New rows are independent given θ. A query never changes a draw, and several threads may query it at
+    once. Densities are in the data's own units; at a discrete value or a point mass they are probabilities.
+
+    A subclass must define `simulate` and `logpdf`, for any outputs given any others. The rest is optional:
+
+    | Member | What it buys |
+    |---|---|
+    | `accepts_empty` | Rows with different missing values arrive in one batch, which is faster |
+    | `blocks` | Information of exactly 0 between independent groups, with no sampling |
+    | `components` | Fast mutual information for all pairs of variables |
+    | `row_clusters` | The query term SIMILARITY |
+    | `leaving_out` | A training row does not count twice when its own cells are predicted |
+    | `with_parameters` | Intervals of information that include the uncertainty of the parameters |
+
+    The last two matter only for a draw that integrates some parameters out, as a collapsed sampler does.
+
+    Examples
+    --------
+    Outputs that are independent standard normals, so that `given` makes no difference:
+
+    >>> import numpy as np
+    >>> from ppl.plugin import Draw
+    >>> class Noise(Draw):
+    ...     def simulate(self, targets, given, n, rng):
+    ...         return {name: rng.normal(size=n) for name in targets}
+    ...
+    ...     def logpdf(self, values, given):
+    ...         return sum(-(x**2 + np.log(2 * np.pi)) / 2 for x in values.values())
+    >>> Noise().logpdf({"x": np.array([0.0, 1.0])}, {}).round(3)
+    array([-0.919, -1.419])
+    >>> Noise().simulate(["x", "y"], {}, 5, np.random.default_rng(0))["y"].shape
+    (5,)
     """
 
     accepts_empty: ClassVar[bool] = False
     """Whether an output in `values` or `given` may be NaN in some rows, where it is integrated out.
 
-    Otherwise rows arrive grouped by their pattern of empty cells, which is slower.
+    A row with no values then has a log density of 0. Otherwise rows arrive grouped by their pattern of
+    missing values, which is slower.
     """
 
     @abstractmethod
     def simulate(self, targets: Sequence[str], given: Columns, n: int, rng: np.random.Generator) -> Columns:
-        """Return n rows, row i drawn from p(targets | given[i]) independently of the others."""
+        """Draw n independent rows, row i from p(targets | given[i], θ). Required.
+
+        Parameters
+        ----------
+        targets : Sequence[str]
+            The outputs to draw jointly, in any order.
+        given : Columns
+            n values of every input, and of any outputs that are not targets. It may have no columns.
+            Outputs that are neither given nor targets are integrated out.
+        n : int
+            The number of rows.
+        rng : numpy.random.Generator
+            The only source of randomness.
+
+        Returns
+        -------
+        Columns
+            A float64 array of shape (n,) for each target.
+        """
 
     @abstractmethod
     def logpdf(self, values: Columns, given: Columns) -> Array:
-        """Return log p(values[i] | given[i]) for each row i, with all other outputs integrated out."""
+        """Return log p(values[i] | given[i], θ) for each row i. Required.
+
+        This must be the normalized density of the distribution that `simulate` draws from.
+
+        Parameters
+        ----------
+        values : Columns
+            The rows to score, on any of the outputs, in any order.
+        given : Columns
+            As many values of every input, and of any outputs that are not in `values`. It may have no
+            columns. Outputs that are in neither are integrated out.
+
+        Returns
+        -------
+        Array
+            The log densities, of shape (rows,). An impossible row gets -inf, never NaN.
+        """
 
     def blocks(self) -> Sequence[Sequence[str]] | None:
-        """Optional: partition the outputs into groups that are independent given the inputs.
+        """Partition the outputs into groups that are independent given the inputs. Optional.
 
-        Queries across groups are then answered exactly and without sampling.
+        The groups B must satisfy p(outputs | inputs, θ) = Π_B p(B | inputs, θ). The information between
+        groups, given the inputs, is then exactly 0 and needs no sampling.
+
+        Returns
+        -------
+        Sequence[Sequence[str]] or None
+            The names in each group, with every output in exactly one. None, the default, claims no
+            independence.
         """
         return None
 
     def components(self, values: Columns) -> Components | None:
-        """Optional: if the variables of `values`, all of one block, are independent within each
-        component of a finite mixture, tabulate it, with the variables in the order of `values`.
+        """Evaluate some outputs as a finite mixture p(x | θ) = Σ_k w_k Π_d p_k(x_d). Optional.
 
-        The mutual information of all pairs then shares one set of draws.
+        This applies if there are no inputs and the outputs are independent within each component. The mutual
+        information of all their pairs then shares one set of simulated rows, which is much faster.
+
+        Parameters
+        ----------
+        values : Columns
+            The rows x at which to evaluate the mixture. Its variables all belong to one block.
+
+        Returns
+        -------
+        Components or None
+            log w_k and log p_k(x_d), with the variables in the order of `values`. None, the default, says
+            that the distribution has no such form.
         """
         return None
 
     def row_clusters(self, variable: str) -> Array | None:
-        """Optional: an integer for each row of the data, equal for rows alike with regard to `variable`.
+        """Return the cluster of each training row, in the context of one variable. Optional.
 
-        This gives SIMILARITY.
+        This gives the query term SIMILARITY: the share of the draws in which two rows have the same cluster.
+
+        Parameters
+        ----------
+        variable : str
+            The output with regard to which rows are compared.
+
+        Returns
+        -------
+        Array or None
+            An integer for each training row, equal for rows in the same cluster. None, the default, says
+            that rows are not clustered.
         """
         return None
 
     def leaving_out(self, rows: Array) -> "Draw":
-        """Optional: a draw for batches of `len(rows)` rows, in which row i is predicted as if row
-        `rows[i]` of the data had not been seen.
+        """Return a draw that predicts each row of a batch without one training row. Optional.
 
-        Only a draw that integrates its parameters out needs this. It keeps a row of the table from
-        counting twice when its empty cells are filled in.
+        Row i of a batch follows p(outputs | inputs, θ, the data without row `rows[i]`). Only a draw that
+        integrates parameters out depends on the data, and so needs this. It keeps a row of the table from
+        counting twice, as training data and as a condition, when its missing values are predicted.
+
+        Parameters
+        ----------
+        rows : Array
+            For each row of the batches to come, the position of the training row to leave out.
+
+        Returns
+        -------
+        Draw
+            A draw for batches of exactly `len(rows)` rows. By default, this draw.
         """
         return self
 
     def with_parameters(self, rng: np.random.Generator) -> "Draw":
-        """Optional: a draw with the same blocks, in which what this one integrates out is sampled instead.
+        """Sample the parameters that this draw integrates out. Optional.
 
-        Information is computed from it. Otherwise its posterior would lack the uncertainty of those
-        parameters, and its intervals would be too narrow.
+        If this draw is ∫ p(outputs | inputs, θ, φ) p(φ | θ, data) dφ, draw φ from p(φ | θ, data) and
+        return p(outputs | inputs, θ, φ). Information is computed from the result. Without it, the posterior
+        of information would lack the uncertainty of φ, and its intervals would be too narrow.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The only source of randomness.
+
+        Returns
+        -------
+        Draw
+            A draw with the same blocks. By default, this draw.
         """
         return self
 
 
 class GPM(ABC):
-    """A model of `outputs` given `inputs`, bound to its training data.
+    """A generative population model of `outputs` given `inputs`, bound to its training data.
 
-    A subclass takes its options as keyword-only arguments of `__init__`, with annotations, and raises
-    `Error` for what it cannot model. One instance serves all chains, on several threads at once, so
-    whatever differs between chains belongs in the `State`.
+    A subclass must set `name` and define `initialize` and `draw`. The rest is optional:
 
-    `data` has a column for each output and input. Outputs may have any pattern of empty cells. Inputs
-    have none: they are filled in from the models upstream, so a state may be handed to another
-    instance whose rows are the same but whose filled-in cells differ.
+    | Method | What it buys |
+    |---|---|
+    | `advance` | MCMC, for a posterior that `initialize` cannot draw from exactly |
+    | `iterations` | A default budget for ANALYZE that suits the data |
+    | `log_joint` | Traces of the chains, and diagnostics of their convergence |
+    | `carry_over` | Chains that continue, and do not start over, when the table changes |
+
+    A subclass takes its options as annotated, keyword-only arguments of `__init__`, and raises `Error`
+    there for what it cannot model. The first line of its docstring describes it in `ppl gpms`. One instance
+    serves all chains, on several threads at once, so whatever differs between chains belongs in the `State`.
+
+    Parameters
+    ----------
+    outputs : Sequence[Variable]
+        The variables whose distribution is modeled.
+    inputs : Sequence[Variable]
+        The variables that it is conditioned on. There may be none.
+    data : Columns
+        The training rows, with a column for each output and input. Outputs may have any pattern of missing
+        values. Inputs have none, because the clauses upstream impute them. A state may therefore be handed
+        to another instance whose rows are the same but whose imputed values differ.
+
+    Examples
+    --------
+    A coin with a uniform prior on its probability of heads. The posterior is a beta distribution, so
+    `initialize` draws from it exactly.
+
+    >>> import numpy as np
+    >>> from ppl.plugin import GPM, Draw, Error, StatType, Variable
+    >>> class Coin(GPM):
+    ...     name = "coin"
+    ...
+    ...     def __init__(self, outputs, inputs, data):
+    ...         super().__init__(outputs, inputs, data)
+    ...         if inputs or len(outputs) != 1 or len(outputs[0].labels) != 2:
+    ...             raise Error("coin models one variable with two labels, and takes no inputs.")
+    ...
+    ...     def initialize(self, rng):
+    ...         tosses = self.data[self.outputs[0].name]
+    ...         return {"heads": rng.beta(1 + np.sum(tosses == 1), 1 + np.sum(tosses == 0))}
+    ...
+    ...     def draw(self, state):
+    ...         return CoinDraw(state["heads"])
+    >>> class CoinDraw(Draw):
+    ...     def __init__(self, heads):
+    ...         self.heads = heads
+    ...
+    ...     def simulate(self, targets, given, n, rng):
+    ...         return {name: (rng.random(n) < self.heads).astype(float) for name in targets}
+    ...
+    ...     def logpdf(self, values, given):
+    ...         [tosses] = values.values()
+    ...         return np.log(np.where(tosses == 1, self.heads, 1 - self.heads))
+    >>> toss = Variable("toss", StatType.NOMINAL, ("tails", "heads"))
+    >>> coin = Coin([toss], [], {"toss": np.repeat([0.0, 1.0], [3000, 7000])})
+    >>> draw = coin.draw(coin.initialize(np.random.default_rng(0)))
+    >>> np.exp(draw.logpdf({"toss": np.array([0.0, 1.0])}, {})).round(1)
+    array([0.3, 0.7])
     """
 
     name: ClassVar[str]
-    """What follows `~` in a generator clause."""
+    """The name by which a generator clause calls the GPM, after `~`. Required."""
 
     def __init__(self, outputs: Sequence[Variable], inputs: Sequence[Variable], data: Columns) -> None:
         self.outputs = tuple(outputs)
@@ -131,31 +363,103 @@ class GPM(ABC):
 
     @abstractmethod
     def initialize(self, rng: np.random.Generator) -> State:
-        """Return the first state of a chain."""
+        """Draw the first state of a chain. Required.
+
+        Unless `advance` is overridden, this must be a draw θ from the posterior p(θ | data), or from an
+        approximation such as a bootstrap. A point estimate would read as certainty, because the spread of
+        an answer over the chains is all that users see of its uncertainty.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The only source of randomness.
+
+        Returns
+        -------
+        State
+            The chain's θ.
+        """
 
     def advance(self, state: State, rng: np.random.Generator) -> State:
-        """Return the state after one more iteration, leaving `state` as it is.
+        """Draw the next state from a Markov kernel that leaves p(θ | data) invariant. Optional.
 
-        The default suits a model whose `initialize` already draws from the posterior.
+        The default calls `initialize` again, which suits a GPM that draws from its posterior exactly.
+
+        Parameters
+        ----------
+        state : State
+            The chain's present θ. It must not be changed.
+        rng : numpy.random.Generator
+            The only source of randomness.
+
+        Returns
+        -------
+        State
+            The chain's θ after one more iteration.
         """
         return self.initialize(rng)
 
     @abstractmethod
     def draw(self, state: State) -> Draw:
-        """Return the distribution of new rows in this state."""
+        """Return the distribution p(outputs | inputs, θ) of a new row. Required.
+
+        Parameters
+        ----------
+        state : State
+            The θ that `initialize`, `advance` or `carry_over` returned. It must not be changed.
+
+        Returns
+        -------
+        Draw
+            The distribution, which must be the same whenever the state and the data are.
+        """
 
     def iterations(self) -> int:
-        """Optional: how many iterations a chain needs on this data. It sets ANALYZE's default budget."""
+        """Return how many iterations a chain needs on this data. Optional.
+
+        Returns
+        -------
+        int
+            The number from which ANALYZE takes its default budget. By default, 1.
+        """
         return 1
 
     def log_joint(self, state: State) -> float | None:
-        """Optional: log p(data, state), up to a constant, for diagnostics. Called after each iteration."""
+        """Return log p(data, θ), up to a constant. Optional.
+
+        It is called after each iteration, for the traces of the chains and their convergence diagnostics.
+
+        Parameters
+        ----------
+        state : State
+            The chain's θ.
+
+        Returns
+        -------
+        float or None
+            The log joint density. None, the default, says that it is not available.
+        """
         return None
 
     def carry_over(self, state: State, earlier_rows: Array, rng: np.random.Generator) -> State:
-        """Optional: adapt a state that was fitted to an earlier version of the data.
+        """Adapt a state that was fitted to an earlier version of the data. Optional.
 
-        Row i was row `earlier_rows[i]`, or is new if that is -1. The variables are the same, but a
-        nominal one may have gained labels at the end. The default starts over.
+        The result is a starting point for `advance`, and need not be a draw from the new posterior. The
+        variables are the same, but a nominal one may have gained labels at the end. The default starts
+        over with `initialize`.
+
+        Parameters
+        ----------
+        state : State
+            The chain's θ on the earlier data. It must not be changed.
+        earlier_rows : Array
+            For each row of the present data, its position in the earlier data, or -1 if it is new.
+        rng : numpy.random.Generator
+            The only source of randomness.
+
+        Returns
+        -------
+        State
+            A valid θ for the present data.
         """
         return self.initialize(rng)

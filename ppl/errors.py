@@ -1,4 +1,4 @@
-"""The error and the warning that users see."""
+"""The error and the warning that users see, and helpers that word them and point them at their cause."""
 
 import builtins
 import difflib
@@ -9,25 +9,25 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from types import FrameType, TracebackType
 
-_SHOWN_WIDTH = 100
-_LISTED_NAMES = 8
+_MAX_LINE_WIDTH = 100  # characters of a script's line in a message
+_MAX_LISTED_NAMES = 8
 
 
 @dataclass(frozen=True)
 class Span:
-    """A place in a script."""
+    """A range of characters in a script: `text[start:end]`."""
 
     text: str
     start: int
     end: int
 
     def show(self) -> str:
-        """The line, with carets under the place."""
+        """Return the line on which the span starts, with its number, and carets under the span."""
         line_start = self.text.rfind("\n", 0, self.start) + 1
         line = self.text[line_start:].partition("\n")[0].rstrip("\r").replace("\t", " ")
         column = self.start - line_start
-        skipped = max(0, column - _SHOWN_WIDTH * 2 // 3) if len(line) > _SHOWN_WIDTH else 0
-        line, column = line[skipped : skipped + _SHOWN_WIDTH], column - skipped
+        skipped = max(0, column - _MAX_LINE_WIDTH * 2 // 3) if len(line) > _MAX_LINE_WIDTH else 0
+        line, column = line[skipped : skipped + _MAX_LINE_WIDTH], column - skipped
         carets = "^" * max(1, min(self.end - self.start, len(line) - column))
         number = self.text.count("\n", 0, self.start) + 1
         prefix = f"line {number}: "
@@ -35,7 +35,27 @@ class Span:
 
 
 class Error(Exception):
-    """Something in a script, a table or an argument is wrong. The message names the cause."""
+    """A script, a table or an argument is wrong. The message names the cause.
+
+    Every error that a user can cause has this type. A plugin raises it for what it cannot model.
+
+    Parameters
+    ----------
+    message : str
+        What is wrong and, where possible, what to do about it.
+    span : Span, optional
+        The place in a script to show under the message. Plugins leave it out: the interpreter adds it.
+
+    Examples
+    --------
+    >>> import ppl
+    >>> with ppl.connect() as db:
+    ...     try:
+    ...         db.execute(42)
+    ...     except ppl.Error as error:
+    ...         print(error)
+    A script must be text, not int.
+    """
 
     __module__ = "ppl"
 
@@ -49,20 +69,37 @@ class Error(Exception):
 
 
 class Warning(builtins.UserWarning):
-    """An answer was given, but there is a reason to doubt it or something was set aside."""
+    """An answer was given, but there is a reason to doubt it, or some of the input was set aside.
+
+    For example, the chains disagree, or the table has changed since the fit. It is issued through the
+    standard `warnings` module, so the usual filters apply.
+
+    Examples
+    --------
+    Make every such warning an exception within a block:
+
+    >>> import warnings
+    >>> import ppl
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", ppl.Warning)
+    ...     table = ppl.penguins()
+    """
 
     __module__ = "ppl"
 
 
 def locate(error: Error, span: Span | None) -> Error:
-    """Point an error at `span`, unless it already points somewhere more exact."""
+    """Point `error` at `span` unless it already has a place, and return it."""
     if error._span is None:
         error._span = span
     return error
 
 
 class blame:
-    """Turn what a plugin's code raises into an `Error` that names the plugin."""
+    """A context manager that turns what a plugin raises into an `Error` naming the plugin and the action.
+
+    An `Error` only gains `span`. A `MemoryError`, or a `Warning` raised by a filter, passes unchanged.
+    """
 
     def __init__(self, plugin: str, action: str, span: Span | None = None) -> None:
         self._plugin, self._action, self._span = plugin, action, span
@@ -91,13 +128,16 @@ def warn(message: str) -> None:
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
-    """A sentence to append to an error: the nearest known names, or all of them if they are few."""
+    """Return a sentence to append to an error about the unknown `name`, with a space before it.
+
+    It offers the close matches among `known`, or else lists the nearest few. It is empty if `known` is.
+    """
     by_folded = {candidate.casefold(): candidate for candidate in known}
     nearest = difflib.get_close_matches(name.casefold(), by_folded, n=3, cutoff=0.6)
     if nearest:
         return f" Did you mean {' or '.join(repr(by_folded[match]) for match in nearest)}?"
     if not by_folded:
         return ""
-    ranked = difflib.get_close_matches(name.casefold(), by_folded, n=_LISTED_NAMES, cutoff=0)
+    ranked = difflib.get_close_matches(name.casefold(), by_folded, n=_MAX_LISTED_NAMES, cutoff=0)
     more = f" and {len(by_folded) - len(ranked)} more" if len(by_folded) > len(ranked) else ""
     return f" Known: {', '.join(repr(by_folded[match]) for match in ranked)}{more}."

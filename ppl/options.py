@@ -1,4 +1,4 @@
-"""The options of a GPM: the keyword-only arguments of its `__init__`, checked against their annotations."""
+"""Check and describe a GPM's options, which are the annotated, keyword-only arguments of its `__init__`."""
 
 import collections.abc
 import inspect
@@ -16,6 +16,7 @@ _SEQUENCES = (list, tuple, collections.abc.Sequence)
 
 
 def options_of(gpm: type[GPM]) -> dict[str, inspect.Parameter]:
+    """Return the keyword-only parameters of the GPM's `__init__`, by name."""
     try:
         signature = inspect.signature(gpm.__init__, eval_str=True)
     except NameError:  # annotations that exist only for the type checker
@@ -26,54 +27,61 @@ def options_of(gpm: type[GPM]) -> dict[str, inspect.Parameter]:
 
 
 def check_option(gpm: type[GPM], name: str, value: Any) -> tuple[str, Any]:
-    """The option under its own spelling, with its value."""
+    """Check a value against the option's annotation, and return the option's own spelling and the value.
+
+    `name` is matched in any case. An unknown name or a value of the wrong type raises `Error`.
+    """
     options = {known.casefold(): option for known, option in options_of(gpm).items()}
     if name.casefold() not in options:
         hint = suggest(name, options) if options else " It takes none."
         raise Error(f"{gpm.name} has no option {name!r}.{hint}")
     option = options[name.casefold()]
-    if not _fits(value, option.annotation):
-        raise Error(
-            f"The option {option.name} of {gpm.name} must be {_words(option.annotation)}, not {value!r}."
-        )
+    if not _has_type(value, option.annotation):
+        allowed = _describe_type(option.annotation)
+        raise Error(f"The option {option.name} of {gpm.name} must be {allowed}, not {value!r}.")
     return option.name, value
 
 
 def check_required(gpm: type[GPM], given: Mapping[str, Any]) -> None:
+    """Raise `Error` if an option that has no default is missing from `given`."""
     for name, option in options_of(gpm).items():
         if option.default is option.empty and name not in given:
-            raise Error(f"{gpm.name} needs the option {name}, which must be {_words(option.annotation)}.")
+            raise Error(
+                f"{gpm.name} needs the option {name}, which must be {_describe_type(option.annotation)}."
+            )
 
 
 def describe_options(gpm: type[GPM]) -> str:
+    """Return one line with each option's name, allowed values and default, separated by semicolons."""
     return "; ".join(
-        f"{name}: {_words(option.annotation)}"
+        f"{name}: {_describe_type(option.annotation)}"
         + ("" if option.default is option.empty else f" = {option.default!r}")
         for name, option in options_of(gpm).items()
     )
 
 
-def _fits(value: Any, annotation: Any) -> bool:
+def _has_type(value: Any, annotation: Any) -> bool:
+    """Test a value against an annotation. An annotation of a kind that is not handled accepts anything."""
     origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
     if origin is typing.Literal:
         return value in arguments
     if origin in _UNIONS:
-        return any(_fits(value, member) for member in arguments)
+        return any(_has_type(value, member) for member in arguments)
     if (origin or annotation) in _SEQUENCES:
         return isinstance(value, list) and (
-            not arguments or all(_fits(member, arguments[0]) for member in value)
+            not arguments or all(_has_type(member, arguments[0]) for member in value)
         )
     if annotation in _SCALARS:
         return type(value) is annotation or (annotation is float and type(value) is int)
     return True
 
 
-def _words(annotation: Any) -> str:
+def _describe_type(annotation: Any) -> str:
     origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
     if origin is typing.Literal:
         return " or ".join(map(repr, arguments))
     if origin in _UNIONS:
-        return " or ".join(map(_words, arguments))
+        return " or ".join(map(_describe_type, arguments))
     if (origin or annotation) in _SEQUENCES:
-        return f"a list of ({_words(arguments[0])})" if arguments else "a list"
+        return f"a list of ({_describe_type(arguments[0])})" if arguments else "a list"
     return _SCALARS.get(annotation, "any value")

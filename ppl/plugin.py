@@ -1,4 +1,14 @@
-"""All that a plugin may import. This interface is public."""
+"""The public interface for plugins, and the only module of `ppl` that a plugin may import.
+
+A plugin adds any of three things to generator clauses:
+
+- a model that is fitted to data: subclass `GPM` and `Draw`;
+- a family of distributions with a known density: subclass `Distribution`;
+- a function of arrays, for use in expressions.
+
+Pass one to `Connection.register`, or announce it from an installed package with a `hookimpl`.
+`ppl.testing.check_gpm` tests that a GPM keeps the contract.
+"""
 
 from ppl.contract import GPM, Array, Columns, Components, Draw, State, StatType, Variable
 from ppl.distribution import Distribution, Support

@@ -1,4 +1,4 @@
-"""The GPMs, distributions and functions that one connection knows."""
+"""Load plugins, and look up their GPMs, distributions and functions by name."""
 
 import inspect
 from collections.abc import Iterator
@@ -13,20 +13,26 @@ from ppl.contract import GPM
 from ppl.distribution import Distribution
 from ppl.errors import Error, suggest, warn
 
-DEFAULT_GPM = "crosscat"
+DEFAULT_GPM = "crosscat"  # CREATE GENERATOR with no clauses means `* ~ crosscat`
 
-Kind = Literal["gpm", "distribution", "function"]
+EntryKind = Literal["gpm", "distribution", "function"]
 
 
 class Entry(NamedTuple):
-    kind: Kind
+    """One GPM, distribution or function, with its name and the plugin that it came from."""
+
+    kind: EntryKind
     name: str
     value: Any  # a GPM class, a distribution or a function
     origin: str
 
 
 class Registry:
-    """The three kinds share one set of names, because a clause may start with any of them."""
+    """The GPMs, distributions and functions that one connection knows, starting with the installed ones.
+
+    The three kinds share one set of names, in any case, because a clause may start with any of them.
+    `failures` holds the reason why each plugin that is left out failed to load.
+    """
 
     def __init__(self) -> None:
         self._manager = pluggy.PluginManager(hooks.PROJECT)
@@ -48,14 +54,15 @@ class Registry:
         return (entry for entries in self._entries.values() for entry in entries)
 
     def find(self, name: str) -> Entry | None:
+        """Return the entry with this name, or None. Raise `Error` if several plugins offer the name."""
         entries = self._entries.get(name.casefold(), [])
         if len(entries) > 1:
             origins = " and by ".join(entry.origin for entry in entries)
             raise Error(f"The name {name!r} is offered by {origins}. Uninstall one of them.")
         return entries[0] if entries else None
 
-    def get(self, name: str, likely: Kind | None = None) -> Entry:
-        """An error suggests only names of the `likely` kind."""
+    def get(self, name: str, likely: EntryKind | None = None) -> Entry:
+        """Return the entry with this name, or raise an `Error` that suggests names of the `likely` kind."""
         if entry := self.find(name):
             return entry
         known = [entry.name for entry in self if likely in (None, entry.kind)]
@@ -92,7 +99,7 @@ class Registry:
         self._entries = entries
 
     def _from_hooks(self, plugin: Any, origin: str) -> list[Entry]:
-        """One plugin at a time, so that each object is known by its origin and each failure by its plugin."""
+        """Call one plugin's hooks alone, so that each object and each failure has a known origin."""
         try:
             self._manager.register(plugin, origin)
             self._manager.check_pending()
