@@ -1,4 +1,4 @@
-"""The `ppl` command."""
+"""The `ppl` command and its subcommands: `shell`, `explore`, `run` and `gpms`."""
 
 import argparse
 import os
@@ -15,16 +15,17 @@ from ppl.frontends.api.connection import Connection, connect
 from ppl.frontends.api.examples import PENGUINS
 from ppl.frontends.display.terminal import FORMATS, as_table, plain_warnings
 from ppl.frontends.explore.exploration import explore
-from ppl.frontends.explore.summary import digest
+from ppl.frontends.explore.summary import format_summary
 from ppl.interpreter import installed, run_script
 from ppl.registry import Registry
 
 _PENGUINS_TITLE = "Palmer penguins (Gorman, Williams and Fraser; package by Horst, Hill and Gorman; CC0)"
 _DATABASE_HELP = "keep tables and models in this file"
-_INTERRUPTED = 130
+_EXIT_INTERRUPTED = 130  # the shells' exit status for Ctrl-C: 128 + SIGINT
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command with these arguments, by default those of the process, and return its exit status."""
     options = _parser().parse_args(arguments)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -37,7 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
-        return _INTERRUPTED
+        return _EXIT_INTERRUPTED
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
@@ -99,10 +100,12 @@ def _explore(options: argparse.Namespace) -> None:
 
         report.check_destination(options.output, source)
     with _connection(options) as db:
-        found = explore(db, options.file or source, dict(option.split("=", 1) for option in options.option))
+        exploration = explore(
+            db, options.file or source, dict(option.split("=", 1) for option in options.option)
+        )
         if options.output is not None:
-            report.write_report(found, title, options.output)
-        print(digest(found, title))
+            report.write_report(exploration, title, options.output)
+        print(format_summary(exploration, title))
     if options.output is not None:
         print(f"\nThe report is in {options.output}.")
 
@@ -141,11 +144,11 @@ def _gpms(options: argparse.Namespace) -> None:
 @contextmanager
 def _connection(options: argparse.Namespace, path: str | None = None) -> Iterator[Connection]:
     with ExitStack() as stack:
-        executor = stack.enter_context(_client(options.cluster)) if options.cluster else None
+        executor = stack.enter_context(_dask_client(options.cluster)) if options.cluster else None
         yield stack.enter_context(connect(path, options.seed, executor))
 
 
-def _client(address: str) -> Any:
+def _dask_client(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:

@@ -1,4 +1,4 @@
-"""A fitted ensemble, from Python."""
+"""`Model`: query and plot a generator from Python."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -10,7 +10,7 @@ from ppl.contract import Array
 from ppl.errors import Error
 from ppl.frontends.api.posterior import Posterior
 from ppl.frontends.display.markup import render
-from ppl.frontends.display.text import listed
+from ppl.frontends.display.text import join_names
 from ppl.inference import ROW, ConditionalPart, dependence_matrix
 from ppl.interpreter import (
     MAX_DRAWS,
@@ -28,11 +28,26 @@ if TYPE_CHECKING:
 
 Variables = str | Iterable[str]
 
-_MAX_IN_A_HEATMAP = 1000
+_MAX_HEATMAP_VARIABLES = 1000
 
 
 class Model:
-    """The models of one generator, as they are at each call. `Connection.model` makes it."""
+    """A generator, for queries and plots from Python. `Connection.model` makes it.
+
+    A fitted generator has several chains, which the language calls its models. Each gives one draw from the
+    posterior. Every method answers from the chains as they are at the time of the call. A generator that
+    has something to learn from data needs ANALYZE first; one that is written out in full does not.
+
+    Examples
+    --------
+    >>> import ppl
+    >>> db = ppl.connect()
+    >>> _ = db.execute("CREATE GENERATOR g (x ~ normal(0, 1); y ~ normal(x, 1))")
+    >>> model = db.model("g")
+    >>> model.simulate(["x", "y"], n=100).shape
+    (100, 2)
+    >>> db.close()
+    """
 
     __module__ = "ppl"
 
@@ -50,13 +65,47 @@ class Model:
         *,
         samples: int | None = None,
     ) -> Posterior:
-        """The posterior of I(a : b) at the values in `given`, averaged over the variables in `marginalize`.
+        """Estimate the posterior of the mutual information I(a : b | conditions), in nats.
 
-        `samples` fixes the number of Monte Carlo draws for each model.
+        Each posterior draw θ gives E[log p(a, b | c, θ) - log p(a | c, θ) - log p(b | c, θ)], where c
+        stands for the conditions. The expectation is over new rows that have the values in `given`. It is 0
+        if a and b are independent given c. Two normal variables with correlation r have -log(1 - r²) / 2.
+
+        Parameters
+        ----------
+        a : str or Iterable[str]
+            One variable, or several that are taken together.
+        b : str or Iterable[str]
+            The variable or variables on the other side.
+        given : Mapping[str, Any], optional
+            Conditions with a fixed value, by variable. A missing value drops its condition.
+        marginalize : str or Iterable[str]
+            Conditions whose values are averaged over, as in conditional mutual information.
+        samples : int, optional
+            The number of Monte Carlo samples for each posterior draw. By default it is chosen for you.
+
+        Returns
+        -------
+        Posterior
+            One estimate for each posterior draw, and their Monte Carlo error.
+
+        Examples
+        --------
+        Both a and b follow x. They have a correlation of 0.5, and so share 0.14 nats, but nothing given x.
+
+        >>> import ppl
+        >>> db = ppl.connect()
+        >>> _ = db.execute("CREATE GENERATOR g (x ~ normal(0, 1); a ~ normal(x, 1); b ~ normal(x, 1))")
+        >>> model = db.model("g")
+        >>> 0.1 < model.mutual_information("a", "b").mean < 0.2
+        True
+        >>> model.mutual_information("a", "b", marginalize="x").mean
+        0.0
+        >>> db.close()
         """
         fitted = self._fitted()
-        first, second = (tuple(map(fitted.generator.target, _listed(side))) for side in (a, b))
-        conditions = _given(fitted, given, marginalize).of_new_rows()
+        first, second = (tuple(map(fitted.generator.target, _as_names(side))) for side in (a, b))
+        conditions = _build_conditions(fitted, given, marginalize).of_new_rows()
         draws = None if samples is None else whole_number(samples, "samples", 2, MAX_DRAWS)
         values, errors = np.array(fitted.information(first, second, conditions, draws)).T
         known = [*(f"{name} = {value}" for name, value in (given or {}).items()), *conditions.averaged]
@@ -66,10 +115,39 @@ class Model:
     def simulate(
         self, variables: Variables, given: Mapping[str, Any] | None = None, n: int = 1
     ) -> pd.DataFrame:
-        """n new rows. `given={"rowid": 3}` takes the other cells from that row of the table."""
+        """Draw new rows from the posterior predictive distribution p(variables | given, data).
+
+        Each call gives different rows.
+
+        Parameters
+        ----------
+        variables : str or Iterable[str]
+            The variables to draw jointly.
+        given : Mapping[str, Any], optional
+            Values to condition on, by variable. A missing value drops its condition. `{"rowid": 3}`
+            conditions on the other cells of the table's third row.
+        n : int
+            The number of rows.
+
+        Returns
+        -------
+        pandas.DataFrame
+            n rows, with a column for each variable.
+
+        Examples
+        --------
+        >>> import ppl
+        >>> db = ppl.connect()
+        >>> _ = db.execute("CREATE GENERATOR g (x ~ normal(0, 1); y ~ normal(2 * x, 0.001))")
+        >>> db.model("g").simulate("y", given={"x": 3}, n=2).round(1)
+             y
+        0  6.0
+        1  6.0
+        >>> db.close()
+        """
         fitted = self._fitted()
-        targets = [fitted.generator.variable(name) for name in _listed(variables)]
-        conditions = _given(fitted, given)
+        targets = [fitted.generator.variable(name) for name in _as_names(variables)]
+        conditions = _build_conditions(fitted, given)
         return fitted.simulate(
             targets, conditions.conditions(), whole_number(n, "n", 0, 10**12), conditions.row
         )
@@ -77,15 +155,37 @@ class Model:
     def logpdf(
         self, values: pd.DataFrame | Mapping[str, Any], given: pd.DataFrame | Mapping[str, Any] | None = None
     ) -> Array:
-        """The log density of each row of `values` as a new row. Empty cells are integrated out.
+        """Return the posterior predictive log density log p(values | given, data) of new rows.
 
-        `given` has one row for each row of `values`, or one for all.
+        Densities are in the data's own units; for discrete values they are probabilities. A missing value
+        is integrated out.
+
+        Parameters
+        ----------
+        values : pandas.DataFrame or Mapping[str, Any]
+            The rows to score, with a column for each variable. A dict of scalars is one row.
+        given : pandas.DataFrame or Mapping[str, Any], optional
+            Values to condition on: one row for each row of `values`, or one row for all.
+
+        Returns
+        -------
+        numpy.ndarray
+            The log density of each row of `values`.
+
+        Examples
+        --------
+        >>> import ppl
+        >>> db = ppl.connect()
+        >>> _ = db.execute("CREATE GENERATOR g (x ~ normal(0, 1); y ~ normal(x, 1))")
+        >>> db.model("g").logpdf({"y": [2, 3]}, given={"x": 2}).round(3)
+        array([-0.919, -1.419])
+        >>> db.close()
         """
-        fitted, frame = self._fitted(), _frame(values, "values")
+        fitted, frame = self._fitted(), _as_frame(values, "values")
         generator, n = fitted.generator, len(frame)
-        targets = _encoded(fitted, frame, [generator.target(name) for name in frame.columns])
-        conditions = _frame({} if given is None else given, "given")
-        known = _encoded(fitted, conditions, [generator.variable(name) for name in conditions.columns])
+        targets = _encode_columns(fitted, frame, [generator.target(name) for name in frame.columns])
+        conditions = _as_frame({} if given is None else given, "given")
+        known = _encode_columns(fitted, conditions, [generator.variable(name) for name in conditions.columns])
         if known and len(conditions) not in (1, n):
             raise Error(f"given has {len(conditions)} rows, but values has {n}.")
         if not targets or not n:
@@ -95,9 +195,38 @@ class Model:
         )
 
     def score_cells(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """For a frame shaped like the table, the log density of each value were it in that cell.
+        """Return the log density of each value in a frame, were it in that cell of the table.
 
-        The rest of its row is taken from the table. NaN stays NaN, as do columns that are not modeled.
+        The value in row i and column j gets log p(value | the table's other cells in row i, data). To score
+        held-out cells, fit a table in which they are empty, and pass their true values here.
+
+        Parameters
+        ----------
+        frame : pandas.DataFrame
+            As many rows as the table, in the same order, and any of its columns.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The log densities, with the index and columns of `frame`. They are NaN for a missing value and
+            for a column that is not modeled.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import ppl
+        >>> db = ppl.connect()
+        >>> db.load("t", pd.DataFrame({"x": [0.5, 1.5, 2.5], "y": [None, 1.2, 2.9]}))
+        >>> _ = db.execute('''
+        ...     CREATE POPULATION p FOR t (x NUMERICAL; y NUMERICAL);
+        ...     CREATE GENERATOR g FOR p (x ~ normal(0, 2); y ~ normal(x, 1))
+        ... ''')
+        >>> db.model("g").score_cells(pd.DataFrame({"y": [0.5, None, None]})).round(3)
+               y
+        0 -0.919
+        1    NaN
+        2    NaN
+        >>> db.close()
         """
         fitted = self._fitted()
         if not isinstance(frame, pd.DataFrame) or len(frame) != len(fitted.cells[ROW]):
@@ -117,16 +246,42 @@ class Model:
         return pd.DataFrame(scores, index=frame.index, columns=frame.columns)
 
     def plot_dependence(self, variables: Variables | None = None, ax: "Axes | None" = None) -> "Axes":
-        """A heatmap of P(mutual information > 0.02) for each pair, with related variables side by side."""
+        """Draw a heatmap of P(mutual information > 0.02 nats) for each pair of variables.
+
+        The variables are reordered so that related ones lie side by side.
+
+        Parameters
+        ----------
+        variables : Iterable[str], optional
+            From 2 to 1,000 variables. By default, all that are modeled.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The Axes with the heatmap.
+
+        Examples
+        --------
+        >>> import ppl
+        >>> from matplotlib.figure import Figure
+        >>> db = ppl.connect()
+        >>> _ = db.execute("CREATE GENERATOR g (x ~ normal(0, 1); y ~ normal(x, 1); z ~ normal(0, 1))")
+        >>> ax = db.model("g").plot_dependence(ax=Figure().subplots())
+        >>> sorted(label.get_text() for label in ax.get_yticklabels())
+        ['x', 'y', 'z']
+        >>> db.close()
+        """
         from ppl.frontends.plots.heatmap import draw_heatmap
 
         fitted = self._fitted()
         generator = fitted.generator
-        asked = generator.modeled.names if variables is None else _listed(variables)
+        asked = generator.modeled.names if variables is None else _as_names(variables)
         names = list(dict.fromkeys(map(generator.target, asked)))
-        if not 2 <= len(names) <= _MAX_IN_A_HEATMAP:
+        if not 2 <= len(names) <= _MAX_HEATMAP_VARIABLES:
             raise Error(
-                f"A heatmap shows 2 to {_MAX_IN_A_HEATMAP:,} variables, not {len(names):,}. "
+                f"A heatmap shows 2 to {_MAX_HEATMAP_VARIABLES:,} variables, not {len(names):,}. "
                 "List the ones to show in `variables`."
             )
         return draw_heatmap(ax, names, dependence_matrix(fitted.ensemble, generator.positions(names)))
@@ -134,29 +289,122 @@ class Model:
     def plot_simulation(
         self, x: str, y: str | None = None, given: Mapping[str, Any] | None = None, ax: "Axes | None" = None
     ) -> "Axes":
-        """The table's rows against simulated ones: histograms of one variable, or a scatter plot of two."""
+        """Draw simulated rows over the table's rows, to show how well the generator fits.
+
+        One variable gives histograms, and two give a scatter plot. Plotting changes no later simulation.
+
+        Parameters
+        ----------
+        x : str
+            The variable on the horizontal axis.
+        y : str, optional
+            The variable on the vertical axis.
+        given : Mapping[str, Any], optional
+            Values to condition on, as in `simulate`. Only the table's rows that match are shown; for a
+            continuous variable, those are the nearest 20%.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The Axes with the plot.
+
+        Examples
+        --------
+        >>> import ppl
+        >>> from matplotlib.figure import Figure
+        >>> db = ppl.connect()
+        >>> _ = db.execute("CREATE GENERATOR g (x ~ normal(0, 1); y ~ normal(x, 1))")
+        >>> ax = db.model("g").plot_simulation("x", "y", ax=Figure().subplots())
+        >>> ax.get_xlabel(), ax.get_ylabel()
+        ('x', 'y')
+        >>> db.close()
+        """
         from ppl.frontends.plots.rows import draw_simulation
 
         fitted = self._fitted()
         names = [fitted.generator.variable(name) for name in ([x] if y is None else [x, y])]
-        conditions = _given(fitted, given)
+        conditions = _build_conditions(fitted, given)
         return draw_simulation(ax, fitted, names, conditions.conditions(), conditions.row)
 
     def plot_graph(self, ax: "Axes | None" = None) -> "Axes":
-        """Which model gives which variables, from which inputs and parameters."""
+        """Draw the generator's clauses as a graph, from inputs and parameters to what they give.
+
+        The graph shows how the generator was written, not which relations were found in the data.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The Axes with the graph.
+
+        Examples
+        --------
+        >>> import ppl
+        >>> from matplotlib.figure import Figure
+        >>> db = ppl.connect()
+        >>> _ = db.execute("CREATE GENERATOR g (x ~ normal(0, 1); y ~ poisson(exp(x)))")
+        >>> ax = db.model("g").plot_graph(ax=Figure().subplots())
+        >>> [text.get_text().split() for text in ax.texts if text.get_text()]
+        [['x', '~', 'normal'], ['y', '~', 'poisson']]
+        >>> db.close()
+        """
         from ppl.frontends.plots.graph import draw_graph
 
         return draw_graph(ax, self._fitted().generator)
 
     def plot_traces(self, parameter: str | None = None, ax: "Axes | None" = None) -> "Axes":
-        """Each chain's log joint density, or its value of a parameter, after each iteration."""
+        """Draw each chain's log joint density, or its value of a parameter, at each iteration.
+
+        Chains that have converged level off and overlap. The title gives their R-hat, which is then near 1.
+
+        Parameters
+        ----------
+        parameter : str, optional
+            The name of a PARAMETER of the generator. By default, the log joint density is drawn.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The Axes, with a line for each chain.
+
+        Raises
+        ------
+        Error
+            If the generator has nothing to infer, or has not been analyzed.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import ppl
+        >>> from matplotlib.figure import Figure
+        >>> db = ppl.connect()
+        >>> db.load("t", pd.DataFrame({"x": [0.5, 1.5, 2.5]}))
+        >>> _ = db.execute('''
+        ...     CREATE POPULATION p FOR t (x NUMERICAL);
+        ...     CREATE GENERATOR g FOR p (PARAMETER center ~ normal(0, 10); x ~ normal(center, 1));
+        ...     INITIALIZE 4 MODELS FOR g;
+        ...     ANALYZE g FOR 100 ITERATIONS
+        ... ''')
+        >>> ax = db.model("g").plot_traces("center", ax=Figure().subplots())
+        >>> len(ax.lines), ax.get_ylabel()
+        (4, 'center')
+        >>> db.close()
+        """
         from ppl.frontends.plots.traces import draw_traces
 
         return draw_traces(ax, self._fitted(), parameter)
 
     def __repr__(self) -> str:
         facts = summary(self._fitted())
-        return f"{facts['name']}: {_sizes(facts)}" + (
+        return f"{facts['name']}: {_describe_sizes(facts)}" + (
             f"\nWarning: {facts['warning']}" if facts["warning"] else ""
         )
 
@@ -167,30 +415,38 @@ class Model:
             (
                 f"{conditional.name} (parameter)",
                 ConditionalPart(conditional).label,
-                _few(sorted(conditional.variables)),
+                _abbreviate(sorted(conditional.variables)),
             )
             for conditional in spec.priors
         ]
         for part in spec.parts:
             inputs = sorted(part.conditional.variables) if isinstance(part, ConditionalPart) else part.inputs
-            parts.append((_few(part.outputs), part.label, _few(inputs)))
+            parts.append((_abbreviate(part.outputs), part.label, _abbreviate(inputs)))
         return render(
-            "model.html", name=facts["name"], sizes=_sizes(facts), parts=parts, warning=facts["warning"]
+            "model.html",
+            name=facts["name"],
+            sizes=_describe_sizes(facts),
+            parts=parts,
+            warning=facts["warning"],
         )
 
     def _fitted(self) -> FittedModel:
         return FittedModel(self._catalog, self._reference)
 
 
-def _sizes(facts: Mapping[str, Any]) -> str:
+# The class claims the module `ppl`, so doctest would not otherwise find the examples of its methods.
+__test__ = {"Model": Model}
+
+
+def _describe_sizes(facts: Mapping[str, Any]) -> str:
     return ", ".join(f"{facts[key]:,} {key}" for key in ("rows", "variables", "models", "iterations"))
 
 
-def _few(names: Sequence[str]) -> str:
-    return listed(names, 160)
+def _abbreviate(names: Sequence[str]) -> str:
+    return join_names(names, 160)
 
 
-def _listed(variables: Variables) -> list[str]:
+def _as_names(variables: Variables) -> list[str]:
     if isinstance(variables, str):
         return [variables]
     if not isinstance(variables, Iterable):
@@ -198,7 +454,7 @@ def _listed(variables: Variables) -> list[str]:
     return list(variables)
 
 
-def _given(
+def _build_conditions(
     fitted: FittedModel, values: Mapping[str, Any] | None, averaged: Variables = ()
 ) -> ConditionBuilder:
     if values is not None and not isinstance(values, Mapping):
@@ -208,12 +464,12 @@ def _given(
     given = ConditionBuilder(fitted)
     for name, value in (values or {}).items():
         given.add(name, "=", [value])
-    for name in _listed(averaged):
+    for name in _as_names(averaged):
         given.add(name, None)
     return given
 
 
-def _frame(source: pd.DataFrame | Mapping[str, Any], argument: str) -> pd.DataFrame:
+def _as_frame(source: pd.DataFrame | Mapping[str, Any], argument: str) -> pd.DataFrame:
     if isinstance(source, pd.DataFrame):
         return source
     if not isinstance(source, Mapping):
@@ -224,7 +480,7 @@ def _frame(source: pd.DataFrame | Mapping[str, Any], argument: str) -> pd.DataFr
         raise Error(f"{argument} does not make a table: {cause}") from None
 
 
-def _encoded(fitted: FittedModel, frame: pd.DataFrame, names: list[str]) -> dict[str, Array]:
+def _encode_columns(fitted: FittedModel, frame: pd.DataFrame, names: list[str]) -> dict[str, Array]:
     if len(set(names)) < len(names):
         raise Error("Two columns of the frame name the same variable.")
     return {

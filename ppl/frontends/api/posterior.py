@@ -1,4 +1,4 @@
-"""The posterior of a quantity such as mutual information."""
+"""`Posterior`: the posterior draws of a mutual information, with their summaries and their plot."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -16,28 +16,92 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """One estimate for each model of an ensemble, in nats."""
+    """The posterior of a mutual information, in nats. `Model.mutual_information` makes it.
+
+    The spread of `samples` shows how uncertain the data leave the answer. `mc_error` shows how precisely
+    the answer was computed.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ppl
+    >>> posterior = ppl.Posterior(np.linspace(0.01, 0.19, 19), mc_error=0.002)
+    >>> round(posterior.mean, 3), len(posterior.samples)
+    (0.1, 19)
+    """
 
     __module__ = "ppl"
 
     samples: Array
+    """One estimate for each posterior draw, in nats."""
     mc_error: float
-    """The standard error that sampling within the models adds to `mean`. It is 0 for an exact answer."""
+    """The standard error that Monte Carlo integration adds to `mean`. It is 0 for an exact answer."""
     _label: str = ""
 
     @property
     def mean(self) -> float:
+        """The posterior mean: the average of `samples`, in nats."""
         return float(self.samples.mean())
 
     def interval(self, level: float = 0.9) -> tuple[float, float]:
-        """The central interval that holds this share of the posterior."""
+        """Return the central credible interval, which leaves equal shares out at both ends.
+
+        With fewer than 19 samples the 90% interval is just their range, and is too narrow.
+
+        Parameters
+        ----------
+        level : float
+            The share of the posterior that the interval holds: above 0, and at most 1.
+
+        Returns
+        -------
+        low : float
+            The (1 - level) / 2 quantile, in nats.
+        high : float
+            The (1 + level) / 2 quantile, in nats.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import ppl
+        >>> posterior = ppl.Posterior(np.linspace(0.01, 0.19, 19), mc_error=0.002)
+        >>> [round(end, 3) for end in posterior.interval(0.5)]
+        [0.05, 0.15]
+        """
         if not 0 < level <= 1:
             raise Error(f"The level of an interval is a share between 0 and 1, such as 0.9, not {level!r}.")
         low, high = central_interval(self.samples, level)
         return float(low), float(high)
 
     def plot(self, ax: "Axes | None" = None, label: str | None = None) -> "Axes":
-        """A dot for each model, over the mean and the 90% interval. Each call on one Axes adds a strip."""
+        """Draw a strip with a dot for each sample, above the mean and the 90% interval.
+
+        Each call on the same Axes adds a strip, so that posteriors can be compared.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+        label : str, optional
+            The name of the strip. By default the question, such as "I(a : b | c)".
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The Axes with the strip.
+
+        Examples
+        --------
+        >>> import ppl
+        >>> from matplotlib.figure import Figure
+        >>> db = ppl.connect()
+        >>> _ = db.execute("CREATE GENERATOR g (x ~ normal(0, 1); a ~ normal(x, 1); b ~ normal(x, 1))")
+        >>> ax = db.model("g").mutual_information("a", "x").plot(Figure().subplots())
+        >>> ax = db.model("g").mutual_information("a", "b", marginalize="x").plot(ax)
+        >>> [label.get_text() for label in ax.get_yticklabels()]
+        ['I(a : x)', 'I(a : b | x)']
+        >>> db.close()
+        """
         from ppl.frontends.plots.strips import draw_posterior
 
         return draw_posterior(ax, self.samples, self.interval(), self._label if label is None else str(label))
@@ -63,3 +127,7 @@ class Posterior:
             f"90% in [{low:.3f}, {high:.3f}] ({len(self.samples)} "
             f"model{'s' * (len(self.samples) != 1)}, Monte Carlo error {self.mc_error:.3f})"
         )
+
+
+# The class claims the module `ppl`, so doctest would not otherwise find the examples of its methods.
+__test__ = {"Posterior": Posterior}

@@ -1,10 +1,11 @@
-"""HTML, from the templates beside this file. Every value is escaped."""
+"""Render the HTML templates in `templates/`, with every value escaped."""
 
 from functools import cache
 from typing import Any
 
 
 def render(template: str, **values: Any) -> str:
+    """Fill in the template that has this file name with `values`, and return the HTML."""
     return _environment().get_template(template).render(values)
 
 

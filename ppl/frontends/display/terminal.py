@@ -1,4 +1,4 @@
-"""Results as text: aligned tables for people, and CSV or JSON for programs."""
+"""Format results as text: aligned tables for people, and CSV or JSON for programs."""
 
 import json
 import math
@@ -19,33 +19,36 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 def as_table(frame: pd.DataFrame) -> str:
-    """Every row and column, with numbers to the right and text to the left."""
+    """Format every row and column as an aligned table, with numbers to the right and text to the left."""
     columns = []
     for name, column in frame.items():
-        cells = [printable(str(name)), *map(_cell, column)]
-        width = max(map(_width, cells))
+        cells = [printable(str(name)), *map(_format_cell, column)]
+        width = max(map(_display_width, cells))
         align = str.rjust if column.dtype.kind in "iuf" else str.ljust
         columns.append(
-            [align(cell, width + len(cell) - _width(cell)) for cell in (cells[0], "-" * width, *cells[1:])]
+            [
+                align(cell, width + len(cell) - _display_width(cell))
+                for cell in (cells[0], "-" * width, *cells[1:])
+            ]
         )
     return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
 
 
 def as_csv(frame: pd.DataFrame) -> str:
-    """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
+    """Format a frame as CSV. Text that a spreadsheet would run as a formula gets an apostrophe before it."""
     safe = pd.DataFrame(
         {
-            index: column if column.dtype.kind != "O" else column.map(_inert)
+            index: column if column.dtype.kind != "O" else column.map(_escape_formula)
             for index, (_, column) in enumerate(frame.items())
         }
     )
     return safe.to_csv(
-        index=False, header=[_inert(str(name)) for name in frame.columns], lineterminator="\n"
+        index=False, header=[_escape_formula(str(name)) for name in frame.columns], lineterminator="\n"
     ).removesuffix("\n")
 
 
 def as_json(frame: pd.DataFrame) -> str:
-    """One line: a list with an object for each row. JSON has no infinity, so that is written as text."""
+    """Format a frame as one line of JSON: a list with an object for each row. Infinity becomes text."""
     names = [str(name) for name in frame.columns]
     keys = [name if name not in names[:index] else f"{name}_{index + 1}" for index, name in enumerate(names)]
     rows = [dict(zip(keys, map(_json_value, row), strict=True)) for row in frame.astype(object).to_numpy()]
@@ -72,14 +75,14 @@ def plain_warnings() -> Iterator[None]:
         yield
 
 
-def _width(text: str) -> int:
-    """In a terminal's cells: two for a Chinese character, and none for an accent that combines."""
+def _display_width(text: str) -> int:
+    """Count terminal cells: two for a wide character such as a Chinese one, none for a combining accent."""
     if text.isascii():
         return len(text)
     return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text if not unicodedata.combining(c))
 
 
-def _cell(value: Any) -> str:
+def _format_cell(value: Any) -> str:
     if is_empty(value):
         return ""
     if isinstance(value, float):
@@ -87,7 +90,7 @@ def _cell(value: Any) -> str:
     return printable(str(value))
 
 
-def _inert(value: Any) -> Any:
+def _escape_formula(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS) else value
 
 

@@ -1,1 +1,4 @@
-"""`ppl explore`: `exploration.py` fits a table, `summary.py` prints the result, `report.py` writes HTML."""
+"""`ppl explore`: fit a table and present its strongest relationships.
+
+Start at `exploration.py`, which fits and selects. `summary.py` formats text, and `report.py` writes HTML.
+"""

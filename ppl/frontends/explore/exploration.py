@@ -1,4 +1,4 @@
-"""What `ppl explore` finds in a table. The terminal and the report show it in their own ways."""
+"""Fit a table for `ppl explore`, and select the pairs, groups and notes that its summary and report show."""
 
 import re
 import warnings
@@ -23,9 +23,14 @@ from ppl.inference import (
 )
 from ppl.interpreter import IGNORED, FittedModel, schema_frame, summary
 
-_NAMED_ASIDE = 10
-# What is left of a pair's claim to be shown. These choose among the pairs, and change no number.
-_NEAR_DUPLICATE, _SAME_WORDS, _SAME_COLUMN, _SAME_GROUP = 0.25, 0.15, 0.6, 0.75
+_MAX_NAMED_SET_ASIDE = 10
+
+# Factors on a pair's score when there are more pairs than can be shown. They change no estimate. They are
+# judgments, with no tuning recorded: the less a pair would tell the reader, the smaller its factor.
+_DUPLICATE_DISCOUNT = 0.25  # its columns are near-duplicates
+_SAME_WORDS_DISCOUNT = 0.15  # its names have all their words in common; sharing fewer costs less
+_SAME_COLUMN_DISCOUNT = 0.6  # for each column that it shares with a pair already chosen
+_SAME_GROUP_DISCOUNT = 0.75  # both columns are in the groups of a pair already chosen
 
 
 @dataclass(frozen=True)
@@ -38,7 +43,8 @@ class Exploration:
     warnings: list[str]
 
     @classmethod
-    def of(cls, db: Connection, population: str, warnings: list[str]) -> "Exploration":
+    def from_population(cls, db: Connection, population: str, warnings: list[str]) -> "Exploration":
+        """Estimate the pairs of a population that is already fitted. `warnings` join the notes."""
         fitted = db.model(population)._fitted()
         return cls(
             fitted,
@@ -49,69 +55,81 @@ class Exploration:
 
     @property
     def names(self) -> tuple[str, ...]:
+        """The names of the modeled columns, in the order by which `pairs` numbers them."""
         return self.fitted.spec.names
 
     @property
     def has_all_pairs(self) -> bool:
+        """Whether every pair was estimated. A very wide table gets only its most promising ones."""
         return 2 * len(self.pairs) == len(self.names) * (len(self.names) - 1)
 
     @cached_property
     def facts(self) -> dict[str, Any]:
+        """The generator's summary, with its numbers of rows, models and iterations, and any warning."""
         return summary(self.fitted)
 
     @property
     def sizes(self) -> str:
+        """A phrase that counts the rows, and the columns of each statistical type."""
         types = self.schema["stattype"].replace(IGNORED, "set aside").value_counts()
         kinds = ", ".join(f"{count:,} {kind}" for kind, count in types.items())
         return f"{self.facts['rows']:,} rows, {len(self.schema):,} columns ({kinds})"
 
     @cached_property
     def likely(self) -> pd.DataFrame:
+        """The pairs that are likely to be related."""
         return self.pairs[self.pairs["probability"] >= LIKELY]
 
     @cached_property
     def groups(self) -> list[list[str]]:
-        """Columns that are on average likely to be related, the largest group first."""
-        return self._named(related_groups(len(self.names), self.pairs))
+        """The groups of columns whose pairs are on average likely to be related, the largest first."""
+        return self._name_sets(related_groups(len(self.names), self.pairs))
 
     @cached_property
     def duplicates(self) -> list[list[str]]:
-        """Sets of columns that chains of near-duplicates join, the largest first."""
-        return self._named(group_rows(self._families))
+        """The sets of columns that are near-duplicates, directly or through others, the largest first."""
+        return self._name_sets(group_rows(self._duplicate_sets))
 
     def highlights(self, count: int) -> pd.DataFrame:
-        """All the likely pairs if they fit. Otherwise a varied choice of strong ones that are not obvious."""
+        """Select up to `count` likely pairs, and sort them by mutual information.
+
+        If there are more, prefer a varied set of pairs that are strong, well supported and not obvious.
+        """
         pairs = self.likely
         if len(pairs) > count:
-            sure = (pairs["mi"] + pairs["low"]) * np.minimum(1, (pairs["rows"] + 1) / MIN_OVERLAP)
-            news = _NEAR_DUPLICATE ** pairs["duplicate"] * _SAME_WORDS ** _shared_words(pairs)
-            pairs = self._varied(pairs, sure * news, count)
+            evidence = (pairs["mi"] + pairs["low"]) * np.minimum(1, (pairs["rows"] + 1) / MIN_OVERLAP)
+            novelty = _DUPLICATE_DISCOUNT ** pairs["duplicate"] * _SAME_WORDS_DISCOUNT ** _shared_words(pairs)
+            pairs = self._select_varied(pairs, evidence * novelty, count)
         return pairs.sort_values("mi", ascending=False, kind="stable")
 
     def nonlinear(self, count: int) -> pd.DataFrame:
-        """Very likely related, though a straight line explains little."""
+        """Select up to `count` pairs that are very likely related, though hardly correlated."""
         pairs = self.pairs[self.pairs["nonlinear"]]
-        return self._varied(pairs, pairs["beyond_linear"], count)
+        return self._select_varied(pairs, pairs["beyond_linear"], count)
 
     def fragile(self, count: int) -> pd.DataFrame:
-        """Unlikely to be related, with a clear correlation that the ranks do not share."""
+        """Select up to `count` unlikely pairs that have a clear correlation, but not in their ranks."""
         pairs = self.pairs[self.pairs["fragile"]]
-        return self._varied(pairs, pairs["r_squared"], count)
+        return self._select_varied(pairs, pairs["r_squared"], count)
 
     @cached_property
     def all_missed(self) -> pd.DataFrame:
-        """Unlikely to be related, though even the ranks are clearly correlated."""
+        """The pairs that the posterior finds unlikely, though even their ranks are clearly correlated."""
         return self.pairs[self.pairs["missed"]]
 
     def missed(self, count: int) -> pd.DataFrame:
-        return self._varied(self.all_missed, self.all_missed["rank_r_squared"], count)
+        """Select up to `count` varied pairs from `all_missed`, preferring strong rank correlations."""
+        return self._select_varied(self.all_missed, self.all_missed["rank_r_squared"], count)
 
     @property
     def notes(self) -> list[str]:
+        """Sentences on what was set aside or not estimated, and on reasons to doubt the result."""
         aside = self.schema[self.schema["stattype"] == IGNORED]
-        notes = [f"Set aside {name!r}: {reason}." for name, _, reason in aside.to_numpy()[:_NAMED_ASIDE]]
-        if len(aside) > _NAMED_ASIDE:
-            notes.append(f"{len(aside) - _NAMED_ASIDE:,} more columns were set aside.")
+        notes = [
+            f"Set aside {name!r}: {reason}." for name, _, reason in aside.to_numpy()[:_MAX_NAMED_SET_ASIDE]
+        ]
+        if len(aside) > _MAX_NAMED_SET_ASIDE:
+            notes.append(f"{len(aside) - _MAX_NAMED_SET_ASIDE:,} more columns were set aside.")
         if not self.has_all_pairs:
             notes.append(
                 f"The table is wide, so only its {len(self.pairs):,} most promising pairs were estimated."
@@ -127,11 +145,12 @@ class Exploration:
         return notes + self.warnings
 
     @cached_property
-    def _families(self) -> Array:
+    def _duplicate_sets(self) -> Array:
+        """For each column, a number that it shares with its near-duplicates."""
         return components(len(self.names), self.likely[self.likely["duplicate"]])
 
-    def _named(self, sets: list[Array]) -> list[list[str]]:
-        """Within each set, the columns that share the most information with others come first."""
+    def _name_sets(self, sets: list[Array]) -> list[list[str]]:
+        """Name the sets of two or more columns, each starting with those that share most information."""
         ends = self.likely[["first", "second"]].to_numpy().ravel()
         shared = np.bincount(ends, np.repeat(self.likely["mi"].to_numpy(), 2), len(self.names))
         ranked = (
@@ -139,25 +158,28 @@ class Exploration:
         )
         return sorted(([self.names[index] for index in members] for members in ranked), key=len, reverse=True)
 
-    def _varied(self, pairs: pd.DataFrame, strength: pd.Series, count: int) -> pd.DataFrame:
-        """Take the strongest in turn. Each choice discounts the pairs that share a column or a group with
-        it, and rules out those that only put a near-duplicate in a column's place."""
+    def _select_varied(self, pairs: pd.DataFrame, strength: pd.Series, count: int) -> pd.DataFrame:
+        """Select up to `count` pairs greedily by `strength`, avoiding repetition.
+
+        Each choice discounts the pairs that share a column or a group with it, and rules out those that
+        only put a near-duplicate in a column's place.
+        """
         group = -1 - np.arange(len(self.names))
         for number, names in enumerate(self.groups):
             group[self.fitted.generator.positions(names)] = number
         ends = pairs[["first", "second"]].to_numpy()
-        families, groups = np.sort(self._families[ends]), group[ends]
+        sets, groups = np.sort(self._duplicate_sets[ends]), group[ends]
         scores, chosen = strength.to_numpy(float, copy=True), list[int]()
         while len(chosen) < count and not np.isnan(scores).all():
             chosen.append(best := int(np.nanargmax(scores)))
-            scores *= _SAME_COLUMN ** np.isin(families, families[best]).sum(axis=1)
-            scores *= _SAME_GROUP ** np.isin(groups, groups[best]).mean(axis=1)
-            scores[(families == families[best]).all(axis=1)] = np.nan
+            scores *= _SAME_COLUMN_DISCOUNT ** np.isin(sets, sets[best]).sum(axis=1)
+            scores *= _SAME_GROUP_DISCOUNT ** np.isin(groups, groups[best]).mean(axis=1)
+            scores[(sets == sets[best]).all(axis=1)] = np.nan
         return pairs.iloc[chosen]
 
 
 def explore(db: Connection, source: Any, options: Mapping[str, str]) -> Exploration:
-    """Read, guess the types, fit the default generator, and estimate the pairs. Warnings become notes."""
+    """Load a table, guess its types, fit it and estimate its pairs. Warnings on the way become notes."""
     messages: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", Warning)
@@ -165,7 +187,7 @@ def explore(db: Connection, source: Any, options: Mapping[str, str]) -> Explorat
         db.execute("CREATE POPULATION data FOR t")
         population = db._catalog.population("data")
         if len(population.stattypes) < 2:
-            aside = population.set_aside[:_NAMED_ASIDE]
+            aside = population.set_aside[:_MAX_NAMED_SET_ASIDE]
             details = [f"{name}: {population.schema[name].reason}" for name in aside]
             details += [str(warning.message) for warning in caught]
             raise Error(
@@ -173,13 +195,13 @@ def explore(db: Connection, source: Any, options: Mapping[str, str]) -> Explorat
                 + "\n  ".join([f"{len(population.stattypes)}.", *details])
             )
         db.execute('CREATE GENERATOR "the fit" FOR data; ANALYZE data')  # warnings use its name
-        found = Exploration.of(db, "data", messages)
+        exploration = Exploration.from_population(db, "data", messages)
     messages.extend(dict.fromkeys(str(warning.message) for warning in caught))
-    return found
+    return exploration
 
 
 def _shared_words(pairs: pd.DataFrame) -> Array:
-    """The share of their words that two names have in common, as "male literacy" and "female literacy"."""
+    """Return the share of their words that each pair's names have in common (the Dice coefficient)."""
     names = pd.unique(pairs[["name0", "name1"]].to_numpy().ravel())
     words = {name: set(re.findall(r"[^\W_]+", name.casefold())) for name in names}
     sides = zip(map(words.__getitem__, pairs["name0"]), map(words.__getitem__, pairs["name1"]), strict=True)

@@ -1,4 +1,4 @@
-"""An exploration as one HTML page that needs no other file and no network."""
+"""Write an exploration as one HTML page that needs no other file and no network."""
 
 import base64
 import io
@@ -25,17 +25,20 @@ from ppl.frontends.plots.rows import draw_data
 from ppl.frontends.plots.traces import draw_traces
 from ppl.inference import DUPLICATE, LEVEL, MIN_OVERLAP, THRESHOLD, clusters, dependence_matrix, symmetric
 
-_STRONGEST, _DISAGREEING, _APART = 18, 3, 20
-_MAX_SEARCHED = 60_000
-_HEATMAP_OF_A_WIDE_TABLE, _FROM_EACH_GROUP = 150, 10
-_OVERVIEW_LABELS = 48  # as many as fit beside the whole heatmap
+# These limits keep the page short and its file small.
+_MAX_STRONGEST = 18  # plots of the strongest pairs
+_MAX_DISAGREEMENTS = 3  # plots for each way in which correlation and the posterior disagree
+_MAX_WITHOUT_OVERLAP = 20  # listed pairs that have no row in common
+_MAX_SEARCHED = 60_000  # pairs that the search box covers
+_MAX_HEATMAP_COLUMNS, _MAX_PER_GROUP = 150, 10  # in the heatmap, if not every pair was estimated
+_MAX_OVERVIEW_LABELS = 48  # as many as fit beside the whole heatmap
 _LABEL_WIDTH = 48
 # Text stays text, so the browser finds a font for any script. The salt makes the page repeatable.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "ppl", "font.size": 8.5, "axes.labelcolor": "#444"}
 
 
 def check_destination(path: Path, source: Path) -> None:
-    """Fail now, not after the fit."""
+    """Raise `Error` before the fit if `path` is unwritable, is the table, or is another kind of file."""
     try:
         existed = path.exists()
         if existed and source.exists() and path.samefile(source):
@@ -51,10 +54,11 @@ def check_destination(path: Path, source: Path) -> None:
         raise _unwritable(path, cause) from None
 
 
-def write_report(found: Exploration, title: str, path: Path) -> None:
+def write_report(exploration: Exploration, title: str, path: Path) -> None:
+    """Write the report to `path`, with its plots, data, style and script embedded."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        page = _page(found, title)
+        page = _page(exploration, title)
     try:
         path.write_text(page, encoding="utf-8", errors="replace")
     except OSError as cause:
@@ -65,48 +69,57 @@ def _unwritable(path: Path, cause: OSError) -> Error:
     return Error(f"Cannot write the report to '{path}': {cause.strerror}.")
 
 
-def _page(found: Exploration, title: str) -> str:
-    strongest, apart = found.highlights(_STRONGEST), found.pairs[found.pairs["rows"] == 0]
-    searched = pd.concat([strongest, found.pairs.drop(strongest.index)])[:_MAX_SEARCHED]
+def _page(exploration: Exploration, title: str) -> str:
+    strongest, apart = (
+        exploration.highlights(_MAX_STRONGEST),
+        exploration.pairs[exploration.pairs["rows"] == 0],
+    )
+    searched = pd.concat([strongest, exploration.pairs.drop(strongest.index)])[:_MAX_SEARCHED]
     return render(
         "report.html",
         title=title,
         version=version("cmi-ppl"),
-        found=found,
+        exploration=exploration,
         limits={
             "threshold": THRESHOLD,
             "level": LEVEL,
             "duplicate": DUPLICATE,
             "few_rows": MIN_OVERLAP,
         },
-        heatmap=_heatmap(found),
-        strongest=_cards(found, strongest),
-        nonlinear=_cards(found, found.nonlinear(_DISAGREEING)),
-        fragile=_cards(found, found.fragile(_DISAGREEING)),
-        missed=_cards(found, found.missed(_DISAGREEING)),
-        apart=apart[:_APART].to_dict("records"),
+        heatmap=_heatmap(exploration),
+        strongest=_cards(exploration, strongest),
+        nonlinear=_cards(exploration, exploration.nonlinear(_MAX_DISAGREEMENTS)),
+        fragile=_cards(exploration, exploration.fragile(_MAX_DISAGREEMENTS)),
+        missed=_cards(exploration, exploration.missed(_MAX_DISAGREEMENTS)),
+        apart=apart[:_MAX_WITHOUT_OVERLAP].to_dict("records"),
         apart_count=len(apart),
-        searched=_compact(searched, found.all_missed),
-        columns=found.schema.assign(values=found.schema["name"].map(_counts(found))).to_dict("records"),
-        traces=_picture(lambda ax: draw_traces(ax, found.fitted, None), 7, 2.8),
+        searched=_compact(searched, exploration.all_missed),
+        columns=exploration.schema.assign(
+            values=exploration.schema["name"].map(_value_counter(exploration))
+        ).to_dict("records"),
+        traces=_svg_uri(lambda ax: draw_traces(ax, exploration.fitted, None), 7, 2.8),
     )
 
 
-def _counts(found: Exploration) -> Callable[[str], str]:
-    cells = found.fitted.cells
+def _value_counter(exploration: Exploration) -> Callable[[str], str]:
+    cells = exploration.fitted.cells
     return lambda name: f"{np.count_nonzero(~np.isnan(cells[name])):,}" if name in cells else ""
 
 
-def _cards(found: Exploration, pairs: pd.DataFrame) -> list[dict[str, Any]]:
+def _cards(exploration: Exploration, pairs: pd.DataFrame) -> list[dict[str, Any]]:
     def plot(pair: dict[str, Any]) -> str | None:
         # Labels are easier to read along the vertical axis.
-        names = sorted([pair["name0"], pair["name1"]], key=lambda name: name in found.fitted.spec.domains)
-        return _picture(lambda ax: draw_data(ax, found.fitted, names), 3.7, 2.9) if pair["rows"] else None
+        names = sorted(
+            [pair["name0"], pair["name1"]], key=lambda name: name in exploration.fitted.spec.domains
+        )
+        return (
+            _svg_uri(lambda ax: draw_data(ax, exploration.fitted, names), 3.7, 2.9) if pair["rows"] else None
+        )
 
     return [pair | {"plot": plot(pair)} for pair in pairs.to_dict("records")]
 
 
-def _picture(draw: Callable[[Any], Any], width: float, height: float) -> str:
+def _svg_uri(draw: Callable[[Any], Any], width: float, height: float) -> str:
     figure = Figure((width, height), layout="constrained")
     ax = draw(figure.subplots())
     for points in ax.collections:
@@ -117,9 +130,9 @@ def _picture(draw: Callable[[Any], Any], width: float, height: float) -> str:
     return f"data:image/svg+xml;base64,{_base64(image.getvalue())}"
 
 
-def _heatmap(found: Exploration) -> dict[str, Any] | None:
-    """One pixel for each pair. The page scales it, and writes the names beside it."""
-    names, matrix = _matrix(found)
+def _heatmap(exploration: Exploration) -> dict[str, Any] | None:
+    """Build the heatmap with one pixel for each pair. The page scales it, and writes the names beside it."""
+    names, matrix = _matrix(exploration)
     if not names:
         return None
     groups = clusters(matrix)
@@ -128,34 +141,36 @@ def _heatmap(found: Exploration) -> dict[str, Any] | None:
     return {
         "names": [names[index] for index in order],
         "labels": [short[index] for index in order],
-        "overview": group_labels(short, groups, matrix, len(names) / _OVERVIEW_LABELS)
-        if len(names) > _OVERVIEW_LABELS
+        "overview": group_labels(short, groups, matrix, len(names) / _MAX_OVERVIEW_LABELS)
+        if len(names) > _MAX_OVERVIEW_LABELS
         else {},
-        "image": _pixels(ordered),
-        "scale": _pixels(np.linspace(0, 1, 64)[None]),
+        "image": _png_uri(ordered),
+        "scale": _png_uri(np.linspace(0, 1, 64)[None]),
         "percents": _base64(np.rint(100 * ordered).astype(np.uint8).tobytes()),
     }
 
 
-def _matrix(found: Exploration) -> tuple[list[str], Array]:
-    if found.has_all_pairs:
+def _matrix(exploration: Exploration) -> tuple[list[str], Array]:
+    if exploration.has_all_pairs:
         first, second, probability = (
-            found.pairs[key].to_numpy() for key in ("first", "second", "probability")
+            exploration.pairs[key].to_numpy() for key in ("first", "second", "probability")
         )
-        return list(found.names), symmetric(len(found.names), first, second, probability)
-    names = [name for group in found.groups for name in group[:_FROM_EACH_GROUP]][:_HEATMAP_OF_A_WIDE_TABLE]
+        return list(exploration.names), symmetric(len(exploration.names), first, second, probability)
+    names = [name for group in exploration.groups for name in group[:_MAX_PER_GROUP]][:_MAX_HEATMAP_COLUMNS]
     if not names:
         return names, np.empty((0, 0))
-    return names, dependence_matrix(found.fitted.ensemble, found.fitted.generator.positions(names))
+    return names, dependence_matrix(
+        exploration.fitted.ensemble, exploration.fitted.generator.positions(names)
+    )
 
 
-def _pixels(values: Array) -> str:
+def _png_uri(values: Array) -> str:
     imsave(image := io.BytesIO(), values, cmap=COLORS, vmin=0, vmax=1, format="png", origin="upper")
     return f"data:image/png;base64,{_base64(image.getvalue())}"
 
 
 def _compact(pairs: pd.DataFrame, missed: pd.DataFrame) -> list[list[int]]:
-    """Whole numbers keep the page small: hundredths, and -1 for what is undefined."""
+    """Encode the pairs as whole numbers, to keep the page small: hundredths, and -1 if undefined."""
     numbers = pairs[["probability", "mi", "low", "high", "r_squared", "rank_r_squared"]]
     hundredths = (100 * numbers).round().clip(upper=1e6).fillna(-1)
     rows = pairs[["first", "second", "rows"]].join(hundredths).assign(missed=pairs.index.isin(missed.index))

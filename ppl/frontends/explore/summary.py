@@ -1,4 +1,4 @@
-"""An exploration as a screen or two of text."""
+"""Format an exploration as a screen or two of text for the terminal."""
 
 import shutil
 import textwrap
@@ -6,41 +6,43 @@ import textwrap
 import pandas as pd
 
 from ppl.frontends.display.terminal import as_table
-from ppl.frontends.display.text import fitting, listed, printable, short_names
+from ppl.frontends.display.text import count_that_fit, join_names, printable, short_names
 from ppl.frontends.explore.exploration import Exploration
 from ppl.inference import DUPLICATE, LEVEL, MIN_OVERLAP, THRESHOLD
 
-_SHOWN_PAIRS, _SHOWN_GROUPS, _SHOWN_DUPLICATES = 20, 8, 5
-_NARROWEST = 80
-_BETWEEN = " | "  # names often have commas
-_KEY = (
+_MAX_PAIRS, _MAX_GROUPS, _MAX_DUPLICATE_SETS = 20, 8, 5
+_MIN_WIDTH = 80
+_NAME_SEPARATOR = " | "  # names often have commas
+# Two normal variables with correlation r share -log(1 - r²) / 2 nats, which gives 0.14 and 0.83.
+_LEGEND = (
     f"probability: the share of the models in which the mutual information (MI) exceeds {THRESHOLD} nats.",
     "MI: 0.14 is as strong as a correlation of 0.5, and 0.83 as one of 0.9. rows: where both have a value.",
 )
 
 
-def digest(found: Exploration, title: str) -> str:
-    width = max(shutil.get_terminal_size((120, 24)).columns, _NARROWEST)
+def format_summary(exploration: Exploration, title: str) -> str:
+    """Return the strongest relationships, near-duplicates, groups and notes, at the terminal's width."""
+    width = max(shutil.get_terminal_size((120, 24)).columns, _MIN_WIDTH)
     sections = [
         [
-            _wrapped(f"{title}: {found.sizes}", width),
-            f"Fitted {found.facts['models']} models for {found.facts['iterations']} iterations.",
+            _wrapped(f"{title}: {exploration.sizes}", width),
+            f"Fitted {exploration.facts['models']} models for {exploration.facts['iterations']} iterations.",
         ],
-        _relationships(found, width),
+        _relationships(exploration, width),
         _sets(
             f"Near-duplicates, with a rank correlation of {DUPLICATE} or more",
-            found.duplicates,
-            _SHOWN_DUPLICATES,
+            exploration.duplicates,
+            _MAX_DUPLICATE_SETS,
             width,
         ),
-        _sets("Groups of related columns", found.groups, _SHOWN_GROUPS, width),
-        ["Notes", *(_wrapped(note, width, "- ") for note in found.notes)] if found.notes else [],
+        _sets("Groups of related columns", exploration.groups, _MAX_GROUPS, width),
+        ["Notes", *(_wrapped(note, width, "- ") for note in exploration.notes)] if exploration.notes else [],
     ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
 
-def _relationships(found: Exploration, width: int) -> list[str]:
-    best = found.highlights(_SHOWN_PAIRS)
+def _relationships(exploration: Exploration, width: int) -> list[str]:
+    best = exploration.highlights(_MAX_PAIRS)
     if best.empty:
         return ["No two columns are likely to be related."]
     numbers = pd.DataFrame(
@@ -55,18 +57,18 @@ def _relationships(found: Exploration, width: int) -> list[str]:
     table = as_table(pd.DataFrame({"column": first, "with": second}).join(numbers))
     if max(map(len, table.splitlines())) > width:
         table = _stacked(numbers, first, second, width)
-    total = len(found.likely)
+    total = len(exploration.likely)
     return [
         "Strongest relationships"
         + f" (a varied {len(best)} of the {total:,} likely pairs)" * (total > len(best)),
         table,
         "",
-        *(_wrapped(line, width) for line in _KEY),
+        *(_wrapped(line, width) for line in _LEGEND),
     ]
 
 
 def _stacked(numbers: pd.DataFrame, first: list[str], second: list[str], width: int) -> str:
-    """Long names stay whole if each has a line of its own."""
+    """Lay out the pairs with each name on a line of its own, so that long names are cut less."""
     indent = len(as_table(numbers).splitlines()[1]) + len("    with ")
     short = short_names(first + second, width - indent)
     head, rule, *rows = as_table(numbers.assign(columns=[short[name] for name in first])).splitlines()
@@ -74,15 +76,15 @@ def _stacked(numbers: pd.DataFrame, first: list[str], second: list[str], width: 
     return "\n".join([head, rule, *pairs])
 
 
-def _sets(heading: str, sets: list[list[str]], most: int, width: int) -> list[str]:
+def _sets(heading: str, sets: list[list[str]], limit: int, width: int) -> list[str]:
     if not sets:
         return []
-    lines = [heading + f" (the largest {most} of {len(sets):,})" * (len(sets) > most)]
-    for names in sets[:most]:
-        count = max(1, fitting(names, width - 6, _BETWEEN))
-        lines.append(f"{len(names):4d}  {listed(names[:count], width - 6, _BETWEEN)}")
+    lines = [heading + f" (the largest {limit} of {len(sets):,})" * (len(sets) > limit)]
+    for names in sets[:limit]:
+        count = max(1, count_that_fit(names, width - 6, _NAME_SEPARATOR))
+        lines.append(f"{len(names):4d}  {join_names(names[:count], width - 6, _NAME_SEPARATOR)}")
         if count < len(names):
-            lines.append(f"      {listed(names[count:], width - 20, _BETWEEN)}")
+            lines.append(f"      {join_names(names[count:], width - 20, _NAME_SEPARATOR)}")
     return lines
 
 

@@ -1,1 +1,1 @@
-"""The magics, their Tab completion, and the shell."""
+"""The IPython magics, their Tab completion, and the interactive shell. Start at `magics.py`."""

@@ -1,4 +1,4 @@
-"""Tab completion inside statements."""
+"""Complete keywords and names inside statements when Tab is pressed."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -21,16 +21,19 @@ from ppl.language import (
     unquote,
 )
 
-NAMES = ("ppl", "bql", "mml")
+MAGIC_NAMES = ("ppl", "bql", "mml")
 
-_CELL_MAGIC = re.compile(rf"\s*%%(?:{'|'.join(NAMES)})\s(.*)", re.DOTALL)
-_LINE_MAGIC = re.compile(rf"(?:.*=)??\s*%(?:{'|'.join(NAMES)})\s(.*)")
-_MOST = 500
+_CELL_MAGIC = re.compile(rf"\s*%%(?:{'|'.join(MAGIC_NAMES)})\s(.*)", re.DOTALL)
+_LINE_MAGIC = re.compile(rf"(?:.*=)??\s*%(?:{'|'.join(MAGIC_NAMES)})\s(.*)")
+_MAX_COMPLETIONS = 500
 
 
 @dataclass
 class Completer:
-    """With `bare`, statements need no magic before them."""
+    """An IPython matcher for keywords, for names in the database, and for Python variables after a colon.
+
+    With `bare`, as in the shell, it also completes statements that have no magic before them.
+    """
 
     catalog: Callable[[], Catalog]
     variables: Callable[[], dict[str, Any]]
@@ -39,12 +42,15 @@ class Completer:
     # Its priority is above that of IPython's own matchers, whose Python names it hides.
     @context_matcher(identifier="ppl", priority=1)
     def match(self, context: CompletionContext) -> SimpleMatcherResult:
+        """Return the completions at the cursor. There are none outside a statement."""
         line = context.text_until_cursor
         before = "\n".join([*context.full_text.split("\n")[: context.cursor_line], line])
         if magic := _CELL_MAGIC.match(before) or _LINE_MAGIC.match(line):
             return self._within(magic[1])
         if self.bare and before.isalpha():
-            return _result(before, [(word, "keyword") for word in _starting(STATEMENT_WORDS, before)], False)
+            return _result(
+                before, [(word, "keyword") for word in _with_prefix(STATEMENT_WORDS, before)], False
+            )
         if self.bare and starts_statement(before):
             return self._within(before)
         return _result("", [], False)
@@ -55,18 +61,18 @@ class Completer:
         if fragment.startswith("'") or "\n" in fragment:
             return _result("", [], False)  # IPython completes paths there
         if fragment.startswith(":"):
-            found = [(f":{name}", "variable") for name in _starting(self.variables(), fragment[1:])]
+            found = [(f":{name}", "variable") for name in _with_prefix(self.variables(), fragment[1:])]
         elif fragment.startswith('"'):
             found = [(quote(name, '"'), kind) for name, kind in self._names(unquote(fragment + '"'))]
         else:
             found = [(spell_name(name), kind) for name, kind in self._names(fragment)]
-            found += [(word, "keyword") for word in _starting(KEYWORDS, fragment)]
+            found += [(word, "keyword") for word in _with_prefix(KEYWORDS, fragment)]
         return _result(fragment, found, True)
 
     def _names(self, start: str) -> list[tuple[str, str]]:
         kinds: dict[str, str] = {}
         for kind, names in self._known():
-            for name in _starting(names, start):
+            for name in _with_prefix(names, start):
                 kinds.setdefault(name, kind)
         return list(kinds.items())
 
@@ -91,11 +97,11 @@ class Completer:
             yield "variable", [word.text for word in words if word.key not in KEYWORDS]
 
 
-def _starting(names: Any, start: str) -> list[str]:
+def _with_prefix(names: Any, start: str) -> list[str]:
     folded = start.casefold()
     return sorted(name for name in names if name.casefold().startswith(folded))
 
 
-def _result(fragment: str, found: list[tuple[str, str]], alone: bool) -> SimpleMatcherResult:
-    completions = [SimpleCompletion(text, type=kind) for text, kind in found[:_MOST]]
-    return {"completions": completions, "matched_fragment": fragment, "suppress": alone, "ordered": True}
+def _result(fragment: str, found: list[tuple[str, str]], exclusive: bool) -> SimpleMatcherResult:
+    completions = [SimpleCompletion(text, type=kind) for text, kind in found[:_MAX_COMPLETIONS]]
+    return {"completions": completions, "matched_fragment": fragment, "suppress": exclusive, "ordered": True}

@@ -1,4 +1,4 @@
-"""The user's DataFrames as tables.
+"""Let the statements in a notebook read the user's DataFrames as tables.
 
 A frame that a cell reads is copied in for that cell only. If a population or a view is made on it, the
 copy stays, and follows the frame until something else changes the table. A real table always wins.
@@ -21,19 +21,22 @@ _ENDS_SOURCES = {"SELECT", "WHERE", "GROUP", "HAVING", "ORDER", "SET", "VALUES",
 _BEFORE_A_TARGET = (["INSERT", "INTO"], ["DELETE", "FROM"], ["UPDATE"], ["ALTER", "TABLE"])
 
 
-class _Copy(NamedTuple):
+class _FrameCopy(NamedTuple):
     frame: pd.DataFrame  # as it was when copied
     fingerprint: str  # of the table then
 
 
-class Frames:
+class FrameTables:
+    """Copies DataFrames into one database as statements need them, and keeps lasting copies up to date."""
+
     def __init__(self, catalog: Catalog) -> None:
         self._catalog, self._database = catalog, catalog.database
-        self._followed: dict[str, _Copy] = {}
+        self._followed: dict[str, _FrameCopy] = {}
         self._reported: set[str] = set()
 
     @contextmanager
     def visible_to(self, statements: Sequence[Node], namespace: Mapping[str, Any]) -> Iterator[None]:
+        """Within the block, make tables of the DataFrames in `namespace` that `statements` read."""
         frames = {name: value for name, value in namespace.items() if isinstance(value, pd.DataFrame)}
         for followed in self._followed.keys() & frames:
             self._follow(followed, frames[followed])
@@ -45,7 +48,7 @@ class Frames:
             yield
 
     def _needed(self, statements: Sequence[Node], frames: Mapping[str, pd.DataFrame]) -> dict[str, bool]:
-        """The frames to copy, and whether each copy must outlast the cell."""
+        """Return the names of the frames to copy, each with whether its copy must outlast the cell."""
         made = {
             statement.name.text.casefold()
             for statement in statements
@@ -56,8 +59,8 @@ class Frames:
             for table in self._tables_in(statement):
                 name = table.text if table.text in frames else Namespace(frames, "").find(table.text)
                 if name is not None and name.casefold() not in made and not self._is_table(name):
-                    lasting[name] = lasting.get(name, False) or _lasts(statement)
-                    if _target(statement) == table.text and not lasting[name]:
+                    lasting[name] = lasting.get(name, False) or _needs_lasting_table(statement)
+                    if _changed_table(statement) == table.text and not lasting[name]:
                         raise Error(
                             f"{name} is a DataFrame, which statements can only read. Make a table of it "
                             f"with CREATE TABLE t FROM :{name}.",
@@ -68,17 +71,17 @@ class Frames:
     def _is_table(self, name: str) -> bool:
         table = Namespace(self._database.table_names(), "").find(name)
         if table is not None and name not in self._followed:
-            self._report(name, f"The table {table} is used, not the DataFrame of that name.")
+            self._warn_once(name, f"The table {table} is used, not the DataFrame of that name.")
         return table is not None
 
     def _copy(self, name: str, frame: pd.DataFrame, lasts: bool) -> None:
         self._database.create_table(name, read_table(frame), temporary=not lasts)
         if lasts:
-            self._followed[name] = _Copy(frame.copy(), self._fingerprint(name))
+            self._followed[name] = _FrameCopy(frame.copy(), self._fingerprint(name))
 
     def _release(self, name: str, for_population: bool) -> None:
-        """Drop the copy, also if the population that it was kept for could not be made."""
-        if name not in self._followed or (for_population and not self._modeled(name)):
+        """Drop a temporary copy, or a lasting one whose population could not be made."""
+        if name not in self._followed or (for_population and not self._population_variables(name)):
             self._followed.pop(name, None)
             self._database.query(f"DROP TABLE IF EXISTS {quote_name(name)}")
 
@@ -89,14 +92,14 @@ class Frames:
             try:
                 self._renew(name, frame)
             except Error as reason:
-                self._report(
+                self._warn_once(
                     name, f"The DataFrame {name} has changed, but its table stays as it is. {reason}"
                 )
 
     def _renew(self, name: str, frame: pd.DataFrame) -> None:
         if self._fingerprint(name) != self._followed[name].fingerprint:
             raise Error("The table has changes of its own.")
-        if lost := sorted(set().union(*self._modeled(name)) - set(read_table(frame).columns)):
+        if lost := sorted(set().union(*self._population_variables(name)) - set(read_table(frame).columns)):
             raise Error(f"The frame lacks the variable {lost[0]!r}.")
         with self._catalog.transaction():
             self._database.query(f"DROP TABLE {quote_name(name)}")
@@ -104,14 +107,14 @@ class Frames:
         self._reported.discard(name)
         warn(f"The DataFrame {name} has changed, so the table {name} now holds its {len(frame):,} rows.")
 
-    def _modeled(self, table: str) -> list[list[str]]:
-        """The variables of each population on this table."""
+    def _population_variables(self, table: str) -> list[list[str]]:
+        """Return the variables of each population on this table."""
         return [list(found.stattypes) for found in self._catalog.populations.values() if found.table == table]
 
     def _fingerprint(self, table: str) -> str:
         return self._database.fingerprint(table, self._database.column_names(table))
 
-    def _report(self, name: str, message: str) -> None:
+    def _warn_once(self, name: str, message: str) -> None:
         if name not in self._reported:
             self._reported.add(name)
             warn(f"{message} To use the frame, copy it with CREATE TABLE other FROM :{name}.")
@@ -125,12 +128,12 @@ class Frames:
                 case st.Describe(None, name) | st.ModelReference(name) if not models.find(name.text):
                     yield name  # for a reference, so that the error says how to model a table
                 case st.Sql():
-                    yield from map(Name, _sources(node))
-        if target := _target(statement):
+                    yield from map(Name, _source_tables(node))
+        if target := _changed_table(statement):
             yield Name(target)
 
 
-def _keys(statement: Node) -> list[str]:
+def _upper_case_words(statement: Node) -> list[str]:
     pieces = statement.pieces if isinstance(statement, st.Sql) else ()
     return [piece.upper() if isinstance(piece, str) else "" for piece in pieces]
 
@@ -139,9 +142,9 @@ def _name(piece: Any) -> str:
     return "" if not isinstance(piece, str) else unquote(piece) if piece.startswith('"') else piece
 
 
-def _sources(query: st.Sql) -> Iterator[str]:
-    """The words that stand where a table can."""
-    keys, among_sources = _keys(query), [False]  # one flag for each open parenthesis
+def _source_tables(query: st.Sql) -> Iterator[str]:
+    """Yield the words of a query that stand where a table's name can."""
+    keys, among_sources = _upper_case_words(query), [False]  # one flag for each open parenthesis
     for before, key, piece in zip(["", *keys], keys, query.pieces, strict=False):
         if key == "(":
             among_sources.append(False)
@@ -153,19 +156,19 @@ def _sources(query: st.Sql) -> Iterator[str]:
             yield _name(piece)
 
 
-def _target(statement: Node) -> str | None:
-    """The table that a statement changes."""
+def _changed_table(statement: Node) -> str | None:
+    """Return the name of the table that a statement changes, if any."""
     if isinstance(statement, st.Sql):
         for words in _BEFORE_A_TARGET:
-            if _keys(statement)[:-1][: len(words)] == words:
+            if _upper_case_words(statement)[:-1][: len(words)] == words:
                 return _name(statement.pieces[len(words)])
     return None
 
 
 def _is_view(statement: Node) -> bool:
-    keys = _keys(statement)
+    keys = _upper_case_words(statement)
     return keys[:1] == ["CREATE"] and "VIEW" in keys[:5]
 
 
-def _lasts(statement: Node) -> bool:
+def _needs_lasting_table(statement: Node) -> bool:
     return isinstance(statement, st.CreatePopulation) or _is_view(statement)

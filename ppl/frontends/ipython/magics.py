@@ -1,4 +1,4 @@
-"""`%ppl` and `%%ppl`."""
+"""The magics `%ppl` and `%%ppl`, which run statements in IPython and Jupyter."""
 
 import argparse
 import re
@@ -13,13 +13,15 @@ from IPython.utils.process import arg_split
 from ppl.errors import Error
 from ppl.frontends.api.connection import Connection, connect
 from ppl.frontends.display.terminal import plain_warnings
-from ppl.frontends.ipython.completion import NAMES, Completer
-from ppl.frontends.ipython.frames import Frames
+from ppl.frontends.ipython.completion import MAGIC_NAMES, Completer
+from ppl.frontends.ipython.frames import FrameTables
 from ppl.interpreter import run_script
 from ppl.language import parse
 
 
-class _Options(argparse.ArgumentParser):
+class _MagicOptionParser(argparse.ArgumentParser):
+    """The parser of a magic's options, such as `--to`."""
+
     def __init__(self) -> None:
         super().__init__(prog="%ppl", add_help=False, allow_abbrev=False)
         source = self.add_mutually_exclusive_group()
@@ -29,11 +31,14 @@ class _Options(argparse.ArgumentParser):
         self.add_argument("--to", metavar="VARIABLE")
 
     def error(self, message: str) -> NoReturn:
+        """Raise `Error` with the usage, where argparse would exit the process."""
         raise Error(f"{message[0].upper()}{message[1:]}.\n{self.format_usage().strip()}")
 
 
 @magics_class
 class PplMagics(Magics):
+    """The magics of one IPython shell, and the connection that they work on."""
+
     shell: InteractiveShell
 
     def __init__(self, shell: InteractiveShell) -> None:
@@ -42,10 +47,11 @@ class PplMagics(Magics):
         self.completer = Completer(lambda: self.connection._catalog, self.variables)
 
     def use(self, connection: Connection) -> None:
-        self.connection, self._frames = connection, Frames(connection._catalog)
+        """Run all later statements on this connection."""
+        self.connection, self._frames = connection, FrameTables(connection._catalog)
 
     def variables(self) -> dict[str, Any]:
-        """The user's own, without those that IPython provides."""
+        """Return the user's Python variables by name, without those that IPython provides."""
         hidden = self.shell.user_ns_hidden
         return {
             name: value
@@ -78,7 +84,7 @@ class PplMagics(Magics):
     def _call(self, line: str, cell: str | None, local_ns: Any) -> Any:
         variables = self.variables() | ({} if local_ns is self.shell.user_ns else dict(local_ns or {}))
         has_options = re.match(r"\s*--\w", line)
-        options = _Options().parse_args(_words(line) if has_options else [])
+        options = _MagicOptionParser().parse_args(_split_arguments(line) if has_options else [])
         if options.to is not None and (cell is None or not options.to.isidentifier()):
             raise Error("--to takes a variable's name, after %%ppl. On one line, write result = %ppl ...")
         self._choose_connection(options, variables)
@@ -103,7 +109,7 @@ class PplMagics(Magics):
             self.use(connection)
 
     def _run(self, text: str, variables: dict[str, Any]) -> pd.DataFrame | None:
-        """Results before the last are displayed as they come."""
+        """Run the statements, display each result before the last as it comes, and return the last."""
         statements, result = parse(text), None
         with self._frames.visible_to(statements, variables):
             for number, result in enumerate(run_script(self.connection._catalog, text, variables), 1):
@@ -113,24 +119,24 @@ class PplMagics(Magics):
 
 
 def load(shell: InteractiveShell) -> PplMagics:
-    """Loading again keeps the connection, and so its tables and models."""
+    """Register the magics and their completion once, and return them. Loading again keeps the connection."""
     manager: Any = shell.magics_manager
     if PplMagics.__name__ not in manager.registry:
         magics: Any = PplMagics(shell)
         shell.register_magics(magics)
-        for alias in NAMES:
+        for alias in MAGIC_NAMES:
             manager.register_function(magics.ppl, "line_cell", alias)
         shell.Completer.custom_matchers.append(magics.completer.match)
     return manager.registry[PplMagics.__name__]
 
 
 def hide_traceback(error: Error | KeyboardInterrupt) -> None:
-    """IPython then shows only the message. Code that catches the exception sees no difference."""
+    """Make IPython show only the error's message. Code that catches the error sees no difference."""
     message = f"error: {error}" if isinstance(error, Error) else "Interrupted."
     vars(error)["_render_traceback_"] = message.splitlines
 
 
-def _words(line: str) -> list[str]:
+def _split_arguments(line: str) -> list[str]:
     """Split as a shell would, but keep the backslashes of Windows paths."""
     words = arg_split(line, posix=False, strict=False)
     return [word[1:-1] if word[0] == word[-1] in "'\"" else word for word in words]

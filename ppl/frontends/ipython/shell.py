@@ -1,4 +1,4 @@
-"""Bare `ppl`: IPython, in which statements need no magic before them."""
+"""The interactive shell: IPython, in which statements need no magic before them."""
 
 import keyword
 import re
@@ -24,12 +24,17 @@ Python works too: db is the connection, _ is the last result, and DataFrames are
     WHERE name0 < name1 ORDER BY mi DESC LIMIT 10;
 """
 _TWO_WORDS = re.compile(r"\s*[A-Z]{3,} +(?:\* +FROM\b|(\w+))")
-_WIDEST_CELL = 120
+_MAX_CELL_WIDTH = 120
 
 
 class Shell(TerminalInteractiveShell):
+    """An IPython terminal that knows when a statement of several lines has ended."""
+
     def check_complete(self, code: str) -> tuple[str, str]:
-        """A semicolon ends a statement, as does an empty line. In brackets or quotes it takes two."""
+        """Tell IPython whether Enter runs the input or continues it.
+
+        A semicolon ends a statement, as does an empty line. Inside brackets or quotes it takes two of those.
+        """
         if not _is_statement(code):
             return super().check_complete(code)
         empty_lines = code[len(code.rstrip()) :].count("\n")
@@ -38,6 +43,7 @@ class Shell(TerminalInteractiveShell):
 
 
 def run_shell(db: ppl.Connection) -> None:
+    """Run the shell on this connection until the user leaves it."""
     app = TerminalIPythonApp.instance(interactive_shell_class=Shell)
     app.initialize(argv=["--no-banner", "--no-confirm-exit"])
     print(_BANNER.format(version=version("cmi-ppl")), end="")
@@ -48,12 +54,12 @@ def run_shell(db: ppl.Connection) -> None:
     shell.input_transformers_cleanup.append(_as_magic)
     shell.set_custom_exc((ppl.Error,), _show_briefly)
     magics.completer.bare = True
-    with pd.option_context("display.max_colwidth", _WIDEST_CELL):
+    with pd.option_context("display.max_colwidth", _MAX_CELL_WIDTH):
         app.start()
 
 
 def _is_statement(text: str) -> bool:
-    """A misspelt first word counts too, so that the error is this language's and not Python's."""
+    """Tell a statement from Python. One with a misspelt first word counts, to get our error message."""
     words = _TWO_WORDS.match(text)
     return starts_statement(text) or (words is not None and not keyword.iskeyword(words[1]))
 

@@ -1,1 +1,4 @@
-"""Pictures. Importing any module here imports matplotlib, so callers do that only when they draw."""
+"""The plots of `Model`, `Posterior` and the report. Start at `canvas.py`, which they all use.
+
+Importing any module here imports matplotlib, which is slow, so callers do that only when they draw.
+"""

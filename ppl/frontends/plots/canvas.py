@@ -1,4 +1,4 @@
-"""What all the pictures share."""
+"""The colours and the helpers for Axes that all plots share."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
 def axes(ax: Axes | None, width: float = 6.0, height: float = 4.0) -> Axes:
-    """The caller's Axes, or else a new figure of this many inches. Only that needs pyplot."""
+    """Return the caller's Axes, or else those of a new pyplot figure with this size in inches."""
     if ax is None:
         from matplotlib import pyplot
 
@@ -24,8 +24,10 @@ def axes(ax: Axes | None, width: float = 6.0, height: float = 4.0) -> Axes:
 
 
 def size_in_points(ax: Axes) -> tuple[float, float]:
+    """Return the width and height of the Axes in points, the unit of font sizes."""
     return ax.bbox.width * 72 / ax.figure.dpi, ax.bbox.height * 72 / ax.figure.dpi
 
 
 def open_frame(ax: Axes) -> None:
+    """Hide the top and right edges of the Axes."""
     ax.spines[["top", "right"]].set_visible(False)

@@ -1,4 +1,4 @@
-"""A composite as a graph that runs from left to right: parameters, models and their variables."""
+"""Draw a generator's clauses as a graph from left to right: parameters, GPMs and variables."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from ppl.frontends.display.text import shortened
+from ppl.frontends.display.text import shorten
 from ppl.frontends.plots.canvas import GRAY, LITERAL, axes, size_in_points
 from ppl.inference import ConditionalPart, GpmPart
 from ppl.interpreter import Generator
@@ -19,36 +19,37 @@ _STYLES: dict[str, dict[str, Any]] = {
     "parameter": {"facecolor": "white", "edgecolor": GRAY, "linestyle": "--"},
 }
 _NAME_WIDTH = 28
-_NAMES_IN_A_NODE = 6
-_FONT = 10
-_CHARACTER, _LINE = 0.62, 1.25  # width and height, in units of the font size
+_MAX_NAMES_PER_NODE = 6
+_FONT_SIZE = 10
+_CHARACTER_WIDTH, _LINE_HEIGHT = 0.62, 1.25  # in units of the font size
 _GAP = (5.5, 2.2)  # between layers and between nodes, in the same units
 
 _Point = tuple[tuple[float, float], Any]  # with its coordinate system: "data", or a node's text
 
 
 @dataclass(eq=False)
-class _Node:
-    """One with no kind is a bend, which keeps a lane free for an edge that skips a layer."""
+class _GraphNode:
+    """A box in the graph. One with no kind is a bend, which keeps room for an edge that skips a layer."""
 
     lines: list[str]
     kind: str | None
-    parents: list["_Node"] = field(default_factory=list)
+    parents: list["_GraphNode"] = field(default_factory=list)
     layer: int = 0
     y: float = 0
 
 
 def draw_graph(ax: Axes | None, generator: Generator) -> Axes:
+    """Draw the generator's graph in layers, with a font that fits the Axes, and return them."""
     layers = _layers(_nodes(generator))
     widths = np.array([max(len(line) for node in layer for line in node.lines) for layer in layers])
-    widths = widths * _CHARACTER + _GAP[0]
+    widths = widths * _CHARACTER_WIDTH + _GAP[0]
     width, height = widths.sum(), max(map(_stack, layers))
-    ax = axes(ax, max(4, width * _FONT / 72 + 0.3), max(2, height * _FONT / 72 + 0.8))
-    font = min(_FONT, *(1.2 * np.array(size_in_points(ax)) / (width, height)))
+    ax = axes(ax, max(4, width * _FONT_SIZE / 72 + 0.3), max(2, height * _FONT_SIZE / 72 + 0.8))
+    font = min(_FONT_SIZE, *(1.2 * np.array(size_in_points(ax)) / (width, height)))
     ax.set(xlim=(0, width), ylim=(height / 2, -height / 2))
     ax.set_axis_off()
     entry: _Point
-    exits: dict[_Node, _Point] = {}
+    exits: dict[_GraphNode, _Point] = {}
     for layer, x, room in zip(layers, np.cumsum(widths) - widths / 2, widths, strict=True):
         for node in layer:
             if node.kind is None:
@@ -73,19 +74,19 @@ def draw_graph(ax: Axes | None, generator: Generator) -> Axes:
     return ax
 
 
-def _nodes(generator: Generator) -> list[_Node]:
-    """Each after its parents. Variables that play the same role share a node."""
-    spec, nodes = generator.spec, list[_Node]()
-    holder: dict[str, _Node] = {}
-    models = [part for part in spec.parts if isinstance(part, GpmPart)]
+def _nodes(generator: Generator) -> list[_GraphNode]:
+    """Build the nodes, each after its parents. Variables that play the same role share a node."""
+    spec, nodes = generator.spec, list[_GraphNode]()
+    node_of: dict[str, _GraphNode] = {}
+    gpm_parts = [part for part in spec.parts if isinstance(part, GpmPart)]
     readers = [
         *(conditional.variables for conditional in spec.conditionals),
-        *(frozenset(part.inputs) for part in models),
+        *(frozenset(part.inputs) for part in gpm_parts),
     ]
 
-    def add(names: list[str], lines: list[str], kind: str, parents: list[_Node]) -> _Node:
-        nodes.append(_Node(lines, kind, list(dict.fromkeys(parents))))
-        holder.update(dict.fromkeys(names, nodes[-1]))
+    def add(names: list[str], lines: list[str], kind: str, parents: list[_GraphNode]) -> _GraphNode:
+        nodes.append(_GraphNode(lines, kind, list(dict.fromkeys(parents))))
+        node_of.update(dict.fromkeys(names, nodes[-1]))
         return nodes[-1]
 
     def kind_of(name: str) -> str:
@@ -93,7 +94,7 @@ def _nodes(generator: Generator) -> list[_Node]:
             return "parameter"
         return "column" if name in generator.snapshot.codecs else "latent"
 
-    def add_variables(names: tuple[str, ...], parents: list[_Node]) -> None:
+    def add_variables(names: tuple[str, ...], parents: list[_GraphNode]) -> None:
         roles: dict[tuple[Any, ...], list[str]] = {}
         for name in names:
             roles.setdefault((kind_of(name), *(name in read for read in readers)), []).append(name)
@@ -103,38 +104,38 @@ def _nodes(generator: Generator) -> list[_Node]:
     add_variables(tuple(name for name in spec.names if name in spec.unmodeled), [])
     for part in (*map(ConditionalPart, spec.priors), *spec.parts):
         if isinstance(part, GpmPart):
-            model = add([], _lines([part.label]), "model", [holder[name] for name in part.inputs])
-            add_variables(part.outputs, [model])
+            gpm_node = add([], _lines([part.label]), "model", [node_of[name] for name in part.inputs])
+            add_variables(part.outputs, [gpm_node])
         else:
             name, parents = (
                 part.conditional.name,
-                [holder[name] for name in sorted(part.conditional.variables)],
+                [node_of[name] for name in sorted(part.conditional.variables)],
             )
             add([name], _lines([name, f"~ {part.label}"]), kind_of(name), parents)
     return nodes
 
 
 def _lines(names: list[str]) -> list[str]:
-    shown = names if len(names) <= _NAMES_IN_A_NODE else names[: _NAMES_IN_A_NODE - 1]
+    shown = names if len(names) <= _MAX_NAMES_PER_NODE else names[: _MAX_NAMES_PER_NODE - 1]
     more = [f"and {len(names) - len(shown):,} more"] * (len(shown) < len(names))
-    return [shortened(name, _NAME_WIDTH) for name in shown] + more
+    return [shorten(name, _NAME_WIDTH) for name in shown] + more
 
 
-def _layers(nodes: list[_Node]) -> list[list[_Node]]:
-    """Edges join neighbouring layers only. A node with no parents waits until it is needed."""
+def _layers(nodes: list[_GraphNode]) -> list[list[_GraphNode]]:
+    """Arrange the nodes in layers, with bends added so that edges join neighbouring layers only."""
     for node in nodes:
         node.layer = max((parent.layer + 1 for parent in node.parents), default=0)
     for node in nodes:
         if not node.parents:
             node.layer = min((child.layer - 1 for child in nodes if node in child.parents), default=0)
-    layers: list[list[_Node]] = [[] for _ in range(max(node.layer for node in nodes) + 1)]
-    bends: dict[_Node, _Node] = {}
+    layers: list[list[_GraphNode]] = [[] for _ in range(max(node.layer for node in nodes) + 1)]
+    bends: dict[_GraphNode, _GraphNode] = {}
     for node in nodes:
         layers[node.layer].append(node)
         for position, parent in enumerate(node.parents):
             while parent.layer < node.layer - 1:
                 if parent not in bends:
-                    bends[parent] = _Node([""], None, [parent], parent.layer + 1)
+                    bends[parent] = _GraphNode([""], None, [parent], parent.layer + 1)
                     layers[parent.layer + 1].append(bends[parent])
                 parent = bends[parent]
             node.parents[position] = parent
@@ -145,9 +146,9 @@ def _layers(nodes: list[_Node]) -> list[list[_Node]]:
     return layers
 
 
-def _stack(layer: list[_Node]) -> float:
+def _stack(layer: list[_GraphNode]) -> float:
     """Place the nodes one under another, centred on 0, and return their height."""
-    heights = np.array([len(node.lines) * _LINE + _GAP[1] for node in layer])
+    heights = np.array([len(node.lines) * _LINE_HEIGHT + _GAP[1] for node in layer])
     for node, y in zip(layer, np.cumsum(heights) - heights / 2 - heights.sum() / 2, strict=True):
         node.y = y
     return float(heights.sum())

@@ -1,4 +1,4 @@
-"""The clustered matrix of the probabilities of dependence."""
+"""Draw the probabilities of dependence between variables as a clustered heatmap."""
 
 from collections.abc import Sequence
 
@@ -12,13 +12,16 @@ from ppl.inference import THRESHOLD, clusters
 
 COLORS = "Blues"
 _LABEL_WIDTH = 36
-_SMALLEST_FONT, _GROUP_FONT, _LARGEST_FONT = 5, 7, 10
-_ROOM_FOR_A_NUMBER = 24  # points
+_MIN_FONT, _GROUP_FONT, _MAX_FONT = 5, 7, 10
+_MIN_CELL_FOR_NUMBER = 24  # points
 _SHARE_FOR_CELLS = 0.8  # of the Axes, before the layout has made room for the labels
 
 
 def draw_heatmap(ax: Axes | None, names: Sequence[str], probabilities: Array) -> Axes:
-    """Every column is named if there is room. Otherwise each group is, by its most connected member."""
+    """Draw a (variables, variables) matrix of probabilities, with related variables side by side.
+
+    Every variable is named if there is room. Otherwise each group is, by its most connected member.
+    """
     short = list(short_names(names, _LABEL_WIDTH).values())
     side = min(2.6 + 0.14 * len(names), 9) + 0.075 * max(map(len, short))
     ax = axes(ax, side + 1, side)
@@ -28,12 +31,12 @@ def draw_heatmap(ax: Axes | None, names: Sequence[str], probabilities: Array) ->
     image = ax.imshow(cells, cmap=COLORS, vmin=0, vmax=1, interpolation="none")
     ax.figure.colorbar(image, ax=ax, shrink=0.6, aspect=30, label=f"P(MI > {THRESHOLD})")
     cell = _SHARE_FOR_CELLS * min(size_in_points(ax)) / len(names)
-    if cell >= _SMALLEST_FONT:
+    if cell >= _MIN_FONT:
         labels = dict(enumerate(short[index] for index in order))
-        font = min(cell, _LARGEST_FONT)
+        font = min(cell, _MAX_FONT)
         rotation = 0 if 0.7 * font * max(map(len, short)) < cell else 90
         ax.set_xticks(list(labels), labels.values(), size=font, rotation=rotation, **LITERAL)
-        for (row, column), value in np.ndenumerate(cells if cell >= _ROOM_FOR_A_NUMBER else []):
+        for (row, column), value in np.ndenumerate(cells if cell >= _MIN_CELL_FOR_NUMBER else []):
             color = "white" if value > 0.6 else "black"
             ax.text(column, row, f"{value:.2f}", ha="center", va="center", size=8, color=color)
     else:
@@ -47,7 +50,10 @@ def draw_heatmap(ax: Axes | None, names: Sequence[str], probabilities: Array) ->
 
 
 def group_labels(names: Sequence[str], groups: list[Array], matrix: Array, gap: float) -> dict[int, str]:
-    """By row, at least `gap` rows apart. Large groups choose first."""
+    """Return a label for the middle row of each group: its most connected member, and a count of the rest.
+
+    Labels stay at least `gap` rows apart. Where they would not, the larger group keeps its label.
+    """
     labels: dict[int, str] = {}
     ends = np.cumsum([len(group) for group in groups])
     for group, end in sorted(zip(groups, ends, strict=True), key=lambda pair: -len(pair[0])):

@@ -1,4 +1,4 @@
-"""How one variable lies along an axis: as labels, as dates, or as numbers on a scale that spreads them."""
+"""Choose how a variable lies along an axis: as labels, as dates, or on a linear or logarithmic scale."""
 
 import textwrap
 from typing import Any
@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from ppl.contract import Array, StatType
 from ppl.data import Codec
-from ppl.frontends.display.text import short_names, shortened
+from ppl.frontends.display.text import short_names, shorten
 from ppl.frontends.plots.canvas import LITERAL
 
 _MAX_LABELS = 10
@@ -17,13 +17,14 @@ _LABEL_WIDTH = 16
 _TITLE_WIDTH = 38
 _SLANTED: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
 _JITTER = 0.3
-_WORTH_A_LOG = 3  # times more of the axis for the middle half of the values
-_CROWDED = 0.08  # of a linear axis, for the same half
 _MAX_BINS = 40
+# An axis turns logarithmic if the middle half of the values fills less than _CROWDED_SHARE of a linear one,
+# and would fill _MIN_LOG_GAIN times as much. Both are judgments of what is legible, with no tuning recorded.
+_CROWDED_SHARE, _MIN_LOG_GAIN = 0.08, 3
 
 
-class Scale:
-    """`values` are encoded, have no NaN, and settle the choice."""
+class AxisScale:
+    """The axis of one variable, chosen to suit `values`, which are encoded and have no NaN."""
 
     def __init__(self, codec: Codec, values: Array) -> None:
         self._codec, self._values = codec, values
@@ -33,19 +34,23 @@ class Scale:
             self._shown = np.sort(np.argsort(-counts, kind="stable")[:_MAX_LABELS])
 
     def positions(self, values: Array) -> Array:
+        """Convert encoded values to coordinates on the axis. The rarest labels share the last place."""
         if self.is_nominal:
             places = np.full(len(self._codec.variable.labels), len(self._shown), dtype=float)
             places[self._shown] = np.arange(len(self._shown))
             return places[values.astype(np.intp)]
         return values + dates.date2num(np.datetime64("1970-01-01")) if self._codec.time_step else values
 
-    def scattered(self, values: Array, rng: np.random.Generator) -> Array:
-        """Positions, moved a little where many would coincide."""
+    def jittered_positions(self, values: Array, rng: np.random.Generator) -> Array:
+        """Return `positions`, with jitter added if the variable has so few values that points coincide."""
         is_coarse = self.is_nominal or (self._is_whole and np.ptp(self._values) < _MAX_LABELS)
         return self.positions(values) + is_coarse * rng.uniform(-_JITTER, _JITTER, len(values))
 
     def bins(self, ax: Axes, rows: int) -> Array:
-        """Edges that are evenly spaced on the x axis, once it is set up. Whole numbers stay in the middle."""
+        """Return the edges of a histogram of `rows` rows, evenly spaced on the x axis after `set_up`.
+
+        On a linear axis, no edge falls on a value of a variable that has only whole numbers.
+        """
         low, high = self.positions(self._values).min(), self.positions(self._values).max()
         count = min(_MAX_BINS, 5 + int(rows**0.5))
         if self.is_nominal:
@@ -59,8 +64,9 @@ class Scale:
         return np.concatenate([[low], edges[1:-1], [high]])
 
     def set_up(self, ax: Axes, side: str) -> None:
+        """Set the title, scale and ticks of the axis that `side` names: "x" or "y"."""
         axis = ax.xaxis if side == "x" else ax.yaxis
-        title = textwrap.fill(shortened(self._codec.variable.name, 2 * _TITLE_WIDTH), _TITLE_WIDTH)
+        title = textwrap.fill(shorten(self._codec.variable.name, 2 * _TITLE_WIDTH), _TITLE_WIDTH)
         axis.set_label_text(title, **LITERAL)
         if self.is_nominal:
             labels = self._labels()
@@ -91,7 +97,7 @@ class Scale:
         return [short[text] for text in texts] + [f"({others:,} more)"] * (others > 0)
 
     def _linear_unit(self) -> float | None:
-        """The size below which a logarithmic scale turns linear, or None if it would not help."""
+        """Return the size below which a logarithmic scale turns linear, or None if it would not help."""
         distinct = np.unique(self._values)
         sizes = np.abs(distinct[distinct != 0])
         if len(distinct) < _MAX_LABELS or sizes.max() < 30 * sizes.min():
@@ -101,4 +107,4 @@ class Scale:
             np.ptp(np.quantile(values, [0.25, 0.75])) / np.ptp(values)
             for values in (distinct, np.arcsinh(distinct / unit))
         )
-        return float(unit) if plain < _CROWDED and warped > _WORTH_A_LOG * plain else None
+        return float(unit) if plain < _CROWDED_SHARE and warped > _MIN_LOG_GAIN * plain else None

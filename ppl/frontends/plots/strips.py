@@ -1,4 +1,4 @@
-"""Posteriors side by side: a strip for each, with a dot for each model."""
+"""Draw posteriors for comparison: a horizontal strip for each, with a dot for each posterior draw."""
 
 import textwrap
 
@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ppl.contract import Array
-from ppl.frontends.display.text import shortened
+from ppl.frontends.display.text import shorten
 from ppl.frontends.plots.canvas import GRAY, LITERAL, axes, open_frame
 
 _STRIP = "ppl-posterior"
@@ -14,6 +14,7 @@ _GOLDEN_RATIO = (5**0.5 - 1) / 2  # its multiples spread neighbours evenly, with
 
 
 def draw_posterior(ax: Axes | None, samples: Array, interval: tuple[float, float], label: str) -> Axes:
+    """Add a strip of `samples`, with their mean and `interval`, below any that the Axes already have."""
     ax = axes(ax, 8, 3)
     row = sum(artist.get_gid() == _STRIP for artist in ax.collections)
     labels = [text.get_text() for text in ax.get_yticklabels()][:row]
@@ -25,7 +26,7 @@ def draw_posterior(ax: Axes | None, samples: Array, interval: tuple[float, float
         ax.plot(finite.mean(), row + 0.3, "D", color=color, markersize=5)
     place = ax.get_yaxis_transform()
     ax.text(1.01, row, _remark(samples), transform=place, va="center", size=8, color=GRAY)
-    ax.set_yticks(range(row + 1), [*labels, textwrap.fill(shortened(label, 100), 34)], **LITERAL)
+    ax.set_yticks(range(row + 1), [*labels, textwrap.fill(shorten(label, 100), 34)], **LITERAL)
     ax.set_ylim(row + 0.55, -0.55)
     # From 0, and never so narrow that Monte Carlo noise fills the picture.
     highest = max(0.05, ax.dataLim.x1)
@@ -37,7 +38,7 @@ def draw_posterior(ax: Axes | None, samples: Array, interval: tuple[float, float
 
 
 def _remark(samples: Array) -> str:
-    """The mean, and how many dots lie on top of each other at 0 or are off the page."""
+    """Word the mean, and the numbers of dots that coincide at 0 or are infinite and so not drawn."""
     remarks = [f"mean {samples.mean():.3f}"] if np.isfinite(samples).all() and samples.any() else []
     for value, word in ((0, "exactly 0"), (np.inf, "infinite")):
         if count := np.count_nonzero(samples == value):

@@ -1,18 +1,19 @@
-"""The path of each chain."""
+"""Draw trace plots: the path of each Markov chain over its iterations."""
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ppl.errors import Error
-from ppl.frontends.display.text import shortened
+from ppl.frontends.display.text import shorten
 from ppl.frontends.plots.canvas import LITERAL, axes, open_frame
 from ppl.interpreter import FittedModel
 
-_WARM_UP = 0.1  # this share of the iterations may run off the picture
+_WARM_UP = 0.1  # the first iterations, as a share, which may run off the plot so that the rest is legible
 
 
 def draw_traces(ax: Axes | None, fitted: FittedModel, parameter: str | None) -> Axes:
+    """Draw each chain's value of `parameter`, or its log joint density if that is None, with R-hat."""
     generator = fitted.generator
     name = None if parameter is None else generator.parameters[parameter]
     column = 0 if name is None else 1 + generator.parameters.names.index(name)
@@ -31,7 +32,7 @@ def draw_traces(ax: Axes | None, fitted: FittedModel, parameter: str | None) -> 
         ax.set_ylim(settled.min() - 0.3 * spread, settled.max() + 0.1 * spread)
     ax.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10], integer=True))
     ax.set_xlabel("iteration")
-    ax.set_ylabel(shortened(name or "log joint density", 40), **LITERAL)
+    ax.set_ylabel(shorten(name or "log joint density", 40), **LITERAL)
     r_hat = list(generator.ensemble.diagnose().r_hat.values())[column]
     title = f"{len(chains)} chain{'s' * (len(chains) > 1)}" + f", R-hat {r_hat:.2f}" * (not np.isnan(r_hat))
     ax.set_title(title, loc="right", size=9)

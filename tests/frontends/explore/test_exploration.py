@@ -9,7 +9,7 @@ import pytest
 import ppl
 from ppl.frontends.explore.exploration import Exploration
 from ppl.frontends.explore.report import write_report
-from ppl.frontends.explore.summary import digest
+from ppl.frontends.explore.summary import format_summary
 from tests.frontends.table import HOSTILE, PRICE, fit
 
 COPIES = [
@@ -39,7 +39,7 @@ def named(pairs):
 
 @pytest.fixture(scope="module")
 def found(fitted):
-    return Exploration.of(fitted, "p", ["<b>a warning</b>"])
+    return Exploration.from_population(fitted, "p", ["<b>a warning</b>"])
 
 
 @pytest.fixture(scope="module")
@@ -62,7 +62,7 @@ def test_groups_and_the_relation_that_correlation_misses(found):
 
 
 def test_near_duplicates_do_not_crowd_out_the_rest(crowded):
-    found = Exploration.of(crowded, "p", [])
+    found = Exploration.from_population(crowded, "p", [])
     assert list(map(set, found.duplicates)) == [set(COPIES)]
     assert len(shown := named(found.highlights(20))) == 2 and {"rain", "crop"} in shown
 
@@ -70,8 +70,8 @@ def test_near_duplicates_do_not_crowd_out_the_rest(crowded):
 @pytest.mark.parametrize("width", [80, 120, 250])
 def test_the_text_fits_the_terminal_and_tells_long_names_apart(crowded, monkeypatch, width):
     monkeypatch.setenv("COLUMNS", str(width))
-    found = Exploration.of(crowded, "p", [])
-    text, best = digest(found, "t\x1b[2J"), found.highlights(20).iloc[0]
+    found = Exploration.from_population(crowded, "p", [])
+    text, best = format_summary(found, "t\x1b[2J"), found.highlights(20).iloc[0]
     assert max(map(len, text.splitlines())) <= width and "\x1b" not in text
     table = text[: text.index("probability:")]
     assert best["name0"][-10:] in table and best["name1"][-10:] in table and f"{best['mi']:.2f}" in table
@@ -87,10 +87,11 @@ def test_correlations_that_the_models_deny_are_told_apart_by_their_ranks(db):
     db.execute(
         f"CREATE POPULATION p FOR t (SET STATTYPES OF (*) TO numerical); CREATE GENERATOR g FOR p ({clauses})"
     )
-    found = Exploration.of(db, "p", [])
+    found = Exploration.from_population(db, "p", [])
     assert named(found.fragile(5)) == [{"a", "b"}] and named(found.missed(5)) == [{"c", "d"}]
     assert (
-        "No two columns" in (text := " ".join(digest(found, "t").split())) and "such as 'c' with 'd'" in text
+        "No two columns" in (text := " ".join(format_summary(found, "t").split()))
+        and "such as 'c' with 'd'" in text
     )
 
 
@@ -120,7 +121,7 @@ def test_the_report_stands_alone_and_keeps_text_as_text(found, tmp_path):
 
 def test_a_wide_table_keeps_its_promising_pairs(crowded, monkeypatch, tmp_path):
     monkeypatch.setattr("ppl.inference.pairwise.table._MAX_PAIRS", 30)
-    found = Exploration.of(crowded, "p", [])
+    found = Exploration.from_population(crowded, "p", [])
     assert not found.has_all_pairs and list(map(set, found.groups)) == [set(COPIES), {"rain", "crop"}]
     write_report(found, "wide", tmp_path / "report.html")
     page = Page(tmp_path / "report.html")
