@@ -1,8 +1,12 @@
-"""Imports run one way, the public surface is what the docs say, and no text is run as Python."""
+"""The rules of the code base: which way imports run, what is documented, and how things are named."""
 
 import ast
+import doctest
+import importlib
+import re
 import subprocess
 import sys
+from collections import defaultdict
 from functools import cache
 from pathlib import Path
 
@@ -20,6 +24,9 @@ MAY_IMPORT = {
     "data": set(),
 }
 ENTRANCES = {"__init__.py", "__main__.py"}
+FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef)
+DEFINITIONS = (ast.ClassDef, *FUNCTIONS)
+PUBLISHED = ["README.md", "CONTRIBUTING.md", "docs/**/*", "benchmarks/**/*", "tutorials/**/*"]
 
 
 @cache
@@ -57,7 +64,7 @@ def test_models_use_only_the_public_interface(pattern):
 
 
 def test_nothing_is_evaluated_or_unpickled():
-    for path, tree in sources("ppl/**/*.py") + sources("gpms/**/*.py"):
+    for path, tree in product():
         names = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
         assert not names & {"eval", "exec", "pickle"}, path
 
@@ -69,3 +76,184 @@ def test_public_names():
 def test_importing_loads_no_heavy_library():
     script = "import sys, ppl, gpms; print(*{'numba', 'scipy', 'matplotlib', 'IPython'} & sys.modules.keys())"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == ""
+
+
+def product():
+    return sources("ppl/**/*.py") + sources("gpms/**/*.py")
+
+
+def module_name(path):
+    return ".".join(path.with_suffix("").parts).removesuffix(".__init__")
+
+
+def in_scope(node):
+    """The nodes of a module or class, also those under `if` or `try`, but not those inside a definition."""
+    for child in ast.iter_child_nodes(node):
+        yield child
+        if not isinstance(child, DEFINITIONS):
+            yield from in_scope(child)
+
+
+def exports(path, tree):
+    for node in tree.body:
+        if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == "__all__":
+            yield from (f"{module_name(path)}.{name}" for name in ast.literal_eval(node.value))
+
+
+def imports_past_a_layers_init(files):
+    """A module inside another layer is private, unless that layer's `__all__` offers it as a whole."""
+    private = {module_name(path) for path, _ in files} - {name for file in files for name in exports(*file)}
+    for path, tree in files:
+        layer = path.parts[1]
+        if path.parts[0] == "ppl" and layer in MAY_IMPORT:
+            for module in imports(tree):
+                crosses = module[0] == "ppl" and len(module) > 2 and module[1] in MAY_IMPORT.keys() - {layer}
+                if crosses and (len(module) > 3 or ".".join(module) in private):
+                    yield f"{path.as_posix()}: {'.'.join(module)}"
+
+
+def undocumented_modules(files):
+    return (path.as_posix() for path, tree in files if not ast.get_docstring(tree))
+
+
+def undocumented_definitions(files):
+    classes = defaultdict(list)
+    for _, tree in files:
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ClassDef):
+                classes[node.name].append(node)
+
+    def ancestors(owner):
+        for base in getattr(owner, "bases", ()):
+            for parent in classes.get(ast.unparse(base).partition("[")[0].rpartition(".")[2], ()):
+                if parent is not owner:
+                    yield from (parent, *ancestors(parent))
+
+    def visit(owner, prefix):
+        # A name counts once, so that a property's setter and a function's overloads need no docstring.
+        documented = {
+            node.name
+            for scope in (owner, *ancestors(owner))
+            for node in in_scope(scope)
+            if isinstance(node, DEFINITIONS) and ast.get_docstring(node)
+        }
+        for node in in_scope(owner):
+            if (
+                isinstance(node, DEFINITIONS)
+                and not node.name.startswith("_")
+                and node.name not in documented
+            ):
+                yield prefix + node.name
+            if isinstance(node, ast.ClassDef):
+                yield from visit(node, f"{prefix}{node.name}.")
+
+    for path, tree in files:
+        yield from visit(tree, f"{path.as_posix()}: ")
+
+
+def shared_class_names(files):
+    places = defaultdict(list)
+    for path, tree in files:
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ClassDef):
+                places[node.name].append(path.as_posix())
+    return (f"{name}: {', '.join(paths)}" for name, paths in places.items() if len(paths) > 1)
+
+
+def limits_not_named_max_or_min(files):
+    for path, tree in files:
+        for node in in_scope(tree):
+            is_assigned = isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)
+            name = node.id if is_assigned else node.name if isinstance(node, DEFINITIONS) else ""
+            if re.search(r"(?<![A-Z])(MOST|FEWEST|LEAST)(_|$)", name):
+                yield f"{path.as_posix()}: {name}"
+
+
+def mentions_of_the_shared_folder(root):
+    paths = sorted(path for pattern in PUBLISHED for path in root.glob(pattern))
+    return [
+        path.relative_to(root).as_posix()
+        for path in paths
+        if path.is_file() and "__pycache__" not in path.parts and b"../shared" in path.read_bytes()
+    ]
+
+
+# Each rule, with files that keep it in several ways and break it in others, and what it must report.
+EXAMPLES = {
+    imports_past_a_layers_init: (
+        {
+            "ppl/data/codec.py": "from ppl.data.store import packing\nfrom ppl.errors import Error",
+            "ppl/data/__init__.py": "__all__ = ['Codec', 'dates']",
+            "ppl/data/dates.py": "",
+            "ppl/frontends/good.py": "from ppl.data import Codec, dates\nimport ppl.data",
+            "ppl/frontends/a.py": "def f():\n from ppl.data.codec import Codec",
+            "ppl/frontends/b.py": "from ppl.data import codec",
+            "ppl/testing/c.py": "import ppl.data.codec",
+        },
+        [
+            "ppl/frontends/a.py: ppl.data.codec.Codec",
+            "ppl/frontends/b.py: ppl.data.codec",
+            "ppl/testing/c.py: ppl.data.codec",
+        ],
+    ),
+    undocumented_modules: (
+        {"ppl/good.py": "'Doc.'", "ppl/a.py": "# A comment.", "gpms/b/__init__.py": ""},
+        ["ppl/a.py", "gpms/b/__init__.py"],
+    ),
+    undocumented_definitions: (
+        {
+            "ppl/good.py": "class Base:\n 'Doc.'\n def run(self):\n  'Doc.'\n  def nested(): ...\n"
+            "class Middle(Base): 'Doc.'\ndef _private(): ...",
+            "gpms/a.py": "class Child(Middle):\n def run(self): ...\n def stop(self): ...\n"
+            "class _Unrelated:\n def run(self): ...\nif True:\n def function(): ...",
+        },
+        ["gpms/a.py: Child", "gpms/a.py: Child.stop", "gpms/a.py: _Unrelated.run", "gpms/a.py: function"],
+    ),
+    shared_class_names: (
+        {"ppl/a.py": "class Table: ...\nclass Chain: ...", "gpms/b.py": "class Table: ..."},
+        ["Table: ppl/a.py, gpms/b.py"],
+    ),
+    limits_not_named_max_or_min: (
+        {"ppl/a.py": "_MOST_ROWS = MAX_ROWS = ALMOST_ONE = 1\nFEWEST_ROWS, b = 1, 2\n_AT_LEAST_N: int = 3"},
+        ["ppl/a.py: _MOST_ROWS", "ppl/a.py: FEWEST_ROWS", "ppl/a.py: _AT_LEAST_N"],
+    ),
+}
+
+
+@pytest.mark.parametrize("rule", EXAMPLES, ids=lambda rule: rule.__name__)
+def test_the_source_has_no(rule):
+    violations = list(rule(product()))
+    assert not violations, "\n".join(violations)
+
+
+@pytest.mark.parametrize("rule", EXAMPLES, ids=lambda rule: rule.__name__)
+def test_each_rule_reports_its_violations_and_nothing_else(rule):
+    files, expected = EXAMPLES[rule]
+    assert list(rule([(Path(name), ast.parse(text)) for name, text in files.items()])) == expected
+
+
+def test_nothing_published_points_outside_the_project():
+    assert mentions_of_the_shared_folder(ROOT) == []
+
+
+@pytest.mark.parametrize(
+    "name", ["README.md", "CONTRIBUTING.md", "docs/guide/a.md", "benchmarks/a.py", "tutorials/a.ipynb"]
+)
+def test_a_path_outside_the_project_is_reported(name, tmp_path):
+    (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+    (tmp_path / name).write_text("The chains have shared data.")
+    assert mentions_of_the_shared_folder(tmp_path) == []
+    (tmp_path / name).write_text("The data are in ../shared/data.")
+    assert mentions_of_the_shared_folder(tmp_path) == [name]
+
+
+def test_doctest_finds_every_example():
+    """It silently skips the methods of a class that sets `__module__`, unless `__test__` lists the class."""
+    written, found = set(), set()
+    for path, tree in sources("ppl/**/*.py"):
+        nodes = (node for node in ast.walk(tree) if isinstance(node, (ast.Module, *DEFINITIONS)))
+        if examples := {text for node in nodes if ">>>" in (text := ast.get_docstring(node) or "")}:
+            written |= {text.partition("\n")[0] for text in examples}
+            module = importlib.import_module(module_name(path))
+            found |= {test.docstring.partition("\n")[0] for test in doctest.DocTestFinder().find(module)}
+    assert written and written <= found
