@@ -1,6 +1,7 @@
 """Users' tables: reading files, guessing statistical types, encoding values as floats, and the database.
 
-Start at `readers/reading.py` for files, and at `codec.py` for the values that models see.
+Start at `readers/reading.py` for files, at `codec.py` for the values that GPMs see, and at
+`store/database.py` for what is saved.
 """
 
 from ppl.data.codec import Codec

@@ -1,4 +1,4 @@
-"""Between a user's values and the float64 arrays of the GPM contract."""
+"""Converts between a user's values (labels, dates, numbers) and the float64 arrays that GPMs work with."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -9,33 +9,42 @@ import numpy as np
 import pandas as pd
 
 from ppl.contract import Array, StatType, Variable
-from ppl.data.values.cells import Cells
-from ppl.data.values.dates import TIME
-from ppl.data.values.frames import plain
-from ppl.data.values.labels import Label, LabelIndex, order, to_label
+from ppl.data.values.dates import TIME_DTYPE
+from ppl.data.values.frames import normalize_dtype
+from ppl.data.values.labels import Label, LabelIndex, label_sort_key, to_label
 from ppl.data.values.scalars import is_empty
+from ppl.data.values.text_column import TextColumn
 from ppl.errors import Error, suggest
 
 _MICROSECONDS = {"day": 86_400_000_000, "second": 1_000_000, "millisecond": 1_000, "microsecond": 1}
-_DAY = _MICROSECONDS["day"]
-_FIRST_DAY, _LAST_DAY = -719_162, 2_932_896  # the years 1 to 9999
+_MICROSECONDS_PER_DAY = _MICROSECONDS["day"]
+_FIRST_DAY, _LAST_DAY = -719_162, 2_932_896  # the years 1 to 9999, in days since 1970
 
 
 @dataclass(frozen=True)
 class Codec:
-    """A nominal value is its label's position, a time is in days since 1970, and an empty cell is NaN."""
+    """Encodes the values of one variable as floats, and decodes them again.
+
+    A nominal value becomes the position of its label, a time becomes days since 1970, and a missing value
+    becomes NaN.
+    """
 
     variable: Variable
     time_step: str | None = None  # for a column of times, what its draws are rounded to
 
     @classmethod
     def for_variable(cls, variable: Variable) -> "Codec":
+        """Return the codec of a variable that is declared, and not derived from a column."""
         return cls(replace(variable, labels=tuple(map(to_label, variable.labels))))
 
     @classmethod
     def for_column(cls, column: pd.Series, stattype: StatType, earlier: "Codec | None" = None) -> "Codec":
-        """The labels of `earlier` keep their codes, and new ones follow them."""
-        column = plain(column)
+        """Return the codec for a column that is to be modeled as `stattype`.
+
+        `earlier` is the column's codec from before the table changed. Its labels keep their codes, and new
+        labels follow them.
+        """
+        column = normalize_dtype(column)
         variable = Variable(str(column.name), StatType(stattype))
         step = _time_step(column, from_text=variable.stattype != StatType.NOMINAL)
         if earlier is not None and not column.count():
@@ -49,17 +58,20 @@ class Codec:
         if earlier is not None and earlier.variable.labels and earlier.time_step is None:
             step = None  # the earlier labels need not be times
         known = cls(replace(variable, labels=earlier.variable.labels if earlier else ()), step)
-        return known.with_labels(sorted(map(to_label, column.dropna().unique()), key=order))
+        return known.with_labels(sorted(map(to_label, column.dropna().unique()), key=label_sort_key))
 
     def with_labels(self, extra: Iterable[Any]) -> "Codec":
-        """A codec that also knows these labels, after its own."""
+        """Return a codec that also knows the `extra` labels, with codes after the existing ones."""
         labels = (to_label(value) for value in extra if not is_empty(value))
         new = dict.fromkeys(label for label in labels if self._index.find(label) is None)
         return replace(self, variable=replace(self.variable, labels=(*self.variable.labels, *new)))
 
     def encode(self, column: pd.Series, check_support: bool = True) -> Array:
-        """`check_support=False` lets through numbers that the type rules out, such as a count of -1."""
-        column = plain(column)
+        """Return the column as float64, or raise an Error that names the first row that cannot be encoded.
+
+        `check_support=False` lets through numbers that the type rules out, such as a count of -1.
+        """
+        column = normalize_dtype(column)
         if self.variable.stattype == StatType.NOMINAL:
             positions, values = pd.factorize(column)
             found = [self._find(value) for value in values]
@@ -67,19 +79,25 @@ class Codec:
                 positions
             ]
             if None in found:
-                self._refuse(column, codes == -1, self._unknown(values[found.index(None)]))
+                self._refuse_rows(
+                    column, codes == -1, self._unknown_label_complaint(values[found.index(None)])
+                )
             return codes
         numbers, unreadable = self._numbers(column)
-        self._refuse(column, unreadable, f"{self._expected} Correct it, or pass it as the option missing.")
+        self._refuse_rows(
+            column, unreadable, f"{self._unreadable_complaint} Correct it, or pass it as the option missing."
+        )
         if check_support and self.variable.stattype == StatType.MAGNITUDE:
-            self._refuse(column, numbers <= 0, "but a magnitude must be above 0. Make the column numerical.")
+            self._refuse_rows(
+                column, numbers <= 0, "but a magnitude must be above 0. Make the column numerical."
+            )
         if check_support and self.variable.stattype == StatType.COUNTS:
             wrong = (numbers < 0) | (numbers > np.floor(numbers))
-            self._refuse(column, wrong, "but counts must be 0, 1, 2, ... Make the column numerical.")
+            self._refuse_rows(column, wrong, "but counts must be 0, 1, 2, ... Make the column numerical.")
         return numbers
 
     def encode_value(self, value: Any) -> float:
-        """One value, such as a condition's. Its support is not checked."""
+        """Encode one value, such as that of a condition, without checking that it is in the support."""
         if is_empty(value):
             return np.nan
         name = self.variable.name
@@ -88,17 +106,19 @@ class Codec:
         if self.variable.stattype == StatType.NOMINAL:
             code = self._find(value)
             if code is None:
-                raise Error(f"{name!r} was given {_shown(value)}, {self._unknown(value)}")
+                raise Error(
+                    f"{name!r} was given {_format_value(value)}, {self._unknown_label_complaint(value)}"
+                )
             return float(code)
         if self.time_step is None and isinstance(value, int | float) and abs(value) < 1e308:
             return float(value)
-        numbers, _ = self._numbers(plain(pd.Series([value], name=name, dtype=object)))
+        numbers, _ = self._numbers(normalize_dtype(pd.Series([value], name=name, dtype=object)))
         if not np.isfinite(numbers[0]):
-            raise Error(f"{name!r} was given {_shown(value)}, {self._expected}")
+            raise Error(f"{name!r} was given {_format_value(value)}, {self._unreadable_complaint}")
         return float(numbers[0])
 
     def decode(self, values: Array) -> Any:
-        """A pandas array of the user's own type, with NaN as a missing value."""
+        """Convert encoded values to a pandas array of the user's own type, in which NaN is missing."""
         values = np.asarray(values, dtype=np.float64)
         empty = np.isnan(values)
         if self.variable.stattype == StatType.NOMINAL:
@@ -106,7 +126,7 @@ class Codec:
         elif self.time_step:
             step = _MICROSECONDS[self.time_step]
             days = np.clip(np.where(empty, 0, values), _FIRST_DAY, _LAST_DAY)
-            times = (np.rint(days * (_DAY / step)).astype(np.int64) * step).view(TIME)
+            times = (np.rint(days * (_MICROSECONDS_PER_DAY / step)).astype(np.int64) * step).view(TIME_DTYPE)
             return pd.array(np.where(empty, np.datetime64("NaT", "us"), times))
         elif self.variable.stattype == StatType.COUNTS and _are_integers(values[~empty]):
             decoded = pd.arrays.IntegerArray(np.where(empty, 0, values).astype(np.int64), empty)
@@ -117,6 +137,7 @@ class Codec:
         return decoded
 
     def to_json(self) -> dict[str, Any]:
+        """Return the record that is saved in the database. Its keys are part of the file format."""
         return {
             "name": self.variable.name,
             "stattype": self.variable.stattype.value,
@@ -126,6 +147,7 @@ class Codec:
 
     @classmethod
     def from_json(cls, saved: Mapping[str, Any]) -> "Codec":
+        """Rebuild a codec from the record that `to_json` returned."""
         variable = Variable(saved["name"], StatType(saved["stattype"]), tuple(saved["labels"]))
         return cls(variable, saved["time_step"])
 
@@ -137,34 +159,34 @@ class Codec:
     def _labels(self) -> Any:
         """The labels, as an array that can hold a missing value."""
         if self.time_step:
-            return pd.array(np.array(self.variable.labels, dtype=TIME))
+            return pd.array(np.array(self.variable.labels, dtype=TIME_DTYPE))
         labels = pd.Series(self.variable.labels, dtype=object)
         if any(isinstance(label, str) for label in labels):
             return labels.infer_objects().array
-        typed = plain(labels)
+        typed = normalize_dtype(labels)
         return typed.astype({"b": "boolean", "i": "Int64"}.get(typed.dtype.kind, typed.dtype)).array
 
     @property
-    def _expected(self) -> str:
+    def _unreadable_complaint(self) -> str:
         return f"which is not {'a date, such as 2024-01-31' if self.time_step else 'a finite number'}."
 
     def _find(self, value: Any) -> int | None:
         label: Label = to_label(value)
         if self.time_step and isinstance(value, str):
-            [time] = Cells.of(pd.Series([value], name=self.variable.name)).dates
+            [time] = TextColumn.from_series(pd.Series([value], name=self.variable.name)).dates
             label = label if np.isnat(time) else to_label(time)
         return self._index.find(label)
 
-    def _unknown(self, value: Any) -> str:
+    def _unknown_label_complaint(self, value: Any) -> str:
         return (
             f"which is not one of its labels.{suggest(str(to_label(value)), map(str, self.variable.labels))}"
         )
 
     def _numbers(self, column: pd.Series) -> tuple[Array, Array]:
-        """The values of a plain column, and which of them are neither readable nor empty."""
+        """Return a normalized column as floats, and a mask of the cells that are present but unreadable."""
         kind, empty = column.dtype.kind, column.isna().to_numpy()
         if kind == "O":
-            cells = Cells.of(column)
+            cells = TextColumn.from_series(column)
             numbers, empty = _days(cells.dates) if self.time_step else cells.numbers, cells.empty
         elif (kind == "M") != bool(self.time_step):
             numbers = np.full(len(column), np.nan)
@@ -174,16 +196,16 @@ class Codec:
             numbers = column.to_numpy(np.float64, na_value=np.nan, copy=True)
         return numbers, ~np.isfinite(numbers) & ~empty
 
-    def _refuse(self, column: pd.Series, wrong: Array, complaint: str) -> None:
+    def _refuse_rows(self, column: pd.Series, wrong: Array, complaint: str) -> None:
         if wrong.any():
             first, count = int(wrong.argmax()), int(wrong.sum())
             raise Error(
                 f"Row {column.index[first]}{f' (and {count - 1} more)' if count > 1 else ''} of column "
-                f"{self.variable.name!r} has {_shown(column.iloc[first])}, {complaint}"
+                f"{self.variable.name!r} has {_format_value(column.iloc[first])}, {complaint}"
             )
 
 
-def _shown(value: Any) -> str:
+def _format_value(value: Any) -> str:
     return repr(value[:100] if isinstance(value, str) else to_label(value))
 
 
@@ -192,14 +214,14 @@ def _are_integers(values: Array) -> bool:
 
 
 def _days(times: Array) -> Array:
-    return np.where(np.isnat(times), np.nan, times.view(np.int64) / _DAY)
+    return np.where(np.isnat(times), np.nan, times.view(np.int64) / _MICROSECONDS_PER_DAY)
 
 
 def _time_step(column: pd.Series, from_text: bool) -> str | None:
-    """The longest unit of which all the column's times are multiples; None if it holds no times."""
+    """Return the longest unit of which all the column's times are multiples, or None if it has no times."""
     if column.dtype.kind == "M":
         times = column.to_numpy()
-    elif from_text and column.dtype.kind == "O" and (cells := Cells.of(column)).mostly_dates():
+    elif from_text and column.dtype.kind == "O" and (cells := TextColumn.from_series(column)).mostly_dates():
         times = cells.dates
     else:
         return None

@@ -1,4 +1,4 @@
-"""Guessing a column's statistical type from its values."""
+"""Guesses a column's statistical type from its values and its name. docs/input.md lists the rules."""
 
 import re
 import unicodedata
@@ -8,38 +8,44 @@ import numpy as np
 import pandas as pd
 
 from ppl.contract import Array, StatType
-from ppl.data.values.cells import Cells
-from ppl.data.values.frames import plain
+from ppl.data.values.frames import normalize_dtype
+from ppl.data.values.text_column import TextColumn
 from ppl.errors import Error, warn
 
-_MAX_NUMERIC_LEVELS = 10
-_MAX_LABELS = 1000
-_MIN_ROWS = 10  # to judge that a column is a key, or skewed
+# The thresholds in this file are judgments, and no tuning is recorded. A user can override any guess.
+_MAX_NUMERIC_LEVELS = 10  # whole numbers with this few values are labels; it covers a 1 to 10 rating
+_MAX_LABELS = 1000  # with more, a column is likely to be names or free text
+_MIN_ROWS = 10  # fewer rows are too little evidence that a column is a key, or skewed
 _CODE_NAME = re.compile(r"(?i:(^|[\W_])(id|key|code|zip|zipcode|postcode|fips))$|[a-z]I[dD]$")
 _TIME_NAME = re.compile(r"(^|[\W_])(t|time|second|minute|hour|day|week|month|year|age|step)s?($|[\W_])", re.I)
 
 
 class Guess(NamedTuple):
+    """A guessed statistical type, with the reason that is shown to the user."""
+
     stattype: StatType | None  # None sets the column aside
     reason: str
 
 
-_DATES = Guess(StatType.NUMERICAL, "dates, modeled as time")
+_DATES_GUESS = Guess(StatType.NUMERICAL, "dates, modeled as time")
 
 
 def guess_stattype(column: pd.Series) -> Guess:
-    """The guess depends on the values and the name, not on the dtype. The index names the rows."""
-    column = plain(column)
+    """Guess how to model a column, from its values and its name but not its dtype.
+
+    Warnings and reasons refer to a row by its entry in the column's index.
+    """
+    column = normalize_dtype(column)
     kind = column.dtype.kind
     if kind in "if":
         return _guess_numbers(column, column.to_numpy(np.float64, na_value=np.nan))
     if not column.count():
         return Guess(StatType.NUMERICAL, "no values")
     if kind == "M":
-        return _DATES
+        return _DATES_GUESS
     if kind == "b":
         return _guess_labels(column)
-    cells = Cells.of(column)
+    cells = TextColumn.from_series(column)
     try:
         if cells.mostly_numbers():
             strays = np.isnan(cells.numbers) & ~cells.empty
@@ -50,7 +56,7 @@ def guess_stattype(column: pd.Series) -> Guess:
             )
         if cells.mostly_dates():
             strays = np.isnat(cells.dates) & ~cells.empty
-            return _guess_mixed(column, strays, "dates") if strays.any() else _DATES
+            return _guess_mixed(column, strays, "dates") if strays.any() else _DATES_GUESS
     except Error as ambiguity:
         warn(f"Column {column.name!r} is set aside. {ambiguity}")
         return Guess(None, str(ambiguity))
@@ -111,7 +117,7 @@ def _guess_labels(column: pd.Series) -> Guess:
 
 
 def _guess_mixed(column: pd.Series, strays: Array, kind: str) -> Guess:
-    """A column of mostly numbers or dates. To take its other cells for empty would be to drop data."""
+    """Guess for a column of numbers or dates with stray words, which must not silently become missing."""
     words = column[strays]
     more = f" (and {len(words) - 1} more)" if len(words) > 1 else ""
     reason = f"{kind}, but row {words.index[0]}{more} has {words.iloc[0][:60]!r}"
@@ -125,7 +131,7 @@ def _guess_mixed(column: pd.Series, strays: Array, kind: str) -> Guess:
 
 
 def _warn_of_near_repeats(column: pd.Series) -> None:
-    """Dream and dream, or Dream., are two labels, but were probably meant as one."""
+    """Warn of labels that were probably meant as one, such as 'Dream', 'dream' and 'Dream.'."""
     labels = column.dropna().unique()
     first: dict[str, str] = {}
     for label in labels if len(labels) <= 2 * _MIN_ROWS else ():

@@ -1,4 +1,4 @@
-"""From the bytes of a text file to clean UTF-8."""
+"""Detects the encoding of a text file, and converts its bytes to normalized UTF-8."""
 
 import codecs
 import re
@@ -6,7 +6,7 @@ import unicodedata
 
 from ppl.errors import Error, warn
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -16,6 +16,8 @@ _MARKS = (
 _CODE_PAGES = [*(f"cp{page}" for page in (*range(1250, 1258), 874, 932, 949, 950)), "gb18030"]
 _INVISIBLE = "\0\x1a\ufeff\u200b\u200e\u200f"
 _SAMPLE_BYTES = 1 << 16
+# With fewer non-ASCII bytes than this, only cp1252 is considered. Like the shares in `_guess_code_page`, it
+# is a judgment with no tuning recorded: a word or two cannot tell code pages apart.
 _MIN_BYTES_TO_GUESS_FROM = 12
 # Read as cp1252, other alphabets give runs of accents, and Polish or Turkish give these signs in words.
 _OTHER_CODE_PAGE = re.compile(r"[^\0-\x7f]{3,}|(?<=[a-zA-Z])[³¹¾ðýþ]+(?=[a-z])|[£Ýþ](?=[a-z])")
@@ -26,7 +28,11 @@ _DAMAGE = re.compile(
 
 
 def to_utf8(data: bytes, where: str, encoding: str | None) -> bytes:
-    """The same text, made `tidy`. Without an `encoding`, the bytes must show theirs."""
+    """Convert a file's bytes to UTF-8, normalized by `normalize_text`.
+
+    Without an `encoding` it is detected, with a warning if it is a guess and an Error if there is no
+    telling.
+    """
     encoding = encoding or _marked_encoding(data)
     if not encoding and b"\0" in data and re.search(rb"[\x01-\x08]", data[:_SAMPLE_BYTES]):
         raise Error(f"{where} is not a table in a format that can be read: CSV, TSV, Parquet or xlsx.")
@@ -52,18 +58,18 @@ def to_utf8(data: bytes, where: str, encoding: str | None) -> bytes:
             f"{fault} The file was read as {code_page}{f', which gives {example[0]!r}' if example else ''}. "
             f"Pass the option encoding='{code_page}' to confirm that, or name another encoding."
         )
-    return tidy(text).encode("utf-8", "replace")
+    return normalize_text(text).encode("utf-8", "replace")
 
 
-def tidy(text: str) -> str:
-    """Text that looks the same made the same: composed (NFC), with plain spaces and nothing invisible."""
+def normalize_text(text: str) -> str:
+    """Make text that looks the same compare equal: composed (NFC), with plain spaces, nothing invisible."""
     for character in _INVISIBLE:
         text = text.replace(character, "")
     return unicodedata.normalize("NFC", text.replace("\xa0", " "))
 
 
 def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     # UTF-16 without a mark has a zero in every other byte of its digits and delimiters.
@@ -75,7 +81,7 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def _guess_code_page(data: bytes) -> str | None:
-    """The code page of a file that is not UTF-8; None if it is damaged UTF-8 or there is no telling."""
+    """Guess the code page of a file that is not UTF-8. Return None for damaged UTF-8, or if it is unclear."""
     sample = b"\n".join(line for line in data.splitlines() if not line.isascii())
     high_bytes = len(sample) - len(sample.decode("ascii", "ignore"))
     bad_bytes = len(sample) - len(sample.decode("utf-8", "ignore").encode())
@@ -87,7 +93,7 @@ def _guess_code_page(data: bytes) -> str | None:
         return None
     if is_western and bad_bytes > 0.9 * high_bytes:
         # The library is no judge of a few accents in Latin text.
-        return _fitting(sample, ["cp1252", "latin-1"])
+        return _first_that_decodes(sample, ["cp1252", "latin-1"])
     import charset_normalizer
 
     cells = dict.fromkeys(
@@ -95,8 +101,8 @@ def _guess_code_page(data: bytes) -> str | None:
     )
     words = b" ".join(list(cells)[: -1 if len(sample) > _SAMPLE_BYTES and len(cells) > 1 else None])
     matches = charset_normalizer.from_bytes(words, cp_isolation=_CODE_PAGES)
-    return _fitting(sample, [match.encoding for match in matches])
+    return _first_that_decodes(sample, [match.encoding for match in matches])
 
 
-def _fitting(sample: bytes, encodings: list[str]) -> str | None:
+def _first_that_decodes(sample: bytes, encodings: list[str]) -> str | None:
     return next((name for name in encodings if "\ufffd" not in sample.decode(name, "replace")), None)

@@ -1,4 +1,4 @@
-"""The rows of a CSV or TSV file."""
+"""Splits a CSV or TSV file into rows of text, and detects its delimiter."""
 
 import csv
 import io
@@ -7,18 +7,18 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
-from ppl.data.readers.header import Row
-from ppl.data.values.options import MAX_CELL_LENGTH, Options
+from ppl.data.readers.header import FileRow
+from ppl.data.values.options import MAX_CELL_LENGTH, ReadOptions
 from ppl.errors import Error, warn
 
 # In a tie the comma loses, because it is common inside the cells of the other kinds of file.
 _DELIMITERS = "\t;|,"
-_SAMPLE_LINES = 200
-_SAMPLE_LENGTH = 1 << 20
+_SAMPLE_LINES = 200  # the delimiter is guessed from this many lines
+_SAMPLE_LENGTH = 1 << 20  # characters; fewer lines are sampled if they are very long
 
 
-def read_delimited(data: bytes, where: str, options: Options) -> tuple[Iterator[Row], str]:
-    """The rows of UTF-8 text, and its delimiter."""
+def read_delimited(data: bytes, where: str, options: ReadOptions) -> tuple[Iterator[FileRow], str]:
+    """Return an iterator over the rows of UTF-8 text, and the delimiter that was used to split them."""
     if re.match(rb'\s*(<\?xml|<!doctype|<html|<table|%PDF|\[\s*\{|\{\s*")', data[:200], re.IGNORECASE):
         raise Error(f"{where} is HTML, XML, JSON or PDF. Save the table as CSV, TSV, Parquet or xlsx.")
     csv.field_size_limit(max(csv.field_size_limit(), MAX_CELL_LENGTH))
@@ -45,7 +45,7 @@ def _guess_delimiter(sample: list[str]) -> str:
     lines = [line for line in sample if line.strip() and not line.startswith("# ")]
 
     def regularity(delimiter: str) -> float:
-        """The share of the rows that have the usual number of cells, if that is two or more."""
+        """Return the share of the rows that have the usual number of cells, if that is two or more."""
         try:
             widths = Counter(map(len, csv.reader(lines, delimiter=delimiter, skipinitialspace=True)))
         except (csv.Error, ValueError):
@@ -59,7 +59,7 @@ def _guess_delimiter(sample: list[str]) -> str:
     return " " if regularity(" ") == 1 and re.search(r"(^| )-?[\d.]+( |$)", lines[-1]) else ","
 
 
-def _rows(lines: Iterable[str], delimiter: str, where: str) -> Iterator[Row]:
+def _rows(lines: Iterable[str], delimiter: str, where: str) -> Iterator[FileRow]:
     record: list[str] = []
 
     def recorded() -> Iterator[str]:
@@ -74,7 +74,7 @@ def _rows(lines: Iterable[str], delimiter: str, where: str) -> Iterator[Row]:
         for cells in csv.reader(recorded(), delimiter=delimiter, skipinitialspace=True):
             if len(record) > 1:
                 _check_quotes(record, delimiter, len(cells), f"line {number} of {where}")
-            yield Row(number, list(map(str.strip, cells)))
+            yield FileRow(number, list(map(str.strip, cells)))
             number += len(record)
             record.clear()
     except csv.Error:
@@ -85,7 +85,7 @@ def _rows(lines: Iterable[str], delimiter: str, where: str) -> Iterator[Row]:
 
 
 def _check_quotes(record: list[str], delimiter: str, width: int, place: str) -> None:
-    """A row of several lines may be a stray quote that has swallowed other rows."""
+    """Refuse or warn of a row of several lines in which a stray quote may have swallowed other rows."""
     try:
         tight = (re.sub(r'" +', '"', line) if delimiter != " " else line for line in record)
         list(csv.reader(tight, delimiter=delimiter, skipinitialspace=True, strict=True))

@@ -1,32 +1,35 @@
-"""Finding the table among a file's rows: below its titles, above its notes, with its names."""
+"""Finds the table among a file's rows, leaving out the titles above it and the notes below it."""
 
 import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, dropwhile, islice, repeat
 from typing import NamedTuple
 
-from ppl.data.readers.header import Row, find_names
+from ppl.data.readers.header import FileRow, find_names
 from ppl.data.values.numerals import SEPARATOR, is_number
 from ppl.data.values.options import check_size
 from ppl.errors import Error, warn
 
-_HEAD_ROWS = 200
-_CHUNK_CELLS = 1 << 16
-_MAX_NOTES = 20
+_HEAD_ROWS = 200  # the names are looked for in this many rows
+_CHUNK_CELLS = 1 << 16  # cells held as separate strings at once, which bounds memory
+_MAX_NOTES = 20  # a longer run of rows that look like notes is taken for data
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?|summe:?|gesamt:?|average:?|mean:?", re.IGNORECASE)
-_REMARKS = ("#", "```")
+_COMMENT_PREFIXES = ("#", "```")
 
 
 class TextTable(NamedTuple):
-    """Each column is one string with SEPARATOR between its cells, a fraction of the size of a list."""
+    """A table of unparsed text. To save memory, each column is one string with SEPARATOR between cells."""
 
     names: list[str]
     columns: list[str]
     rows: int
 
 
-def find_table(rows: Iterator[Row], where: str, header: int | None) -> TextTable:
-    """`header` is the line of the names, 0 if there are none, or None to look for them."""
+def find_table(rows: Iterator[FileRow], where: str, header: int | None) -> TextTable:
+    """Return the column names and the data among a file's rows.
+
+    `header` is the line of the names, 0 if there are none, or None to look for them.
+    """
     head = []
     for row in islice(dropwhile(lambda row: not any(row.cells), rows), _HEAD_ROWS):
         check_size(where, 1, len(row.cells))
@@ -40,12 +43,12 @@ def find_table(rows: Iterator[Row], where: str, header: int | None) -> TextTable
         last_line, names = sample[0] if header else find_names(sample, where)
         names = _allow_row_names(names, [row for row in sample if row.line > last_line], where)
     below = chain((row for row in head if row.line > last_line), rows)
-    body = _fitted(_without_notes(below, names, where), names, where)
-    return _gather(body, names, where)
+    body = _pad_to_width(_without_notes(below, names, where), names, where)
+    return _join_columns(body, names, where)
 
 
-def _allow_row_names(names: list[str], rows: list[Row], where: str) -> list[str]:
-    """R writes no name above its row names, so that every row is one cell longer than the header."""
+def _allow_row_names(names: list[str], rows: list[FileRow], where: str) -> list[str]:
+    """Add an empty first name if every row is one cell longer than the header, as R writes row names."""
     longer = all(len(row.cells) == len(names) + 1 for row in rows) and any(row.cells[-1] for row in rows)
     if longer and len({row.cells[0] for row in rows}) == len(rows) > 1:
         warn(f"The rows of {where} have one cell more than its names, so the first was taken for a row name.")
@@ -53,9 +56,9 @@ def _allow_row_names(names: list[str], rows: list[Row], where: str) -> list[str]
     return names
 
 
-def _without_notes(rows: Iterable[Row], names: list[str], where: str) -> Iterator[Row]:
-    """The rows, less empty ones, comments, repeats of the names, and notes and totals at the end."""
-    held: list[Row] = []  # notes, unless more of the table follows
+def _without_notes(rows: Iterable[FileRow], names: list[str], where: str) -> Iterator[FileRow]:
+    """Yield the rows, less empty ones, comments, repeats of the names, and notes and totals at the end."""
+    held: list[FileRow] = []  # notes, unless more of the table follows
     last: list[str] = []
     gap, has_totals = 0, False
     for row in rows:
@@ -64,8 +67,10 @@ def _without_notes(rows: Iterable[Row], names: list[str], where: str) -> Iterato
             gap += 1
             continue
         if len(names) == 1:  # here an empty row is an empty cell
-            yield from repeat(Row(row.line, [""]), gap)
-        elif (len(cells) == 1 and cells[0].startswith(_REMARKS)) or _repeats_names(cells, names, last):
+            yield from repeat(FileRow(row.line, [""]), gap)
+        elif (len(cells) == 1 and cells[0].startswith(_COMMENT_PREFIXES)) or _repeats_names(
+            cells, names, last
+        ):
             continue
         else:
             is_total = not has_totals and _TOTAL.fullmatch(cells[0]) is not None
@@ -91,11 +96,12 @@ def _without_notes(rows: Iterable[Row], names: list[str], where: str) -> Iterato
 
 
 def _repeats_names(cells: list[str], names: list[str], last: list[str]) -> bool:
-    """As in files joined end to end. In a table of words alone, such a row may be data."""
+    """Detect a header that recurs, as in concatenated files. In a table of words alone it may be data."""
     return cells == names and sum(map(is_number, last)) > sum(map(is_number, names))
 
 
-def _fitted(rows: Iterable[Row], names: list[str], where: str) -> Iterator[list[str]]:
+def _pad_to_width(rows: Iterable[FileRow], names: list[str], where: str) -> Iterator[list[str]]:
+    """Yield each row with one cell for each name. Warn of short rows, and refuse long ones."""
     width = len(names)
     named = max((at + 1 for at, name in enumerate(names) if name), default=width)
     short = []
@@ -116,7 +122,7 @@ def _fitted(rows: Iterable[Row], names: list[str], where: str) -> Iterator[list[
         warn(f"Line {short[0]}{more} of {where} has too few cells. The last ones were taken to be empty.")
 
 
-def _gather(rows: Iterator[list[str]], names: list[str], where: str) -> TextTable:
+def _join_columns(rows: Iterator[list[str]], names: list[str], where: str) -> TextTable:
     pieces: list[list[str]] = [[] for _ in names]
     count = 0
     while chunk := list(islice(rows, max(16, _CHUNK_CELLS // len(names)))):

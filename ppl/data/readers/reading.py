@@ -1,4 +1,4 @@
-"""Reading a table from a file or a frame. docs/input.md states the rules."""
+"""Reads a table from a file or a DataFrame. docs/input.md states the rules."""
 
 import glob
 import gzip
@@ -17,21 +17,22 @@ from ppl.data.readers.decoding import to_utf8
 from ppl.data.readers.delimited import read_delimited
 from ppl.data.readers.layout import find_table
 from ppl.data.readers.workbook import read_workbook
-from ppl.data.values.cells import Cells
-from ppl.data.values.conventions import Conventions, Unsettled
-from ppl.data.values.frames import distinct_names, plain
+from ppl.data.values.conventions import ConventionsNotYetKnown, FileConventions
+from ppl.data.values.frames import distinct_names, normalize_dtype
 from ppl.data.values.numerals import SEPARATOR
-from ppl.data.values.options import MAX_BYTES, Options, check_bytes, check_size, parse_options
+from ppl.data.values.options import MAX_BYTES, ReadOptions, check_bytes, check_size, parse_options
+from ppl.data.values.text_column import TextColumn
 from ppl.errors import Error, suggest
 
 _GZIP, _ZIP, _PARQUET, _OLD_EXCEL = b"\x1f\x8b", b"PK\x03\x04", b"PAR1\x15", b"\xd0\xcf\x11\xe0"
-_BLOCK_BYTES = 1 << 24
+_BLOCK_BYTES = 1 << 24  # read at a time, so that unzipping stops soon after the limit
 
 
 def read_table(source: str | os.PathLike[str] | pd.DataFrame, /, **options: Any) -> pd.DataFrame:
-    """A frame with distinct names and columns of booleans, integers, floats, times or text.
+    """Read a CSV, TSV, Parquet or xlsx file, or a DataFrame, with the options of `ReadOptions`.
 
-    `attrs['keys']` lists the columns that only name the rows.
+    The result has distinct names, and columns of booleans, integers, floats, times or text. Its
+    `attrs['keys']` lists the columns that only identify the rows.
     """
     parsed = parse_options(options)
     if isinstance(source, pd.DataFrame):
@@ -64,7 +65,7 @@ def read_table(source: str | os.PathLike[str] | pd.DataFrame, /, **options: Any)
 
 
 def _read_bytes(path: Path, where: str) -> bytes:
-    """The file's content, unzipped. Of a Parquet file, which DuckDB reads, only the signature."""
+    """Return the file's content, unzipped. For a Parquet file, which DuckDB reads, return its signature."""
     try:
         with path.open("rb") as file:
             start = file.peek(len(_PARQUET))
@@ -106,7 +107,7 @@ def _read_parquet(path: Path, where: str) -> pd.DataFrame:
     return frame.drop(columns=[name for name in frame.attrs["keys"] if name.startswith("__index_level_")])
 
 
-def _from_frame(frame: pd.DataFrame, where: str, options: Options) -> pd.DataFrame:
+def _from_frame(frame: pd.DataFrame, where: str, options: ReadOptions) -> pd.DataFrame:
     _refuse_options(options, ["encoding", "delimiter", "header", "skip", "sheet"], where)
     check_size(where, *frame.shape)
     levels = _named_levels(frame)
@@ -114,9 +115,9 @@ def _from_frame(frame: pd.DataFrame, where: str, options: Options) -> pd.DataFra
     if not labeled:
         raise Error(f"{where} has no columns.")
     names = distinct_names((_name(label) for label, _ in labeled), where)
-    columns = {name: plain(column) for name, (_, column) in zip(names, labeled, strict=True)}
+    columns = {name: normalize_dtype(column) for name, (_, column) in zip(names, labeled, strict=True)}
     # A frame's text is what its owner made it, unless an option says how to read it.
-    if options != Options() and len(frame):
+    if options != ReadOptions() and len(frame):
         texts = {
             name: SEPARATOR.join("" if pd.isna(v) else str(v).replace(SEPARATOR, "").strip() for v in column)
             for name, column in columns.items()
@@ -128,7 +129,7 @@ def _from_frame(frame: pd.DataFrame, where: str, options: Options) -> pd.DataFra
 
 
 def _named_levels(frame: pd.DataFrame) -> list[tuple[Any, pd.Series]]:
-    """The named levels of the index, less any that is a column too."""
+    """Return the named levels of the index, less any that is a column too."""
     levels = []
     for position, name in enumerate(frame.index.names):
         if name is not None:
@@ -143,32 +144,35 @@ def _name(label: Any) -> str:
     return " ".join(str(part) for part in parts if part is not None)
 
 
-def _type_columns(texts: Mapping[str, str], where: str, options: Options, delimiter: str) -> dict[str, Any]:
+def _type_columns(
+    texts: Mapping[str, str], where: str, options: ReadOptions, delimiter: str
+) -> dict[str, Any]:
+    """Parse each column of text, leaving ambiguous ones until the others have shown the conventions."""
     verbatim = {name.casefold() for name in options.text}
     for name in verbatim - {name.casefold() for name in texts}:
         raise Error(f"The option text names {name!r}, which is no column of {where}.{suggest(name, texts)}")
-    conventions = Conventions(options, delimiter)
+    conventions = FileConventions(options, delimiter)
     columns: dict[str, Any] = dict.fromkeys(texts)
     for second_pass in (False, True):  # the second reads the columns that can be read in two ways
         conventions.complete = second_pass
         for name in [name for name, column in columns.items() if column is None]:
             try:
-                cells = Cells(name, texts[name], conventions)
-                columns[name] = cells.as_written() if name.casefold() in verbatim else cells.typed()
-            except Unsettled:
+                cells = TextColumn(name, texts[name], conventions)
+                columns[name] = cells.as_written() if name.casefold() in verbatim else cells.parse()
+            except ConventionsNotYetKnown:
                 continue
             except Error as cause:
                 raise Error(f"Cannot read {where}: {cause}") from None
     return columns
 
 
-def _refuse_options(options: Options, names: Iterable[str], where: str) -> None:
+def _refuse_options(options: ReadOptions, names: Iterable[str], where: str) -> None:
     for name in names:
-        if getattr(options, name) != getattr(Options(), name):
+        if getattr(options, name) != getattr(ReadOptions(), name):
             raise Error(f"{where} is not a kind of table that takes the option {name}. Leave it out.")
 
 
-def _assemble(columns: Mapping[str, Any], keys: list[str], options: Options) -> pd.DataFrame:
+def _assemble(columns: Mapping[str, Any], keys: list[str], options: ReadOptions) -> pd.DataFrame:
     frame = pd.DataFrame(columns)
     # A number that stands for "missing" does so however it is written: -999 or -999.0.
     codes = pd.to_numeric(pd.Series(list(options.missing), dtype=object), errors="coerce").dropna()

@@ -1,4 +1,4 @@
-"""The rows of an xlsx sheet, as the text that a CSV file of it would hold."""
+"""Reads the rows of an xlsx sheet, as the text that a CSV file of it would hold."""
 
 import datetime
 import io
@@ -8,13 +8,14 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from ppl.data.readers.decoding import tidy
-from ppl.data.readers.header import Row
-from ppl.data.values.options import Options, check_bytes, check_size
+from ppl.data.readers.decoding import normalize_text
+from ppl.data.readers.header import FileRow
+from ppl.data.values.options import ReadOptions, check_bytes, check_size
 from ppl.errors import Error, suggest, warn
 
 
-def read_workbook(data: bytes, where: str, options: Options) -> Iterator[Row]:
+def read_workbook(data: bytes, where: str, options: ReadOptions) -> Iterator[FileRow]:
+    """Return the rows, padded to one width, of the chosen sheet or else of the first that has a table."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             check_bytes(where, sum(member.file_size for member in archive.infolist()))
@@ -29,18 +30,18 @@ def read_workbook(data: bytes, where: str, options: Options) -> Iterator[Row]:
         warn(f"Read the sheet {title!r} of {where}. For another, pass the option sheet={others[0]!r}.")
     width = max((len(row.cells) for row in rows), default=0)
     check_size(where, len(rows), width)
-    return (Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in rows)
+    return (FileRow(row.line, row.cells + [""] * (width - len(row.cells))) for row in rows)
 
 
-def _read_sheet(data: bytes, where: str, options: Options) -> tuple[str, list[str], list[Row]]:
-    """The title of the sheet, those of others that might have been meant, and its rows."""
+def _read_sheet(data: bytes, where: str, options: ReadOptions) -> tuple[str, list[str], list[FileRow]]:
+    """Return the sheet's title, the titles of others that might have been meant, and the sheet's rows."""
     from openpyxl import load_workbook
 
     book = load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # some writers record wrong ones
     chosen, *others = _candidates(book.worksheets, where, options.sheet)
-    rows: list[Row] = []
+    rows: list[FileRow] = []
     unsaved: set[tuple[int, int]] = set()
     for number, cells in enumerate(chosen.iter_rows(), 1):
         if number in options.skip or number < (options.header or 0):
@@ -48,7 +49,7 @@ def _read_sheet(data: bytes, where: str, options: Options) -> tuple[str, list[st
         texts = [_text(cell.value, options.decimal or ".") for cell in cells]
         while texts and not texts[-1]:
             texts.pop()
-        rows.append(Row(number, texts))
+        rows.append(FileRow(number, texts))
         unsaved.update(
             (number, cell.column)
             for cell in cells
@@ -74,13 +75,13 @@ def _candidates(sheets: list[Any], where: str, wanted: str | int | None) -> list
 
 
 def _has_table(sheet: Any) -> bool:
-    """Whether two rows have two cells each, which a sheet of notes seldom does."""
+    """Return whether two rows have two cells each, which is seldom so in a sheet of notes."""
     wide = (row for row in sheet.values if len(row) - row.count(None) > 1)
     return len(list(islice(wide, 2))) == 2
 
 
 def _refuse_formulas(sheet: Any, empty: set[tuple[int, int]], where: str) -> None:
-    """A formula that a program wrote and no spreadsheet has computed would pass for an empty cell."""
+    """Raise an Error if a cell in `empty` is a formula that no spreadsheet program has computed yet."""
     sheet.reset_dimensions()
     for cells in sheet.iter_rows():
         for cell in cells:
@@ -96,4 +97,4 @@ def _text(value: Any, decimal: str) -> str:
         value = value.total_seconds()
     if isinstance(value, float):
         return repr(value).replace(".", decimal)
-    return "" if value is None else tidy(str(value)).strip()
+    return "" if value is None else normalize_text(str(value)).strip()

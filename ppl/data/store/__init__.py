@@ -1,1 +1,4 @@
-"""The DuckDB database: users' tables, and the records of fitted generators. Start at `database.py`."""
+"""The DuckDB database, which holds users' tables and the records of populations and generators.
+
+Start at `database.py` for tables and SQL, and at `storage.py` for the records.
+"""

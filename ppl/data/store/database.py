@@ -1,4 +1,4 @@
-"""Tables and plain SQL, on a DuckDB that cannot reach files, the network or Python's variables."""
+"""Keeps users' tables and runs plain SQL, on a DuckDB that cannot reach files, the network or Python."""
 
 import hashlib
 import json
@@ -22,8 +22,8 @@ _T = TypeVar("_T")
 _NOTHING: Mapping[str, Any] = MappingProxyType({})
 _KEY_COMMENT = "ppl: key"
 _SOURCE = "ppl source"
-_MESSAGE_LENGTH = 400
-_REFUSED = {
+_MAX_MESSAGE_LENGTH = 400
+_REFUSED_STATEMENTS = {
     "TRANSACTION": "Each statement is a transaction of its own, so BEGIN, COMMIT and ROLLBACK are not used.",
     "SET": "The settings of the database cannot be changed.",
     "ATTACH": "Other databases cannot be attached.",
@@ -32,14 +32,14 @@ _STATUS_COLUMNS = (["Count"], ["Success"])
 
 
 def quote_name(name: str) -> str:
-    """The name as an SQL identifier, whatever its characters."""
+    """Quote a name as an SQL identifier, whatever its characters."""
     if not name or "\0" in name:
         raise Error(f"{name!r} cannot be a name: it is empty or has a NUL character.")
     return '"' + name.replace('"', '""') + '"'
 
 
 class Database:
-    """One connection. Names of tables and columns ignore case."""
+    """A connection to a database file, or to one in memory. Names of tables and columns ignore case."""
 
     # Counted over all connections, since two of them may share a file.
     _writes: ClassVar[int] = 0
@@ -47,19 +47,20 @@ class Database:
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
         self._connection: duckdb.DuckDBPyConnection | None = open_database(path)
         self._in_transaction = False
-        self._remembered: dict[Any, Any] = {}
-        self._remembered_at = Database._writes
+        self._cache: dict[Any, Any] = {}
+        self._cache_writes = Database._writes
 
     def close(self) -> None:
+        """Close the connection. Closing it again does nothing."""
         connection, self._connection = self._connection, None
-        self._remembered.clear()
+        self._cache.clear()
         if connection is not None:
-            with _as_errors():
+            with _translating_errors():
                 close_database(connection)
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
-        """Commit all that is done inside, or on any exception none of it. An inner one joins the outer."""
+        """Commit all that is done in the block, or on any exception none of it. Nested blocks join it."""
         if self._in_transaction:
             yield
             return
@@ -80,18 +81,20 @@ class Database:
                 Database._writes += 1
 
     def table_names(self) -> list[str]:
-        """The user's tables and views, temporary ones included."""
+        """Return the sorted names of the user's tables and views, temporary ones included."""
         sql = (
             "SELECT table_name FROM system.main.duckdb_tables() WHERE schema_name = 'main' UNION "
             "SELECT view_name FROM system.main.duckdb_views() WHERE schema_name = 'main' AND NOT internal"
         )
-        return list(self._remember("tables", lambda: sorted(name for (name,) in self.rows(sql))))
+        return list(self._cached("tables", lambda: sorted(name for (name,) in self.rows(sql))))
 
     def column_names(self, table: str) -> list[str]:
+        """Return the names of a table's columns, in order."""
+
         def describe() -> list[str]:
             return [row[0] for row in self.rows(f"DESCRIBE {quote_name(self._table(table))}")]
 
-        return list(self._remember(("columns", table), describe))
+        return list(self._cached(("columns", table), describe))
 
     def create_table(self, name: str, frame: pd.DataFrame, temporary: bool = False) -> None:
         """Copy the frame's columns into a new table. `frame.attrs['keys']` may name its key columns."""
@@ -108,6 +111,7 @@ class Database:
                     self.query(f"COMMENT ON COLUMN {table}.{quote_name(key)} IS '{_KEY_COMMENT}'")
 
     def key_columns(self, table: str) -> list[str]:
+        """Return the columns that `create_table` marked as keys, which only identify the rows."""
         rows = self.rows(
             "SELECT column_name FROM system.main.duckdb_columns() "
             "WHERE schema_name = 'main' AND table_name = ? AND comment = ? ORDER BY column_index",
@@ -116,8 +120,8 @@ class Database:
         return [name for (name,) in rows]
 
     def fetch(self, table: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
-        """The rows in order, indexed by their position from 1. DuckDB's own rowid has gaps."""
-        with _as_errors():
+        """Return a table's rows in order, indexed by position from 1, since DuckDB's own rowid has gaps."""
+        with _translating_errors():
             frame = self._select(table, columns).df()
         if columns is not None:
             frame = frame.set_axis(list(columns), axis=1) if len(columns) else frame.iloc[:, :0]
@@ -125,14 +129,14 @@ class Database:
         return frame
 
     def fingerprint(self, table: str, columns: Sequence[str]) -> str:
-        """A hash of these columns' values in row order, worked out once between writes."""
+        """Return a hash of these columns' values in row order. It is cached until the next write."""
 
         def compute() -> str:
             # Not DuckDB's hash(), whose values change between its releases.
-            with _as_errors():
+            with _translating_errors():
                 return _digest(self._select(table, columns).fetchnumpy().values())
 
-        return self._remember(("fingerprint", table, *columns), compute)
+        return self._cached(("fingerprint", table, *columns), compute)
 
     def query(
         self,
@@ -140,17 +144,20 @@ class Database:
         parameters: Mapping[str, Any] = _NOTHING,
         frames: Mapping[str, pd.DataFrame] = _NOTHING,
     ) -> pd.DataFrame | None:
-        """Run one statement, with `$name` bound from `parameters` and `frames` visible as tables."""
+        """Run one statement, with `$name` bound from `parameters` and `frames` visible as tables.
+
+        Return its result, or None if it gives only a status, as INSERT does.
+        """
         connection = self._open()
-        with _as_errors():
+        with _translating_errors():
             sql.encode()  # raises for a lone surrogate, which DuckDB would report as a TypeError
             statements = connection.extract_statements(sql)
             if len(statements) != 1:
                 raise Error(f"Expected one SQL statement, found {len(statements)}.")
             statement = statements[0]
             kind = statement.type.name
-            if kind in _REFUSED:
-                raise Error(_REFUSED[kind])
+            if kind in _REFUSED_STATEMENTS:
+                raise Error(_REFUSED_STATEMENTS[kind])
             if kind != "SELECT":
                 Database._writes += 1
             bound = _bind(statement.named_parameters, parameters)
@@ -161,8 +168,8 @@ class Database:
                 return connection.df()
 
     def rows(self, sql: str, parameters: Sequence[Any] = ()) -> list[tuple[Any, ...]]:
-        """Run this package's own SQL, which must change none of the user's tables."""
-        with _as_errors():
+        """Run this package's own SQL and return its rows. It must change none of the user's tables."""
+        with _translating_errors():
             return self._open().execute(sql, parameters).fetchall()
 
     def _open(self) -> duckdb.DuckDBPyConnection:
@@ -180,16 +187,18 @@ class Database:
             selected = ", ".join(map(quote_name, found)) or "1"
         return self._open().execute(f"SELECT {selected} FROM {quote_name(self._table(table))}")
 
-    def _remember(self, key: Any, compute: Callable[[], _T]) -> _T:
-        if self._remembered_at != Database._writes:
-            self._remembered.clear()
-            self._remembered_at = Database._writes
-        if key not in self._remembered:
-            self._remembered[key] = compute()
-        return self._remembered[key]
+    def _cached(self, key: Any, compute: Callable[[], _T]) -> _T:
+        """Return `compute()`, reusing its earlier result unless some connection has written since."""
+        if self._cache_writes != Database._writes:
+            self._cache.clear()
+            self._cache_writes = Database._writes
+        if key not in self._cache:
+            self._cache[key] = compute()
+        return self._cache[key]
 
 
 def _resolve(names: Iterable[str], known: Sequence[str], complaint: str) -> list[str]:
+    """Return each name as it is spelled in `known`, or raise an Error that starts with `complaint`."""
     # DuckDB ignores the case of ASCII letters only.
     spellings = {name.casefold(): name for name in known} | {name: name for name in known}
     found = []
@@ -238,7 +247,8 @@ def _registered(connection: duckdb.DuckDBPyConnection, frames: Mapping[str, pd.D
 
 
 @contextmanager
-def _as_errors() -> Iterator[None]:
+def _translating_errors() -> Iterator[None]:
+    """Turn DuckDB's exceptions into an Error with a message for the user."""
     try:
         yield
     except duckdb.PermissionException:
@@ -250,7 +260,7 @@ def _as_errors() -> Iterator[None]:
         message = re.sub(r' Did you mean "(pg_|duckdb_|sqlite_|pragma_|information_schema).*', "", message)
         if re.search("checksum|corrupt|Could not read (all|enough) bytes", message, re.IGNORECASE):
             message = f"The database file is damaged. Restore a copy. ({message})"
-        raise Error(message[:_MESSAGE_LENGTH]) from None
+        raise Error(message[:_MAX_MESSAGE_LENGTH]) from None
     except UnicodeEncodeError as cause:
         raise Error(f"The text has {cause.object[cause.start]!a}, which is not a valid character.") from None
     except RuntimeError as cause:

@@ -1,4 +1,4 @@
-"""Opening a database: creating its file in one step, and checking one before anything is written to it."""
+"""Opens a database: creates a new file atomically, and checks an existing one before writing to it."""
 
 import os
 import re
@@ -54,6 +54,7 @@ def open_database(path: str | os.PathLike[str] | None) -> duckdb.DuckDBPyConnect
 
 
 def close_database(connection: duckdb.DuckDBPyConnection) -> None:
+    """Close a connection that `open_database` returned."""
     _open_files.pop(connection, None)
     connection.close()
 
@@ -92,6 +93,7 @@ def _create(file: Path) -> None:
 
 
 def _check(file: Path) -> None:
+    """Raise a ValueError that says why, unless the file is a database that this release can read."""
     if not file.is_file():
         raise ValueError("it is not a file. Give the path of a database file, or of one to create.")
     with file.open("rb") as stream:

@@ -1,4 +1,4 @@
-"""Nested JSON values and numeric arrays as bytes, with no pickle. docs/file-format.md has the layout."""
+"""Serializes nested JSON values and numeric arrays, without pickle. docs/file-format.md has the layout."""
 
 import json
 import math
@@ -16,11 +16,11 @@ _PREFIX = struct.Struct("<4sI")  # the magic, and the CRC-32 of all that follows
 _LENGTH = struct.Struct("<Q")
 _NUMERIC_KINDS = "biufc"
 _PLAIN = frozenset({type(None), bool, int, float, str})
-MAX_DEPTH = 200
+MAX_DEPTH = 200  # of nesting; well within Python's recursion limit
 
 
 def pack(value: Any) -> bytes:
-    """The bytes that `unpack` turns back into `value`. NumPy scalars become Python's."""
+    """Serialize a value as bytes that `unpack` can read. NumPy scalars become Python's."""
     arrays = bytearray()
 
     def outline(item: Any, depth: int) -> Any:
@@ -54,7 +54,7 @@ def pack(value: Any) -> bytes:
 
 
 def unpack(packed: bytes) -> Any:
-    """The value that was packed. Its arrays are writable, C-contiguous and share no memory."""
+    """Return the value that was packed. Its arrays are writable, C-contiguous and share no memory."""
     try:
         return _unpack(memoryview(packed))
     except (ValueError, TypeError, OverflowError, RecursionError, SyntaxError, struct.error) as cause:

@@ -1,4 +1,4 @@
-"""Populations, generators and chain states, kept in the same file and transactions as the tables."""
+"""Saves populations, generators and chain states, in the same file and transactions as the tables."""
 
 from typing import Any
 
@@ -12,12 +12,13 @@ _WHERE = "WHERE kind = $1 AND key = $2"
 
 
 class Store:
-    """Values that `pack` accepts, filed by kind and key. Both are compared exactly."""
+    """A key-value store for values that `pack` accepts, filed by kind and key. Both are case-sensitive."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
 
     def put(self, kind: str, key: str, value: Any) -> None:
+        """Save a value, replacing any that has the same kind and key."""
         row = [kind, key, pack(value)]
         with self._database.transaction():
             # In place, because DuckDB is slow to give back the space of deleted rows.
@@ -25,7 +26,7 @@ class Store:
                 self._database.rows(f"INSERT INTO {_OBJECTS} VALUES ($1, $2, $3)", row)
 
     def get(self, kind: str, key: str) -> Any:
-        """The value, or None if there is none."""
+        """Return the saved value, or None if there is none."""
         rows = self._database.rows(f"SELECT value FROM {_OBJECTS} {_WHERE}", [kind, key])
         try:
             return unpack(rows[0][0]) if rows else None
@@ -33,12 +34,12 @@ class Store:
             raise Error(f"Cannot read the {kind} {key!r} from the database. {cause}") from None
 
     def keys(self, kind: str) -> list[str]:
-        """In the order in which they were first put."""
+        """Return the keys of one kind, in the order in which they were first saved."""
         return [key for (key,) in self._database.rows(f"SELECT key FROM {_OBJECTS} WHERE kind = ?", [kind])]
 
     def delete(self, kind: str, key: str) -> None:
+        """Remove the saved value, if there is one."""
         with self._database.transaction():
-            self._database.rows(
-                f"UPDATE {_OBJECTS} SET value = NULL {_WHERE}", [kind, key]
-            )  # frees the space
+            # Emptied first, because DuckDB is slow to give back the space of deleted rows.
+            self._database.rows(f"UPDATE {_OBJECTS} SET value = NULL {_WHERE}", [kind, key])
             self._database.rows(f"DELETE FROM {_OBJECTS} {_WHERE}", [kind, key])

@@ -1,30 +1,37 @@
-"""How a file writes numbers, dates and empty cells: from the options, or else from its clearer columns."""
+"""Settles ambiguous numbers and dates, such as 1,234 and 01/02/2024, from the rest of the file."""
 
 from dataclasses import dataclass, field
 
-from ppl.data.values.options import Options
+from ppl.data.values.options import ReadOptions
 from ppl.errors import Error, warn
 
 
-class Unsettled(Exception):
-    """A column cannot be read until the others have shown the file's conventions."""
+class ConventionsNotYetKnown(Exception):
+    """A column is ambiguous, and must be parsed again once the file's other columns have been."""
 
 
 @dataclass
-class Conventions:
-    options: Options = field(default_factory=Options)
+class FileConventions:
+    """How one file writes numbers, dates and missing values, as far as its options and columns show."""
+
+    options: ReadOptions = field(default_factory=ReadOptions)
     delimiter: str = ","
     complete: bool = True  # whether every column has been looked at
-    decimals: set[str] = field(default_factory=set)
-    dayfirsts: set[bool] = field(default_factory=set)
-    missing_words: set[str] = field(default_factory=set)
+    decimals: set[str] = field(default_factory=set)  # the decimal marks of the unambiguous columns
+    dayfirsts: set[bool] = field(default_factory=set)  # whether their dates put the day first
+    missing_words: set[str] = field(default_factory=set)  # how the columns that are not labels spell missing
 
     def require_complete(self) -> None:
+        """Raise ConventionsNotYetKnown unless every column has been looked at."""
         if not self.complete:
-            raise Unsettled
+            raise ConventionsNotYetKnown
 
     def choose_decimal(self, column: str, example: str, likely_grouped: bool) -> str:
-        """The decimal mark of a column in which every number reads both ways, as 1.234 and 1,234 do."""
+        """Return the decimal mark of a column in which every number reads both ways, as 1.234 does.
+
+        The other columns decide, and then the delimiter; failing both, raise an Error that quotes the cell
+        `example`. `likely_grouped` says that the column itself hints at thousands, so no warning is needed.
+        """
         self.require_complete()
         mark = "," if "," in example else "."
         # Where the comma is the decimal mark, spreadsheets put semicolons between cells.
@@ -45,7 +52,10 @@ class Conventions:
         )
 
     def choose_dayfirst(self, column: str, example: str) -> bool:
-        """The order of a column in which every date reads both ways, as 01/02/2024 does."""
+        """Return whether the day is first in a column whose dates all read both ways, as 01/02/2024 does.
+
+        If nothing in the file settles it, raise an Error that quotes the cell `example`.
+        """
         self.require_complete()
         if len(self.dayfirsts) == 1:
             return True in self.dayfirsts

@@ -1,4 +1,4 @@
-"""Dates as people write them. Each shape of cell, such as 99/99/9999, is read with one strptime format."""
+"""Parses dates as people write them, with one strptime format for each shape of cell, such as 99/99/9999."""
 
 import re
 from collections import Counter
@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ppl.contract import Array
-from ppl.data.values.conventions import Conventions
+from ppl.data.values.conventions import FileConventions
 from ppl.data.values.numerals import SEPARATOR
 from ppl.errors import warn
 
-TIME = np.dtype("datetime64[us]")
+TIME_DTYPE = np.dtype("datetime64[us]")
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _FIRST, _SECOND = "{first}", "{second}"  # the day and the month, in an order yet to be settled
@@ -34,13 +34,14 @@ _CLOCK = re.compile(
     r"(?:(?P<utc> ?(?:Z|UTC|GMT))|(?P<gap> ?)(?P<offset>[-+]99(?::?99)?))?$",
     re.IGNORECASE,
 )
-_LONGEST_DATE = 60
-_LAST_TWO_DIGIT_YEAR = 2039
+_MAX_DATE_LENGTH = 60  # characters; longer cells are not searched for a date
+_MAX_TWO_DIGIT_YEAR = 2039  # so 39 is 2039, and 40 is 1940
 
 
 @lru_cache(maxsize=4096)
-def _format(shape: str) -> str | None:
-    if len(shape) > _LONGEST_DATE or "99" not in shape:
+def _strptime_format(shape: str) -> str | None:
+    """Return the format that parses cells of this shape, or None if it is not the shape of a date."""
+    if len(shape) > _MAX_DATE_LENGTH or "99" not in shape:
         return None
     clock = _CLOCK.search(shape)
     date = shape[: clock.start()] if clock else shape
@@ -48,34 +49,37 @@ def _format(shape: str) -> str | None:
     if fields is None:
         return None
     date = re.sub(_MONTH, lambda month: "%b" if len(month[0]) == 3 else "%B", date, flags=re.IGNORECASE)
-    date = _fill(date, fields)
+    date = _replace_digit_runs(date, fields)
     if clock is None:
         return date
-    time = _fill(
+    time = _replace_digit_runs(
         shape[clock.start() : clock.end("clock")], ("%I" if clock["half"] else "%H", "%M", "%S", "%f")
     )
     half = clock["half"][:-2] + "%p" if clock["half"] else ""
     return date + time + half + (clock["gap"] + "%z" if clock["offset"] else clock["utc"] or "")
 
 
-def _fill(shape: str, fields: tuple[str, ...]) -> str:
+def _replace_digit_runs(shape: str, fields: tuple[str, ...]) -> str:
     remaining = iter(fields)
     return re.sub("9+", lambda _: next(remaining), shape)
 
 
 def count_dates(counts: Counter[str]) -> int:
-    """How many cells have the shape of a date."""
-    return sum(count for shape, count in counts.items() if _format(shape))
+    """Return how many cells have the shape of a date, given the number of cells of each shape."""
+    return sum(count for shape, count in counts.items() if _strptime_format(shape))
 
 
-def read_dates(text: str, shapes: list[str], column: str, conventions: Conventions) -> Array:
-    """Each cell's time, in UTC if it has an offset; NaT for a cell that is no date."""
+def read_dates(text: str, shapes: list[str], column: str, conventions: FileConventions) -> Array:
+    """Parse each cell of `text` as a time, in UTC if it has an offset, or as NaT if it is not a date.
+
+    `shapes` holds the shape of each cell, and `column` is the column's name, for messages.
+    """
     cells = np.array(text.split(SEPARATOR), dtype=object)
     codes, distinct = pd.factorize(np.array(shapes, dtype=object))
-    formats = {code: form for code, shape in enumerate(distinct) if (form := _format(shape))}
+    formats = {code: form for code, shape in enumerate(distinct) if (form := _strptime_format(shape))}
 
     def read(dayfirst: bool) -> Array:
-        times = np.full(len(cells), np.datetime64("NaT", "us"), TIME)
+        times = np.full(len(cells), np.datetime64("NaT", "us"), TIME_DTYPE)
         first, second = ("%d", "%m") if dayfirst else ("%m", "%d")
         for code, form in formats.items():
             rows = codes == code
@@ -84,7 +88,7 @@ def read_dates(text: str, shapes: list[str], column: str, conventions: Conventio
             ).tz_localize(None)
             if form == "%Y-%m" and not ((parsed.year > 1700) & (parsed.year < 2200)).all():
                 continue  # codes, or seasons such as 2019-20
-            times[rows] = parsed.to_numpy().astype(TIME)
+            times[rows] = parsed.to_numpy().astype(TIME_DTYPE)
         return times
 
     dayfirst = conventions.options.dayfirst
@@ -92,7 +96,7 @@ def read_dates(text: str, shapes: list[str], column: str, conventions: Conventio
     if dayfirst is None and any(_FIRST in form for form in formats.values()):
         times = _choose_order(times, read(False), cells, column, conventions)
     two_digit_years = np.isin(codes, [code for code, form in formats.items() if "%y" in form])
-    late = two_digit_years & (times >= np.datetime64(str(_LAST_TWO_DIGIT_YEAR + 1)))
+    late = two_digit_years & (times >= np.datetime64(str(_MAX_TWO_DIGIT_YEAR + 1)))
     if late.any():
         times[late] = (pd.DatetimeIndex(times[late]) - pd.DateOffset(years=100)).to_numpy()
         warn(
@@ -103,8 +107,9 @@ def read_dates(text: str, shapes: list[str], column: str, conventions: Conventio
 
 
 def _choose_order(
-    by_day: Array, by_month: Array, cells: Array, column: str, conventions: Conventions
+    by_day: Array, by_month: Array, cells: Array, column: str, conventions: FileConventions
 ) -> Array:
+    """Choose between the day-first and the month-first reading, preferring that with more valid dates."""
     only_day, only_month = np.isnat(by_month) & ~np.isnat(by_day), np.isnat(by_day) & ~np.isnat(by_month)
     if only_day.any() or only_month.any():
         dayfirst = bool(only_day.sum() >= only_month.sum())

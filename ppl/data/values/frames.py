@@ -1,4 +1,4 @@
-"""Reducing pandas' many dtypes to five kinds of column: boolean, integer, float, time and text."""
+"""Normalizes DataFrames: distinct column names, and only boolean, integer, float, time and text dtypes."""
 
 import datetime
 from collections.abc import Iterable
@@ -10,39 +10,49 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from ppl.data.values.dates import TIME
+from ppl.data.values.dates import TIME_DTYPE
 from ppl.errors import warn
 
 
-def plain(column: pd.Series) -> pd.Series:
-    """The same values, with a dtype whose `kind` is b, i, f (float64), M (in UTC) or O (text)."""
+def normalize_dtype(column: pd.Series) -> pd.Series:
+    """Return the same values with a dtype whose `kind` is b, i, f (float64), M (in UTC) or O (text)."""
     dtype = column.dtype
     if isinstance(dtype, pd.CategoricalDtype | pd.SparseDtype) or type(dtype).__name__ == "ArrowDtype":
-        return plain(column.astype(object))
+        return normalize_dtype(column.astype(object))
     if isinstance(dtype, pd.PeriodDtype):
-        return plain(column.dt.to_timestamp())
+        return normalize_dtype(column.dt.to_timestamp())
     if dtype.kind == "M":
-        return (column.dt.tz_convert(None) if column.dt.tz else column).astype(TIME)
+        return (column.dt.tz_convert(None) if column.dt.tz else column).astype(TIME_DTYPE)
     if dtype.kind == "m":
         return column.dt.total_seconds()
     if dtype.kind == "f":
-        return column if dtype == np.float64 else _like(column, column.to_numpy(np.float64, na_value=np.nan))
+        return (
+            column
+            if dtype == np.float64
+            else _with_values(column, column.to_numpy(np.float64, na_value=np.nan))
+        )
     if dtype.kind == "b" or dtype == np.int64:
         return column
     if dtype.kind == "i" or (dtype.kind == "u" and not (column.dropna().to_numpy(np.uint64) >= 2**63).any()):
         return column.astype("Int64" if column.hasnans else np.int64)
-    return _like(column, _from_objects(column.to_numpy(object, copy=True)))
+    return _with_values(column, _from_objects(column.to_numpy(object, copy=True)))
 
 
 def storable(frame: pd.DataFrame) -> pd.DataFrame:
-    """The frame with plain columns. DuckDB would make a category an ENUM, which takes no new label."""
+    """Return the frame with normalized dtypes, ready to be handed to DuckDB.
+
+    DuckDB would otherwise make a categorical column an ENUM, which accepts no new label.
+    """
     if all(dtype in (np.float64, np.int64) for dtype in frame.dtypes):
         return frame
-    return pd.DataFrame({name: plain(column).array for name, column in frame.items()}, copy=False)
+    return pd.DataFrame({name: normalize_dtype(column).array for name, column in frame.items()}, copy=False)
 
 
 def distinct_names(names: Iterable[str], where: str) -> list[str]:
-    """Names that are not empty and differ in more than case."""
+    """Return the column names, changed where needed so that none is empty and all differ in more than case.
+
+    A repeat gains a suffix such as _2, with a warning that names the table as `where`.
+    """
     names = [name.encode(errors="replace").decode().replace("\0", "").strip() for name in names]
     taken = {name.casefold() for name in names}
     first: dict[str, str] = {}
@@ -68,11 +78,12 @@ def distinct_names(names: Iterable[str], where: str) -> list[str]:
     return distinct
 
 
-def _like(column: pd.Series, values: Any) -> pd.Series:
+def _with_values(column: pd.Series, values: Any) -> pd.Series:
     return pd.Series(values, index=column.index, name=column.name, copy=False)
 
 
 def _from_objects(values: np.ndarray) -> Any:
+    """Convert Python objects to the one dtype that fits them all, or else to text. Overwrites `values`."""
     empty = pd.isna(values)
     texts = values[~empty]
     if types.infer_dtype(texts) != "string":
@@ -95,7 +106,7 @@ def _from_objects(values: np.ndarray) -> Any:
     if all_are(datetime.timedelta, np.timedelta64):
         return pd.to_timedelta(values).total_seconds().to_numpy()
     if all_are(datetime.date, np.datetime64):
-        return pd.to_datetime(values, utc=True).tz_localize(None).to_numpy().astype(TIME)
+        return pd.to_datetime(values, utc=True).tz_localize(None).to_numpy().astype(TIME_DTYPE)
     if all_are(Integral):
         if min(present) >= -(2**63) and max(present) < 2**63:
             integers = np.where(empty, 0, values).astype(np.int64)

@@ -1,4 +1,4 @@
-"""The labels of a nominal variable: their JSON-safe form, their order, and which values mean which."""
+"""Normalizes, sorts and looks up the labels of a nominal variable."""
 
 import datetime
 import math
@@ -19,7 +19,7 @@ _REAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
 def to_label(value: Any) -> Label:
-    """The same label whatever the type: 1.0 is 1, and a time is its ISO text in UTC."""
+    """Convert a value to a JSON-safe label that ignores its type: 1.0 is 1, and a time is ISO text in UTC."""
     if isinstance(value, bool | np.bool_):
         return bool(value)
     if isinstance(value, Integral):
@@ -32,8 +32,8 @@ def to_label(value: Any) -> Label:
     return str(value)
 
 
-def order(label: Label) -> tuple[bool, float, str]:
-    """Numbers by size, also when written as text, and then the rest by code point."""
+def label_sort_key(label: Label) -> tuple[bool, float, str]:
+    """Return a key that sorts numbers by size, even if written as text, and then the rest by code point."""
     number = _as_number(label)
     return number is None, number or 0, str(label)
 
@@ -48,7 +48,7 @@ def _as_number(label: Label) -> float | None:
 
 
 class LabelIndex:
-    """Finds the code of a value. Text and numbers match each other, but '7' does not match '007'."""
+    """Finds a label's code, which is its position. The number 7 matches '7', but '7' does not match '007'."""
 
     def __init__(self, labels: Sequence[Label]) -> None:
         self._codes = {label: code for code, label in enumerate(labels)}
@@ -59,6 +59,7 @@ class LabelIndex:
                 self._codes_of_numerals[number] = None if number in self._codes_of_numerals else code
 
     def find(self, label: Label) -> int | None:
+        """Return the code of the label, or None if it is unknown or matches several."""
         if label in self._codes:
             return self._codes[label]
         if not isinstance(label, str):

@@ -1,7 +1,7 @@
-"""Numbers as people write them: 1,234.5, 1.234,5, $12, 12 %, (12).
+"""Parses numbers as people write them: 1,234.5, 1.234,5, $12, 12 %, (12).
 
-A column has few shapes, a shape being a cell with each digit replaced by 9. Only the shapes are parsed
-one by one; the cells are then converted all together.
+A column has few shapes, a shape being a cell with each digit replaced by 9. Only the shapes are parsed one
+by one; the cells are then converted all together.
 """
 
 import re
@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ppl.contract import Array
-from ppl.data.values.conventions import Conventions
+from ppl.data.values.conventions import FileConventions
 
-SEPARATOR = "\0"
+SEPARATOR = "\0"  # joins a column's cells into one string; it is removed from all input
 
 _TO_SHAPE = str.maketrans("012345678", "9" * 9)
 _FROM_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－＋％", "0123456789.,-+%")
@@ -36,33 +36,38 @@ _DIGITS = {
 }
 _SIGNS = {("", ""), ("+", ""), ("-", ""), ("−", ""), ("–", ""), ("(", ")"), ("", "-")}  # before and after
 _INFINITY = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
-_LONGEST_NUMBER = 400
-_EXACT_INTEGERS = 2**53
+_MAX_NUMBER_LENGTH = 400  # characters; the largest float64 has 309 digits
+_MAX_EXACT_INTEGER = 2**53  # a float64 holds every integer up to this
 
 
-class _Form(NamedTuple):
+class _NumberForm(NamedTuple):
+    """How the cells of one shape write a number."""
+
     decimals: str  # the decimal marks under which the shape is a number
     unit: str = ""
     whole: bool = False  # digits alone, with no mark
 
 
 def with_ascii_digits(text: str) -> str:
+    """Replace the full-width digits and signs of East Asian text with their ASCII equivalents."""
     return text if text.isascii() else text.translate(_FROM_FULL_WIDTH)
 
 
 def shapes_of(text: str) -> list[str]:
+    """Return the shape of each cell of `text`, whose cells are joined by SEPARATOR."""
     return text.translate(_TO_SHAPE).split(SEPARATOR)
 
 
 def is_number(cell: str) -> bool:
-    return _form(cell.translate(_TO_SHAPE)) is not None
+    """Return whether the cell is a number, with either a point or a comma as the decimal mark."""
+    return _number_form(cell.translate(_TO_SHAPE)) is not None
 
 
 @lru_cache(maxsize=4096)
-def _form(shape: str) -> _Form | None:
-    match = _NUMBER.fullmatch(shape) if len(shape) <= _LONGEST_NUMBER else None
+def _number_form(shape: str) -> _NumberForm | None:
+    match = _NUMBER.fullmatch(shape) if len(shape) <= _MAX_NUMBER_LENGTH else None
     if match is None:
-        return _Form(".,") if _INFINITY.fullmatch(shape) else None
+        return _NumberForm(".,") if _INFINITY.fullmatch(shape) else None
     signs = match["sign"] + match["late_sign"], match["close"]
     if signs not in _SIGNS or (match["before"] and match["after"]):
         return None
@@ -70,15 +75,19 @@ def _form(shape: str) -> _Form | None:
     if match["exponent"] and match["digits"].strip("9") in (".", ","):
         decimals = match["digits"].strip("9")
     whole = not match["digits"].strip("9")
-    return _Form(decimals, match["before"] or match["after"] or "", whole) if decimals else None
+    return _NumberForm(decimals, match["before"] or match["after"] or "", whole) if decimals else None
 
 
-class Numerals:
-    """The cells of a column that are numbers. `text` holds all its cells, and `shapes` their shapes."""
+class NumericCells:
+    """The cells of a column that are numbers, under the column's usual unit and decimal mark.
+
+    `text` holds all the column's cells, `shapes` their shapes, and `counts` the number of cells of each
+    shape. `decimal` is the user's choice of decimal mark, if any.
+    """
 
     def __init__(self, text: str, shapes: list[str], counts: Counter[str], decimal: str | None) -> None:
         self._text, self._shapes = text, shapes
-        forms = {shape: form for shape in counts if (form := _form(shape))}
+        forms = {shape: form for shape in counts if (form := _number_form(shape))}
         # A column has one unit and one decimal mark. Cells that depart from the usual are not numbers.
         units: Counter[str] = Counter()
         marks = Counter(dict.fromkeys(decimal or ".,", 0))
@@ -100,12 +109,13 @@ class Numerals:
         self.others = [shape for shape in counts if shape not in self._forms]
 
     def readable(self) -> Array:
+        """Return a mask of the column's cells that are numbers."""
         if not self.others:
             return np.ones(len(self._shapes), dtype=bool)
         return np.fromiter(map(self._forms.__contains__, self._shapes), bool, len(self._shapes))
 
     def are_codes(self) -> bool:
-        """Whether digits would be lost in reading them as numbers: 007, or an integer beyond 64 bits."""
+        """Return whether reading the cells as numbers would lose digits, as for 007 or beyond 64 bits."""
         if self._whole_count < self.count / 2:
             return False
         padded = SEPARATOR + self._text + SEPARATOR
@@ -114,8 +124,8 @@ class Numerals:
         long = all(form.whole for form in self._forms.values()) and max(map(len, self._forms)) > 18
         return long and any(int(digits[:20]) >= 2**63 for digits in re.findall(r"[0-9]{19,}", padded))
 
-    def plain(self, column: str, conventions: Conventions) -> list[str]:
-        """The readable cells, written as Python writes numbers."""
+    def canonical_text(self, column: str, conventions: FileConventions) -> list[str]:
+        """Return the readable cells as Python writes numbers, so that ($1,234.5) becomes -1234.5."""
         text = self._text
         if self.others:
             text = SEPARATOR.join(np.array(text.split(SEPARATOR), dtype=object)[self.readable()])
@@ -131,17 +141,17 @@ class Numerals:
             return ["-" + cell[:-1] if cell.endswith("-") else cell for cell in cells]
         return cells
 
-    def values(self, column: str, conventions: Conventions) -> Array:
-        """The readable cells: int64 if all are written as integers, or else float64."""
-        cells = self.plain(column, conventions)
+    def values(self, column: str, conventions: FileConventions) -> Array:
+        """Return the readable cells as int64 if all are written as integers, or else as float64."""
+        cells = self.canonical_text(column, conventions)
         values = np.fromiter(map(float, cells), np.float64, len(cells))
         largest = np.abs(values).max(initial=0)
         digits = "".join(cells)
         if largest >= 2**63 or any(mark in digits for mark in ".eE"):
             return values
-        return values.astype(np.int64) if largest < _EXACT_INTEGERS else np.array(list(map(int, cells)))
+        return values.astype(np.int64) if largest < _MAX_EXACT_INTEGER else np.array(list(map(int, cells)))
 
-    def _decimal(self, text: str, column: str, conventions: Conventions) -> str:
+    def _decimal(self, text: str, column: str, conventions: FileConventions) -> str:
         marked = [shape for shape in self._forms if "." in shape or "," in shape]
         if not marked:
             return self._decimals[0]

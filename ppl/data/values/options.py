@@ -1,4 +1,4 @@
-"""The options of `read_table`, and the limits on what it reads."""
+"""Parses the options of `read_table`, and enforces the limits on the size of what it reads."""
 
 import codecs
 from collections.abc import Callable, Mapping
@@ -8,6 +8,7 @@ from typing import Any
 
 from ppl.errors import Error, suggest
 
+# These limits turn a file that would exhaust memory into an error message.
 MAX_BYTES = 2**31
 MAX_COLUMNS = 100_000
 MAX_CELLS = 200_000_000
@@ -17,8 +18,8 @@ _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semic
 
 
 @dataclass(frozen=True)
-class Options:
-    """None leaves the choice to the file. docs/input.md describes each."""
+class ReadOptions:
+    """The options of `read_table`, which docs/input.md describes. None means detect it from the file."""
 
     encoding: str | None = None
     delimiter: str | None = None
@@ -31,8 +32,8 @@ class Options:
     text: frozenset[str] = frozenset()
 
 
-def parse_options(given: Mapping[str, Any]) -> Options:
-    """Check options, whose values may all be text, as they are on a command line."""
+def parse_options(given: Mapping[str, Any]) -> ReadOptions:
+    """Validate and convert the user's options, whose values may all be text, as on a command line."""
     parsed = {}
     for name, value in given.items():
         if name.lower() not in _PARSERS:
@@ -43,10 +44,11 @@ def parse_options(given: Mapping[str, Any]) -> Options:
             parsed[name.lower()] = parse(value)
         except (ValueError, TypeError, LookupError):
             raise Error(f"The option {name} must be {allowed}, not {value!r}.") from None
-    return Options(**parsed)
+    return ReadOptions(**parsed)
 
 
 def check_size(where: str, rows: int, columns: int) -> None:
+    """Raise an Error if the table that is named by `where` has too many columns or cells."""
     if columns > MAX_COLUMNS:
         raise Error(f"{where} has {columns:,} columns, and the limit is {MAX_COLUMNS:,}. Load fewer.")
     if rows * columns > MAX_CELLS:
@@ -54,52 +56,65 @@ def check_size(where: str, rows: int, columns: int) -> None:
 
 
 def check_bytes(where: str, size: int) -> None:
+    """Raise an Error if `size`, the bytes in the file that is named by `where`, is over the limit."""
     if size > MAX_BYTES:
         raise Error(f"{where} holds more than {MAX_BYTES:,} bytes, which is the limit. Load a sample of it.")
 
 
-def _encoding(value: str) -> str:
+def _parse_encoding(value: str) -> str:
     "".encode(value)  # refuses codecs that are not for text
     return codecs.lookup(value).name
 
 
-def _delimiter(value: str) -> str:
+def _parse_delimiter(value: str) -> str:
     delimiter = _DELIMITER_NAMES.get(value, value)
     if len(delimiter) != 1 or delimiter in '"\r\n\0':
         raise ValueError
     return delimiter
 
 
-def _truth(value: Any) -> bool:
+def _parse_boolean(value: Any) -> bool:
     return {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}[str(value).lower()]
 
 
-def _line(value: Any) -> int:
+def _parse_line_number(value: Any) -> int:
     if int(value) < 1 or int(value) != float(value):
         raise ValueError
     return int(value)
 
 
-def _header(value: Any) -> int | None:
+def _parse_header(value: Any) -> int | None:
     words = {"true": 1, "false": 0, "none": 0}
-    return words[str(value).lower()] if str(value).lower() in words else _line(value)
+    return words[str(value).lower()] if str(value).lower() in words else _parse_line_number(value)
 
 
-def _several(value: Any) -> list[Any]:
-    """A list, one value, or text with | between the values."""
+def _parse_list(value: Any) -> list[Any]:
+    """Return a list from a list, from one value, or from text with
+
+    between the values.
+    """
     if isinstance(value, str):
         return [part.strip() for part in value.split("|")]
     return [value] if isinstance(value, Integral | float) else list(value)
 
 
 _PARSERS: dict[str, tuple[Callable[[Any], Any], str]] = {
-    "encoding": (_encoding, "the name of an encoding, such as 'utf-8' or 'cp1252'"),
-    "delimiter": (_delimiter, "one character, 'tab' or 'space'"),
+    "encoding": (_parse_encoding, "the name of an encoding, such as 'utf-8' or 'cp1252'"),
+    "delimiter": (_parse_delimiter, "one character, 'tab' or 'space'"),
     "decimal": ({".": ".", ",": ","}.__getitem__, "'.' or ','"),
-    "dayfirst": (_truth, "true or false"),
-    "header": (_header, "the line of the column names, counted from 1, or false if there are none"),
-    "skip": (lambda value: frozenset(map(_line, _several(value))), "one or more line numbers, from 1"),
-    "sheet": (lambda value: value if isinstance(value, str) else _line(value), "a name, or a number from 1"),
-    "missing": (lambda value: frozenset(map(str, _several(value))), "one or more spellings of an empty cell"),
-    "text": (lambda value: frozenset(map(str, _several(value))), "one or more column names"),
+    "dayfirst": (_parse_boolean, "true or false"),
+    "header": (_parse_header, "the line of the column names, counted from 1, or false if there are none"),
+    "skip": (
+        lambda value: frozenset(map(_parse_line_number, _parse_list(value))),
+        "one or more line numbers, from 1",
+    ),
+    "sheet": (
+        lambda value: value if isinstance(value, str) else _parse_line_number(value),
+        "a name, or a number from 1",
+    ),
+    "missing": (
+        lambda value: frozenset(map(str, _parse_list(value))),
+        "one or more spellings of an empty cell",
+    ),
+    "text": (lambda value: frozenset(map(str, _parse_list(value))), "one or more column names"),
 }

@@ -1,4 +1,4 @@
-"""What a column of text holds: numbers, dates, truth values or labels, and which cells are empty."""
+"""Parses a column of text as numbers, dates, booleans or labels, and finds its missing values."""
 
 import re
 from collections import Counter
@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ppl.contract import Array
-from ppl.data.values.conventions import Conventions
+from ppl.data.values.conventions import FileConventions
 from ppl.data.values.dates import count_dates, read_dates
-from ppl.data.values.numerals import SEPARATOR, Numerals, is_number, shapes_of, with_ascii_digits
+from ppl.data.values.numerals import SEPARATOR, NumericCells, is_number, shapes_of, with_ascii_digits
 
 _ALWAYS_MISSING = frozenset(
     ["", "NaN", "nan", "NAN", "NaT", "N/A", "n/a", "NULL", "null", "<NA>", "\\N", "(null)",
@@ -21,50 +21,60 @@ _ALWAYS_MISSING = frozenset(
 _MISSING_AMONG_NUMBERS = re.compile(
     r"(?i:n\.? ?[ad]\.?|n/[ad]|-?nan|null|missing|unknown|no data|not available|k\.a\.)|None|[-–—.…?:]+"
 )
-_MANY_NUMBERS = 20
+# A column that is mostly words still counts as numbers if it has this many distinct ones, as when most of its
+# cells say "below limit". A judgment, with no tuning recorded: numeric labels are seldom so many.
+_MIN_DISTINCT_NUMBERS = 20
 
 
 def is_missing_word(cell: str) -> bool:
-    """Whether the cell, were it among numbers or dates, would be empty."""
+    """Return whether the cell would count as a missing value in a column of numbers or dates."""
     return cell in _ALWAYS_MISSING or _MISSING_AMONG_NUMBERS.fullmatch(cell) is not None
 
 
-def _word(shape: str) -> str:
-    """The missing word that has this shape. Only one of them has a digit."""
+def _missing_word_of(shape: str) -> str:
+    """Return the spelling of a missing value that has this shape. Only one spelling has a digit."""
     return "#DIV/0!" if shape == "#DIV/9!" else shape
 
 
-class Cells:
-    """One column's cells, trimmed and joined by SEPARATOR."""
+class TextColumn:
+    """One column of unparsed text, which can be read as numbers, dates, booleans or labels.
 
-    def __init__(self, name: str, text: str, conventions: Conventions) -> None:
+    `text` holds its cells, trimmed and joined by SEPARATOR. Parsing consults `conventions`, and adds to
+    them what this column shows about the file.
+    """
+
+    def __init__(self, name: str, text: str, conventions: FileConventions) -> None:
         if missing := conventions.options.missing:
             text = SEPARATOR.join("" if cell in missing else cell for cell in text.split(SEPARATOR))
         self._name, self._text, self._conventions = name, text, conventions
         self._digits = with_ascii_digits(text)
         self._shapes = shapes_of(self._digits)
         self._counts = Counter(self._shapes)
-        self._numerals = Numerals(self._digits, self._shapes, self._counts, conventions.options.decimal)
-        self._missing_shapes = {shape for shape in self._counts if is_missing_word(_word(shape))}
+        self._numerals = NumericCells(self._digits, self._shapes, self._counts, conventions.options.decimal)
+        self._missing_shapes = {shape for shape in self._counts if is_missing_word(_missing_word_of(shape))}
         self._present = len(self._shapes) - sum(self._counts[shape] for shape in self._missing_shapes)
 
     @classmethod
-    def of(cls, column: pd.Series) -> "Cells":
-        """The cells of a column of text that is already in a table."""
+    def from_series(cls, column: pd.Series) -> "TextColumn":
+        """Wrap a column of text that is already in a table, with the default conventions."""
         cells = (cell.replace(SEPARATOR, "").strip() for cell in column.astype(object).fillna("").tolist())
-        return cls(str(column.name), SEPARATOR.join(cells), Conventions())
+        return cls(str(column.name), SEPARATOR.join(cells), FileConventions())
 
     def mostly_numbers(self) -> bool:
-        """Whether numbers fill most of the cells, or are most of the distinct values and many."""
+        """Return whether numbers fill most of the cells, or make up most of many distinct values.
+
+        Codes such as 007 do not count as numbers.
+        """
         if self._numerals.count <= self._present / 2:
-            if self._numerals.count < _MANY_NUMBERS:
+            if self._numerals.count < _MIN_DISTINCT_NUMBERS:
                 return False
             distinct = set(self._digits.split(SEPARATOR))
-            if sum(map(is_number, distinct)) < max(_MANY_NUMBERS, 0.8 * len(distinct)):
+            if sum(map(is_number, distinct)) < max(_MIN_DISTINCT_NUMBERS, 0.8 * len(distinct)):
                 return False
         return not self._numerals.are_codes()
 
     def mostly_dates(self) -> bool:
+        """Return whether more than half of the cells that are not missing are valid dates."""
         return (
             count_dates(self._counts) > self._present / 2
             and (~np.isnat(self.dates)).sum() > self._present / 2
@@ -72,23 +82,23 @@ class Cells:
 
     @cached_property
     def empty(self) -> Array:
-        """Which cells are empty, if this is a column of numbers or dates."""
+        """A mask of the cells that are missing, if this is a column of numbers or dates."""
         return np.fromiter(map(self._missing_shapes.__contains__, self._shapes), bool, len(self._shapes))
 
     @cached_property
     def numbers(self) -> Array:
-        """NaN where a cell is no number."""
+        """Each cell as a float64, or NaN if it is not a number."""
         numbers = np.full(len(self._shapes), np.nan)
         numbers[self._numerals.readable()] = self._numerals.values(self._name, self._conventions)
         return numbers
 
     @cached_property
     def dates(self) -> Array:
-        """NaT where a cell is no date."""
+        """Each cell as a datetime64, or NaT if it is not a date."""
         return read_dates(self._digits, self._shapes, self._name, self._conventions)
 
-    def typed(self) -> Any:
-        """The column as an array of the type that fits every cell."""
+    def parse(self) -> Any:
+        """Return the column as an array of the type that fits every cell, or else as text."""
         if self._present == 0:
             return np.full(len(self._shapes), np.nan)
         if self.mostly_numbers():
@@ -104,6 +114,7 @@ class Cells:
         return typed
 
     def as_written(self) -> Array:
+        """Return the cells unparsed, as an array of strings with None for the blank ones."""
         cells = np.array(self._text.split(SEPARATOR), dtype=object)
         cells[cells == ""] = None
         return cells
@@ -111,7 +122,7 @@ class Cells:
     def _as_numbers(self) -> Any:
         readable = self._numerals.readable()
         if self._numerals.count < self._present:
-            return self._with_strays(readable, self._numerals.plain(self._name, self._conventions))
+            return self._with_strays(readable, self._numerals.canonical_text(self._name, self._conventions))
         values = self._numerals.values(self._name, self._conventions)
         if not self._missing_shapes:
             return values
@@ -127,16 +138,16 @@ class Cells:
             return self.dates
         return self._with_strays(readable, pd.DatetimeIndex(self.dates[readable]).astype(str).tolist())
 
-    def _with_strays(self, readable: Array, plain: list[str]) -> Array:
-        """Text, so that no stray word is lost, but with the rest in a form that needs no options."""
+    def _with_strays(self, readable: Array, canonical: list[str]) -> Array:
+        """Return text, which keeps stray words, with the readable cells in a form that needs no options."""
         cells = self.as_written()
-        cells[readable] = plain
+        cells[readable] = canonical
         cells[self.empty] = None
         return cells
 
     def _as_labels(self) -> Array:
-        missing = set(map(_word, self._missing_shapes))
-        if self._is_namibia():
+        missing = set(map(_missing_word_of, self._missing_shapes))
+        if self._na_is_a_country_code():
             missing.remove("NA")
         if doubtful := missing - _ALWAYS_MISSING:
             # These stay labels, unless the file marks its missing numbers in the same way.
@@ -152,8 +163,8 @@ class Cells:
         shared = dict.fromkeys(missing)
         return np.array([shared.setdefault(cell, cell) for cell in self._text.split(SEPARATOR)], dtype=object)
 
-    def _is_namibia(self) -> bool:
-        """Whether NA stands among other two-letter codes."""
+    def _na_is_a_country_code(self) -> bool:
+        """Return whether NA stands among other two-letter codes, where it is likely to mean Namibia."""
         labels = self._counts.keys() - self._missing_shapes
         codes = sum(re.fullmatch("[A-Z]{2}", label) is not None for label in labels)
         return "NA" in self._counts and codes > 0 and codes >= len(labels) / 2
