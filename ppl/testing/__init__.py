@@ -1,4 +1,8 @@
-"""A conformance test for GPMs. `check_gpm` is public; it needs no test framework."""
+"""A conformance test for GPMs. `check_gpm` is public, and needs no test framework.
+
+Start at `check_gpm` below. It takes its tables from `scenarios.py`, fits the GPM to each in
+`gpm_under_test.py`, and runs the checks in `queries.py`, `chains.py` and `capabilities.py`.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -9,8 +13,9 @@ import numpy as np
 from ppl.contract import GPM, Columns, Variable
 from ppl.errors import Error
 from ppl.testing import capabilities, chains, queries
+from ppl.testing.assertions import ContractViolation
+from ppl.testing.gpm_under_test import GPMUnderTest
 from ppl.testing.scenarios import Scenario, choose_scenarios
-from ppl.testing.subject import Failure, Subject
 
 __all__ = ["check_gpm"]
 
@@ -49,21 +54,77 @@ def check_gpm(
     data: Columns | None = None,
     seed: int = 0,
 ) -> None:
-    """Raise an AssertionError, which names the check and the cause, unless `gpm` keeps the contract.
+    """Check that a GPM class keeps the contract of `ppl.plugin.GPM` and `ppl.plugin.Draw`.
 
     By default the GPM is fitted to small synthetic tables, with every statistical type for which its
-    `__init__` does not raise `Error`, with inputs and without. A correct GPM fails by chance for
-    fewer than 1 seed in 10,000. The checks show that each draw is a coherent distribution, not that
-    it is a good model of the data.
+    `__init__` does not raise `Error`, with inputs and without. The checks show that each posterior draw
+    is a coherent distribution, not that it fits the data well. A correct GPM fails by chance for fewer
+    than 1 seed in 10,000, so do not retry a failure with another seed.
 
-    Args:
-        gpm: The class.
-        options: Keyword arguments for its `__init__`.
-        outputs: Try these outputs alone.
-        inputs: Try these inputs alone. If `outputs` is given, the default is none.
-        latent: Names of further numerical outputs, whose columns are wholly empty.
-        data: A column for each of `outputs` and `inputs`, in place of the synthetic ones.
-        seed: Seeds the data and all draws.
+    Parameters
+    ----------
+    gpm : type
+        The subclass of `ppl.plugin.GPM` to check: the class itself, not an instance.
+    options : mapping of str to any, optional
+        Keyword arguments for its `__init__`.
+    outputs : sequence of Variable, optional
+        Check these outputs only. By default, outputs of every statistical type are tried.
+    inputs : sequence of Variable, optional
+        Check these inputs only. By default there are none if `outputs` is given; otherwise the GPM is
+        tried both without inputs and with numerical and nominal ones.
+    latent : sequence of str, optional
+        Names of further numerical outputs, whose columns are wholly empty.
+    data : mapping of str to array, optional
+        A column for each of `outputs` and `inputs`, in place of the synthetic ones. A nominal value is
+        its index in `Variable.labels`, and NaN is a missing output.
+    seed : int, default 0
+        Seeds the synthetic data and all draws.
+
+    Returns
+    -------
+    None
+        The function returns only if every check passes.
+
+    Raises
+    ------
+    AssertionError
+        If the GPM fails a check, raises an exception, or accepts none of the tables. The message names
+        the check and the cause, and the table if one was accepted.
+    ppl.Error
+        If `gpm` is not a subclass of `GPM`, or if `data` comes without `outputs` or lacks a column.
+
+    Examples
+    --------
+    This GPM models one column as normal with variance 1, under a standard normal prior on its mean.
+
+    >>> import numpy as np
+    >>> from ppl.plugin import GPM, Draw, Variable
+    >>> from ppl.testing import check_gpm
+    >>> class NormalDraw(Draw):
+    ...     def __init__(self, mean):
+    ...         self.mean = mean
+    ...     def simulate(self, targets, given, n, rng):
+    ...         return {"x": rng.normal(self.mean, 1, n)}
+    ...     def logpdf(self, values, given):
+    ...         return -((values["x"] - self.mean) ** 2 + np.log(2 * np.pi)) / 2
+    >>> class NormalMean(GPM):
+    ...     name = "normal_mean"
+    ...     def initialize(self, rng):
+    ...         precision = 1 + np.isfinite(self.data["x"]).sum()
+    ...         return {"mean": rng.normal(np.nansum(self.data["x"]) / precision, precision**-0.5)}
+    ...     def draw(self, state):
+    ...         return NormalDraw(state["mean"])
+    >>> check_gpm(NormalMean, outputs=[Variable("x")])
+
+    Without its normalizing constant, the density integrates to √(2π), and the check says so.
+
+    >>> NormalDraw.logpdf = lambda self, values, given: -((values["x"] - self.mean) ** 2) / 2
+    >>> check_gpm(NormalMean, outputs=[Variable("x")])  # doctest: +NORMALIZE_WHITESPACE
+    Traceback (most recent call last):
+        ...
+    AssertionError: NormalMean fails draws_fit_a_normalized_density:
+    p(x) is not normalized: its total probability is 2.507
+    It was fitted to 80 rows of x (numerical), given no inputs.
     """
     if not (isinstance(gpm, type) and issubclass(gpm, GPM)):
         raise Error(f"check_gpm takes a subclass of ppl.plugin.GPM, the class itself, but got {gpm!r}.")
@@ -74,22 +135,27 @@ def check_gpm(
     rng = np.random.default_rng(seed)
     with _reporting(gpm, "construction"):
         if not isinstance(getattr(gpm, "name", None), str):
-            raise Failure("the class needs a `name`, which is what follows ~ in a clause")
+            raise ContractViolation("the class needs a `name`, which is what follows ~ in a clause")
         scenarios = choose_scenarios(gpm, options or {}, outputs, inputs, latent, data, rng)
     for scenario in scenarios:
         with _reporting(gpm, "fitting", scenario):
-            subject = Subject(scenario, rng)
+            fitted = GPMUnderTest(scenario, rng)
         for check in _CHECKS:
             with _reporting(gpm, check.__name__, scenario):
-                check(subject)
+                check(fitted)
 
 
 @contextmanager
 def _reporting(gpm: type[GPM], check: str, scenario: Scenario | None = None) -> Iterator[None]:
+    """Turn any exception into an AssertionError that names the GPM, the check and the table."""
     try:
         with np.errstate(all="ignore"):  # densities are evaluated far out in their tails
             yield
     except Exception as error:
-        cause = str(error) if isinstance(error, Failure) else f"it raised {type(error).__name__}: {error}"
+        cause = (
+            str(error)
+            if isinstance(error, ContractViolation)
+            else f"it raised {type(error).__name__}: {error}"
+        )
         setting = f"\nIt was fitted to {scenario}." if scenario else ""
         raise AssertionError(f"{gpm.__name__} fails {check}: {cause}{setting}") from error

@@ -1,4 +1,4 @@
-"""Checks that a chain is a function of its state and its random generator alone."""
+"""Checks that a chain depends only on its state and on the random number generator that it is given."""
 
 import copy
 from dataclasses import replace
@@ -7,48 +7,55 @@ import numpy as np
 
 from ppl.contract import GPM, State
 from ppl.data import pack, unpack
-from ppl.testing.queries import answers, require_finite_density
-from ppl.testing.subject import FEW, Subject, require, same
+from ppl.testing.assertions import identical, require
+from ppl.testing.gpm_under_test import SMALL_BATCH, GPMUnderTest
+from ppl.testing.queries import require_finite_density, sample_answers
 
 
-def _advanced(model: GPM, state: State) -> State:
-    return model.advance(copy.deepcopy(state), np.random.default_rng(0))
+def _advanced(gpm: GPM, state: State) -> State:
+    return gpm.advance(copy.deepcopy(state), np.random.default_rng(0))
 
 
-def seeds_repeat(subject: Subject) -> None:
+def seeds_repeat(fitted: GPMUnderTest) -> None:
+    """Check that `initialize`, `advance` and `simulate` give the same result for the same seed."""
     advice = "use only the `rng` that is passed in, and keep what a chain remembers in its state"
-    models = (subject.model, subject.scenario.build())
-    starts = [model.initialize(np.random.default_rng(0)) for model in models]
-    require(same(*starts), f"initialize gives different states for the same seed; {advice}")
-    steps = [_advanced(model, subject.state) for model in models]
-    require(same(*steps), f"advance gives different states for the same state and seed; {advice}")
-    given = subject.random_inputs(FEW)
-    batches = [subject.simulate(subject.outputs, given, FEW, seed=0) for _ in range(2)]
-    require(same(*batches), f"simulate gives different rows for the same seed; {advice}")
+    instances = (fitted.gpm, fitted.scenario.build())
+    starts = [gpm.initialize(np.random.default_rng(0)) for gpm in instances]
+    require(identical(*starts), f"initialize gives different states for the same seed; {advice}")
+    steps = [_advanced(gpm, fitted.state) for gpm in instances]
+    require(identical(*steps), f"advance gives different states for the same state and seed; {advice}")
+    given = fitted.random_inputs(SMALL_BATCH)
+    batches = [fitted.simulate(fitted.outputs, given, SMALL_BATCH, seed=0) for _ in range(2)]
+    require(identical(*batches), f"simulate gives different rows for the same seed; {advice}")
 
 
-def advance_leaves_state_alone(subject: Subject) -> None:
-    state = copy.deepcopy(subject.state)
-    subject.model.advance(subject.model.advance(state, subject.rng), subject.rng)
-    require(same(state, subject.state), "advance changed the state that it was given; copy it first")
+def advance_leaves_state_alone(fitted: GPMUnderTest) -> None:
+    """Check that `advance` does not modify the state that it is given."""
+    state = copy.deepcopy(fitted.state)
+    fitted.gpm.advance(fitted.gpm.advance(state, fitted.rng), fitted.rng)
+    require(identical(state, fitted.state), "advance changed the state that it was given; copy it first")
 
 
-def state_round_trips(subject: Subject) -> None:
-    model, state, rows = subject.scenario.build(), unpack(pack(subject.state)), subject.rows(FEW)
+def state_round_trips(fitted: GPMUnderTest) -> None:
+    """Check that a state answers and advances as before once it is saved and loaded into a new instance."""
+    gpm, state, rows = fitted.scenario.build(), unpack(pack(fitted.state)), fitted.simulate_rows(SMALL_BATCH)
     require(
-        same(answers(subject, subject.draw, rows), answers(subject, model.draw(state), rows)),
+        identical(sample_answers(fitted, fitted.draw, rows), sample_answers(fitted, gpm.draw(state), rows)),
         "a saved and reopened state gives other answers",
     )
     require(
-        same(_advanced(subject.model, subject.state), _advanced(model, state)),
+        identical(_advanced(fitted.gpm, fitted.state), _advanced(gpm, state)),
         "a saved and reopened state advances differently",
     )
 
 
-def state_survives_other_inputs(subject: Subject) -> None:
-    """Empty input cells are filled in anew as the models upstream advance."""
-    if subject.inputs:
-        scenario = subject.scenario
-        model = replace(scenario, data={**scenario.data, **subject.random_inputs(scenario.rows)}).build()
-        for state in (subject.state, _advanced(model, subject.state)):
-            require_finite_density(subject, model.draw(state))
+def state_survives_other_inputs(fitted: GPMUnderTest) -> None:
+    """Check that a state still works in an instance whose input columns have other values.
+
+    This happens in a composite, where missing inputs are imputed anew as the GPMs upstream advance.
+    """
+    if fitted.inputs:
+        scenario = fitted.scenario
+        gpm = replace(scenario, data={**scenario.data, **fitted.random_inputs(scenario.rows)}).build()
+        for state in (fitted.state, _advanced(gpm, fitted.state)):
+            require_finite_density(fitted, gpm.draw(state))

@@ -1,4 +1,4 @@
-"""The tables on which a GPM is checked, and the search for those that it accepts."""
+"""Makes the synthetic tables on which a GPM is checked, and finds those that it accepts."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,14 +9,16 @@ import numpy as np
 from ppl.contract import GPM, Array, Columns, StatType, Variable
 from ppl.errors import Error
 
+# The size and the missing share are judgments, with no tuning recorded: a table this small fits quickly, and
+# still has about 8 missing values in each output.
 _ROWS = 80
-_EMPTY_SHARE = 0.1
-_LABELS = ("a", "b", "c", "unseen")
+_MISSING_SHARE = 0.1
+_LABELS = ("a", "b", "c", "unseen")  # the last never occurs in the data
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """All the arguments of a GPM."""
+    """A GPM class, with all the arguments from which to construct it."""
 
     gpm: type[GPM]
     options: Mapping[str, Any]
@@ -25,10 +27,12 @@ class Scenario:
     data: Columns
 
     def build(self) -> GPM:
+        """Construct a new instance of the GPM, on a read-only copy of the data."""
         return self.gpm(self.outputs, self.inputs, read_only(self.data), **self.options)
 
     @property
     def rows(self) -> int:
+        """The number of rows in the data."""
         return len(self.data[self.outputs[0].name])
 
     def __str__(self) -> str:
@@ -40,6 +44,7 @@ class Scenario:
 
 
 def read_only(columns: Columns) -> dict[str, Array]:
+    """Return float64 copies of the columns, which raise an exception if a GPM writes to them."""
     copies = {name: np.array(column, dtype=float) for name, column in columns.items()}
     for copy in copies.values():
         copy.flags.writeable = False
@@ -55,7 +60,11 @@ def choose_scenarios(
     data: Columns | None,
     rng: np.random.Generator,
 ) -> list[Scenario]:
-    """A few scenarios that together cover what the GPM accepts of what the caller left open."""
+    """Return a few scenarios that together cover the types of outputs and inputs that the GPM accepts.
+
+    The arguments are those of `check_gpm`, and only what is None is searched over. A GPM refuses a scenario
+    by raising Error when it is constructed. Raise Error if it refuses them all.
+    """
     refusals: list[Error] = []
 
     def first_accepted(
@@ -111,7 +120,7 @@ def _variables(prefix: str, stattypes: Sequence[StatType]) -> tuple[Variable, ..
 
 
 def _synthesize(outputs: Sequence[Variable], inputs: Sequence[Variable], rng: np.random.Generator) -> Columns:
-    """Related columns in two clusters, far from unit scale, with ties, empty cells and an empty row."""
+    """Make related columns in two clusters, far from unit scale, with ties, empty cells and an empty row."""
     common = rng.choice([-1.0, 1.0], _ROWS) + rng.normal(0, 0.5, _ROWS)
     table = {}
     for position, variable in enumerate((*outputs, *inputs)):
@@ -128,7 +137,7 @@ def _synthesize(outputs: Sequence[Variable], inputs: Sequence[Variable], rng: np
             if position == 1 and len(outputs) > 1:
                 column[z < -0.8] = 0  # invites a point mass
         if position < len(outputs):
-            column[rng.random(_ROWS) < _EMPTY_SHARE] = np.nan
+            column[rng.random(_ROWS) < _MISSING_SHARE] = np.nan
             column[-1] = np.nan
         table[variable.name] = column
     return table

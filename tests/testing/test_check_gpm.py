@@ -66,12 +66,12 @@ class Correct(GPM):
         return self.draw_class(state)
 
 
-def with_model(**members):
+def with_gpm(**members):
     return type("Broken", (Correct,), members)
 
 
 def with_draw(**members):
-    return with_model(draw_class=type("BrokenDraw", (Mixture,), members))
+    return with_gpm(draw_class=type("BrokenDraw", (Mixture,), members))
 
 
 def simulate_then(change):
@@ -129,14 +129,14 @@ def unseeded():
 SEEDS = itertools.count()
 FIT = "draws_fit_a_normalized_density"
 BROKEN = {
-    "no name": (with_model(name=None), "construction.*`name`"),
-    "a crash": (with_model(initialize=lambda self, rng: 1 / 0), "fitting.*ZeroDivisionError"),
+    "no name": (with_gpm(name=None), "construction.*`name`"),
+    "a crash": (with_gpm(initialize=lambda self, rng: 1 / 0), "fitting.*ZeroDivisionError"),
     "integer draws": (simulate_then(lambda x: x.astype(int)), "draws_are_valid.*float64"),
     "NaN draws": (simulate_then(lambda x: x * np.nan), "draws_are_valid.*= nan"),
     "one density for a batch": (logpdf_then(np.sum), "draws_are_valid.*shape"),
     "writes to its arguments": (with_draw(logpdf=logpdf_that_writes), "draws_are_valid.*read-only"),
     "unseeded fit": (
-        with_model(initialize=lambda self, rng: Correct.initialize(self, unseeded())),
+        with_gpm(initialize=lambda self, rng: Correct.initialize(self, unseeded())),
         "seeds_repeat: initialize",
     ),
     "unseeded draws": (
@@ -147,9 +147,9 @@ BROKEN = {
         with_draw(logpdf=logpdf_that_remembers),
         "queries_change_nothing",
     ),
-    "advances in place": (with_model(advance=advance_in_place), "advance_leaves_state_alone"),
+    "advances in place": (with_gpm(advance=advance_in_place), "advance_leaves_state_alone"),
     "an object in the state": (
-        with_model(initialize=lambda self, rng: {"shift": 0.0, "function": len}),
+        with_gpm(initialize=lambda self, rng: {"shift": 0.0, "function": len}),
         "state_round_trips",
     ),
     "rows leak into each other": (logpdf_then(lambda s: s - 1e-3 * len(s)), "rows_are_scored_separately"),
@@ -190,10 +190,10 @@ BROKEN = {
         "with_parameters_gives_a_distribution",
     ),
     "carries over in place": (
-        with_model(carry_over=lambda self, state, rows, rng: advance_in_place(self, state, rng)),
+        with_gpm(carry_over=lambda self, state, rows, rng: advance_in_place(self, state, rng)),
         "state_carries_over",
     ),
-    "NaN log joint": (with_model(log_joint=lambda self, state: np.nan), "diagnostics_are_numbers"),
+    "NaN log joint": (with_gpm(log_joint=lambda self, state: np.nan), "diagnostics_are_numbers"),
 }
 
 
@@ -211,7 +211,7 @@ def test_a_broken_gpm_fails_the_check_for_its_fault(fault):
 
 def test_a_type_that_is_accepted_but_not_modeled_is_found():
     with pytest.raises(AssertionError, match="Raise Error in __init__ for a type"):
-        check_gpm(with_model(__init__=GPM.__init__), inputs=[])
+        check_gpm(with_gpm(__init__=GPM.__init__), inputs=[])
 
 
 def test_a_gpm_that_accepts_nothing_does_not_pass():
@@ -226,7 +226,7 @@ def test_the_callers_data_and_latent_variables_reach_the_gpm():
         tables.append(self.data)
         return Correct.initialize(self, rng)
 
-    check_gpm(with_model(initialize=initialize), outputs=OUTPUTS[:1], latent=["f"], data={"a": [1, 2, 3]})
+    check_gpm(with_gpm(initialize=initialize), outputs=OUTPUTS[:1], latent=["f"], data={"a": [1, 2, 3]})
     np.testing.assert_equal(tables[0], {"a": np.array([1.0, 2, 3]), "f": np.full(3, np.nan)})
 
 
