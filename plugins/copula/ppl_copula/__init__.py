@@ -1,4 +1,9 @@
-"""A Gaussian copula: each column is mapped to a normal score, and the scores are jointly normal."""
+"""A Gaussian copula: each column is mapped to a normal score, and the scores are jointly normal.
+
+This file has the GPM, its draw and the hook that announces it. `margin.py` has the map to scores. With d
+columns, the scores of a row are z ~ N(0, Σ), and Σ ~ InvWishart(d + 1, I), the prior under which each
+correlation is uniform on (-1, 1).
+"""
 
 from collections.abc import Sequence
 
@@ -10,7 +15,7 @@ from ppl_copula.margin import Margin
 
 
 class GaussianCopula(GPM):
-    """Monotone relations among numbers, whatever the shape of each one's distribution."""
+    """A GPM for monotone relations among numbers, whatever the shape of each one's distribution."""
 
     name = "gaussian_copula"
 
@@ -29,7 +34,7 @@ class GaussianCopula(GPM):
         return self._state(np.where(self.empty, rng.standard_normal(self.empty.shape), self.scores), rng)
 
     def advance(self, state: State, rng: np.random.Generator) -> State:
-        """A Gibbs sweep: redraw each column's empty scores given the other columns, then the covariance."""
+        """Run a Gibbs sweep: redraw each column's missing scores given the others, then the covariance."""
         z = self.scores.copy()
         z[self.empty] = state["filled"]
         for j, precision in enumerate(np.linalg.inv(state["covariance"])):
@@ -38,12 +43,13 @@ class GaussianCopula(GPM):
         return self._state(z, rng)
 
     def _state(self, z: Array, rng: np.random.Generator) -> State:
-        """Draw the covariance of complete scores from its conjugate posterior."""
+        """Draw Σ from InvWishart(n + d + 1, I + zᵀz), its posterior given complete scores z, (n, d)."""
         n, d = z.shape
         covariance = scipy.stats.invwishart.rvs(n + d + 1, np.eye(d) + z.T @ z, random_state=rng)
         return {"covariance": np.atleast_2d(covariance), "filled": z[self.empty]}
 
     def iterations(self) -> int:
+        """Return 1 for complete data, where a draw is exact, and otherwise 100, an untuned judgment."""
         return 100 if self.empty.any() else 1
 
     def draw(self, state: State) -> Draw:
@@ -51,6 +57,8 @@ class GaussianCopula(GPM):
 
 
 class CopulaDraw(Draw):
+    """The distribution of new rows under one posterior draw of the scores' covariance."""
+
     def __init__(self, margins: dict[str, Margin], covariance: Array) -> None:
         self.margins, self.covariance = margins, covariance
 
@@ -63,11 +71,11 @@ class CopulaDraw(Draw):
         z = np.column_stack([self.margins[name].to_score(x) for name, x in values.items()])
         mean, root = self._conditional(list(values), given, len(z))
         errors = np.linalg.solve(root, (z - mean).T)
-        log_jacobian = sum(self.margins[name].log_slope(x) for name, x in values.items())
+        log_jacobian = sum(self.margins[name].log_jacobian(x) for name, x in values.items())
         return log_jacobian - (errors**2 + np.log(2 * np.pi)).sum(axis=0) / 2 - np.log(root.diagonal()).sum()
 
     def _conditional(self, targets: Sequence[str], given: Columns, n: int) -> tuple[Array, Array]:
-        """The mean of the targets' scores in each row, and the Cholesky root of their covariance."""
+        """Return the mean of the targets' scores, (n, targets), and the Cholesky root of their covariance."""
         z = np.reshape([self.margins[name].to_score(x) for name, x in given.items()], (len(given), n)).T
         wanted, known = ([list(self.margins).index(name) for name in names] for names in (targets, given))
         cross = self.covariance[known][:, wanted]
@@ -77,4 +85,5 @@ class CopulaDraw(Draw):
 
 @hookimpl
 def ppl_gpms() -> list[type[GPM]]:
+    """Announce this package's GPM to cmi-ppl."""
     return [GaussianCopula]

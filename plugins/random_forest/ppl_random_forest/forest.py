@@ -1,9 +1,16 @@
-"""Forests of scikit-learn's trees, kept as plain arrays and shrunk so that they do not fit noise.
+"""Grows forests of scikit-learn's trees, kept as plain arrays and shrunk so that they do not fit noise.
 
-A raw forest varies with its inputs even where the output does not, which would read as mutual
-information. So the step from a node of N rows to its child is divided by 1 + (λ / N)³ (hierarchical
-shrinkage), inputs that can be shuffled without loss are dropped, and a forest that does not beat a
-constant is replaced by one. Out-of-bag rows decide all three.
+A raw forest varies with its inputs even where the output does not, which would read as mutual information.
+So the step from a node of N rows to its child is divided by 1 + (λ / N)³ (a variant of hierarchical
+shrinkage), inputs that can be shuffled without loss are dropped, and a forest that does not beat a constant
+is replaced by one. Out-of-bag rows decide all three.
+
+A forest is these arrays, in which the nodes of all trees are laid end to end:
+
+roots       (trees,)          the first node of each tree
+nodes       (nodes, 3)        the feature to split on, then the two children, counted from the root
+thresholds  (nodes,)          a row goes to the second child if its feature is above this
+values      (nodes, outputs)  the prediction at each node
 """
 
 from collections.abc import Callable
@@ -15,15 +22,17 @@ from sklearn.tree import DecisionTreeRegressor
 
 from ppl.plugin import Array, State
 
-_PENALTIES = 2.0 ** np.arange(0, 14)
-_STANDARD_ERRORS = 2  # by which a gain must exceed 0
-_MOST_LEAVES = 2000  # of a tree, which bounds the size of a state
+_PENALTIES = 2.0 ** np.arange(0, 14)  # the values of λ to try, in rows: from almost no shrinkage up to 8,192
+# How far above 0 a mean gain must be. This is the customary two standard errors, a one-sided test at about
+# 2.3%, and no tuning is recorded.
+_MIN_GAIN_STANDARD_ERRORS = 2
+_MAX_LEAVES = 2000  # of a tree, which bounds the size of a state
 _LEAF = -1
 
 
 def grow(
     x: Array,
-    owners: Array,
+    feature_inputs: Array,
     y: Array,
     loss: Callable[[Array], Array],
     weights: Array,
@@ -31,11 +40,12 @@ def grow(
     min_leaf: int,
     rng: np.random.Generator,
 ) -> tuple[State, Array]:
-    """Return a forest for the mean of y, (rows, outputs), and its out-of-bag predictions.
+    """Return a forest for the mean of y, (rows, outputs), and its out-of-bag predictions, shaped like y.
 
-    `owners` says which input each feature of x belongs to. `loss` scores each row of such predictions.
-    With an indicator for each label as y, the mean is the labels' probabilities and squared error is
-    Gini impurity, so this also classifies.
+    x is (rows, features), and `feature_inputs`, (features,), says which input each feature encodes. `loss`
+    scores each row of such predictions, and `weights`, (rows,), weighs the rows in fitting. With an
+    indicator for each label as y, the mean is the labels' probabilities and squared error is Gini impurity,
+    so this also classifies.
     """
 
     def fit(features: Array) -> _Forest:
@@ -45,7 +55,7 @@ def grow(
         unseen = np.array([folds[tree // 3] == tree % 3 for tree in range(trees)])
         grown = [
             DecisionTreeRegressor(
-                min_samples_leaf=max(min_leaf, len(y) // _MOST_LEAVES),
+                min_samples_leaf=max(min_leaf, len(y) // _MAX_LEAVES),
                 max_features=max(min(len(features), 2), len(features) // 2),
                 random_state=rng.integers(2**32),
             ).fit(x[np.ix_(bag, features)], y[bag], sample_weight=weights[bag])
@@ -55,13 +65,15 @@ def grow(
 
     def improves_on(predictions: Array) -> bool:
         gains = loss(predictions) - loss(forest.predictions)
-        return gains.mean() > _STANDARD_ERRORS * gains.std() / np.sqrt(len(y))
+        return gains.mean() > _MIN_GAIN_STANDARD_ERRORS * gains.std() / np.sqrt(len(y))
 
-    def needed(owner: int) -> bool:
-        return improves_on(forest.out_of_bag(np.where(owners == owner, rng.permutation(x), x)))
+    def needed(input_index: int) -> bool:
+        return improves_on(forest.out_of_bag(np.where(feature_inputs == input_index, rng.permutation(x), x)))
 
     forest = fit(np.arange(x.shape[1]))
-    kept = np.isin(owners, [owner for owner in np.unique(owners) if needed(owner)])
+    kept = np.isin(
+        feature_inputs, [input_index for input_index in np.unique(feature_inputs) if needed(input_index)]
+    )
     if kept.any() and not kept.all():
         forest = fit(np.flatnonzero(kept))
     if improves_on(np.broadcast_to(y.mean(axis=0), y.shape)):
@@ -114,13 +126,18 @@ class _Forest:
 
 
 def predict(forest: State, x: Array) -> Array:
-    """The mean over the trees, (rows, outputs)."""
+    """Return the mean prediction of the trees, (rows, outputs), at the features x, (rows, features)."""
     return _predict(forest["roots"], forest["nodes"], forest["thresholds"], forest["values"], x)
 
 
 @numba.njit(nogil=True, cache=True)
 def _shrink(roots: Array, nodes: Array, means: Array, sizes: Array, penalty: float) -> Array:
-    """A row of `nodes` is a feature and two children, which count from the root and follow their parent."""
+    """Return shrunk values, (nodes, outputs), from each node's mean and its number of rows, `sizes`.
+
+    value[child] = value[node] + (mean[child] - mean[node]) / (1 + (penalty / size[node])³)
+
+    One pass is enough, because children follow their parent in `nodes`.
+    """
     values = means.copy()
     for tree, root in enumerate(roots):
         for node in range(root, roots[tree + 1] if tree + 1 < len(roots) else len(nodes)):
@@ -137,6 +154,7 @@ def _shrink(roots: Array, nodes: Array, means: Array, sizes: Array, penalty: flo
 
 @numba.njit(nogil=True, cache=True, boundscheck=True)  # the indices may come from a file
 def _predict(roots: Array, nodes: Array, thresholds: Array, values: Array, x: Array) -> Array:
+    """Walk each row of x to its leaf in every tree, and average the leaves' values: (rows, outputs)."""
     total = np.zeros((len(x), values.shape[1]))
     for root in roots:
         for row in range(len(x)):

@@ -1,4 +1,4 @@
-"""The distribution of a forest's standardized errors: a small mixture of normals."""
+"""Fits a small mixture of normals to a forest's standardized errors."""
 
 from typing import NamedTuple
 
@@ -6,22 +6,28 @@ import numpy as np
 
 from ppl.plugin import Array
 
-_MOST_COMPONENTS = 4
-_EM_STEPS = 50
-_LEAST_VARIANCE = 1e-3  # errors are of size 1, and tied ones must not make a spike
-_OUTLIER_WIDTH = 5
+# These are judgments, with no tuning recorded. Four components allow skew, heavy tails or a few modes.
+_MAX_COMPONENTS = 4
+_EM_STEPS = 50  # a fixed number, since the fit need not be exact
+_MIN_VARIANCE = 1e-3  # errors are of size 1, and tied ones must not make a spike
+_OUTLIER_WIDTH = 5  # the sd of the component for outliers, as a multiple of that of the errors
 
 
-class Residuals(NamedTuple):
+class ResidualMixture(NamedTuple):
+    """A mixture of normals. Each field has shape (components,), and its name is a key of saved states."""
+
     weights: Array
     means: Array
     sds: Array
 
     @classmethod
-    def fit(cls, errors: Array, weights: Array) -> "Residuals":
-        """The mixture that BIC prefers, and one row's worth of a wide component for errors yet unseen."""
+    def fit(cls, errors: Array, weights: Array) -> "ResidualMixture":
+        """Fit the mixture that BIC prefers to `errors`, (rows,), with the row `weights`, (rows,).
+
+        A wide component with the weight of one row is added, for errors larger than any yet seen.
+        """
         n = len(errors)
-        candidates = [cls._maximize(errors, weights, size) for size in range(1, min(n, _MOST_COMPONENTS) + 1)]
+        candidates = [cls._fit_by_em(errors, weights, size) for size in range(1, min(n, _MAX_COMPONENTS) + 1)]
         best = min(
             candidates,
             key=lambda mixture: 3 * len(mixture.means) * np.log(n) - 2 * mixture.logpdf(errors).sum(),
@@ -30,28 +36,30 @@ class Residuals(NamedTuple):
         return cls(np.r_[n * best.weights, 1] / (n + 1), np.r_[best.means, 0], np.r_[best.sds, wide])
 
     @classmethod
-    def _maximize(cls, errors: Array, weights: Array, size: int) -> "Residuals":
-        """Expectation-maximization. scikit-learn's takes no weights for the rows."""
+    def _fit_by_em(cls, errors: Array, weights: Array, size: int) -> "ResidualMixture":
+        """Fit `size` components by expectation-maximization. scikit-learn's takes no row weights."""
         shares = errors.argsort().argsort() * size // len(errors) == np.arange(size)[:, None]
         for _ in range(_EM_STEPS if size > 1 else 1):
             weighted = shares * weights + 1e-12
             totals = weighted.sum(axis=1)
             means = weighted @ errors / totals
             variances = (weighted * (errors - means[:, None]) ** 2).sum(axis=1) / totals
-            mixture = cls(totals / totals.sum(), means, np.sqrt(variances + _LEAST_VARIANCE))
+            mixture = cls(totals / totals.sum(), means, np.sqrt(variances + _MIN_VARIANCE))
             joint = mixture._log_joint(errors)
             shares = np.exp(joint - np.logaddexp.reduce(joint))
         return mixture
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
+        """Return n independent errors."""
         chosen = rng.choice(len(self.weights), n, p=self.weights)
         return rng.normal(self.means[chosen], self.sds[chosen])
 
     def logpdf(self, errors: Array) -> Array:
+        """Return the log density of each error."""
         return np.logaddexp.reduce(self._log_joint(errors))
 
     def log_mass(self, low: Array, high: Array) -> Array:
-        """log P(low < error ≤ high)."""
+        """Return log P(low < error ≤ high) for each pair of bounds."""
         from scipy.special import log_ndtr
 
         low, high = self._standardize(low), self._standardize(high)

@@ -1,7 +1,7 @@
-"""The GPM. A state is a fit to the rows under Bayesian bootstrap weights.
+"""The random forest GPM, whose state is a fit to the rows under Bayesian bootstrap weights.
 
-A label's probabilities come from one forest. A number is mean(x) + spread(x) · error, with a forest for
-the mean, a second for the size of its out-of-bag errors, and a mixture for their shape.
+A label's probabilities come from one forest. A number is mean(x) + spread(x) · error, with a forest for the
+mean, a second for the size of its out-of-bag errors, and a mixture for their shape.
 """
 
 import zlib
@@ -11,12 +11,16 @@ from functools import partial
 import numpy as np
 
 from ppl.plugin import GPM, Array, Columns, Draw, Error, State, StatType, Variable
-from ppl_random_forest.residuals import Residuals
+from ppl_random_forest.residuals import ResidualMixture
 
-_FARTHEST = 1e30  # trees work in float32
-_LOG_RANGE = 700  # the exponential of a number within it is positive and finite
-_LEAST_ERROR = 1e-6  # of the output's spread; an exact law still needs a finite density
-_LEAST_SPREAD = 0.05  # of the mean error
+_MAX_STANDARDIZED = 1e30  # trees work in float32
+_MAX_ABS_LOG = 700  # the exponential of a number within it is positive and finite
+# The two floors are judgments, with no tuning recorded. This one, a share of the output's spread, gives an
+# exact relation a finite density.
+_MIN_ERROR = 1e-6
+_MIN_SPREAD = 0.05  # a share of the mean error, so that a leaf of exact predictions makes no spike
+# The iterations 16, 64, 256, ... A composite advances every part on each iteration, and refitting each time
+# would make ANALYZE many times slower.
 _REFIT_AGES = frozenset(4**k for k in range(2, 10))
 
 
@@ -55,13 +59,13 @@ class RandomForest(GPM):
         return {**self._fit(rng), "age": 0, "inputs": self._checksum}
 
     def advance(self, state: State, rng: np.random.Generator) -> State:
-        """A fit is slow, and already a draw. Refit ever more rarely, and only to newly filled-in inputs."""
+        """Keep the fit, which is slow and already a draw. Refit at `_REFIT_AGES` if the inputs changed."""
         age = state["age"] + 1
         stale = age in _REFIT_AGES and state["inputs"] != self._checksum
         return {**(self.initialize(rng) if stale else state), "age": age}
 
     def draw(self, state: State) -> Draw:
-        kind = _Labels if self._output.stattype is StatType.NOMINAL else _Numbers
+        kind = _NominalDraw if self._output.stattype is StatType.NOMINAL else _NumericalDraw
         return kind(self._output, self.inputs, state)
 
     def _fit(self, rng: np.random.Generator) -> State:
@@ -71,8 +75,10 @@ class RandomForest(GPM):
         x, n = _features(self.inputs, scales, self._given), len(self._y)
         weights = n * rng.dirichlet(np.ones(n))
         widths = [len(v.labels) if v.stattype is StatType.NOMINAL else 1 for v in self.inputs]
-        owners = np.repeat(np.arange(len(widths)), widths)
-        fit = partial(grow, x, owners, weights=weights, trees=self._trees, min_leaf=self._min_leaf, rng=rng)
+        feature_inputs = np.repeat(np.arange(len(widths)), widths)
+        fit = partial(
+            grow, x, feature_inputs, weights=weights, trees=self._trees, min_leaf=self._min_leaf, rng=rng
+        )
         if self._output.stattype is StatType.NOMINAL:
             labels = self._y[:, None] == np.arange(len(self._output.labels))
             forest, _ = fit(labels.astype(float), loss=lambda shares: -np.log(_smooth(shares, n)[labels]))
@@ -83,15 +89,15 @@ class RandomForest(GPM):
         y = (y - center) / width
         forest, means = fit(y[:, None], loss=lambda means: (y - means[:, 0]) ** 2)
         errors = y - means[:, 0]
-        typical = max(float(np.abs(errors).mean()), _LEAST_ERROR)
-        sizes = np.maximum(np.abs(errors / typical), _LEAST_SPREAD)[:, None]
+        typical = max(float(np.abs(errors).mean()), _MIN_ERROR)
+        sizes = np.maximum(np.abs(errors / typical), _MIN_SPREAD)[:, None]
         # This loss, a Laplace likelihood, is least where the prediction is the mean size.
         spread, spreads = fit(sizes, loss=lambda spreads: (np.log(spreads) + sizes / spreads)[:, 0])
         return {
             "scales": scales,
             "forest": forest | {"values": center + width * forest["values"]},
             "spread": spread | {"values": width * typical * spread["values"]},
-            "residuals": Residuals.fit(errors / (typical * spreads[:, 0]), weights)._asdict(),
+            "residuals": ResidualMixture.fit(errors / (typical * spreads[:, 0]), weights)._asdict(),
         }
 
 
@@ -105,7 +111,9 @@ class _ForestDraw(Draw):
         return predict(self._state[forest], _features(self._inputs, self._state["scales"], given))
 
 
-class _Labels(_ForestDraw):
+class _NominalDraw(_ForestDraw):
+    """The distribution of a label: the forest's shares of the labels, smoothed."""
+
     def simulate(self, targets: Sequence[str], given: Columns, n: int, rng: np.random.Generator) -> Columns:
         cumulative = self._probabilities(given).cumsum(axis=1)[:, :-1]
         return {self._output.name: (rng.random((n, 1)) >= cumulative).sum(axis=1).astype(float)}
@@ -118,14 +126,14 @@ class _Labels(_ForestDraw):
         return _smooth(self._predict("forest", given), self._state["rows"])
 
 
-class _Numbers(_ForestDraw):
-    """A magnitude is modeled by its logarithm, and a count as a rounded number that is cut off at 0."""
+class _NumericalDraw(_ForestDraw):
+    """The distribution of a number. A magnitude is modeled by its log; a count is rounded and cut at 0."""
 
     def simulate(self, targets: Sequence[str], given: Columns, n: int, rng: np.random.Generator) -> Columns:
         mean, spread, residuals = self._distribution(given)
         y = mean + spread * residuals.sample(n, rng)
         if self._output.stattype is StatType.MAGNITUDE:
-            y = np.exp(np.clip(y, -_LOG_RANGE, _LOG_RANGE))
+            y = np.exp(np.clip(y, -_MAX_ABS_LOG, _MAX_ABS_LOG))
         elif self._output.stattype is StatType.COUNTS:
             y = np.maximum(np.floor(y + 0.5), 0)
         return {self._output.name: y}
@@ -145,9 +153,9 @@ class _Numbers(_ForestDraw):
         # What is NaN lies outside the support, or so far out that it overflowed.
         return np.fmax(log_density, -np.inf)
 
-    def _distribution(self, given: Columns) -> tuple[Array, Array, Residuals]:
+    def _distribution(self, given: Columns) -> tuple[Array, Array, ResidualMixture]:
         mean, spread = (self._predict(forest, given)[:, 0] for forest in ("forest", "spread"))
-        return mean, spread, Residuals(**self._state["residuals"])
+        return mean, spread, ResidualMixture(**self._state["residuals"])
 
 
 def _smooth(shares: Array, rows: int) -> Array:
@@ -161,11 +169,11 @@ def _center_and_width(x: Array) -> tuple[float, float]:
 
 
 def _features(inputs: Sequence[Variable], scales: Array, given: Columns) -> Array:
-    """Numbers, scaled so that float32 tells them apart, and an indicator for each label: (rows, features)."""
+    """Return the features, (rows, features): numbers scaled to suit float32, and an indicator per label."""
     columns = [
         given[v.name][:, None] == np.arange(len(v.labels))
         if v.stattype is StatType.NOMINAL
-        else np.clip(given[v.name] - center, -_FARTHEST * width, _FARTHEST * width) / width
+        else np.clip(given[v.name] - center, -_MAX_STANDARDIZED * width, _MAX_STANDARDIZED * width) / width
         for v, (center, width) in zip(inputs, scales, strict=True)
     ]
     return np.column_stack(columns).astype(np.float32)

@@ -1,6 +1,11 @@
-"""The model and its Gibbs sampler. With each column standardized, and u a 1 followed by the inputs,
+"""The factor analysis GPM and its Gibbs sampler.
+
+With each column standardized, and u a 1 followed by the inputs,
 
 x = W f + B u + ε,    f ~ N(0, I),    ε_j ~ N(0, ψ_j),    W, B ~ N(0, 1),    ψ_j ~ InvGamma(1, 0.1)
+
+A state holds W as "loadings", (columns, factors), B as "coefficients", (columns, terms), and ψ as "noise",
+(columns,).
 """
 
 from collections.abc import Sequence
@@ -9,15 +14,17 @@ import numpy as np
 
 from ppl.plugin import GPM, Array, Columns, Draw, Error, State, StatType, Variable
 from ppl_factor_analysis.draw import FactorDraw
-from ppl_factor_analysis.units import Units
+from ppl_factor_analysis.standardizer import Standardizer
 
+# These are judgments, with no tuning recorded. The prior on ψ has the weight of two rows, and its mode is at
+# 5% of a column's variance, so the factors may explain nearly all of a column.
 _NOISE_SHAPE, _NOISE_SCALE = 1.0, 0.1
-_ITERATIONS = 200
-_STARTING_STEPS = 20
+_ITERATIONS = 200  # the default length of a chain, which starts near the posterior
+_PRINCIPAL_AXIS_STEPS = 20  # a starting point need only be rough
 
 
 class FactorAnalysis(GPM):
-    """Numbers that share a few normal factors. Outputs that are not columns name the factors."""
+    """A GPM for numbers that share a few normal factors. An output with no data names a factor."""
 
     name = "factor_analysis"
 
@@ -47,10 +54,10 @@ class FactorAnalysis(GPM):
                 f"{self.name} needs more columns than factors, but has {len(columns)} and {self._factors}. "
                 "Add columns, or ask for fewer factors."
             )
-        self._units = Units(columns, inputs, data)
-        x = np.column_stack([self._units.standardize(v.name, data[v.name]) for v in columns])
+        self._standardizer = Standardizer(columns, inputs, data)
+        x = np.column_stack([self._standardizer.standardize(v.name, data[v.name]) for v in columns])
         self._seen, self._x = ~np.isnan(x), np.nan_to_num(x)
-        self._design = self._units.design(data, len(x))
+        self._design = self._standardizer.design(data, len(x))
         self._reference = _varimax(self._estimate(np.arange(len(x)))["loadings"])
 
     def initialize(self, rng: np.random.Generator) -> State:
@@ -62,17 +69,17 @@ class FactorAnalysis(GPM):
         x, seen, loadings, k = self._x, self._seen, state["loadings"], self._factors
         weights = seen / state["noise"]
         precisions = np.eye(k) + np.tensordot(weights, loadings[:, :, None] * loadings[:, None, :], 1)
-        factors = _normal(
+        factors = _sample_normal(
             precisions, (weights * (x - self._design @ state["coefficients"].T)) @ loadings, rng
         )
 
         predictors = np.hstack([factors, self._design])
         precisions = np.array([(predictors.T * column) @ predictors for column in weights.T])
-        slopes = _normal(np.eye(predictors.shape[1]) + precisions, (weights * x).T @ predictors, rng)
+        slopes = _sample_normal(np.eye(predictors.shape[1]) + precisions, (weights * x).T @ predictors, rng)
         squares = (seen * (x - predictors @ slopes.T) ** 2).sum(axis=0)
         noise = (_NOISE_SCALE + squares / 2) / rng.gamma(_NOISE_SHAPE + seen.sum(axis=0) / 2)
         # The posterior is the same under any rotation of the factors. Turning every draw toward one
-        # reference makes a named factor mean the same in all models.
+        # reference makes a named factor mean the same in all chains.
         loadings = slopes[:, :k] @ _nearest_rotation(slopes[:, :k].T @ self._reference)
         return {"loadings": loadings, "coefficients": slopes[:, k:], "noise": noise}
 
@@ -80,39 +87,40 @@ class FactorAnalysis(GPM):
         return _ITERATIONS
 
     def draw(self, state: State) -> Draw:
-        return FactorDraw(self._units, self._named, state)
+        return FactorDraw(self._standardizer, self._named, state)
 
     def _estimate(self, rows: Array) -> State:
-        """A rough state for these rows, by iterated principal axes."""
+        """Return a rough state for these rows of the data, by iterated principal axis factoring."""
         x, design = self._x[rows], self._design[rows]
         coefficients = np.linalg.solve(design.T @ design + np.eye(design.shape[1]), design.T @ x).T
         residuals = self._seen[rows] * (x - design @ coefficients.T)
         seen = self._seen[rows].astype(float)
         covariance = residuals.T @ residuals / np.maximum(seen.T @ seen, 1)
         noise = np.zeros(len(covariance))
-        for _ in range(_STARTING_STEPS):
+        for _ in range(_PRINCIPAL_AXIS_STEPS):
             variances, axes = np.linalg.eigh(covariance - np.diag(noise))
             loadings = (axes * np.sqrt(np.maximum(variances, 1e-3)))[:, -self._factors :]
             noise = np.maximum(covariance.diagonal() - (loadings**2).sum(axis=1), 0.01)
         return {"loadings": loadings, "coefficients": coefficients, "noise": noise}
 
 
-def _normal(precisions: Array, shifts: Array, rng: np.random.Generator) -> Array:
-    """For each precision matrix P and shift h, a draw from N(P⁻¹ h, P⁻¹)."""
+def _sample_normal(precisions: Array, shifts: Array, rng: np.random.Generator) -> Array:
+    """Draw from N(P⁻¹ h, P⁻¹) for each precision P in (batch, k, k) and shift h in (batch, k)."""
     jitter = np.linalg.cholesky(precisions) @ rng.standard_normal((*shifts.shape, 1))
     return np.linalg.solve(precisions, shifts[..., None] + jitter)[..., 0]
 
 
 def _nearest_rotation(matrix: Array) -> Array:
+    """Return the orthogonal matrix nearest to a square one: U Vᵀ, from its singular value decomposition."""
     left, _, right = np.linalg.svd(matrix)
     return left @ right
 
 
 def _varimax(loadings: Array) -> Array:
-    """Rotate so that each factor has few large loadings.
+    """Rotate loadings, (columns, factors), so that each factor has few large ones (Kaiser's varimax).
 
-    Each factor then rises with the first column that loads heavily on it, and they come in the order of
-    those columns.
+    Each factor then rises with the first column that loads heavily on it, and the factors come in the order
+    of those columns.
     """
     rotated = loadings
     for _ in range(100):
