@@ -1,6 +1,5 @@
 import subprocess
 import sys
-import time
 from contextlib import closing, contextmanager
 
 import duckdb
@@ -31,11 +30,11 @@ def refused(path, complaint):
 
 @contextmanager
 def running(script, *arguments):
-    """Another process, from when it prints a line until it is killed."""
-    with subprocess.Popen([sys.executable, "-c", script, *arguments], stdout=subprocess.PIPE) as process:
+    """Run a script in another process, which is killed on leaving. A script stalls by reading its stdin."""
+    command = [sys.executable, "-c", script, *arguments]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
         try:
-            assert process.stdout.readline()
-            yield
+            yield process
         finally:
             process.kill()
 
@@ -108,16 +107,18 @@ def test_an_empty_file_and_a_stale_log_make_a_new_database(tmp_path):
 
 
 def test_a_file_that_another_process_holds(path):
-    script = "import duckdb, sys, time; c = duckdb.connect(sys.argv[1]); print(flush=True); time.sleep(60)"
-    with running(script, path):
+    script = (
+        "import duckdb, sys; c = duckdb.connect(sys.argv[1]); print('open', flush=True); sys.stdin.read()"
+    )
+    with running(script, path) as holder:
+        assert holder.stdout.readline() == "open\n"
         refused(path, "in use by another process")
 
 
+# Prints the number of each transaction once it is committed, and stalls inside transaction argv[2].
 WRITER = """
 import itertools, sys, numpy as np, pandas as pd
-from ppl.data import Database
-from ppl.data import Store
-print(flush=True)
+from ppl.data import Database, Store
 db = Database(sys.argv[1])
 for step in itertools.count(1):
     frame = pd.DataFrame({"step": [step]})
@@ -126,19 +127,61 @@ for step in itertools.count(1):
         db.query("DROP TABLE IF EXISTS t")
         db.create_table("t", frame)
         Store(db).put("state", "g", np.full(200_000, step))
+        Store(db).put("step", str(step), step)
+        if str(step) == sys.argv[2]:
+            print("stalled", flush=True)
+            sys.stdin.read()
+    print(step, flush=True)
 """
 
 
-@pytest.mark.parametrize("seconds", [0.01, 0.5])
-def test_a_killed_writer_leaves_whole_transactions(tmp_path, seconds):
-    with running(WRITER, tmp_path / "work.db"):
-        time.sleep(seconds)
+def count_whole_transactions(path):
+    """Return how many of the writer's transactions are saved, and require that none is there in part."""
+    with closing(Database(path)) as db:
+        store = Store(db)
+        steps = [store.get("step", key) for key in store.keys("step")]
+        last = len(steps)
+        assert steps == list(range(1, last + 1))
+        assert db.fetch("t")["step"].tolist() == [last]
+        assert db.key_columns("t") == ["step"]
+        np.testing.assert_array_equal(store.get("state", "g"), np.full(200_000, last), strict=True)
+    return last
+
+
+@pytest.mark.parametrize("commits", [1, 15])
+def test_a_killed_writer_keeps_every_committed_transaction(tmp_path, commits):
+    with running(WRITER, tmp_path / "work.db", "never") as writer:
+        for step in range(1, commits + 1):
+            assert int(writer.stdout.readline()) == step
+        writer.kill()
+        reported = commits + len(writer.stdout.read().split())
+    # The kill may fall between a commit and its report.
+    assert count_whole_transactions(tmp_path / "work.db") in (reported, reported + 1)
+
+
+def test_a_writer_killed_inside_a_transaction_leaves_none_of_it(tmp_path):
+    with running(WRITER, tmp_path / "work.db", "3") as writer:
+        assert [writer.stdout.readline() for _ in range(3)] == ["1\n", "2\n", "stalled\n"]
+    assert count_whole_transactions(tmp_path / "work.db") == 2
+
+
+CREATOR = """
+import sys
+from ppl.data.store import opening
+def stall(connection):
+    print("stalled", flush=True)
+    sys.stdin.read()
+opening._add_schema = stall
+opening.open_database(sys.argv[1])
+"""
+
+
+def test_a_writer_killed_while_creating_the_file_leaves_no_half_made_one(tmp_path):
+    with running(CREATOR, tmp_path / "work.db") as creator:
+        assert creator.stdout.readline() == "stalled\n"
+    assert not (tmp_path / "work.db").exists()
     with closing(Database(tmp_path / "work.db")) as db:
-        state = Store(db).get("state", "g")
-        if state is None:
-            assert db.table_names() == []
-        else:
-            assert (set(state), db.key_columns("t")) == (set(db.fetch("t")["step"]), ["step"])
+        assert db.table_names() == []
 
 
 def test_checkpoints_reuse_their_space(path):
