@@ -28,8 +28,8 @@ def require_goodness_of_fit(
 ) -> None:
     """Require that a density of one variable sums to 1 and that `draws`, of shape (n,), come from it.
 
-    The density is integrated to a cdf F. The k-th smallest of n draws is the quantile of a Beta(k, n + 1 -
-    k) variable, which therefore lies between F just below that draw and F at it.
+    The density is integrated to a cdf F. The k-th smallest of n draws is the quantile of a
+    Beta(k, n + 1 - k) variable, which therefore lies between F just below that draw and F at it.
 
     `seen` is the variable's column of data, whose values may be point masses. `query` names the
     distribution in messages.
