@@ -1,4 +1,4 @@
-"""Conditional mutual information where the truth is known, beside Kraskov's estimator.
+"""Measures the error of conditional mutual information where the truth is known, beside Kraskov's estimator.
 
 Run it with `python -m benchmarks.accuracy.conditional`.
 """
@@ -17,81 +17,81 @@ from scipy.special import digamma
 import ppl
 
 ROWS = 500
+# Kraskov's k. A small k has little bias and more variance. It is a judgment; no tuning is recorded.
 NEIGHBORS = 5
-MODELS = {"full": "dpmm(covariance = 'full')", "diagonal": "dpmm"}
+GPMS = {"full": "dpmm(covariance = 'full')", "diagonal": "dpmm"}
 
-Table = dict[str, np.ndarray]
+Columns = dict[str, np.ndarray]
 
 
 class Case(NamedTuple):
-    """The question is I(x : y | all other columns)."""
+    """A way to simulate a table, and the true I(x : y | all other columns) in nats."""
 
     name: str
     truth: float
-    make: Callable[[Generator], Table]
+    make: Callable[[Generator], Columns]
 
 
 def _noise(rng: Generator, columns: int) -> np.ndarray:
     return rng.standard_normal((columns, ROWS))
 
 
-def _effects(cause: np.ndarray, rng: Generator) -> Table:
+def _effects(cause: np.ndarray, rng: Generator) -> Columns:
     x, y = cause + 0.6 * _noise(rng, 2)
     return {"x": x, "y": y}
 
 
-def _gaussian_pair(rng: Generator) -> Table:
+def _gaussian_pair(rng: Generator) -> Columns:
     x, noise = _noise(rng, 2)
     return {"x": x, "y": 0.9 * x + math.sqrt(1 - 0.9**2) * noise}
 
 
-def _one_cause(rng: Generator) -> Table:
+def _one_cause(rng: Generator) -> Columns:
     (z,) = _noise(rng, 1)
     return _effects(z, rng) | {"z": z}
 
 
-def _three_causes(rng: Generator) -> Table:
+def _three_causes(rng: Generator) -> Columns:
     a, b, c = _noise(rng, 3)
     return _effects((a + b + c) / math.sqrt(3), rng) | {"a": a, "b": b, "c": c}
 
 
-def _curved_cause(rng: Generator) -> Table:
+def _curved_cause(rng: Generator) -> Columns:
     z, first, second = _noise(rng, 3)
     return {"x": np.sin(2 * z) + 0.4 * first, "y": z**2 / 1.4 + 0.4 * second, "z": z}
 
 
-def _common_sum(rng: Generator) -> Table:
+def _common_sum(rng: Generator) -> Columns:
     x, y, noise = _noise(rng, 3)
     return {"x": x, "y": y, "c": x + y + 0.5 * noise}
 
 
-def _common_sign(rng: Generator) -> Table:
+def _common_sign(rng: Generator) -> Columns:
     x, y = _noise(rng, 2)
     return {"x": x, "y": y, "c": np.sign(x * y) * rng.exponential(1 / 2, ROWS)}
 
 
-def _skewed_cause(rng: Generator) -> Table:
+def _skewed_cause(rng: Generator) -> Columns:
     z = rng.exponential(1, ROWS)
     return _effects(z, rng) | {"z": z}
 
 
-def _lognormal(rng: Generator) -> Table:
+def _lognormal(rng: Generator) -> Columns:
     return {name: np.exp(column) for name, column in _one_cause(rng).items()}
 
 
-def _shared_spread(rng: Generator) -> Table:
+def _shared_spread(rng: Generator) -> Columns:
     z, x, y = _noise(rng, 3)
     return {"x": x * np.exp(z / 2), "y": y * np.exp(z / 2), "z": z}
 
 
-MAIN_CASES = [
+# A case's position seeds its tables, so a new one goes at the end.
+CASES = [
     Case("Gaussian pair, correlation 0.9", -math.log(1 - 0.9**2) / 2, _gaussian_pair),
     Case("x, y = z + 0.6·noise, given z", 0.0, _one_cause),
     Case("The same, z the scaled sum of three given causes", 0.0, _three_causes),
     Case("x = sin 2z + 0.4·noise, y = z²/1.4 + 0.4·noise, given z", 0.0, _curved_cause),
     Case("x, y given x + y + 0.5·noise", -math.log(1 - 0.8**2) / 2, _common_sum),
-]
-FURTHER_CASES = [
     Case("x, y given sign(xy)·Exp(2)", math.log(2), _common_sign),
     Case("x, y = z + 0.6·noise, given an exponential z", 0.0, _skewed_cause),
     Case("x, y = exp(z + 0.6·noise), given exp z", 0.0, _lognormal),
@@ -100,23 +100,26 @@ FURTHER_CASES = [
 
 
 def kraskov(table: pd.DataFrame) -> float:
-    """Kraskov, Stögbauer and Grassberger's first estimator, in Frenzel and Pompe's conditional form."""
+    """Estimate I(x : y | the other columns) in nats from nearest neighbors.
+
+    This is Kraskov, Stögbauer and Grassberger's first estimator, in Frenzel and Pompe's conditional form.
+    """
     standard = (table - table.mean()) / table.std()
     distances, _ = KDTree(standard).query(standard, NEIGHBORS + 1, p=np.inf)
     radii = np.nextafter(distances[:, -1], 0)
 
-    def crowding(without: list[str]) -> float:
-        """The mean of ψ(1 + the number of other rows strictly within the radius)."""
+    def mean_digamma(without: list[str]) -> float:
+        """Return the mean of ψ(1 + the number of other rows strictly within the radius)."""
         points = standard.drop(columns=without).to_numpy()
         if not points.size:
             return digamma(len(points))
         return digamma(KDTree(points).query_ball_point(points, radii, p=np.inf, return_length=True)).mean()
 
-    return digamma(NEIGHBORS) - crowding(["x"]) - crowding(["y"]) + crowding(["x", "y"])
+    return digamma(NEIGHBORS) - mean_digamma(["x"]) - mean_digamma(["y"]) + mean_digamma(["x", "y"])
 
 
 def posterior(table: pd.DataFrame, clause: str, seed: int) -> tuple[float, float, float]:
-    """The posterior mean and the ends of the 90% interval, with default settings throughout."""
+    """Fit the GPM in `clause` with default settings. Return the CMI's mean and its 90% interval's ends."""
     with ppl.connect(seed=seed) as db:
         db.load("t", table)
         db.execute(
@@ -129,19 +132,19 @@ def posterior(table: pd.DataFrame, clause: str, seed: int) -> tuple[float, float
 
 
 def measure(cases: Sequence[Case], seeds: int) -> pd.DataFrame:
-    """One row for each case, seed and method."""
+    """Run every method, and return a row with the estimate and interval for each case, seed and method."""
     records = []
     for number, case in enumerate(cases):
         for seed in range(seeds):
             table = pd.DataFrame(case.make(np.random.default_rng([number, seed])))
-            answers = {method: posterior(table, clause, seed) for method, clause in MODELS.items()}
+            answers = {method: posterior(table, clause, seed) for method, clause in GPMS.items()}
             answers["Kraskov"] = kraskov(table), math.nan, math.nan
             records += [(case.name, case.truth, method, *answer) for method, answer in answers.items()]
     return pd.DataFrame(records, columns=["case", "truth", "method", "estimate", "low", "high"])
 
 
 def report(results: pd.DataFrame) -> str:
-    """A Markdown table of the mean estimates and absolute errors, with a summary of the main cases."""
+    """Format the output of `measure` as a Markdown table of mean estimates and mean absolute errors."""
     results = results.assign(
         error=(results.estimate - results.truth).abs(),
         covers=(results.low <= results.truth) & (results.truth <= results.high),
@@ -153,17 +156,21 @@ def report(results: pd.DataFrame) -> str:
         covers = runs.covers[runs.method == "full"]
         cells = [f"{estimate:.3f} ({error:.3f})" for estimate, error in means.to_numpy()]
         rows.append([name, f"{truth:.3f}", *cells, f"{covers.sum()} of {len(covers)}" if truth else ""])
-    first = results[results.case.isin([case.name for case in MAIN_CASES])]
-    errors = first.groupby("method", sort=False).error.mean()
-    covers = first.covers[(first.method == "full") & (first.truth > 0)]
-    cells = [f"({error:.3f})" for error in errors]
-    rows.append(["The first five together", "", *cells, f"{covers.sum()} of {len(covers)}"])
+    first_five = results[results.case.isin([case.name for case in CASES[:5]])]
+    rows += [_summary_row("The first five together", first_five), _summary_row("All cases together", results)]
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
+def _summary_row(label: str, results: pd.DataFrame) -> list[str]:
+    errors = results.groupby("method", sort=False).error.mean()
+    covers = results.covers[(results.method == "full") & (results.truth > 0)]
+    return [label, "", *(f"({error:.3f})" for error in errors), f"{covers.sum()} of {len(covers)}"]
+
+
 def main(seeds: int = 10) -> None:
+    """Print the errors of every method on every case, over this many simulated tables of each."""
     print(f"I(x : y | the rest) in nats, {ROWS} rows, {seeds} seeds: mean estimate (mean absolute error)\n")
-    print(report(measure(MAIN_CASES + FURTHER_CASES, seeds)))
+    print(report(measure(CASES, seeds)))
 
 
 if __name__ == "__main__":

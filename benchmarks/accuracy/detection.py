@@ -1,4 +1,4 @@
-"""Which pairs of columns are found to be related."""
+"""Measures how well related pairs of columns are told from unrelated ones."""
 
 import math
 from collections import defaultdict
@@ -10,21 +10,40 @@ from scipy import stats
 from sklearn.metrics import average_precision_score
 
 from benchmarks.accuracy.hsic import hsic_log_p
-from benchmarks.tables import planted, print_table, real_table
-from benchmarks.tools import Lace, Ours
+from benchmarks.adapters import LaceAdapter, PplAdapter
+from benchmarks.generators.planted import planted
+from benchmarks.markdown import print_table
+from benchmarks.real_tables import read_real_table
 
 RELATED = "PROBABILITY OF (MUTUAL INFORMATION > 0.02)"
 DEPENDENT = "DEPENDENCE PROBABILITY"
-SEEDS = 10
+# A pair is declared related above this probability. It is a judgment; no tuning is recorded.
 CONFIDENT = 0.8
-LACE_MODELS = 8  # its default
+LACE_DEFAULT_CHAINS = 8
+# The ten pairs of Gapminder indicators that Saad and Mansinghka (2017) give as examples.
+PAPER_PAIRS = {
+    "spurious": [
+        ("personal computers", "earthquake affected"),
+        ("road traffic total deaths", "people living with hiv"),
+        ("natural gas proved reserves per person (tonnes oil equivalent)", "15-24 yrs sex ratio"),
+        ("forest products per ha (usd)", "earthquake killed"),
+        ("flood affected", "population aged 40-59 years (total number)"),
+    ],
+    "dependent": [
+        ("inflation, gdp deflator (annual %)", "trade balance (% of gdp)"),
+        ("dots all new case detection rate (%)", "dots population coverage (%)"),
+        ("forest area (sq. km)", "forest products total (usd)"),
+        ("long term unemployment rate (%)", "total 15-24 unemployment (%)"),
+        ("male contributing family workers (%)", "female self-employed (%)"),
+    ],
+}
 
+# For each method, a score for each pair of columns and whether it declares the pair related.
 Verdicts = dict[str, tuple[np.ndarray, np.ndarray]]
 
 
 def _our_verdicts(table: pd.DataFrame, seed: int) -> Verdicts:
-    """For each method, a score for each pair and whether it declares the pair related."""
-    ours, upper = Ours(table, seed=seed).fit(), np.triu_indices(table.shape[1], 1)
+    ours, upper = PplAdapter(table, seed=seed).fit(), np.triu_indices(table.shape[1], 1)
     questions = {"ppl, P(MI > 0.02)": RELATED, "ppl, dependence probability": DEPENDENT}
     scores = {
         name: ours.pairwise(query, table.columns).to_numpy()[upper] for name, query in questions.items()
@@ -34,7 +53,9 @@ def _our_verdicts(table: pd.DataFrame, seed: int) -> Verdicts:
 
 def _peer_verdicts(table: pd.DataFrame, seed: int) -> Verdicts:
     pairs, values = np.column_stack(np.triu_indices(table.shape[1], 1)).tolist(), table.to_numpy().T
-    lace = np.asarray(Lace(table, LACE_MODELS, seed).fit().engine.depprob(list(map(tuple, pairs))))
+    lace = np.asarray(
+        LaceAdapter(table, LACE_DEFAULT_CHAINS, seed).fit().engine.depprob(list(map(tuple, pairs)))
+    )
     tests = {
         "HSIC": np.array([hsic_log_p(values[i], values[j]) for i, j in pairs]),
         "Spearman": _spearman_log_p(table),
@@ -51,10 +72,11 @@ def _spearman_log_p(table: pd.DataFrame) -> np.ndarray:
     return np.maximum(math.log(2) + stats.t.logsf(rho * np.sqrt(dof / (1 - rho**2)), dof), -1e300)
 
 
-def planted_pairs(folder: Path) -> None:
+def planted_pairs(seeds: int = 10, **sizes: int) -> None:
+    """Print how well each method finds the related pairs of `seeds` tables. `sizes` go to `planted`."""
     results = defaultdict(list)
-    for seed in range(SEEDS):
-        table, labels = planted(folder, seed)
+    for seed in range(seeds):
+        table, labels = planted(seed, **sizes)
         true = (labels[:, None] == labels)[np.triu_indices(labels.size, 1)]
         for method, (score, declared) in (_our_verdicts(table, seed) | _peer_verdicts(table, seed)).items():
             precision = average_precision_score(true, score)
@@ -64,13 +86,14 @@ def planted_pairs(folder: Path) -> None:
         precisions, found, false = np.transpose(runs)
         rows.append([method, precisions.mean(), precisions.min(), int(found.sum()), int(false.sum())])
     print_table(
-        f"Planted groups, {SEEDS} tables with {SEEDS * true.sum()} related pairs in all",
+        f"Planted groups, {seeds} tables with {seeds * true.sum()} related pairs in all",
         ["Method", "Average precision", "On the worst table", "True pairs declared", "False pairs declared"],
         rows,
     )
 
 
-def independent_columns(_: Path) -> None:
+def independent_columns(columns: int = 100) -> None:
+    """Print the false alarms on a table of independent columns with awkward distributions."""
     rng, n = np.random.default_rng(0), 200
     kinds = [
         lambda: rng.standard_normal(n),
@@ -84,11 +107,11 @@ def independent_columns(_: Path) -> None:
         lambda: rng.poisson(2, n).astype(float),
         lambda: rng.standard_t(2, n).round(1),
     ]
-    table = pd.DataFrame({f"v{i}": kinds[i % len(kinds)]() for i in range(100)})
+    table = pd.DataFrame({f"v{i}": kinds[i % len(kinds)]() for i in range(columns)})
     table = table.mask(rng.random(table.shape) < 0.35)
     print_table(
-        "100 independent columns with heavy tails, outliers and ties, 35% empty, 200 rows",
-        ["Method", "Highest of the 4,950 pairs", f"Pairs above {CONFIDENT}"],
+        f"{columns} independent columns with heavy tails, outliers and ties, 35% empty, 200 rows",
+        ["Method", f"Highest of the {math.comb(columns, 2):,} pairs", f"Pairs above {CONFIDENT}"],
         [
             [method, score.max(), declared.sum()]
             for method, (score, declared) in _our_verdicts(table, 0).items()
@@ -96,17 +119,20 @@ def independent_columns(_: Path) -> None:
     )
 
 
-def gapminder_pairs(folder: Path) -> None:
-    table = real_table(folder, "gapminder").select_dtypes("number")
-    named, upper = pd.read_csv(folder / "data" / "gapminder_pairs.csv"), np.triu_indices(table.shape[1], 1)
+def gapminder_pairs(path: Path) -> None:
+    """Print the answers of two seeds on Gapminder, for the paper's pairs and by bands of rank correlation."""
+    table = read_real_table(path).select_dtypes("number")
+    upper = np.triu_indices(table.shape[1], 1)
     rho = table.corr("spearman", min_periods=30).abs().to_numpy()[upper]
     columns, related = [], []
     for seed in (0, 1):
-        ours = Ours(table, seed=seed).fit()
+        ours = PplAdapter(table, seed=seed).fit()
         related.append(ours.pairwise(RELATED, table.columns).to_numpy()[upper])
         dependent = ours.pairwise(DEPENDENT, table.columns)
-        means = named.apply(lambda pair: dependent.loc[pair.a, pair.b], axis=1).groupby(named.kind).mean()  # noqa: B023
-        column = [means.dependent, means.spurious, means.dependent - means.spurious]
+        means = {
+            kind: np.mean([dependent.loc[a, b] for a, b in pairs]) for kind, pairs in PAPER_PAIRS.items()
+        }
+        column = [means["dependent"], means["spurious"], means["dependent"] - means["spurious"]]
         for group in (rho > 0.9, (rho > 0.7) & (rho <= 0.9), rho < 0.1):
             column += [related[-1][group].mean(), (related[-1][group] < 0.2).mean()]
         columns.append(column)

@@ -1,13 +1,18 @@
-"""The Hilbert-Schmidt independence criterion, as a test (Gretton et al. 2008)."""
+"""A test of independence by the Hilbert-Schmidt independence criterion, HSIC (Gretton et al. 2008)."""
 
 import numpy as np
 from scipy import stats
 
+# The variance of the statistic has the factor (n - 4)(n - 5), which must be positive.
 _MIN_ROWS = 6
 
 
 def hsic_log_p(x: np.ndarray, y: np.ndarray) -> float:
-    """The log p-value on the complete rows, with median bandwidths and the gamma approximation."""
+    """Test two columns of shape (rows,) for independence, and return the log p-value.
+
+    It uses the rows where both are present, Gaussian kernels with median bandwidths, and the gamma
+    approximation to the null distribution.
+    """
     complete = ~np.isnan(x) & ~np.isnan(y)
     n = int(complete.sum())
     if n < _MIN_ROWS:

@@ -1,19 +1,18 @@
-"""How fast and how large, beside Lace: `python -m benchmarks.speed [names]`. Run it on a quiet machine."""
+"""Measure time and memory, beside Lace. Use an otherwise idle machine. docs/speed.md explains the results."""
 
-from benchmarks.speed import machine, race, scale
-from benchmarks.tables import run_parts
+from benchmarks.command import Benchmark, run_command
+from benchmarks.speed import row_kernel, scale, startup, versus_lace
+
+BENCHMARKS = [
+    Benchmark("startup", startup.startup_times),
+    Benchmark("arithmetic", row_kernel.arithmetic_rate),
+    Benchmark("fit", versus_lace.fit_gapminder, "gapminder"),
+    Benchmark("pairs", versus_lace.all_pairs, "gapminder"),
+    Benchmark("experiment", versus_lace.paper_experiment, "gapminder"),
+    Benchmark("long", versus_lace.fit_long_table),
+    Benchmark("million", scale.long_tables),
+    Benchmark("wide", scale.wide_table),
+]
 
 if __name__ == "__main__":
-    run_parts(
-        {
-            "startup": machine.startup,
-            "arithmetic": machine.arithmetic,
-            "fit": race.fit_gapminder,
-            "pairs": race.all_pairs,
-            "experiment": race.whole_experiment,
-            "long": race.fit_long_table,
-            "million": scale.million_rows,
-            "wide": scale.wide_table,
-        },
-        __doc__,
-    )
+    run_command(BENCHMARKS, __doc__)

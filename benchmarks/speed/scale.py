@@ -1,58 +1,61 @@
-"""Very long and very wide tables, each in a process of its own so that its peak memory can be read."""
+"""Times very long and very wide tables, each in its own process so that its peak memory can be read."""
 
 import multiprocessing
 import resource
 import sys
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
+from benchmarks.adapters import PplAdapter
+from benchmarks.generators.clustered import clustered
+from benchmarks.generators.planted import planted
+from benchmarks.markdown import print_table
 from benchmarks.speed.timing import timed
-from benchmarks.tables import clustered, planted, print_table
-from benchmarks.tools import Ours
 
-_MODELS, _SWEEPS, _STRONGEST = 8, 3, 1000
+_CHAINS, _TIMED_SWEEPS = 8, 3
 
 
-def million_rows(_: Path) -> None:
-    rows = [[f"{n:,}", *_in_a_new_process(_long, n)] for n in (100_000, 1_000_000)]
+def long_tables(short: int = 100_000, long: int = 1_000_000) -> None:
+    """Print the time and memory of fitting 20 columns at two numbers of rows."""
+    rows = [[f"{n:,}", *_in_a_new_process(_measure_long, n)] for n in (short, long)]
     header = ["Rows", "Seconds for the default fit", "Seconds per sweep of one model", "Peak GB"]
-    print_table(f"20 columns, {_MODELS} models", header, rows)
-    print(f"\nTen times the rows takes {rows[1][2] / rows[0][2]:.1f} times as long per sweep.")
+    print_table(f"20 columns, {_CHAINS} models", header, rows)
+    print(f"\n{long / short:g} times the rows takes {rows[1][2] / rows[0][2]:.1f} times as long per sweep.")
 
 
-def wide_table(folder: Path) -> None:
+def wide_table(groups: int = 1000, noise: int = 6000, strongest: int = 1000) -> None:
+    """Print the time and memory of fitting planted groups among noise, and of listing the strongest pairs."""
     print_table(
-        "200 × 10,000 with 1,000 planted groups of 4, default settings",
-        ["Seconds to fit", f"Seconds to list the {_STRONGEST:,} strongest pairs", "Share true", "Peak GB"],
-        [_in_a_new_process(_wide, folder)],
+        f"200 × {4 * groups + noise:,} with {groups:,} planted groups of 4, default settings",
+        ["Seconds to fit", f"Seconds to list the {strongest:,} strongest pairs", "Share true", "Peak GB"],
+        [_in_a_new_process(_measure_wide, groups, noise, strongest)],
     )
 
 
-def _long(rows: int) -> list[float]:
+def _measure_long(rows: int) -> list[float]:
     table = clustered(rows)
-    ours, seconds = timed(lambda: Ours(table, _MODELS).fit())
-    return [seconds, timed(lambda: ours.fit(_SWEEPS))[1] / (_MODELS * _SWEEPS), _peak_gigabytes()]
+    ours, seconds = timed(lambda: PplAdapter(table, _CHAINS).fit())
+    return [seconds, timed(lambda: ours.fit(_TIMED_SWEEPS))[1] / (_CHAINS * _TIMED_SWEEPS), _peak_gigabytes()]
 
 
-def _wide(folder: Path) -> list[float]:
-    table, labels = planted(folder, 0, groups=1000, size=4, noise=6000)
-    ours, fitting = timed(lambda: Ours(table).fit())
+def _measure_wide(groups: int, noise: int, strongest: int) -> list[float]:
+    table, labels = planted(0, groups=groups, size=4, noise=noise)
+    ours, fitting = timed(lambda: PplAdapter(table).fit())
     pairs, listing = timed(
         lambda: ours.db.execute(
             "ESTIMATE MUTUAL INFORMATION AS mi FROM PAIRWISE VARIABLES OF p"
-            f" WHERE name0 < name1 ORDER BY mi DESC LIMIT {_STRONGEST}"
+            f" WHERE name0 < name1 ORDER BY mi DESC LIMIT {strongest}"
         )
     )
     group = dict(zip(table.columns, labels, strict=True))
-    true = (pairs.name0.map(group) == pairs.name1.map(group)).sum() / _STRONGEST
+    true = (pairs.name0.map(group) == pairs.name1.map(group)).sum() / strongest
     return [fitting, listing, true, _peak_gigabytes()]
 
 
-def _in_a_new_process(work: Callable[..., list[float]], argument: object) -> list[float]:
+def _in_a_new_process(work: Callable[..., list[float]], *arguments: int) -> list[float]:
     # A child inherits the peak of its parent, so it is forked from a small server.
     with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
-        return pool.submit(work, argument).result()
+        return pool.submit(work, *arguments).result()
 
 
 def _peak_gigabytes() -> float:

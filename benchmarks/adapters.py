@@ -1,44 +1,58 @@
-"""This package, through its public interface, and Lace, behind the same few methods."""
+"""Puts this package and Lace behind the same few methods, so that one benchmark can run both.
+
+In every method, `hidden` has the rows of the fitted table and is NaN except in the cells to be scored.
+"""
 
 import warnings
+from collections.abc import Callable
+from typing import Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 import ppl
 
-LACE_MODELS, LACE_ITERATIONS = 16, 200
+# Lace's budget is a judgment; no tuning is recorded.
+LACE_CHAINS, LACE_ITERATIONS = 16, 200
+# With this many draws, a cell's quantile near 0.05 or 0.95 has a standard error of 0.01.
 _DRAWS = 500
 
 
-class Ours:
+class PplAdapter:
+    """A table loaded into this package as the population `p`, used through the public interface alone."""
+
     name = "ppl"
 
-    def __init__(self, table: pd.DataFrame, models: int | None = None, seed: int = 0) -> None:
+    def __init__(self, table: pd.DataFrame, chains: int | None = None, seed: int = 0) -> None:
         self.db = ppl.connect(seed=seed)
         self.db.load("t", table)
         self.db.execute("CREATE POPULATION p FOR t (GUESS STATTYPES OF (*))")
-        if models is not None:
-            self.db.execute(f"CREATE GENERATOR g FOR p; INITIALIZE {models} MODELS FOR g")
+        if chains is not None:
+            self.db.execute(f"CREATE GENERATOR g FOR p; INITIALIZE {chains} MODELS FOR g")
         # Advice on short or disagreeing chains would interrupt the tables.
         warnings.simplefilter("ignore", ppl.Warning)
 
-    def fit(self, iterations: int | None = None) -> "Ours":
+    def fit(self, iterations: int | None = None) -> Self:
+        """Advance the chains by this many iterations, or by the default budget."""
         self.db.execute("ANALYZE p" if iterations is None else f"ANALYZE p FOR {iterations} ITERATIONS")
         return self
 
     def pairwise(self, expression: str, names: pd.Index) -> pd.DataFrame:
+        """Estimate an expression for every pair, and return a square table in the order of `names`."""
         pairs = self.db.execute(f"ESTIMATE {expression} AS value FROM PAIRWISE VARIABLES OF p")
         return pairs.pivot(index="name0", columns="name1", values="value").loc[names, names]
 
     def log_densities(self, hidden: pd.DataFrame) -> pd.DataFrame:
+        """Return the log predictive density of each hidden value, given the rest of its row."""
         return self.db.model("p").score_cells(hidden)
 
     def impute(self, hidden: pd.DataFrame) -> pd.DataFrame:
+        """Return a table with a point prediction in each hidden cell."""
         return self.db.execute("INFER * FROM p")[hidden.columns].astype(float)
 
     def quantiles(self, hidden: pd.DataFrame) -> pd.DataFrame:
-        """The share of each cell's predictive draws that fall below its hidden value."""
+        """Return the share of each cell's predictive draws that fall below its hidden value."""
         model, shares = self.db.model("p"), {}
         for row, values in hidden.dropna(how="all").iterrows():
             values = values.dropna()
@@ -46,20 +60,25 @@ class Ours:
         return pd.DataFrame(shares).T.reindex_like(hidden)
 
 
-class Lace:
+class LaceAdapter:
+    """A table loaded into Lace, another implementation of CrossCat."""
+
     name = "Lace"
 
-    def __init__(self, table: pd.DataFrame, models: int = LACE_MODELS, seed: int = 0) -> None:
+    def __init__(self, table: pd.DataFrame, chains: int = LACE_CHAINS, seed: int = 0) -> None:
         import lace
 
         indexed = table.set_axis(pd.Index(table.index.astype(str), name="ID"))
-        self.engine = lace.Engine.from_df(indexed, n_states=models, rng_seed=seed)
+        self.engine = lace.Engine.from_df(indexed, n_states=chains, rng_seed=seed)
 
-    def fit(self, iterations: int = LACE_ITERATIONS) -> "Lace":
+    def fit(self, iterations: int = LACE_ITERATIONS) -> Self:
+        """Advance the chains by this many iterations."""
         self.engine.update(iterations, quiet=True)
         return self
 
     def log_densities(self, hidden: pd.DataFrame) -> pd.DataFrame:
+        """Return the log predictive density of each hidden value, given the rest of its row."""
+
         def score(name: str, rows: list[int], values: list[float]) -> np.ndarray:
             found = self.engine.surprisal(name, rows=rows, values=values)
             return -np.asarray(found["surprisal"] if len(rows) > 1 else found)
@@ -67,9 +86,12 @@ class Lace:
         return _by_column(hidden, score)
 
     def impute(self, hidden: pd.DataFrame) -> pd.DataFrame:
+        """Return a table with a point prediction in each hidden cell."""
         return _by_column(hidden, lambda name, rows, _: self.engine.impute(name, rows, False)[name])
 
     def quantiles(self, hidden: pd.DataFrame) -> pd.DataFrame:
+        """Return the share of each cell's predictive draws that fall below its hidden value."""
+
         def share(name: str, rows: list[int], values: list[float]) -> list[float]:
             draws = (self.engine.draw(row, name, _DRAWS) for row in rows)
             return [(some < value).mean() for some, value in zip(draws, values, strict=True)]
@@ -77,7 +99,10 @@ class Lace:
         return _by_column(hidden, share)
 
 
-def _by_column(hidden: pd.DataFrame, answer) -> pd.DataFrame:
+def _by_column(
+    hidden: pd.DataFrame, answer: Callable[[str, list[int], list[float]], ArrayLike]
+) -> pd.DataFrame:
+    """Call `answer(name, rows, values)` on each column's hidden cells, and lay the results out likewise."""
     columns = {}
     for name, column in hidden.items():
         values = column.dropna()

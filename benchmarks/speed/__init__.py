@@ -1,0 +1,1 @@
+"""Measures time and memory, beside Lace where it does the same work. Start at `__main__.py`."""
