@@ -1,4 +1,4 @@
-"""Real tables that lie beside the checkout and are not part of it."""
+"""Finds the real tables that some tests need. They lie in a folder beside the checkout, not in it."""
 
 from pathlib import Path
 
@@ -8,7 +8,8 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
 def shared_file(name):
+    """Return the path of a file in that folder, or skip the test if the file is not there."""
     path = SHARED / name
     if not path.exists():
-        pytest.skip(f"needs ../shared/{name}, which is not distributed with the project")
+        pytest.skip(f"needs {path}, which is not distributed with the project")
     return path

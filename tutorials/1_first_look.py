@@ -9,7 +9,6 @@
 
 # %%
 import os
-from importlib.resources import files
 
 import matplotlib.pyplot as plt
 from IPython.display import display
@@ -19,7 +18,7 @@ import ppl
 models, iterations = (8, 30) if os.environ.get("PPL_QUICK") else (32, 200)
 
 db = ppl.connect(seed=0)
-db.load("penguins", str(files("ppl") / "frontends/data/penguins.csv"))
+db.load("penguins", ppl.penguins())
 penguins = db.execute("SELECT * FROM penguins")
 display(penguins.head())
 

@@ -10,7 +10,6 @@
 
 # %%
 import os
-from importlib.resources import files
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -149,7 +148,7 @@ display(learned)
 # the rest. The data is the `palmerpenguins` of [the first tutorial](1_first_look.ipynb).
 
 # %%
-db.load("penguins", str(files("ppl") / "frontends/data/penguins.csv"))
+db.load("penguins", ppl.penguins())
 db.execute(
     """
     CREATE POPULATION birds FOR penguins (GUESS STATTYPES OF (*); IGNORE year);
