@@ -1,17 +1,17 @@
-"""The language as text: the tokenizer, the grammar, the syntax trees, and a printer that turns them back.
+"""The language as text: the tokenizer, the grammar, the syntax trees, and a printer from trees to text.
 
-It knows no tables and no statistics. Start at `statements.py` for the trees, and `parser.py` for the way in.
+It knows no tables and no statistics. Start at `statements.py` for the trees, and at `parser.py` for `parse`.
 """
 
 from ppl.language import expressions, statements
 from ppl.language.expressions import Condition, Expression, Name, Node, Query, Star, Term, Variables
-from ppl.language.parser import KEYWORDS, is_complete, parse, starts_statement
+from ppl.language.parser import is_complete, parse, starts_statement
 from ppl.language.printer import to_text
 from ppl.language.spelling import spell_literal, spell_name
 from ppl.language.statements import CreateGenerator, ModelReference, Ordering, SchemaClause, Scope, Sql
 from ppl.language.tokens import Kind, quote, tokenize, unquote
 from ppl.language.trees import conjuncts, leaves, rewrite
-from ppl.language.words import STATEMENT_WORDS
+from ppl.language.words import KEYWORDS, STATEMENT_WORDS
 
 __all__ = [
     "KEYWORDS",

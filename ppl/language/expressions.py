@@ -1,4 +1,4 @@
-"""The syntax tree of expressions. Nodes are frozen, and equal whatever their place in the text."""
+"""The syntax-tree nodes of expressions. Each docstring shows the text that the node stands for."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
@@ -9,14 +9,17 @@ from ppl.errors import Span
 
 @dataclass(frozen=True)
 class Node:
+    """The base of all nodes. They are immutable, and equality ignores `span`, their position in the text."""
+
     span: Span | None = field(default=None, kw_only=True, compare=False, repr=False)
 
     def children(self) -> Iterator["Node"]:
+        """Yield the nodes directly below this one, in the order of its fields."""
         for attribute in fields(self):
             yield from _nodes_in(getattr(self, attribute.name))
 
     def walk(self) -> Iterator["Node"]:
-        """This node and all below it, parents first."""
+        """Yield this node and all the nodes below it, parents first."""
         pending: list[Node] = [self]
         while pending:
             node = pending.pop()
@@ -34,24 +37,24 @@ def _nodes_in(value: Any) -> Iterator[Node]:
 
 @dataclass(frozen=True)
 class Expression(Node):
-    pass
+    """The base of the nodes that have a value, such as `x + 1`."""
 
 
 @dataclass(frozen=True)
 class Query(Node):
-    """A statement that can stand in parentheses inside another."""
+    """The base of the statements that can stand in parentheses inside another, such as `SELECT 1`."""
 
 
 @dataclass(frozen=True)
 class Literal(Expression):
-    """A number is never negative: the sign is a `Unary`. None is NULL."""
+    """`3`, `0.5`, `'text'`, `TRUE` or `NULL` (None). A number is never negative: its sign is a `Unary`."""
 
     value: bool | int | float | str | None
 
 
 @dataclass(frozen=True)
 class Name(Expression):
-    """A bare or double-quoted name, as written but without its quotes; `qualifier.text` if qualified."""
+    """`age`, `"body mass"` or `t.age`. `text` has no quotes, and `qualifier` is the part before the dot."""
 
     text: str
     qualifier: str | None = None
@@ -59,25 +62,30 @@ class Name(Expression):
 
 @dataclass(frozen=True)
 class Bound(Expression):
-    """`:name`"""
+    """`:name`, a bound parameter, whose value the caller passes along with the script."""
 
     name: str
 
 
 @dataclass(frozen=True)
 class Star(Expression):
-    pass
+    """`*`, which stands for all the columns or variables."""
 
 
 @dataclass(frozen=True)
 class Unary(Expression):
-    operator: str  # -, +, NOT
+    """`-x`, `+x` or `NOT x`"""
+
+    operator: str
     operand: Expression
 
 
 @dataclass(frozen=True)
 class Binary(Expression):
-    """The operator is one of + - * / % ^ || = != < <= > >= AND OR IS, IS NOT, [NOT] LIKE, [NOT] ILIKE."""
+    """`left <operator> right`
+
+    The operator is one of + - * / % ^ || = != < <= > >= AND OR IS, IS NOT, [NOT] LIKE, [NOT] ILIKE.
+    """
 
     operator: str
     left: Expression
@@ -86,6 +94,8 @@ class Binary(Expression):
 
 @dataclass(frozen=True)
 class Between(Expression):
+    """`x [NOT] BETWEEN low AND high`"""
+
     operand: Expression
     low: Expression
     high: Expression
@@ -94,16 +104,22 @@ class Between(Expression):
 
 @dataclass(frozen=True)
 class Subquery(Expression):
+    """`(query)`, where a value or a list of values is expected."""
+
     query: Query
 
 
 @dataclass(frozen=True)
 class Exists(Expression):
+    """`EXISTS (query)`"""
+
     query: Query
 
 
 @dataclass(frozen=True)
 class In(Expression):
+    """`x [NOT] IN (a, b, ...)` or `x [NOT] IN (query)`"""
+
     operand: Expression
     members: tuple[Expression, ...] | Subquery
     negated: bool = False
@@ -118,7 +134,7 @@ class List(Expression):
 
 @dataclass(frozen=True)
 class Argument(Node):
-    """`value`, `keyword = value` or `label: value`."""
+    """`value`, `keyword = value` or `label: value`, in the parentheses of a call."""
 
     value: Expression
     keyword: Name | None = None
@@ -127,6 +143,8 @@ class Argument(Node):
 
 @dataclass(frozen=True)
 class Call(Expression):
+    """`name([DISTINCT] argument, ...)`, where the name is that of a function, a distribution or a GPM."""
+
     name: Name
     arguments: tuple[Argument, ...] = ()
     distinct: bool = False
@@ -134,6 +152,8 @@ class Call(Expression):
 
 @dataclass(frozen=True)
 class Case(Expression):
+    """`CASE [operand] WHEN a THEN b ... [ELSE otherwise] END`"""
+
     operand: Expression | None
     branches: tuple[tuple[Expression, Expression], ...]  # WHEN, THEN
     otherwise: Expression | None = None
@@ -141,13 +161,18 @@ class Case(Expression):
 
 @dataclass(frozen=True)
 class Cast(Expression):
+    """`CAST(x AS type)`"""
+
     operand: Expression
     type_name: str
 
 
 @dataclass(frozen=True)
 class Condition(Node):
-    """`x` alone, `x <operator> v` for = != < <= > >=, `x [NOT] BETWEEN v AND w`, or `x [NOT] IN (v, ...)`."""
+    """One condition after GIVEN, or one target of PROBABILITY DENSITY OF.
+
+    `x` alone, `x <operator> v` for = != < <= > >=, `x [NOT] BETWEEN v AND w`, or `x [NOT] IN (v, ...)`.
+    """
 
     variable: Name
     operator: str | None = None
@@ -160,7 +185,7 @@ Variables = tuple[Name | Bound | Star | Subquery, ...]
 
 @dataclass(frozen=True)
 class Term(Expression):
-    """A question that the models answer."""
+    """The base of the expressions that a generator answers, such as `MUTUAL INFORMATION OF a WITH b`."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Scripts to syntax trees, and what a shell needs to know about a line before it is parsed."""
+"""Parses scripts to syntax trees, and tells a shell where a statement starts and ends."""
 
 import itertools
 import sys
@@ -7,20 +7,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from keyword import iskeyword
 
-from ppl.language.diagnosis import diagnose
 from ppl.language.expressions import Node
 from ppl.language.stream import MAX_NESTING, split_statements
+from ppl.language.syntax_errors import diagnose
 from ppl.language.tokens import BRACKETS, CLOSERS, Kind, tokenize
-from ppl.language.words import KEYWORDS, STATEMENT_WORDS, TRANSACTION_WORDS
+from ppl.language.words import STATEMENT_WORDS, TRANSACTION_WORDS
 
-__all__ = ["KEYWORDS", "is_complete", "parse", "starts_statement"]
-
-_FRAMES_PER_LEVEL = 60
-_RECURSION_LIMIT = threading.Lock()
+_FRAMES_PER_LEVEL = 60  # Python stack frames set aside for each level of nesting
+_RECURSION_LIMIT_LOCK = threading.Lock()
 
 
 def parse(text: str) -> tuple[Node, ...]:
-    """The statements of a script. Whatever is wrong with it is an `Error` that points at the place."""
+    """Return the tree of each statement of a script, or raise an `Error` that points at the mistake."""
     # Importing the grammar builds it: once, under the import lock, and only when it is needed.
     from ppl.language.grammar.reader import read_statement
 
@@ -36,8 +34,8 @@ def parse(text: str) -> tuple[Node, ...]:
 
 @contextmanager
 def _room_on_the_stack() -> Iterator[None]:
-    """The limit on nesting must hold however deep the caller is, and pyparsing is lavish with frames."""
-    with _RECURSION_LIMIT:
+    """Raise Python's recursion limit, so that MAX_NESTING levels parse however deep the caller is."""
+    with _RECURSION_LIMIT_LOCK:
         limit = sys.getrecursionlimit()
         sys.setrecursionlimit(limit + _FRAMES_PER_LEVEL * MAX_NESTING)
         try:
@@ -47,7 +45,7 @@ def _room_on_the_stack() -> Iterator[None]:
 
 
 def is_complete(text: str) -> bool:
-    """Whether the text ends with a semicolon outside quotes, comments and brackets."""
+    """Return whether the text ends with a semicolon outside quotes, comments and brackets."""
     depth, last = 0, ""
     for token in tokenize(text):
         last = token.key
@@ -56,7 +54,7 @@ def is_complete(text: str) -> bool:
 
 
 def starts_statement(line: str) -> bool:
-    """Whether this looks like the start of a statement, and not like Python."""
+    """Return whether a line typed at a prompt looks like the start of a statement, and not like Python."""
     tokens = list(itertools.islice(tokenize(line), 12))
     if not tokens or tokens[0].key not in STATEMENT_WORDS | TRANSACTION_WORDS:
         return False
@@ -65,8 +63,8 @@ def starts_statement(line: str) -> bool:
         return len(tokens) > 1 and "IMPORT" not in keys and "\\" not in keys and keys[1] != "."
     if first.text == "with":
         return any(
-            keys[place : place + 2] == ["AS", "("] and keys[place + 2] in STATEMENT_WORDS
-            for place in range(len(tokens))
+            keys[position : position + 2] == ["AS", "("] and keys[position + 2] in STATEMENT_WORDS
+            for position in range(len(tokens))
         )
     if len(tokens) == 1:
         return first.text.isupper()

@@ -1,15 +1,15 @@
-"""Syntax trees to text that parses back to the same tree."""
+"""Prints syntax trees as text that parses back to the same tree. Generators are stored in this form."""
 
 from collections.abc import Iterable
 
 from ppl.language import expressions as ex
 from ppl.language import statements as st
-from ppl.language.spelling import binding, ends_open, spell_literal, spell_name, starts_like_option
+from ppl.language.spelling import ends_open, precedence_of, spell_literal, spell_name, starts_like_option
 from ppl.language.words import INFIXES, PREFIXES, Precedence
 
 
 def to_text(node: ex.Node) -> str:
-    """Any node as text, with only the parentheses that it needs. A statement has no final semicolon."""
+    """Return a node's text, with only the parentheses that it needs and no final semicolon."""
     if isinstance(node, ex.Term):
         return _term(node)
     if isinstance(node, ex.Expression):
@@ -35,8 +35,9 @@ def _after(keyword: str, node: ex.Node | None) -> str:
     return "" if node is None else _words(keyword, to_text(node))
 
 
-def _operand(node: ex.Expression, loosest: int) -> str:
-    return f"({to_text(node)})" if binding(node) < loosest else to_text(node)
+def _operand(node: ex.Expression, min_precedence: int) -> str:
+    """Print an operand, in parentheses if its operator binds less tightly than `min_precedence`."""
+    return f"({to_text(node)})" if precedence_of(node) < min_precedence else to_text(node)
 
 
 def _enclosed(node: ex.Expression) -> str:
@@ -44,11 +45,12 @@ def _enclosed(node: ex.Expression) -> str:
 
 
 def _closed(node: ex.Expression) -> str:
-    """For a place where the GIVEN, WITH or USING that follows belongs to the statement."""
+    """Print an expression so that it cannot absorb a GIVEN, WITH or USING that follows it."""
     return _enclosed(node) if ends_open(node) else to_text(node)
 
 
 def _amount(before: str, node: ex.Expression | None, after: str | None = None) -> str:
+    """Print a count or a threshold between its keywords, as in `USING 100 SAMPLES`."""
     if node is None:
         return ""
     is_number = isinstance(node, ex.Literal) and type(node.value) in (int, float)
@@ -102,9 +104,9 @@ def _expression(node: ex.Expression) -> str:
             return f"[{_commas(members)}]"
         case ex.Call(function, arguments, distinct):
             return f"{to_text(function)}({_words(_if(distinct, 'DISTINCT'), _commas(arguments))})"
-        case ex.Case(subject, branches, otherwise):
+        case ex.Case(tested, branches, otherwise):
             cases = [f"WHEN {to_text(test)} THEN {to_text(value)}" for test, value in branches]
-            return _words("CASE", _after("", subject), *cases, _after("ELSE", otherwise), "END")
+            return _words("CASE", _after("", tested), *cases, _after("ELSE", otherwise), "END")
         case ex.Cast(operand, type_name):
             return f"CAST({to_text(operand)} AS {type_name})"
     raise TypeError(f"no text for {node!r}")
@@ -202,11 +204,11 @@ def _part(node: ex.Node) -> str:
             )
         case st.SchemaClause():
             return _schema_clause(node)
-        case st.ModelClause(outputs, model, inputs, override=True):
+        case st.ModelClause(outputs, right_side, inputs, override=True):
             opening = _variables("OVERRIDE MODEL FOR", outputs)
-            return _words(opening, _variables("GIVEN", inputs), _after("USING", model))
-        case st.ModelClause(outputs, model, inputs):
-            written = _closed(model) if inputs else to_text(model)
+            return _words(opening, _variables("GIVEN", inputs), _after("USING", right_side))
+        case st.ModelClause(outputs, right_side, inputs):
+            written = _closed(right_side) if inputs else to_text(right_side)
             return _words(_variables("", outputs), "~", written, _variables("GIVEN", inputs))
         case st.ParameterClause(name, prior):
             return f"PARAMETER {to_text(name)} ~ {to_text(prior)}"
@@ -228,22 +230,22 @@ def _infer(node: st.Infer) -> str:
     *items, last = node.items
     is_exposed = settings and last.alias is None and last.confidence is None
     listed = ", ".join([*map(to_text, items), _closed(last.expression) if is_exposed else to_text(last)])
-    source = _after("FROM", node.model)
+    source = _after("FROM", node.reference)
     return _words("INFER", _if(node.explicit, "EXPLICIT"), listed, settings, source, to_text(node.tail))
 
 
 def _query(node: ex.Query) -> str:
     match node:
-        case st.Estimate(items, scope, model, subset, tail, distinct):
+        case st.Estimate(items, scope, reference, subset, tail, distinct):
             opening = _words(
                 "SIMULATE" if scope is st.Scope.MODELS else "ESTIMATE", _if(distinct, "DISTINCT")
             )
             return _words(
-                opening, _commas(items), _after(scope, model), _variables("FOR", subset), to_text(tail)
+                opening, _commas(items), _after(scope, reference), _variables("FOR", subset), to_text(tail)
             )
-        case st.Simulate(items, model, given, limit):
+        case st.Simulate(items, reference, given, limit):
             return _words(
-                "SIMULATE", _commas(items), _after("FROM", model), _given(given), _count("LIMIT", limit)
+                "SIMULATE", _commas(items), _after("FROM", reference), _given(given), _count("LIMIT", limit)
             )
         case st.Infer():
             return _infer(node)
@@ -282,11 +284,11 @@ def _command(node: ex.Node) -> str:
         case st.CreateGenerator(name, population, using, clauses, if_not_exists):
             opening = _create("GENERATOR", name, if_not_exists)
             return _words(opening, _after("FOR", population), _after("USING", using), _block(clauses))
-        case st.Initialize(count, model, if_not_exists):
+        case st.Initialize(count, reference, if_not_exists):
             opening = _amount("INITIALIZE", count, "MODELS")
-            return _words(opening, _if(if_not_exists, "IF NOT EXISTS"), _after("FOR", model))
-        case st.Analyze(model, amount, unit):
-            return _words(_after("ANALYZE", model), _amount("FOR", amount, unit))
+            return _words(opening, _if(if_not_exists, "IF NOT EXISTS"), _after("FOR", reference))
+        case st.Analyze(reference, amount, unit):
+            return _words(_after("ANALYZE", reference), _amount("FOR", amount, unit))
         case st.Drop(kind, name, if_exists):
             return _words(
                 "DROP", kind, _if(kind == "MODELS", "FROM"), _if(if_exists, "IF EXISTS"), to_text(name)

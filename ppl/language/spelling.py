@@ -1,4 +1,4 @@
-"""Where the printer needs quotes and parentheses for the grammar to read what was meant."""
+"""Decides where printed text needs quotes or parentheses to parse back to the same tree."""
 
 import re
 
@@ -12,11 +12,13 @@ _COULD_BE_KEYWORDS = CONTINUATIONS | {"CAST", "EXISTS", "EXPLICIT", "GROUP", "OR
 
 
 def spell_name(text: str) -> str:
+    """Return a name as it is written: bare if that is safe, and else in double quotes."""
     is_bare = _BARE_NAME.fullmatch(text) and text.upper() not in _COULD_BE_KEYWORDS
     return text if is_bare else quote(text, '"')
 
 
 def spell_literal(value: bool | int | float | str | None) -> str:
+    """Return a value as it is written: a number, text in single quotes, TRUE, FALSE or NULL."""
     if isinstance(value, str):
         return quote(value, "'")
     if value is None:
@@ -24,8 +26,8 @@ def spell_literal(value: bool | int | float | str | None) -> str:
     return str(value).upper() if isinstance(value, bool) else str(value)
 
 
-def binding(node: Expression) -> Precedence:
-    """How tightly the outermost operator holds the expression together."""
+def precedence_of(node: Expression) -> Precedence:
+    """Return the precedence of an expression's outermost operator, or OPERAND if it has none."""
     match node:
         case Binary(operator):
             return INFIXES[operator]
@@ -37,7 +39,7 @@ def binding(node: Expression) -> Precedence:
 
 
 def ends_open(node: Expression) -> bool:
-    """Whether the expression might take in a GIVEN, WITH or USING that follows it."""
+    """Return whether the expression might absorb a GIVEN, WITH or USING that follows it."""
     while True:
         match node:
             case Binary(right=last) | Unary(operand=last) | Between(high=last):
@@ -49,5 +51,5 @@ def ends_open(node: Expression) -> bool:
 
 
 def starts_like_option(text: str) -> bool:
-    """Whether printed text would be read as `keyword = value` if it were an argument."""
+    """Return whether printed text would be read as `keyword = value` if it were an argument."""
     return _OPTION.match(text) is not None

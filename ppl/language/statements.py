@@ -1,4 +1,4 @@
-"""The syntax tree of statements."""
+"""The syntax-tree nodes of statements and clauses. Each docstring shows the text that the node stands for."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -26,6 +26,8 @@ class Item(Node):
 
 @dataclass(frozen=True)
 class Ordering(Node):
+    """`expression [ASC | DESC] [NULLS FIRST | LAST]`, one key of ORDER BY."""
+
     expression: Expression
     descending: bool = False
     nulls_first: bool = False
@@ -33,7 +35,7 @@ class Ordering(Node):
 
 @dataclass(frozen=True)
 class Tail(Node):
-    """What follows the source of a query, as in SQL."""
+    """`[WHERE ...] [GROUP BY ...] [HAVING ...] [ORDER BY ...] [LIMIT n] [OFFSET n]`, which ends a query."""
 
     where: Expression | None = None
     group_by: tuple[Expression, ...] = ()
@@ -44,7 +46,7 @@ class Tail(Node):
 
 
 class Scope(StrEnum):
-    """What each row of a result stands for, and how that is written."""
+    """What each row of an ESTIMATE's result stands for. A member's value is the phrase that selects it."""
 
     WHOLE = "BY"
     MODELS = "FROM MODELS OF"
@@ -56,11 +58,14 @@ class Scope(StrEnum):
 
 @dataclass(frozen=True)
 class Estimate(Query):
-    """ESTIMATE, and `SIMULATE ... FROM MODELS OF`. `subset` is the FOR of a pairwise query."""
+    """`ESTIMATE [DISTINCT] a, b <scope> p [FOR x, y] [WHERE ...]`, or `SIMULATE a, b FROM MODELS OF p`.
+
+    `subset` holds the variables after FOR, which only FROM PAIRWISE VARIABLES OF can have.
+    """
 
     items: tuple[Item, ...]
     scope: Scope
-    model: ModelReference
+    reference: ModelReference
     subset: Variables = ()
     tail: Tail = Tail()
     distinct: bool = False
@@ -71,7 +76,7 @@ class Simulate(Query):
     """`SIMULATE a, b FROM p [GIVEN ...] LIMIT n`"""
 
     items: tuple[Item, ...]
-    model: ModelReference
+    reference: ModelReference
     given: tuple[Condition, ...]
     limit: Expression
 
@@ -81,7 +86,7 @@ class Infer(Query):
     """`INFER [EXPLICIT] a, b [WITH CONFIDENCE c] [USING n SAMPLES] FROM p ...`"""
 
     items: tuple[Item, ...]
-    model: ModelReference
+    reference: ModelReference
     explicit: bool = False
     threshold: Expression | None = None
     samples: Expression | None = None
@@ -90,9 +95,10 @@ class Infer(Query):
 
 @dataclass(frozen=True)
 class Sql(Query):
-    """Plain SQL: its tokens as written, with bound parameters and the queries of this language in it.
+    """`SELECT ...`, `INSERT ...` or other plain SQL, kept as its tokens without the comments.
 
-    Comments are gone. A nested query stands between the tokens "(" and ")", or ends an INSERT.
+    Bound parameters and nested queries of this language are nodes among the tokens. A nested query stands
+    between the tokens "(" and ")", or ends an INSERT.
     """
 
     pieces: tuple[str | Bound | Query, ...]
@@ -100,27 +106,37 @@ class Sql(Query):
 
 @dataclass(frozen=True)
 class GuessSchema(Query):
+    """`GUESS SCHEMA FOR table`"""
+
     table: Name
 
 
 @dataclass(frozen=True)
 class Show(Query):
-    kind: str  # TABLES, POPULATIONS, GENERATORS or GPMS
+    """`SHOW TABLES | POPULATIONS | GENERATORS | GPMS`"""
+
+    kind: str
 
 
 @dataclass(frozen=True)
 class Describe(Query):
-    kind: str | None  # TABLE, POPULATION, GENERATOR or DIAGNOSTICS
+    """`DESCRIBE [TABLE | POPULATION | GENERATOR | DIAGNOSTICS OF] name`"""
+
+    kind: str | None  # None if only the name is written
     name: Name
 
 
 @dataclass(frozen=True)
 class Explain(Query):
+    """`EXPLAIN query`"""
+
     query: Query
 
 
 @dataclass(frozen=True)
 class CreateTableFromFile(Node):
+    """`CREATE [TEMP] TABLE [IF NOT EXISTS] t FROM 'path' [(option = value, ...)]`"""
+
     name: Name
     path: Expression  # text or a bound parameter
     options: tuple[Argument, ...] = ()
@@ -130,6 +146,8 @@ class CreateTableFromFile(Node):
 
 @dataclass(frozen=True)
 class CreateTableAs(Node):
+    """`CREATE [TEMP] TABLE [IF NOT EXISTS] t AS query`"""
+
     name: Name
     query: Query
     temporary: bool = False
@@ -147,6 +165,8 @@ class SchemaClause(Node):
 
 @dataclass(frozen=True)
 class CreatePopulation(Node):
+    """`CREATE POPULATION [IF NOT EXISTS] p FOR table [(schema clause; ...)]`"""
+
     name: Name
     table: Name
     schema: tuple[SchemaClause, ...] = ()
@@ -155,28 +175,38 @@ class CreatePopulation(Node):
 
 @dataclass(frozen=True)
 class AlterPopulation(Node):
+    """`ALTER POPULATION p schema clause, ...`"""
+
     name: Name
     changes: tuple[SchemaClause, ...]
 
 
 @dataclass(frozen=True)
 class ModelClause(Node):
-    """`outputs ~ model [GIVEN inputs]`. The OVERRIDE spelling also implies `* ~ crosscat`."""
+    """`outputs ~ right_side [GIVEN inputs]`, where the right side is a GPM or a distribution.
+
+    `override` marks `OVERRIDE MODEL FOR outputs [GIVEN inputs] USING right_side`. That spelling also implies
+    `* ~ crosscat`.
+    """
 
     outputs: Variables
-    model: Expression
+    right_side: Expression
     inputs: Variables = ()
     override: bool = False
 
 
 @dataclass(frozen=True)
 class ParameterClause(Node):
+    """`PARAMETER name ~ prior`"""
+
     name: Name
     prior: Expression
 
 
 @dataclass(frozen=True)
 class LetClause(Node):
+    """`LET name = value`"""
+
     name: Name
     value: Expression
 
@@ -208,7 +238,7 @@ class Initialize(Node):
     """`INITIALIZE n MODELS [IF NOT EXISTS] FOR g`"""
 
     count: Expression
-    model: ModelReference
+    reference: ModelReference
     if_not_exists: bool = False
 
 
@@ -216,7 +246,7 @@ class Initialize(Node):
 class Analyze(Node):
     """`ANALYZE g [FOR n ITERATIONS | SECONDS | MINUTES | HOURS]`"""
 
-    model: ModelReference
+    reference: ModelReference
     amount: Expression | None = None
     unit: str | None = None  # in the plural
 

@@ -1,4 +1,4 @@
-"""Text to tokens. One pattern serves this language and the plain SQL in it."""
+"""The tokenizer. One regular expression serves this language and the plain SQL in it."""
 
 import re
 from collections.abc import Iterator
@@ -33,6 +33,8 @@ CLOSERS = frozenset(BRACKETS.values())
 
 
 class Kind(StrEnum):
+    """The lexical class of a token. QUOTED is a name in double quotes, and TEXT a string in single ones."""
+
     WORD = "word"
     QUOTED = "quoted"
     TEXT = "text"
@@ -48,6 +50,8 @@ _KINDS: dict[str | None, Kind] = {kind.value: kind for kind in Kind}
 
 
 class Token(NamedTuple):
+    """A token as it is written, with its offsets in the script."""
+
     kind: Kind
     text: str
     key: str  # what a keyword or a symbol is compared with
@@ -56,7 +60,7 @@ class Token(NamedTuple):
 
 
 def tokenize(text: str) -> Iterator[Token]:
-    """Every token but spaces and comments. Any text has tokens: judging them is left to the parser."""
+    """Yield every token but spaces and comments. This never fails: the parser reports what is malformed."""
     for match in _TOKEN.finditer(text):
         kind = _KINDS[match.lastgroup]
         if kind is Kind.END:
@@ -67,9 +71,11 @@ def tokenize(text: str) -> Iterator[Token]:
 
 
 def unquote(written: str) -> str:
+    """Strip the quotes from a name or a string, and undouble the quotes inside it."""
     mark = written[0]
     return written[1:-1].replace(mark * 2, mark)
 
 
 def quote(text: str, mark: str) -> str:
+    """Put text between two of the quotation `mark`, doubling any that it contains."""
     return mark + text.replace(mark, mark * 2) + mark

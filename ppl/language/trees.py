@@ -1,4 +1,4 @@
-"""Searching and rewriting syntax trees."""
+"""Searches and rewrites syntax trees."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import fields, replace
@@ -10,7 +10,11 @@ Tree = TypeVar("Tree", bound=Node)
 
 
 def rewrite(node: Tree, rule: Callable[[Node], Any]) -> Tree:
-    """Replace each node for which `rule` returns something. In a list, a tuple replaces it by several."""
+    """Return a copy of `node` in which each descendant is replaced by what `rule` returns for it.
+
+    Where `rule` returns None, the descendant stays and its own children are rewritten. A member of a tuple
+    can be replaced by several nodes, which `rule` returns as a tuple.
+    """
     changes = {field.name: _rewritten(getattr(node, field.name), rule) for field in fields(node)}
     return replace(node, **changes)
 
@@ -29,7 +33,7 @@ def _rewritten(value: Any, rule: Callable[[Node], Any]) -> Any:
 
 
 def leaves(node: Node) -> Iterator[Name | Term]:
-    """The names and the terms whose values an expression needs, but none inside a term or a subquery."""
+    """Yield the names and terms whose values an expression needs, but none inside a term or a subquery."""
     if isinstance(node, Name | Term):
         yield node
     elif isinstance(node, Argument):
@@ -40,7 +44,7 @@ def leaves(node: Node) -> Iterator[Name | Term]:
 
 
 def conjuncts(expression: Expression | None) -> list[Expression]:
-    """The parts that AND joins."""
+    """Split `a AND b AND c` into [a, b, c]. None gives an empty list."""
     if isinstance(expression, Binary) and expression.operator == "AND":
         return conjuncts(expression.left) + conjuncts(expression.right)
     return [] if expression is None else [expression]

@@ -37,6 +37,8 @@ SHOWN_KINDS = ("TABLES", "POPULATIONS", "GENERATORS", "GPMS")
 
 
 class Precedence(IntEnum):
+    """How tightly an operator binds, from the loosest to the tightest."""
+
     OR = 1
     AND = 2
     NOT = 3
@@ -49,13 +51,13 @@ class Precedence(IntEnum):
     OPERAND = 10
 
 
-ORDERINGS = ("=", "!=", "<", "<=", ">", ">=")
+COMPARISONS = ("=", "!=", "<", "<=", ">", ">=")
 SYNONYMS = {"==": "=", "<>": "!=", "**": "^"}
 PREFIXES = {"NOT": Precedence.NOT, "-": Precedence.SIGN, "+": Precedence.SIGN}
 INFIXES = {
     "OR": Precedence.OR,
     "AND": Precedence.AND,
-    **dict.fromkeys((*ORDERINGS, "IS", "IS NOT"), Precedence.COMPARISON),
+    **dict.fromkeys((*COMPARISONS, "IS", "IS NOT"), Precedence.COMPARISON),
     **{
         negation + word: Precedence.COMPARISON
         for word in ("LIKE", "ILIKE", "BETWEEN", "IN")

@@ -9,8 +9,9 @@ import pytest
 from ppl.language import expressions as ex
 from ppl.language import statements as st
 from ppl.language.expressions import Argument, Binary, Call, Condition, Literal, Name
-from ppl.language.parser import KEYWORDS, is_complete, parse, starts_statement
+from ppl.language.parser import is_complete, parse, starts_statement
 from ppl.language.printer import to_text
+from ppl.language.words import KEYWORDS
 
 POPULATION = st.ModelReference(Name("population"))
 X4_IS_14 = Condition(Name("x4"), "=", (Literal(14),))

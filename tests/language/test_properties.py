@@ -7,9 +7,10 @@ from hypothesis import given, settings, strategies
 
 import ppl
 from ppl.language import expressions, statements
-from ppl.language.parser import KEYWORDS, is_complete, parse, starts_statement
+from ppl.language.parser import is_complete, parse, starts_statement
 from ppl.language.printer import to_text
 from ppl.language.tokens import tokenize
+from ppl.language.words import KEYWORDS
 from tests.language.trees import Trees
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=600)

@@ -4,8 +4,7 @@ import random
 
 from ppl.language import expressions as ex
 from ppl.language import statements as st
-from ppl.language.parser import KEYWORDS
-from ppl.language.words import INFIXES, ORDERINGS, SHOWN_KINDS
+from ppl.language.words import COMPARISONS, INFIXES, KEYWORDS, SHOWN_KINDS
 
 AWKWARD = ["gini index", 'say "hi"', "it's", "a;b", "50%", "--", "/*", "2x", "", "a.b", ":p", "\t\n", "a = 1"]
 OTHER_SCRIPTS = ["größe", "身長", "ऊँचाई", "ſelect", "x$1", "e"]
@@ -79,7 +78,7 @@ class Trees:
     def comparison(self, depth):
         first, second, third = (self.expression(depth) for _ in range(3))
         return self.make(
-            lambda: ex.Binary(self.pick(*ORDERINGS, "AND", "IS"), first, second),
+            lambda: ex.Binary(self.pick(*COMPARISONS, "AND", "IS"), first, second),
             lambda: ex.Unary("NOT", first),
             lambda: ex.Between(first, second, third, self.coin()),
             lambda: ex.In(first, self.pick((second,), (second, third)), self.coin()),
@@ -107,7 +106,7 @@ class Trees:
     def condition(self, depth):
         operator, count = self.pick(
             (None, 0),
-            (self.pick(*ORDERINGS), 1),
+            (self.pick(*COMPARISONS), 1),
             ("BETWEEN", 2),
             ("NOT BETWEEN", 2),
             ("IN", 1),

@@ -20,25 +20,25 @@ from ppl.language.grammar.elements import (
     separated,
     when,
 )
-from ppl.language.stream import Stream
+from ppl.language.stream import TokenStream
 from ppl.language.tokens import Kind, unquote
 
-_LONGEST_INTEGER = 400
+_MAX_INTEGER_DIGITS = 400
 
 
 def _token(kind: Kind, description: str, build: Callable[[str, Span], Any]) -> Rule:
-    def read(stream: Stream, place: int) -> Match:
-        token = stream.tokens[place]
+    def read(stream: TokenStream, position: int) -> Match:
+        token = stream.tokens[position]
         if token.kind is not kind:
-            fail(stream, place, description)
-        return place + 1, [build(token.text, stream.span(place, place + 1))]
+            fail(stream, position, description)
+        return position + 1, [build(token.text, stream.span(position, position + 1))]
 
     return Element(read)
 
 
 def _number(written: str, span: Span) -> Literal:
     is_integer = written.replace("_", "").isdigit()
-    if math.isinf(float(written)) or (is_integer and len(written) > _LONGEST_INTEGER):
+    if math.isinf(float(written)) or (is_integer and len(written) > _MAX_INTEGER_DIGITS):
         raise Error("This number is too large: the limit is about 1.8e308.", span)
     return Literal(int(written) if is_integer else float(written), span=span)
 
@@ -51,14 +51,14 @@ def _whole_number(written: str, span: Span) -> int:
 
 
 def named(description: str) -> Rule:
-    """A bare or double-quoted name, which errors call by this description."""
+    """Match a bare or double-quoted name, which error messages call by `description`."""
 
-    def read(stream: Stream, place: int) -> Match:
-        if not stream.is_name(place):
-            fail(stream, place, description)
-        token = stream.tokens[place]
+    def read(stream: TokenStream, position: int) -> Match:
+        if not stream.is_name(position):
+            fail(stream, position, description)
+        token = stream.tokens[position]
         text = unquote(token.text) if token.kind is Kind.QUOTED else token.text
-        return place + 1, [Name(text, span=stream.span(place, place + 1))]
+        return position + 1, [Name(text, span=stream.span(position, position + 1))]
 
     return Element(read)
 
@@ -72,7 +72,7 @@ bound = _token(Kind.BOUND, "a :parameter", lambda written, span: Bound(written[1
 star = node(Star, keyword("*"))
 
 query = Recursive()
-subquery = when(Stream.starts_subquery) - node(Subquery, parenthesized(query))
+subquery = when(TokenStream.starts_subquery) - node(Subquery, parenthesized(query))
 
 variable = named("a variable's name")
 _member = variable | bound | star | subquery

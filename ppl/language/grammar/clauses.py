@@ -8,18 +8,18 @@ from ppl.language.grammar.atoms import name, named, variable, variable_list, var
 from ppl.language.grammar.elements import Rule, constant, joined, keyword, marker, node, packed, when
 from ppl.language.grammar.operators import expression
 from ppl.language.statements import EnsureClause, LetClause, ModelClause, ParameterClause, SchemaClause
-from ppl.language.stream import Stream
+from ppl.language.stream import TokenStream
 
 
 def _opening(word: str) -> Rule:
-    """A keyword that starts a clause, unless it is the clause's first variable."""
-    return when(lambda stream, place: stream.keys[place + 1] not in ("~", ",")) + keyword(word)
+    """Match a keyword that starts a clause, unless the word is the clause's first variable."""
+    return when(lambda stream, position: stream.keys[position + 1] not in ("~", ",")) + keyword(word)
 
 
-def _continues_list(stream: Stream, place: int) -> bool:
-    """False at the comma of `IGNORE a, GUESS (*)`, which ends a clause."""
-    is_keyword = stream.keys[place + 1] in ("ADD", "GUESS", "IGNORE", "MODEL", "SET")
-    return not is_keyword or stream.keys[place + 2] in (",", ";", ")", "}", "")
+def _continues_list(stream: TokenStream, position: int) -> bool:
+    """Return whether a comma continues a list. In `IGNORE a, GUESS (*)` it ends the clause instead."""
+    is_keyword = stream.keys[position + 1] in ("ADD", "GUESS", "IGNORE", "MODEL", "SET")
+    return not is_keyword or stream.keys[position + 2] in (",", ";", ")", "}", "")
 
 
 _last_list = joined(packed(variables + pp.ZeroOrMore(when(_continues_list) + keyword(",") + variables)))
@@ -42,8 +42,8 @@ schema_clause = node(
 )
 
 
-def _override(outputs: Variables, inputs: Variables, model: Expression, *, span: Span) -> ModelClause:
-    return ModelClause(outputs, model, inputs, override=True, span=span)
+def _override(outputs: Variables, inputs: Variables, right_side: Expression, *, span: Span) -> ModelClause:
+    return ModelClause(outputs, right_side, inputs, override=True, span=span)
 
 
 _inputs = pp.Opt(keyword("GIVEN") - variable_list, default=())
@@ -60,8 +60,8 @@ generator_clause = (
 )
 
 
-def holds_clauses(stream: Stream, place: int) -> bool:
-    """Whether the parentheses here hold clauses, as in `USING cgpm (...)`, and not a GPM's options."""
-    if stream.keys[place + 1] in ("LET", "ENSURE", "OVERRIDE") and stream.is_new_name(place + 2):
+def holds_clauses(stream: TokenStream, position: int) -> bool:
+    """Return whether the parentheses here hold clauses, as in `USING cgpm (...)`, and not options."""
+    if stream.keys[position + 1] in ("LET", "ENSURE", "OVERRIDE") and stream.is_new_name(position + 2):
         return True
-    return any(stream.keys[inner] in ("~", ";") for inner in stream.level(place + 1))
+    return any(stream.keys[inner] in ("~", ";") for inner in stream.same_level(position + 1))

@@ -74,9 +74,9 @@ def _generator(
 
 
 def _initialize(
-    count: Expression, before: bool, model: ModelReference, after: bool, *, span: Span
+    count: Expression, before: bool, reference: ModelReference, after: bool, *, span: Span
 ) -> Initialize:
-    return Initialize(count, model, before or after, span=span)
+    return Initialize(count, reference, before or after, span=span)
 
 
 def _drop(kind: str, if_exists: bool, dropped: Name, *, span: Span) -> Drop:
@@ -98,7 +98,7 @@ _create_population = node(
 )
 
 _has_options = when(
-    lambda stream, place: stream.keys[place + 1] == "(" and not holds_clauses(stream, place + 1)
+    lambda stream, position: stream.keys[position + 1] == "(" and not holds_clauses(stream, position + 1)
 )
 _gpm = _has_options - call | named("a GPM's name")
 _create_generator = node(
@@ -143,7 +143,7 @@ _NO_TRANSACTIONS = (
     "There are no transactions to begin or end: each statement commits by itself, whole or not at all."
 )
 _is_query = when(
-    lambda stream, place: stream.keys[place] in STATEMENT_WORDS or stream.keys[place] == "(",
+    lambda stream, position: stream.keys[position] in STATEMENT_WORDS or stream.keys[position] == "(",
     "a statement such as CREATE, ANALYZE, ESTIMATE, SIMULATE or SELECT",
 )
 _COMMANDS = {
@@ -155,6 +155,6 @@ _COMMANDS = {
     **dict.fromkeys(("INSERT", "UPDATE", "DELETE"), sql),
     **dict.fromkeys(TRANSACTION_WORDS, refusal(_NO_TRANSACTIONS)),
 }
-_end = when(lambda stream, place: place == stream.size, "';'")
+_end = when(lambda stream, position: position == stream.size, "';'")
 
 statement = (switch(_COMMANDS, otherwise=_is_query - query) + _end).streamline()

@@ -32,9 +32,9 @@ from ppl.language.grammar.elements import (
     switch,
     when,
 )
-from ppl.language.grammar.operators import chain, expression, operand
+from ppl.language.grammar.operators import expression, expression_rule, operand
 from ppl.language.grammar.terms import TERMS, first_operand_of_item
-from ppl.language.stream import Stream
+from ppl.language.stream import TokenStream
 from ppl.language.tokens import Kind
 from ppl.language.words import Precedence
 
@@ -64,12 +64,12 @@ def _type_name(words: tuple[str, ...], sizes: tuple[int, ...] = ()) -> str:
 
 
 option = node(_keyword_argument, name + keyword("=") - expression)
-_is_option = when(lambda stream, place: stream.keys[place + 1] == "=" and stream.is_name(place))
-_is_labelled = when(lambda stream, place: stream.keys[place] == ":")
+_is_option = when(lambda stream, position: stream.keys[position + 1] == "=" and stream.is_name(position))
+_is_labelled = when(lambda stream, position: stream.keys[position] == ":")
 _argument = (
     _is_option - option
     | node(_other_argument, expression + pp.Opt(_is_labelled - keyword(":") + expression))
-    | when(lambda stream, place: stream.keys[place] == "*") - node(Argument, star)
+    | when(lambda stream, position: stream.keys[position] == "*") - node(Argument, star)
 )
 _arguments = marker(")", ()) | separated(_argument) + keyword(")")
 call = node(_call, name + keyword("(") - modifier("DISTINCT") + _arguments)
@@ -77,9 +77,9 @@ call = node(_call, name + keyword("(") - modifier("DISTINCT") + _arguments)
 _branch = packed(keyword("WHEN") - expression + keyword("THEN") + expression)
 _case = node(
     Case,
-    when(lambda stream, place: not stream.is_name(place))
+    when(lambda stream, position: not stream.is_name(position))
     - keyword("CASE")
-    + (when(lambda stream, place: stream.keys[place] == "WHEN", "WHEN") + constant(None) | expression)
+    + (when(lambda stream, position: stream.keys[position] == "WHEN", "WHEN") + constant(None) | expression)
     + packed(pp.OneOrMore(_branch))
     + pp.Opt(keyword("ELSE") - expression, default=None)
     + keyword("END"),
@@ -90,11 +90,11 @@ _BY_KIND = {Kind.NUMBER: number, Kind.TEXT: text, Kind.BOUND: bound}
 _BY_NEXT_TOKEN = {"(": call, ".": node(_qualified, name + keyword(".") - named("a column's name"))}
 
 
-def _plain_operand(stream: Stream, place: int) -> Match:
-    if stream.is_name(place):
-        return _BY_NEXT_TOKEN.get(stream.keys[place + 1], name).parseImpl(stream, place)
-    rule = _BY_KIND.get(stream.tokens[place].kind)
-    return fail(stream, place, "an expression") if rule is None else rule.parseImpl(stream, place)
+def _plain_operand(stream: TokenStream, position: int) -> Match:
+    if stream.is_name(position):
+        return _BY_NEXT_TOKEN.get(stream.keys[position + 1], name).parseImpl(stream, position)
+    rule = _BY_KIND.get(stream.tokens[position].kind)
+    return fail(stream, position, "an expression") if rule is None else rule.parseImpl(stream, position)
 
 
 operand.define(
@@ -114,5 +114,5 @@ operand.define(
     )
 )
 
-item_expression = switch({"*": star}, chain(Precedence.OR, first_operand_of_item(operand)))
+item_expression = switch({"*": star}, expression_rule(Precedence.OR, first_operand_of_item(operand)))
 """An expression that is a column of a result."""

@@ -41,17 +41,17 @@ from ppl.language.statements import (
     Simulate,
     Tail,
 )
-from ppl.language.stream import Stream
+from ppl.language.stream import TokenStream
 from ppl.language.words import SHOWN_KINDS
 
 Choices = tuple[tuple[str, Any], ...]
-"""Fields of a `ModelReference` with their values."""
+"""What MODELED BY and USING MODELS choose, as (field of `ModelReference`, value) pairs."""
 
 
 def _model_range(first: int, last: int | None = None, *, span: Span) -> tuple[int, int]:
     if last is not None and last < first:
         raise Error(f"This range of models runs backwards. Write {last}-{first}.", span)
-    return first, first if last is None else last
+    return (first, first) if last is None else (first, last)
 
 
 def _choose(reference: ModelReference, choices: Choices) -> ModelReference:
@@ -91,7 +91,7 @@ def _optional(phrase: str, rule: Rule, default: Any = None) -> Rule:
     return pp.Opt(keyword(phrase) - rule, default=default)
 
 
-_has_confidence = when(lambda stream, place: stream.keys[place] == "CONFIDENCE")
+_has_confidence = when(lambda stream, position: stream.keys[position] == "CONFIDENCE")
 _confidence = pp.Opt(_has_confidence - keyword("CONFIDENCE") + name, default=None)
 _items = separated(node(_item, item_expression + _optional("AS", name) + _confidence))
 
@@ -112,7 +112,7 @@ def _estimate(
     distinct: bool,
     items: tuple[Item, ...],
     scope: Scope,
-    model: ModelReference,
+    reference: ModelReference,
     subset: Variables,
     choices: Choices,
     tail: Tail,
@@ -121,19 +121,19 @@ def _estimate(
 ) -> Estimate:
     if subset and scope is not Scope.VARIABLE_PAIRS:
         raise Error("FOR can only follow FROM PAIRWISE VARIABLES OF. Use WHERE instead.", subset[0].span)
-    return Estimate(items, scope, _choose(model, choices), subset, tail, distinct, span=span)
+    return Estimate(items, scope, _choose(reference, choices), subset, tail, distinct, span=span)
 
 
 def _simulate_rows(
     items: tuple[Item, ...],
-    model: ModelReference,
+    reference: ModelReference,
     given: tuple[Condition, ...],
     choices: Choices,
     limit: Expression,
     *,
     span: Span,
 ) -> Simulate:
-    return Simulate(items, _choose(model, choices), given, limit, span=span)
+    return Simulate(items, _choose(reference, choices), given, limit, span=span)
 
 
 def _simulate(distinct: bool, items: tuple[Item, ...], source: Any, *rest: Any, span: Span) -> Query:
@@ -147,14 +147,14 @@ def _simulate(distinct: bool, items: tuple[Item, ...], source: Any, *rest: Any, 
 def _infer(
     explicit: bool,
     items: tuple[Item, ...],
-    least_confidence: Expression | None,
+    min_confidence: Expression | None,
     sample_count: Expression | None,
-    model: ModelReference,
+    reference: ModelReference,
     tail: Tail,
     *,
     span: Span,
 ) -> Infer:
-    return Infer(items, model, explicit, least_confidence, sample_count, tail, span=span)
+    return Infer(items, reference, explicit, min_confidence, sample_count, tail, span=span)
 
 
 _models_of = marker("MODELS OF", Scope.MODELS)
@@ -207,13 +207,13 @@ query.define(
             "ESTIMATE": _estimate_query,
             "SIMULATE": _simulate_query,
             "INFER": _infer_query,
-            "SELECT": when(Stream.starts_own_query) - _estimate_query | sql,
+            "SELECT": when(TokenStream.starts_own_query) - _estimate_query | sql,
             "GUESS": node(GuessSchema, keyword("GUESS") - keyword("SCHEMA FOR|OF") + table_name),
             "SHOW": node(Show, keyword("SHOW") - one_of(*SHOWN_KINDS)),
             "DESCRIBE": node(Describe, keyword("DESCRIBE") - _described_kind + name),
             "EXPLAIN": node(Explain, keyword("EXPLAIN") - query),
             **dict.fromkeys(("WITH", "VALUES", "FROM", "("), sql),
         },
-        otherwise=when(lambda stream, place: False, "a query such as ESTIMATE, SIMULATE or SELECT"),
+        otherwise=when(lambda stream, position: False, "a query such as ESTIMATE, SIMULATE or SELECT"),
     )
 )

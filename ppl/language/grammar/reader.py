@@ -1,4 +1,4 @@
-"""Run the grammar on one statement, within the limits on nesting and depth."""
+"""Runs the grammar on one statement, within the limits on nesting and depth."""
 
 import pyparsing as pp
 
@@ -6,11 +6,11 @@ from ppl.language.expressions import Node
 from ppl.language.grammar.commands import statement
 from ppl.language.grammar.elements import too_nested
 from ppl.language.grammar.operators import too_deep
-from ppl.language.stream import MAX_DEPTH, Stream
+from ppl.language.stream import MAX_DEPTH, TokenStream
 
 
-def read_statement(stream: Stream) -> Node | None:
-    """The tree, or None if the tokens do not fit the grammar; the stream then knows how far they did."""
+def read_statement(stream: TokenStream) -> Node | None:
+    """Return the statement's tree, or None if it does not parse. The stream then records how far it got."""
     try:
         # Not `parse_string`, which clears caches that other users of pyparsing share.
         _, (tree,) = statement.parseImpl(stream, 0)

@@ -1,55 +1,60 @@
-"""Plain SQL. It is not parsed here, only searched for bound parameters and for queries of this language."""
+"""The rule for plain SQL, which is not parsed but only searched for bound parameters and nested queries."""
 
 from ppl.language.expressions import Bound, Query
 from ppl.language.grammar.atoms import bound, query
 from ppl.language.grammar.elements import Element, Match, fail
 from ppl.language.statements import Sql
-from ppl.language.stream import Stream
+from ppl.language.stream import TokenStream
 from ppl.language.tokens import BRACKETS, CLOSERS, Kind
 
 
-def _final_query(stream: Stream, start: int) -> int | None:
-    """Where the query starts in `INSERT INTO t ESTIMATE ...` or `CREATE ... AS ESTIMATE ...`, if ours."""
+def _final_query(stream: TokenStream, start: int) -> int | None:
+    """Return where a query of this language ends an INSERT or a CREATE: `INSERT INTO t ESTIMATE ...`."""
     if stream.keys[start] == "CREATE":
-        place = next((place + 1 for place in stream.level(start) if stream.keys[place] == "AS"), start)
-        return place if stream.starts_own_query(place) else None
+        position = next(
+            (position + 1 for position in stream.same_level(start) if stream.keys[position] == "AS"), start
+        )
+        return position if stream.starts_own_query(position) else None
     if stream.keys[start] == "INSERT":
-        for place in stream.level(start):
-            if stream.keys[place - 1] in ("INTO", ".", "AS"):
+        for position in stream.same_level(start):
+            if stream.keys[position - 1] in ("INTO", ".", "AS"):
                 continue
-            if stream.starts_own_query(place):
-                return place
-            if stream.keys[place] in ("SELECT", "VALUES", "FROM", "WITH"):
+            if stream.starts_own_query(position):
+                return position
+            if stream.keys[position] in ("SELECT", "VALUES", "FROM", "WITH"):
                 break
     return None
 
 
-def _read(stream: Stream, start: int) -> Match:
+def _read(stream: TokenStream, start: int) -> Match:
     keys, pieces = stream.keys, list[str | Bound | Query]()
     final = _final_query(stream, start)
-    place, depth = start, 0
-    while place < stream.size and (depth or keys[place] not in CLOSERS):
-        token = stream.tokens[place]
-        if place == final or (place > start and keys[place - 1] == "(" and stream.starts_own_query(place)):
-            place, (nested,) = query.parseImpl(stream, place)
-            pieces += ["(", nested, ")"] if depth == 0 and keys[start] == "CREATE" else [nested]
+    position, depth = start, 0
+    while position < stream.size and (depth or keys[position] not in CLOSERS):
+        token = stream.tokens[position]
+        if position == final or (
+            position > start and keys[position - 1] == "(" and stream.starts_own_query(position)
+        ):
+            position, (nested,) = query.parseImpl(stream, position)
+            ends_create = depth == 0 and keys[start] == "CREATE"
+            pieces += ["(", nested, ")"] if ends_create else [nested]
             if depth == 0:
                 break
-            if keys[place] != ")":
-                fail(stream, place, "')'")
+            if keys[position] != ")":
+                fail(stream, position, "')'")
         elif token.kind is Kind.BOUND:
-            place, parameter = bound.parseImpl(stream, place)
+            position, parameter = bound.parseImpl(stream, position)
             pieces.extend(parameter)
         elif token.key == ";":
-            fail(stream, place, "')'")
+            fail(stream, position, "')'")
         else:
             depth += (token.key in BRACKETS) - (token.key in CLOSERS)
             pieces.append(token.text)
-            place += 1
+            position += 1
     match pieces:
         case ["(", Query() as only, ")"]:
-            return place, [only]
-    return place, [Sql(tuple(pieces), span=stream.span(start, place))]
+            return position, [only]
+    return position, [Sql(tuple(pieces), span=stream.span(start, position))]
 
 
 sql = Element(_read)

@@ -1,4 +1,4 @@
-"""Rules for the questions that models answer, and for their conditions."""
+"""Rules for terms, such as MUTUAL INFORMATION and PREDICT, and for the conditions after GIVEN."""
 
 from typing import Any
 
@@ -40,8 +40,8 @@ from ppl.language.grammar.elements import (
     when,
 )
 from ppl.language.grammar.operators import arithmetic, comparison, expression, members
-from ppl.language.stream import Stream
-from ppl.language.words import ORDERINGS, SYNONYMS
+from ppl.language.stream import TokenStream
+from ppl.language.words import COMPARISONS, SYNONYMS
 
 _enclosed = subquery | parenthesized(expression)
 amount = number | bound | _enclosed
@@ -55,10 +55,12 @@ def _negatable(word: str) -> Rule:
     return marker(word, word) | marker(f"NOT {word}", f"NOT {word}")
 
 
-_ordering = keyword("|".join((*ORDERINGS, "==", "<>")), gives=lambda symbol: SYNONYMS.get(symbol, symbol))
+_comparison_operator = keyword(
+    "|".join((*COMPARISONS, "==", "<>")), gives=lambda symbol: SYNONYMS.get(symbol, symbol)
+)
 _members = combined(lambda inside: (inside,) if isinstance(inside, Subquery) else inside, members)
 _restriction = (
-    _ordering - packed(arithmetic)
+    _comparison_operator - packed(arithmetic)
     | _negatable("BETWEEN") - packed(arithmetic + keyword("AND") + arithmetic)
     | _negatable("IN") - _members
 )
@@ -116,12 +118,12 @@ def _probability(tree: Expression, given: tuple[Condition, ...], *, span: Span) 
     return Density(_density_targets(tree), given, span=span) if given else ProbabilityOf(tree, span=span)
 
 
-def _lists_targets(stream: Stream, place: int) -> bool:
-    """Whether this is `(x = 1, y = 2)`."""
+def _lists_targets(stream: TokenStream, position: int) -> bool:
+    """Return whether a list such as `(x = 1, y = 2)` starts here."""
     keys = stream.keys
-    if keys[place] != "(" or keys[place + 2] != "=":
+    if keys[position] != "(" or keys[position + 2] != "=":
         return False
-    return any(keys[inner] == "," and keys[inner + 2] == "=" for inner in stream.level(place + 1))
+    return any(keys[inner] == "," and keys[inner + 2] == "=" for inner in stream.same_level(position + 1))
 
 
 def _correlation(pvalue: bool, *pair: Any, span: Span) -> Correlation:
@@ -166,4 +168,5 @@ TERMS = {
 
 
 def first_operand_of_item(operand: Rule) -> Rule:
+    """Extend `operand` for the start of a result column, where a bare `GIVEN x > 1` restricts x."""
     return switch(_information_terms(_given_in_item), operand)

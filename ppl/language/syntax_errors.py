@@ -1,22 +1,27 @@
-"""The message for a statement that does not parse."""
+"""Writes the error message for a statement that does not parse, with a likely correction."""
 
 import difflib
 from collections.abc import Callable
 
 from ppl.errors import Error, suggest
-from ppl.language.stream import Stream
+from ppl.language.stream import TokenStream
 from ppl.language.tokens import Kind
 from ppl.language.words import CONTINUATIONS, KEYWORDS, STATEMENT_WORDS
 
-_SHOWN_CHARACTERS = 40
-_SUSPECTS = 3  # A misspelt keyword is often read as a name, and the parse fails a word or two later.
+_MAX_SHOWN_CHARACTERS = 40
+# How many tokens, back from the failure, are checked for a misspelt keyword. Such a word is often read as a
+# name, so the parse fails a word or two later.
+_MAX_SUSPECTS = 3
 
 
-def diagnose(stream: Stream, parses: Callable[[Stream], bool]) -> Error:
-    """Say what was expected at the farthest place that a failed parse reached."""
-    place = stream.farthest
-    token = stream.tokens[place]
-    found = token.text[:_SHOWN_CHARACTERS]
+def diagnose(stream: TokenStream, parses: Callable[[TokenStream], bool]) -> Error:
+    """Return an error that says what was expected at the farthest position that a failed parse reached.
+
+    `parses` runs the grammar on a stream. It is used to try out corrections of misspelt keywords.
+    """
+    position = stream.farthest
+    token = stream.tokens[position]
+    found = token.text[:_MAX_SHOWN_CHARACTERS]
     if token.kind is Kind.END:
         found = "the end of the statement"
     elif token.kind not in (Kind.TEXT, Kind.QUOTED):
@@ -24,39 +29,40 @@ def diagnose(stream: Stream, parses: Callable[[Stream], bool]) -> Error:
     *others, last = dict.fromkeys(stream.expected or ["something else"])
     message = f"Expected {', '.join(others)}{' or ' if others else ''}{last}, but found {found}."
     match _misspelling(stream, parses):
-        case (suspect, keyword) if suspect == place:
+        case (suspect, keyword) if suspect == position:
             message += suggest(token.text, [keyword])
         case (suspect, keyword):
             word = stream.tokens[suspect].text
             return stream.error(f"{word!r} is not a keyword here.{suggest(word, [keyword])}", suspect)
         case None:
-            message += _advice(stream, place)
-    return stream.error(message, place)
+            message += _advice(stream, position)
+    return stream.error(message, position)
 
 
-def _misspelling(stream: Stream, parses: Callable[[Stream], bool]) -> tuple[int, str] | None:
-    """The word, and the keyword like it, whose exchange takes the parse farthest beyond the failure."""
-    best, record = None, stream.farthest
-    for place in range(stream.farthest, max(-1, stream.farthest - _SUSPECTS), -1):
-        token = stream.tokens[place]
+def _misspelling(stream: TokenStream, parses: Callable[[TokenStream], bool]) -> tuple[int, str] | None:
+    """Return the position and the keyword of the correction that takes the parse farthest, if any helps."""
+    best, best_reach = None, stream.farthest
+    for position in range(stream.farthest, max(-1, stream.farthest - _MAX_SUSPECTS), -1):
+        token = stream.tokens[position]
         if token.kind is not Kind.WORD:
             continue
         for keyword in difflib.get_close_matches(token.key, KEYWORDS - {token.key}, n=4, cutoff=0.65):
             tokens = stream.tokens[: stream.size]
-            tokens[place] = token._replace(key=keyword)
-            trial = Stream(stream.script, tokens, stream.closers)
+            tokens[position] = token._replace(key=keyword)
+            trial = TokenStream(stream.script, tokens, stream.closers)
             try:
                 reach = stream.size + 2 if parses(trial) else trial.farthest
             except Error:
                 continue
             # Any word can pass for a name, so one step more is no evidence.
-            if reach > max(record, stream.farthest + 1):
-                best, record = (place, keyword), reach
+            if reach > max(best_reach, stream.farthest + 1):
+                best, best_reach = (position, keyword), reach
     return best
 
 
-def _advice(stream: Stream, place: int) -> str:
-    before, token, expected = stream.tokens[place - 1], stream.tokens[place], stream.expected
+def _advice(stream: TokenStream, position: int) -> str:
+    """Return a sentence of advice if the failure looks like a common mistake, and else ""."""
+    before, token, expected = stream.tokens[position - 1], stream.tokens[position], stream.expected
     wants_name = any("name" in description or "expression" in description for description in expected)
     if token.text in ("‘", "’", "“", "”", "`", "[") and (wants_name or token.text != "["):
         return " Put names in straight double quotes, and text in straight single quotes."
@@ -74,7 +80,7 @@ def _advice(stream: Stream, place: int) -> str:
     if "text in single quotes" in expected:
         return " A path goes in single quotes, as in FROM 'data.csv'."
     follows_name = (before.kind is Kind.NUMBER and before.end == token.start) or (
-        place > 1 and stream.is_name(place - 1)
+        position > 1 and stream.is_name(position - 1)
     )
     if token.kind is Kind.WORD and token.key not in KEYWORDS and follows_name:
         alias = ", and an alias needs AS" if "AS" in expected else ""
