@@ -1,4 +1,4 @@
-"""What one statement runs in: the catalog, the bound parameters, and the way to run nested queries."""
+"""The context that a statement runs in, and the evaluation of its constants, parameters and subqueries."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -19,21 +19,26 @@ from ppl.language import leaves
 
 @dataclass
 class Context:
+    """What every handler is given: the catalog, the bound parameters, and a way to run nested queries."""
+
     catalog: Catalog
     parameters: Mapping[str, Any]
     folder: Path  # what relative paths start from
     run: Callable[["Context", ex.Node], pd.DataFrame | None]
 
     def query(self, node: ex.Query) -> pd.DataFrame:
+        """Run a nested query and return its table."""
         frame = self.run(self, node)
         if frame is None:
             raise Error("This statement gives no table, so it cannot stand inside another.", node.span)
         return frame
 
     def writer(self, column: Callable[[ex.Expression], str] | None = None) -> SqlWriter:
+        """Return a writer for one SQL statement. `column` gives the SQL for each name and term in it."""
         return SqlWriter(self.catalog.database, self.bound, self.query, column)
 
     def bound(self, node: ex.Bound) -> Any:
+        """Return the value of `:name` as plain Python. An array, a tuple or a set becomes a list."""
         if node.name in self.parameters:
             value = self.parameters[node.name]
         else:
@@ -42,14 +47,12 @@ class Context:
             )
             value = self.parameters[known[ex.Name(node.name, span=node.span)]]
         if isinstance(value, tuple | set | frozenset | range | np.ndarray | pd.Series | pd.Index):
-            return [
-                to_python(member)
-                for member in (sorted(value, key=repr) if isinstance(value, set | frozenset) else value)
-            ]
+            members = sorted(value, key=repr) if isinstance(value, set | frozenset) else value
+            return [to_python(member) for member in members]
         return to_python(value)
 
     def constant(self, node: ex.Expression) -> Any:
-        """The value of an expression that is the same in every row."""
+        """Evaluate an expression that is the same in every row, and so names no column and no term."""
         match node:
             case ex.Literal(value):
                 return value
@@ -66,19 +69,23 @@ class Context:
         return value.tolist() if isinstance(value, np.ndarray) else to_python(value)
 
     def members(self, node: ex.Expression) -> list[Any]:
-        """The values of a list: bound, from a query's first column, or just one."""
+        """Return a list's values, the first column of a subquery, or a single value as a list of one."""
         if isinstance(node, ex.Subquery):
             return [to_python(value) for value in self.query(node.query).iloc[:, 0]]
         value = self.constant(node)
         return value if isinstance(value, list) else [value]
 
-    def count(self, node: ex.Expression, what: str, least: int = 0, most: int = 10**12) -> int:
-        return whole_number(self.constant(node), what, least, most, node)
+    def count(self, node: ex.Expression, what: str, minimum: int = 0, maximum: int = 10**12) -> int:
+        """Evaluate a constant that must be a whole number in a range. `what` names it in the error."""
+        return whole_number(self.constant(node), what, minimum, maximum, node)
 
     def names(
         self, variables: ex.Variables, known: Namespace, find: Callable[[Any], str] | None = None
     ) -> list[str]:
-        """The spellings in `known` of a list of names, * standing for all."""
+        """Expand a list of variables to their names as `known` spells them. `*` stands for all of those.
+
+        `find`, if given, looks up each name in place of `known`.
+        """
         find = find or known.__getitem__
         found: list[str] = []
         for member in variables:
@@ -95,11 +102,12 @@ class Context:
         return found
 
 
-def whole_number(value: Any, what: str, least: int, most: int, node: ex.Node | None = None) -> int:
+def whole_number(value: Any, what: str, minimum: int, maximum: int, node: ex.Node | None = None) -> int:
+    """Return `value` as an int, or raise an error about `what` if it is no whole number in the range."""
     is_number = isinstance(value, int | float | np.number) and not isinstance(value, bool)
-    if not is_number or not least <= value <= most or value != int(value):
+    if not is_number or not minimum <= value <= maximum or value != int(value):
         raise Error(
-            f"{what} must be a whole number from {least} to {most:,}, not {value!r}.",
+            f"{what} must be a whole number from {minimum} to {maximum:,}, not {value!r}.",
             node.span if node else None,
         )
     return int(value)

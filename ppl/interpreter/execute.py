@@ -1,4 +1,4 @@
-"""Running a script: text, to syntax trees, to one handler for each kind of statement."""
+"""Runs a script: parses it, and hands each statement to the handler for its kind."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import nullcontext
@@ -54,7 +54,11 @@ _HANDLERS: dict[type[Node], Callable[[Context, Any], pd.DataFrame | None]] = {
 def run_script(
     catalog: Catalog, text: str, parameters: Mapping[str, Any], folder: Path = Path()
 ) -> Iterator[pd.DataFrame | None]:
-    """Each statement's result, as it finishes. Nothing runs unless the whole script parses."""
+    """Run a script, and yield each statement's table (or None) as it finishes.
+
+    Nothing runs unless the whole script parses. `parameters` holds the value of each `:name`, and relative
+    paths start from `folder`.
+    """
     context = Context(catalog, parameters, folder, _run)
     for statement in parse(text):
         catalog.database.table_names()  # refuses a closed database

@@ -1,4 +1,4 @@
-"""Finding things by a name in any case, and pointing errors at the text."""
+"""Looks up names without regard to case, and attaches positions in the script to errors."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -8,14 +8,19 @@ from ppl.language import Name, Node
 
 
 class Namespace:
-    """`complaint` starts the error for an unknown name, as in "There is no table"."""
+    """A set of names that are looked up without regard to case.
 
-    def __init__(self, names: Iterable[str], complaint: str) -> None:
+    `namespace[name]` returns the stored spelling. For an unknown name it raises an error that starts with
+    `error_prefix`, such as "There is no table", and suggests a similar name.
+    """
+
+    def __init__(self, names: Iterable[str], error_prefix: str) -> None:
         self.names = tuple(names)
-        self._complaint = complaint
+        self._error_prefix = error_prefix
         self._spellings = {name.casefold(): name for name in self.names}
 
     def find(self, name: str) -> str | None:
+        """Return the stored spelling of a name, or None if it is unknown."""
         return self._spellings.get(name.casefold())
 
     def __getitem__(self, name: Name | str) -> str:
@@ -24,13 +29,13 @@ class Namespace:
             raise Error(f"A name must be text, not {text!r}.")
         spelling = self.find(text)
         if spelling is None:
-            raise Error(f"{self._complaint} {text!r}.{suggest(text, self.names)}", span)
+            raise Error(f"{self._error_prefix} {text!r}.{suggest(text, self.names)}", span)
         return spelling
 
 
 @contextmanager
 def at(node: Node | None) -> Iterator[None]:
-    """Point any error that has no place yet at this node."""
+    """Point any error that the block raises at this node's text, unless it already points somewhere."""
     try:
         yield
     except Error as error:

@@ -1,4 +1,4 @@
-"""The populations and generators of one database, and how they are saved and found."""
+"""The catalog: finds, builds, saves and drops the populations and generators of one database."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -21,7 +21,11 @@ _POPULATION, _GENERATOR, _SNAPSHOT, _CHAINS = "population", "generator", "snapsh
 
 
 class Catalog:
-    """A generator's data and chains are read when it is first used, and only then are its plugins needed."""
+    """One open database, with its populations, its generators, the plugin registry and the workers.
+
+    `generators` holds only a short record of each generator. Its data and chains are read when it is first
+    used, and only then are its plugins needed.
+    """
 
     def __init__(self, path: str | os.PathLike[str] | None, seed: int, executor: Any) -> None:
         self.seed, self.registry, self.workers = seed, Registry(), workers_for(executor)
@@ -39,13 +43,14 @@ class Catalog:
             raise
 
     def close(self) -> None:
+        """Stop the workers and close the database."""
         self._loaded.clear()
         self.workers.close()
         self.database.close()
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
-        """Whole or not at all, in the file and here."""
+        """Undo the block's changes if it raises, both in the database and in this catalog's listings."""
         before = dict(self.populations), dict(self.generators), dict(self._loaded)
         try:
             with self.database.transaction():
@@ -55,19 +60,23 @@ class Catalog:
             raise
 
     def table(self, name: Name | str) -> str:
+        """Return the stored spelling of a table's name, or raise an error if there is no such table."""
         return Namespace(self.database.table_names(), "There is no table")[name]
 
     def population(self, name: Name | str) -> Population:
+        """Return the population of this name, or raise an error if there is none."""
         return self.populations[Namespace(self.populations, "There is no population")[name]]
 
     def generator_name(self, name: Name | str) -> str:
+        """Return the stored spelling of a generator's name, or raise an error if there is none."""
         return Namespace(self.generators, "There is no generator")[name]
 
     def generators_of(self, population: str) -> list[str]:
+        """Return the names of a population's generators."""
         return [name for name, record in self.generators.items() if record["population"] == population]
 
     def resolve(self, reference: ModelReference) -> Population | str:
-        """The name of the generator that is meant, or a population that has none."""
+        """Return the name of the generator that a query refers to, or the population if it has none."""
         name, chosen = reference.name, reference.modeled_by
         population = Namespace(self.populations, "").find(name.text)
         if population is None:
@@ -87,6 +96,7 @@ class Catalog:
         return candidates[0] if candidates else self.populations[population or ""]
 
     def generator(self, name: str) -> Generator:
+        """Return the generator of exactly this name, loading and compiling it on first use."""
         if name not in self._loaded:
             record = self.generators[name]
             [statement] = parse(record["statement"])
@@ -101,7 +111,10 @@ class Catalog:
         return self._loaded[name]
 
     def build(self, statement: CreateGenerator, seed: int, earlier: Mapping[str, Codec]) -> Generator:
-        """A generator on the table as it is now, with no models and not yet saved."""
+        """Compile a generator on the table as it is now. It has no chains, and is not yet saved.
+
+        Labels keep the codes that they have in the `earlier` codecs.
+        """
         if statement.population is None:
             return Generator(statement, Snapshot(), seed, self.registry, self.workers)
         population = self.population(statement.population)
@@ -112,15 +125,21 @@ class Catalog:
         return Generator(statement, snapshot, seed, self.registry, self.workers)
 
     def is_current(self, generator: Generator) -> bool:
+        """Return whether the generator's data and statistical types still match its population's."""
         name = generator.population
         return name is None or generator.snapshot.is_current(self.database, self.populations[name])
 
     def save_population(self, population: Population) -> None:
+        """Store a population, replacing any of the same name."""
         self._store.put(_POPULATION, population.name, population.to_record())
         self.populations[population.name] = population
 
     def save_generator(self, generator: Generator, implicit: bool | None = None) -> None:
-        """An `implicit` generator was made by ANALYZE or INITIALIZE, and is dropped with its population."""
+        """Store a generator's statement, data and chains.
+
+        An `implicit` generator was made by ANALYZE or INITIALIZE, and is dropped with its population. None
+        keeps the stored setting.
+        """
         name = generator.name
         record = {
             "statement": to_text(generator.statement),
@@ -135,6 +154,7 @@ class Catalog:
             self.save_chains(generator)
 
     def save_chains(self, generator: Generator) -> None:
+        """Store a generator's chains, and the counts that SHOW GENERATORS lists."""
         chains = generator.ensemble.chains
         summary = {
             "rows": generator.ensemble.composite.rows,
@@ -150,10 +170,12 @@ class Catalog:
         self.generators[generator.name] = record
 
     def drop_population(self, name: str) -> None:
+        """Delete a population. The caller must have dropped its generators."""
         self._store.delete(_POPULATION, name)
         del self.populations[name]
 
     def drop_generator(self, name: str) -> None:
+        """Delete a generator with its data and chains."""
         for kind in (_GENERATOR, _SNAPSHOT, _CHAINS):
             self._store.delete(kind, name)
         del self.generators[name]

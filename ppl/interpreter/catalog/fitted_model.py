@@ -1,4 +1,4 @@
-"""What a query is put to: some models of a generator, beside the table as it is now."""
+"""The fitted model that answers a query: a generator's selected chains and the current table."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
@@ -26,16 +26,19 @@ from ppl.interpreter.catalog.population import Population
 from ppl.interpreter.catalog.snapshot import match_rows
 from ppl.language import CreateGenerator, ModelReference
 
-_MAX_CELLS = 400_000_000
+_MAX_CELLS = 400_000_000  # in one simulation: 3.2 GB of floats
 
 
 class FittedModel:
-    """The language and the Python interface both ask their questions here."""
+    """A generator's selected chains and the current table. Statements and `ppl.Model` both query it.
+
+    It caches what it reads, so make a new one for each query.
+    """
 
     def __init__(self, catalog: Catalog, reference: ModelReference) -> None:
         self.catalog, self.reference = catalog, reference
         found = catalog.resolve(reference)
-        # Questions about the data alone need no models, so a population with no generator can have them.
+        # Questions about the data alone need no chains, so a population with no generator can have them.
         if isinstance(found, Population):
             statement = CreateGenerator(reference.name, reference.name)
             self.generator: Generator = catalog.build(statement, catalog.seed, {})
@@ -45,13 +48,15 @@ class FittedModel:
 
     @cached_property
     def is_current(self) -> bool:
+        """Whether the table and the population are unchanged since the generator read them."""
         return self.catalog.is_current(self.generator)
 
     @cached_property
     def ensemble(self) -> Ensemble:
+        """The chains that USING MODELS selects, or all. Warns if they are stale or badly converged."""
         generator, name = self.generator, self.generator.name
         if not generator.ensemble.chains and not generator.learns:
-            generator.add_models(generator.default_models)
+            generator.add_chains(generator.default_chain_count)
         ensemble, count = generator.ensemble, len(generator.ensemble.chains)
         if not count:
             raise Error(f"{name} has no models yet. Run ANALYZE {name} first.", self.reference.span)
@@ -64,12 +69,13 @@ class FittedModel:
             ensemble = ensemble.using(
                 sorted({n for first, last in self.reference.models for n in range(first, last + 1)})
             )
-        for concern in (self.staleness(), generator.ensemble.grave_concern(name)) if generator.learns else ():
-            if concern:
-                warn(concern)
+        if generator.learns:
+            for warning in filter(None, (self.staleness(), generator.ensemble.grave_concern(name))):
+                warn(warning)
         return ensemble
 
     def staleness(self) -> str | None:
+        """Return the warning that the data have changed since the last ANALYZE, or None."""
         if self.is_current:
             return None
         name = self.generator.name
@@ -77,13 +83,14 @@ class FittedModel:
 
     @cached_property
     def table(self) -> str:
+        """The name of the population's table."""
         if self.generator.population is None:
             raise Error(f"{self.generator.name} has no population, and so no rows.", self.reference.span)
         return self.catalog.populations[self.generator.population].table
 
     @cached_property
     def cells(self) -> Columns:
-        """The table's rows, encoded. ROW says which training row each is, or is NaN for a new one."""
+        """The encoded columns of the current table. ROW holds each row's training row, or NaN if new."""
         table, data = self.table, self.generator.ensemble.composite.data
         if self.is_current:
             return {**data, ROW: np.arange(self.generator.ensemble.composite.rows, dtype=float)}
@@ -97,10 +104,12 @@ class FittedModel:
         return latent | columns | {ROW: np.where(earlier < 0, np.nan, earlier)}
 
     def cells_at(self, rows: Array, without: Iterable[str] = ()) -> dict[str, Array]:
+        """Return `cells` at these row indices, leaving out the columns in `without`."""
         left_out = set(without)
         return {name: column[rows] for name, column in self.cells.items() if name not in left_out}
 
     def row_number(self, rowid: object) -> int:
+        """Check a user's rowid, which counts from 1, and return its row index, which counts from 0."""
         count = len(self.cells[ROW])
         if (
             isinstance(rowid, bool)
@@ -113,22 +122,25 @@ class FittedModel:
     def information(
         self, a: Names, b: Names | None, given: Conditions, draws: int | None
     ) -> list[InformationEstimate]:
-        """Entropy if b is None. The order of the variables does not change the random numbers."""
+        """Return each chain's estimate of I(a : b | given), or of the entropy of a if b is None."""
         estimates = self.ensemble.information(self.question(a, b, given), draws)
         if b is not None and 2 * sum(estimate.value == 0 for estimate in estimates) > len(estimates):
-            self._check_separation(a, b)
+            # Most chains call the two sides independent, so check that against the table.
+            self._warn_of_missed_dependence(a, b)
         return estimates
 
     def dependence(self, a: Names, b: Names) -> Array:
-        """Whether each model's structure joins the two sides."""
-        self._check_separation(a, b)
+        """Return, for each chain, whether its structure connects a variable of a with one of b."""
+        self._warn_of_missed_dependence(a, b)
         return self.ensemble.dependence(a, b)
 
-    def _check_separation(self, a: Names, b: Names) -> None:
+    def _warn_of_missed_dependence(self, a: Names, b: Names) -> None:
         first, second = map(self.generator.positions, (a, b))
         warn_of_missed_dependence(self.ensemble, np.repeat(first, len(second)), np.tile(second, len(first)))
 
     def question(self, a: Names, b: Names | None, given: Conditions) -> Question:
+        """Put a question in canonical order, so that how it is written does not change its random draws."""
+
         def ordered(names: Iterable[str]) -> Names:
             return tuple(sorted(set(names), key=self.spec.position.__getitem__))
 
@@ -147,7 +159,10 @@ class FittedModel:
     def simulate(
         self, targets: Sequence[str], given: Conditions, n: int, row: int | None = None
     ) -> pd.DataFrame:
-        """New rows. With `row`, that row of the table is given too, but for the targets' own cells."""
+        """Draw n rows of the targets under the conditions, and return them decoded.
+
+        With `row`, the other cells of that row of the table are conditions too.
+        """
         if n * len(targets) > _MAX_CELLS:
             raise Error(
                 f"{n:,} rows of {len(targets)} variables are too many to hold. Simulate them in parts."
@@ -159,7 +174,11 @@ class FittedModel:
         return frame[list(targets)] if len(unique) < len(targets) else frame
 
     def evidence(self, given: Conditions, row: int | None, targets: Iterable[str]) -> dict[str, Array]:
-        """One row of what is given."""
+        """Return the values to condition on, as columns of length 1.
+
+        They are the fixed values in `given`, and the non-empty cells of `row` for the variables that are
+        neither targets nor restricted to a range.
+        """
         if given.averaged:
             raise Error(
                 f"Give {given.averaged[0]!r} a value or a range. Only information averages over a condition."
@@ -172,14 +191,17 @@ class FittedModel:
     def score_in_rows(
         self, values: Mapping[str, Array], rows: Array, given: Iterable[str] | None = None
     ) -> Array:
-        """The log density of values in rows of the table, given some or all of their other cells."""
+        """Return the log density of `values` in each of these rows of the table, given its other cells.
+
+        `given` names the variables to condition on. None means all the others.
+        """
         evidence = self.cells_at(rows, without=values)
         if given is not None:
             evidence = {name: evidence[name] for name in (*given, ROW) if name in evidence}
         return self.ensemble.log_density(values, evidence, {}, len(rows))
 
     def predict(self, name: str, rows: Array, draws: int | None) -> Prediction:
-        """A cell that has a value keeps it, with confidence 1."""
+        """Predict a variable in these rows. A cell that has a value keeps it, with confidence 1."""
         result = Prediction(self.cells[name][rows], np.ones(len(rows)))
         empty = np.isnan(result.values)
         if empty.any():
@@ -190,7 +212,7 @@ class FittedModel:
         return result
 
     def correlations(self, first: Array, second: Array) -> tuple[Array, Array]:
-        """R² and its p-value, from the table alone."""
+        """Return R² and its p-value for each pair of positions (first[i], second[i]), from the table."""
         columns = [self.cells[name] for name in self.spec.names]
         nominal = [bool(variable.labels) for variable in self.spec.variables.values()]
         return correlate_pairs(columns, nominal, first, second)

@@ -1,4 +1,4 @@
-"""A generator: its statement, the data that it saw, and its models."""
+"""The generator that CREATE GENERATOR makes: its statement, its training data and its chains."""
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -17,11 +17,16 @@ from ppl.interpreter.names import Namespace
 from ppl.language import CreateGenerator, Name
 from ppl.registry import Registry
 
+# The default number of chains. Each gives one posterior draw, so a probability estimated from 32 has a
+# standard error of at most 0.5 / sqrt(32) = 0.09. A judgment between that and run time: no tuning is
+# recorded.
 DEFAULT_MODELS = 32
-_NAMES_IN_A_NOTICE = 10
+_MAX_LISTED_NAMES = 10
 
 
 class Generator:
+    """A compiled CREATE GENERATOR statement, with a snapshot of its data and its ensemble of chains."""
+
     def __init__(
         self, statement: CreateGenerator, snapshot: Snapshot, seed: int, registry: Registry, workers: Workers
     ) -> None:
@@ -46,18 +51,19 @@ class Generator:
     @property
     def learns(self) -> bool:
         """Whether there is anything for ANALYZE to infer."""
-        return self.population is not None and self._random
+        return self.population is not None and self._has_latent_state
 
     @property
-    def default_models(self) -> int:
-        return DEFAULT_MODELS if self._random else 1
+    def default_chain_count(self) -> int:
+        """The number of chains to start unless INITIALIZE says otherwise. One, if all would be alike."""
+        return DEFAULT_MODELS if self._has_latent_state else 1
 
     @property
-    def _random(self) -> bool:
+    def _has_latent_state(self) -> bool:
         return bool(self.spec.priors) or any(isinstance(part, GpmPart) for part in self.spec.parts)
 
     def variable(self, name: Name | str) -> str:
-        """A variable that a query gives a value to."""
+        """Return the spelling of a variable that a query may condition on. A parameter is an error."""
         text, span = (name.text, name.span) if isinstance(name, Name) else (name, None)
         if isinstance(text, str) and self.parameters.find(text):
             raise Error(
@@ -68,7 +74,7 @@ class Generator:
         return self._variables[name]
 
     def target(self, name: Name | str) -> str:
-        """A variable that a query asks about."""
+        """Return the spelling of a variable that a query may ask about. An unmodeled input is an error."""
         variable = self.variable(name)
         if variable in self.spec.unmodeled:
             span = name.span if isinstance(name, Name) else None
@@ -76,21 +82,29 @@ class Generator:
         return variable
 
     def positions(self, names: Iterable[str]) -> Array:
+        """Return the index of each variable in the model specification."""
         return np.array([self.spec.position[name] for name in names], dtype=np.intp)
 
     def encode(self, name: str, values: pd.Series) -> Array:
+        """Encode a column of a variable's values as floats, without checking their support."""
         return self.codecs[name].encode(values.rename(name), check_support=False)
 
     def next_stream(self) -> str:
-        """Each simulation gives new rows, and a program that is run again gives the same ones."""
+        """Return the key of the random stream for the next simulation.
+
+        The key counts simulations, so each gives new rows, and a script that is run again gives the same
+        ones.
+        """
         self._simulations += 1
         iterations = sum(one.iterations for one in self.ensemble.chains)
         return f"simulation {self._simulations} of {self.name.casefold()} after {iterations}"
 
     def restart_simulations(self) -> None:
+        """Reset the count of simulations in the key of `next_stream`."""
         self._simulations = 0
 
-    def add_models(self, count: int) -> None:
+    def add_chains(self, count: int) -> None:
+        """Start new chains until there are `count` in all."""
         start_chains(self.ensemble, count)
 
     def inherit(self, earlier: "Generator") -> None:
@@ -101,7 +115,8 @@ class Generator:
         if calls and not ensemble.composite.keeps(earlier.ensemble.chains[0].state):
             warn(f"The variables of {self.name} changed, so the models that hold them start over.")
 
-    def notice_constants(self, known: Iterable[str] = ()) -> None:
+    def warn_of_constants(self, known: Iterable[str] = ()) -> None:
+        """Warn of variables that have one value or none, except those already `known`."""
         names = [name for name in self.spec.names if name in self.spec.constants.difference(known)]
         for empty, what in ((True, "no values"), (False, "a single value")):
             some = [name for name in names if np.isnan(self.spec.domains[name][0]) == empty]
@@ -110,12 +125,14 @@ class Generator:
                 warn(f"{_listed(some)} {verb} {what}, and so no relation to anything.")
 
     def chain_records(self) -> list[dict[str, Any]]:
+        """Return the chains in the form in which they are stored."""
         return [
             {"state": one.state, "trace": one.trace, "iterations": one.iterations}
             for one in self.ensemble.chains
         ]
 
     def restore(self, records: Sequence[dict[str, Any]]) -> None:
+        """Replace the chains with stored ones, as `chain_records` gave them."""
         self.ensemble.chains = [
             Chain(number, record["state"], record["trace"], record["iterations"])
             for number, record in enumerate(records)
@@ -123,5 +140,5 @@ class Generator:
 
 
 def _listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _NAMES_IN_A_NOTICE} more" if len(names) > _NAMES_IN_A_NOTICE else ""
-    return ", ".join(map(repr, names[:_NAMES_IN_A_NOTICE])) + more
+    more = f" and {len(names) - _MAX_LISTED_NAMES} more" if len(names) > _MAX_LISTED_NAMES else ""
+    return ", ".join(map(repr, names[:_MAX_LISTED_NAMES])) + more

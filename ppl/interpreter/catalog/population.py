@@ -1,4 +1,4 @@
-"""A population: which columns of a table are modeled, and as what."""
+"""Populations: which columns of a table are modeled, and with which statistical types."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -25,36 +25,45 @@ ColumnNames = Callable[[Variables, Namespace], Sequence[str]]
 
 @dataclass(frozen=True)
 class Population:
+    """A table's name, with a statistical type for each column. The type None means that it is ignored."""
+
     name: str
     table: str
     schema: Mapping[str, Guess] = field(default_factory=dict)  # the type of each column, and why
 
     @property
     def stattypes(self) -> dict[str, StatType]:
+        """The statistical type of each variable, that is, of each column that is not ignored."""
         return {name: guess.stattype for name, guess in self.schema.items() if guess.stattype is not None}
 
     @property
     def set_aside(self) -> list[str]:
+        """The names of the ignored columns."""
         return [name for name, guess in self.schema.items() if guess.stattype is None]
 
     def to_record(self) -> dict[str, Any]:
+        """Return the population in the form in which it is stored."""
         return {"name": self.name, "table": self.table, "schema": schema_rows(self.schema)}
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "Population":
+        """Rebuild a population from what `to_record` gave."""
         schema = {name: Guess(_STATTYPES[stattype], reason) for name, stattype, reason in record["schema"]}
         return cls(record["name"], record["table"], schema)
 
 
 def schema_rows(schema: Mapping[str, Guess]) -> list[list[str]]:
+    """Return [name, statistical type, reason] for each column."""
     return [[name, str(guess.stattype or IGNORED), guess.reason] for name, guess in schema.items()]
 
 
 def schema_frame(schema: Mapping[str, Guess]) -> pd.DataFrame:
+    """Return a schema as the table that GUESS SCHEMA and DESCRIBE POPULATION show."""
     return pd.DataFrame(schema_rows(schema), columns=["name", "stattype", "reason"])
 
 
 def guess_schema(database: Database, table: str, columns: Sequence[str] | None = None) -> dict[str, Guess]:
+    """Guess the statistical type of these columns, by default all. Key columns are ignored."""
     keys = set(database.key_columns(table))
     return {
         str(name): Guess(None, "a key: it names the rows") if name in keys else guess_stattype(column)
@@ -65,7 +74,10 @@ def guess_schema(database: Database, table: str, columns: Sequence[str] | None =
 def with_clauses(
     population: Population, clauses: Sequence[SchemaClause], database: Database, names: ColumnNames
 ) -> Population:
-    """A clause that names a column wins over one with *, whatever their order."""
+    """Return the population with schema clauses applied. `names` expands a clause's list of columns.
+
+    A clause that names a column wins over one with *, whatever their order.
+    """
     columns = Namespace(
         database.column_names(population.table), f"The table {population.table!r} has no column"
     )
@@ -101,7 +113,6 @@ def _declared(database: Database, table: str, column: str, written: Name | None)
     stattype = _STATTYPES[_STATTYPE_NAMES[written]] if written else None
     if stattype is not None:
         values = database.fetch(table, [column])[column]
-        Codec.for_column(values, stattype).encode(
-            values
-        )  # a cell that does not fit is an error now, not later
+        # Encoding makes a cell that does not fit the type an error now, and not at ANALYZE.
+        Codec.for_column(values, stattype).encode(values)
     return Guess(stattype, "declared")

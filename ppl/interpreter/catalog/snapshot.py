@@ -1,4 +1,4 @@
-"""The encoded columns that a generator's chains were fitted to."""
+"""Snapshots: the encoded columns that a generator's chains were fitted to."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ from ppl.interpreter.catalog.population import Population
 
 @dataclass(frozen=True)
 class Snapshot:
-    """It outlives changes to the table, so that the models can answer until the next ANALYZE."""
+    """A generator's copy of its training data, with which it can answer after the table has changed."""
 
     stattypes: Mapping[str, str] = field(default_factory=dict)  # of all the population's variables
     codecs: Mapping[str, Codec] = field(default_factory=dict)  # of those that the generator uses
@@ -26,17 +26,17 @@ class Snapshot:
     def take(
         cls, database: Database, population: Population, columns: Sequence[str], earlier: Mapping[str, Codec]
     ) -> "Snapshot":
-        """Labels keep the codes that they had in `earlier`."""
+        """Read and encode these columns of the table. Labels keep the codes that they had in `earlier`."""
         stattypes, codecs, data = population.stattypes, {}, {}
-        for name, column in zip(
-            columns, (c for _, c in database.fetch(population.table, columns).items()), strict=True
-        ):
+        frame = database.fetch(population.table, columns)
+        for name, (_, column) in zip(columns, frame.items(), strict=True):
             codecs[name] = Codec.for_column(column, stattypes[name], earlier.get(name))
             data[name] = codecs[name].encode(column)
         types = {name: stattype.value for name, stattype in stattypes.items()}
         return cls(types, codecs, data, database.fingerprint(population.table, columns))
 
     def is_current(self, database: Database, population: Population) -> bool:
+        """Return whether the columns and the population's types are as they were in this snapshot."""
         try:
             fingerprint = database.fingerprint(population.table, list(self.codecs))
         except Error:  # the table, or one of its columns, is gone
@@ -44,6 +44,7 @@ class Snapshot:
         return fingerprint == self.fingerprint and population.stattypes == self.stattypes
 
     def earlier_rows(self, newer: "Snapshot") -> Array:
+        """Return, for each row of `newer`, the index of the same row in this snapshot, or -1."""
         comparable = [
             name
             for name, codec in newer.codecs.items()
@@ -52,6 +53,7 @@ class Snapshot:
         return match_rows(self.data, newer.data, comparable)
 
     def to_record(self) -> dict[str, Any]:
+        """Return the snapshot in the form in which it is stored."""
         return {
             "stattypes": [list(pair) for pair in self.stattypes.items()],
             "codecs": [codec.to_json() for codec in self.codecs.values()],
@@ -61,6 +63,7 @@ class Snapshot:
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "Snapshot":
+        """Rebuild a snapshot from what `to_record` gave."""
         codecs = {saved["name"]: Codec.from_json(saved) for saved in record["codecs"]}
         return cls(
             dict(record["stattypes"]),
@@ -71,12 +74,16 @@ class Snapshot:
 
 
 def match_rows(old: Columns, new: Columns, names: Sequence[str]) -> Array:
-    """For each new row, an old row with the same values in `names`, or -1. Each old row is used once."""
+    """Return, for each new row, the index of an old row with the same values in `names`, or -1.
+
+    Each old row is matched at most once.
+    """
     if not names:
         return np.full(len(next(iter(new.values()), ())), -1)
     return _identities(old, names).get_indexer(_identities(new, names))
 
 
 def _identities(columns: Columns, names: Sequence[str]) -> pd.MultiIndex:
+    """Key each row by the hash of its values, and by the number of equal rows before it."""
     hashes = pd.util.hash_pandas_object(pd.DataFrame({name: columns[name] for name in names}), index=False)
     return pd.MultiIndex.from_arrays([hashes, hashes.groupby(hashes).cumcount()])

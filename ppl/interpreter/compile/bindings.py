@@ -1,4 +1,4 @@
-"""Which clause of a generator defines which name, and in what order the clauses depend on each other."""
+"""Name resolution for a generator: which clause defines each name, and which clauses it depends on."""
 
 import difflib
 from collections.abc import Sequence
@@ -13,13 +13,15 @@ from ppl.language import leaves
 from ppl.language import statements as st
 from ppl.registry import DEFAULT_GPM, Entry, Registry
 
-_BAYESDB_DEFAULT = "cgpm"
+_BAYESDB_DEFAULT = "cgpm"  # accepted in place of the default GPM's name
 
 Definition = st.ModelClause | st.ParameterClause | st.LetClause
 
 
 @dataclass(eq=False)
 class Binding:
+    """One clause, with the `names` that it defines, the GPM that it calls, and the names that it `needs`."""
+
     clause: Definition
     names: list[str]
     gpm: Entry | None = None
@@ -27,7 +29,10 @@ class Binding:
 
 
 class Bindings:
-    """`columns` are the population's variables, and `set_aside` the other columns of its table."""
+    """The bindings of all a generator's clauses. `owners` maps each name to the binding that defines it.
+
+    `columns` are the population's variables, and `set_aside` the ignored columns of its table.
+    """
 
     def __init__(
         self,
@@ -41,13 +46,13 @@ class Bindings:
         self._bindings = [Binding(clause, []) for clause in _definitions(statement)]
         self.owners: dict[str, Binding] = {}
         self._new_names: dict[str, str] = {}
-        self._assign(statement)
+        self._bind_names(statement)
         self.namespace = Namespace([*columns, *self._new_names.values()], "There is no variable")
         for binding in self._bindings:
-            self._link(binding)
+            self._resolve_inputs(binding)
 
     def in_order(self) -> list[Binding]:
-        """Each claim after those that it needs, and otherwise as written."""
+        """Return the bindings, each after those that it needs. A cycle is an error."""
         sorter = TopologicalSorter[Binding]()
         for binding in self._bindings:
             sorter.add(binding)
@@ -67,7 +72,7 @@ class Bindings:
             ) from None
 
     def warn_of_misspellings(self) -> None:
-        """A latent variable that nothing uses, and that is named nearly like a column, is likely a slip."""
+        """Warn of a latent variable that nothing uses and whose name is nearly that of a column."""
         used = {name for binding in self._bindings for name in binding.needs}
         for name in self._new_names.values():
             if name not in used and isinstance(self.owners[name].clause, st.ModelClause):
@@ -80,13 +85,14 @@ class Bindings:
                         f"{self._columns[close[0]]!r}?"
                     )
 
-    def _assign(self, statement: st.CreateGenerator) -> None:
+    def _bind_names(self, statement: st.CreateGenerator) -> None:
+        """Bind each name to its clause. The clause with * gets the columns that are left."""
         rest: Binding | None = None
         for binding in self._bindings:
             clause = binding.clause
             for output in clause.outputs if isinstance(clause, st.ModelClause) else [clause.name]:
                 if isinstance(output, ex.Name):
-                    self._take(output, binding)
+                    self._bind(output, binding)
                 elif rest is not None:
                     raise Error(
                         "Only one clause can have *, which stands for all unclaimed variables.", clause.span
@@ -107,7 +113,7 @@ class Bindings:
             rest.names.extend(unbound)
             self.owners.update(dict.fromkeys(unbound, rest))
 
-    def _take(self, output: ex.Name, binding: Binding) -> None:
+    def _bind(self, output: ex.Name, binding: Binding) -> None:
         column = self._columns.find(output.text)
         self._refuse_set_aside(output)
         if column and not isinstance(binding.clause, st.ModelClause):
@@ -118,12 +124,13 @@ class Bindings:
         self.owners[name] = binding
         binding.names.append(name)
 
-    def _link(self, binding: Binding) -> None:
+    def _resolve_inputs(self, binding: Binding) -> None:
+        """Fill in the GPM that a clause calls and the names that it reads."""
         clause = binding.clause
         reads: list[ex.Node] = []
         if isinstance(clause, st.ModelClause):
-            binding.gpm = self._gpm(clause.model)
-            reads.extend(clause.inputs if binding.gpm else [*clause.inputs, *leaves(clause.model)])
+            binding.gpm = self._gpm(clause.right_side)
+            reads.extend(clause.inputs if binding.gpm else [*clause.inputs, *leaves(clause.right_side)])
         else:
             reads.extend(leaves(clause.prior if isinstance(clause, st.ParameterClause) else clause.value))
         needs: list[str] = []
@@ -136,16 +143,17 @@ class Bindings:
                 needs.append(self.namespace[read])
         binding.needs = tuple(dict.fromkeys(needs))
 
-    def _gpm(self, model: ex.Expression) -> Entry | None:
-        name = model.name if isinstance(model, ex.Call) else model
+    def _gpm(self, right_side: ex.Expression) -> Entry | None:
+        """Return the GPM that the right side of `~` names, or None for a distribution or a formula."""
+        name = right_side.name if isinstance(right_side, ex.Call) else right_side
         if not isinstance(name, ex.Name):
             return None
         with at(name):
-            if name is model and self.namespace.find(name.text) and not self._registry.find(name.text):
+            if name is right_side and self.namespace.find(name.text) and not self._registry.find(name.text):
                 return None
             text = DEFAULT_GPM if name.text.casefold() == _BAYESDB_DEFAULT else name.text
-            entry = self._registry.get(text, "gpm" if name is model else None)
-            if name is model and entry.kind == "distribution":
+            entry = self._registry.get(text, "gpm" if name is right_side else None)
+            if name is right_side and entry.kind == "distribution":
                 raise Error(
                     f"{entry.name} needs arguments: {entry.name}({', '.join(entry.value.parameters)})."
                 )
@@ -161,15 +169,15 @@ class Bindings:
 
 
 def _definitions(statement: st.CreateGenerator) -> list[Definition]:
-    """The clauses, with the `* ~ ...` that USING, OVERRIDE or the lack of any model implies."""
+    """Return the clauses, with the `* ~ ...` that USING, OVERRIDE or the lack of a model clause implies."""
     written = [clause for clause in statement.clauses if not isinstance(clause, st.EnsureClause)]
-    models = [clause for clause in written if isinstance(clause, st.ModelClause)]
-    has_rest = any(ex.Star() in clause.outputs for clause in models)
+    model_clauses = [clause for clause in written if isinstance(clause, st.ModelClause)]
+    has_rest = any(ex.Star() in clause.outputs for clause in model_clauses)
     using = statement.using
     if isinstance(using, ex.Name) and using.text.casefold() == _BAYESDB_DEFAULT and has_rest:
         using = None
     if using is not None:
         return [st.ModelClause((ex.Star(),), using, span=using.span), *written]
-    if not has_rest and (not models or any(clause.override for clause in models)):
+    if not has_rest and (not model_clauses or any(clause.override for clause in model_clauses)):
         return [st.ModelClause((ex.Star(),), ex.Name(DEFAULT_GPM)), *written]
     return written

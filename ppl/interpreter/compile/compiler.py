@@ -1,4 +1,4 @@
-"""From a CREATE GENERATOR statement and the encoded columns to a blueprint."""
+"""Compiles a CREATE GENERATOR statement and the encoded columns to a model specification."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ from ppl.errors import Error
 from ppl.inference import Conditional, ConditionalPart, GpmPart, Lookup, ModelSpec, Part, support
 from ppl.interpreter.compile.bindings import Binding, Bindings
 from ppl.interpreter.compile.distributions import compile_conditional
-from ppl.interpreter.compile.formulas import Formulas, label_numbers
+from ppl.interpreter.compile.formulas import FormulaCompiler, label_numbers
 from ppl.interpreter.names import at
 from ppl.language import expressions as ex
 from ppl.language import statements as st
@@ -19,7 +19,9 @@ from ppl.options import check_option, check_required, options_of
 from ppl.registry import Registry
 
 
-class Compiled(NamedTuple):
+class CompiledGenerator(NamedTuple):
+    """A model specification with its codecs and its data. A latent variable's column is all NaN."""
+
     spec: ModelSpec
     codecs: dict[str, Codec]  # of variables and of parameters
     data: dict[str, Array]
@@ -31,8 +33,11 @@ def compile_generator(
     codecs: Mapping[str, Codec],
     data: Columns,
     registry: Registry,
-) -> Compiled:
-    """`codecs` and `data` hold the columns that the claims use, as the population types them."""
+) -> CompiledGenerator:
+    """Compile a generator's clauses in the order of their dependence, and check the data against them.
+
+    `codecs` and `data` hold the columns that the clauses use, as the population types them.
+    """
     compiler = _Compiler(bindings, codecs, data, registry)
     for name in codecs:
         if name not in bindings.owners:
@@ -48,10 +53,12 @@ def compile_generator(
 
 
 class _Compiler:
+    """Builds up a model specification, one clause at a time."""
+
     def __init__(
         self, bindings: Bindings, codecs: Mapping[str, Codec], data: Columns, registry: Registry
     ) -> None:
-        self._bindings, self._formulas = bindings, Formulas(bindings.namespace, registry)
+        self._bindings, self._formulas = bindings, FormulaCompiler(bindings.namespace, registry)
         self._codecs, self._data = dict(codecs), dict(data)
         self._rows = len(next(iter(data.values()), ()))
         self._parts: list[Part] = []
@@ -61,7 +68,8 @@ class _Compiler:
         self._constants: set[str] = set()
         self._unmodeled: set[str] = set()
 
-    def result(self) -> Compiled:
+    def result(self) -> CompiledGenerator:
+        """Return the specification of the clauses added so far."""
         names = [name for name in self._bindings.namespace.names if name in self._data]
         if not set(names) - self._unmodeled and not self._priors:
             raise Error("This generator has no variables to model.")
@@ -75,13 +83,15 @@ class _Compiler:
             frozenset(self._constants),
             frozenset(self._unmodeled),
         )
-        return Compiled(spec, self._codecs, {name: self._data[name] for name in names})
+        return CompiledGenerator(spec, self._codecs, {name: self._data[name] for name in names})
 
     def add_unmodeled(self, name: str) -> None:
+        """Add a column that clauses read but that none models."""
         self._unmodeled.add(name)
         self._define(self._codecs[name])
 
     def add(self, binding: Binding) -> None:
+        """Compile one clause. The clauses that it needs must have been added."""
         clause = binding.clause
         for name in binding.needs:
             self._check_input(name)
@@ -90,13 +100,13 @@ class _Compiler:
         elif isinstance(clause, st.ParameterClause):
             self._add_parameter(binding.names[0], clause.prior)
         elif binding.gpm is not None:
-            self._add_model(binding, binding.gpm.value, clause.model)
+            self._add_gpm(binding, binding.gpm.value, clause.right_side)
         else:
             for name in binding.names:
-                self._add_conditional(name, clause.model)
+                self._add_conditional(name, clause.right_side)
 
     def ensure(self, clause: st.EnsureClause) -> None:
-        """Constraints reach the GPM as its option `dependent` or `independent`."""
+        """Pass an ENSURE clause to the GPM of its variables, as the option `dependent` or `independent`."""
         names = [self._bindings.namespace[name] for name in clause.variables if isinstance(name, ex.Name)]
         if len(set(names)) < 2:
             raise Error("ENSURE takes two or more variables, by name.")
@@ -121,12 +131,12 @@ class _Compiler:
         if name in self._constants and np.isnan(self._finite_domains[name][0]):
             raise Error(f"{name!r} has no values, so it cannot be an input.")
 
-    def _add_model(self, binding: Binding, gpm: Any, model: ex.Expression) -> None:
+    def _add_gpm(self, binding: Binding, gpm: Any, right_side: ex.Expression) -> None:
         for name in binding.needs:
             if name not in self._data:
                 raise Error(f"{name!r} is not a variable, so it cannot be GIVEN to {gpm.name}.")
         options = {}
-        for argument in model.arguments if isinstance(model, ex.Call) else ():
+        for argument in right_side.arguments if isinstance(right_side, ex.Call) else ():
             with at(argument):
                 if argument.keyword is None:
                     raise Error(
@@ -151,10 +161,12 @@ class _Compiler:
             self._constants.add(name)
             self._finite_domains[name] = values[:1].copy() if len(values) else np.array([np.nan])
 
-    def _add_conditional(self, name: str, model: ex.Expression) -> None:
+    def _add_conditional(self, name: str, right_side: ex.Expression) -> None:
         column = self._codecs.get(name)
-        conditional, codec = self._conditional(name, model, column)
-        if column and column.variable.stattype is StatType.NOMINAL is not codec.variable.stattype:
+        conditional, codec = self._conditional(name, right_side, column)
+        is_numeric = codec.variable.stattype is not StatType.NOMINAL
+        if is_numeric and column and column.variable.stattype is StatType.NOMINAL:
+            # The column holds the codes of labels, and the clause needs the numbers that they stand for.
             self._data[name] = Lookup(label_numbers(column))(self._data[name])
         self._define(codec, conditional.discrete)
         self._parts.append(
@@ -177,9 +189,9 @@ class _Compiler:
         self._formulas.define_variable(codec, discrete=True)
 
     def _conditional(
-        self, name: str, model: ex.Expression, column: Codec | None
+        self, name: str, right_side: ex.Expression, column: Codec | None
     ) -> tuple[Conditional, Codec]:
-        conditional, codec = compile_conditional(name, model, column, self._formulas, self._domains)
+        conditional, codec = compile_conditional(name, right_side, column, self._formulas, self._domains)
         conditional.check_constants()
         domain = support.finite_domain(conditional, self._domains)
         if domain is not None:
@@ -199,6 +211,7 @@ class _Compiler:
         self._formulas.define_variable(codec, discrete or counted or name in self._constants)
 
     def _check_support(self, conditional: Conditional, codec: Codec) -> None:
+        """Raise an error if the table has a value that the conditional distribution cannot give."""
         rows = np.flatnonzero(~np.isnan(self._data[conditional.name]))
         unknown = np.full(len(rows), np.nan)
         inputs = {
@@ -234,6 +247,6 @@ class _Compiler:
 
 
 def used_columns(bindings: Bindings, columns: Sequence[str]) -> list[str]:
-    """The population's variables that a clause gives or reads."""
+    """Return those of the population's variables that a clause defines or reads."""
     read = {name for binding in bindings.in_order() for name in binding.needs}
     return [name for name in columns if name in bindings.owners or name in read]

@@ -1,4 +1,4 @@
-"""From the right-hand side of `~` to a law, and to the type of the variable that it gives."""
+"""Compiles the right side of `~` to a conditional distribution, and decides the type of its variable."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,21 +11,31 @@ from ppl.data import Codec
 from ppl.distribution import Distribution
 from ppl.errors import Error
 from ppl.inference import Apply, Branch, Conditional, Constant, Formula, Point, support
-from ppl.interpreter.compile.formulas import Formulas, Typed, label_numbers
+from ppl.interpreter.compile.formulas import FormulaCompiler, TypedFormula, label_numbers
 from ppl.interpreter.names import Namespace, at
 from ppl.language import expressions as ex
 
 
-class _Draft(NamedTuple):
+class _DraftBranch(NamedTuple):
+    """One branch of a conditional distribution, before its labels are encoded."""
+
     branch: Branch
     labels: tuple[Any, ...] | None = None  # the value for each draw, if it is written out
     on_a_grid: bool = True  # whether its scale and shift are discrete
 
 
 def compile_conditional(
-    name: str, node: ex.Expression, column: Codec | None, formulas: Formulas, domains: Mapping[str, Array]
+    name: str,
+    node: ex.Expression,
+    column: Codec | None,
+    formulas: FormulaCompiler,
+    domains: Mapping[str, Array],
 ) -> tuple[Conditional, Codec]:
-    """The clause decides how its variable is typed, whatever the population guessed for the `column`."""
+    """Compile `name ~ node`, and return its conditional distribution and the variable's codec.
+
+    The clause decides the variable's type, whatever the population guessed for its `column`. `domains` holds
+    the possible values of each earlier variable that has finitely many.
+    """
     drafts = _drafts(node, formulas)
     with at(node):
         if any(draft.branch.discrete and not draft.on_a_grid for draft in drafts):
@@ -38,7 +48,8 @@ def compile_conditional(
         return replace(conditional, atoms=support.atoms(conditional, domains)), codec
 
 
-def _nominal_codec(name: str, drafts: list[_Draft], column: Codec | None) -> Codec | None:
+def _nominal_codec(name: str, drafts: list[_DraftBranch], column: Codec | None) -> Codec | None:
+    """Return the variable's codec if the clause makes it nominal, and else None."""
     if any(draft.labels is None for draft in drafts):
         return None
     if column is not None and column.variable.stattype is not StatType.NOMINAL:
@@ -51,7 +62,7 @@ def _nominal_codec(name: str, drafts: list[_Draft], column: Codec | None) -> Cod
     return codec.with_labels(label for draft in drafts for label in draft.labels or ())
 
 
-def _numeric_codec(name: str, drafts: list[_Draft], column: Codec | None) -> Codec:
+def _numeric_codec(name: str, drafts: list[_DraftBranch], column: Codec | None) -> Codec:
     if any(isinstance(label, str) for draft in drafts for label in draft.labels or ()):
         raise Error(f"This clause gives {name!r} labels in some cases and numbers in others.")
     if column is not None and column.variable.stattype is StatType.NOMINAL:
@@ -60,21 +71,22 @@ def _numeric_codec(name: str, drafts: list[_Draft], column: Codec | None) -> Cod
         except Error:
             example = column.variable.labels[0]
             raise Error(f"{name!r} has labels such as {example!r}, but this clause gives numbers.") from None
-    counts = all(map(_counts, drafts))
+    counts = all(map(_gives_counts, drafts))
     return Codec(
         Variable(name, StatType.COUNTS if counts else StatType.NUMERICAL),
         column.time_step if column else None,
     )
 
 
-def _counts(draft: _Draft) -> bool:
+def _gives_counts(draft: _DraftBranch) -> bool:
+    """Return whether the branch is known to give only whole numbers from 0 up."""
     if draft.labels is not None:
         return all(label >= 0 and label == int(label) for label in draft.labels)
     branch = draft.branch
     return branch.discrete and branch.scale is branch.shift is None and branch.distribution.support.low >= 0
 
 
-def _encoded(draft: _Draft, codec: Codec) -> Branch:
+def _encoded(draft: _DraftBranch, codec: Codec) -> Branch:
     if draft.labels is None:
         return draft.branch
     nominal = codec.variable.stattype is StatType.NOMINAL
@@ -84,43 +96,48 @@ def _encoded(draft: _Draft, codec: Codec) -> Branch:
     return replace(draft.branch, codes=codes, shift=None)
 
 
-def _drafts(node: ex.Expression, formulas: Formulas) -> list[_Draft]:
+def _drafts(node: ex.Expression, formulas: FormulaCompiler) -> list[_DraftBranch]:
+    """Compile an expression to one branch for each arm of its CASEs. A formula becomes a point mass."""
     if isinstance(node, ex.Case):
         return _cases(node, formulas)
     if isinstance(node, ex.Literal) and isinstance(node.value, str):
-        return [_Draft(Branch(Point()), (node.value,))]
+        return [_DraftBranch(Branch(Point()), (node.value,))]
     if not _is_random(node, formulas):
         value = formulas.number(node)
         labels = (node.value,) if isinstance(node, ex.Literal) else None
-        return [_Draft(Branch(Point(), shift=value.formula), labels, value.discrete)]
+        return [_DraftBranch(Branch(Point(), shift=value.formula), labels, value.discrete)]
     match node:
         case ex.Call(name) if (entry := formulas.registry.get(name.text)).kind == "distribution":
-            return [_family(entry.value, node, formulas)]
+            return [_distribution_call(entry.value, node, formulas)]
         case ex.Unary("-" | "+" as sign, operand):
             return _drafts(ex.Binary(sign, ex.Literal(0), operand, span=node.span), formulas)
         case ex.Binary("+" | "-" | "*" | "/" as operator, left, right) if not _is_random(right, formulas):
             return [
-                _moved(draft, operator, formulas.number(right), node) for draft in _drafts(left, formulas)
+                _scaled_or_shifted(draft, operator, formulas.number(right), node)
+                for draft in _drafts(left, formulas)
             ]
         case ex.Binary("+" | "-" | "*" as operator, left, right):
             drafts = _drafts(right, formulas)
             if operator == "-":
-                drafts = [_moved(draft, "*", Typed(Constant(-1.0)), node) for draft in drafts]
+                drafts = [
+                    _scaled_or_shifted(draft, "*", TypedFormula(Constant(-1.0)), node) for draft in drafts
+                ]
             return [
-                _moved(draft, operator.replace("-", "+"), formulas.number(left), node) for draft in drafts
+                _scaled_or_shifted(draft, operator.replace("-", "+"), formulas.number(left), node)
+                for draft in drafts
             ]
     formulas.number(node)  # says which distribution is out of place
     raise Error("This is not a distribution.", node.span)
 
 
-def _is_random(node: ex.Expression, formulas: Formulas) -> bool:
+def _is_random(node: ex.Expression, formulas: FormulaCompiler) -> bool:
     calls = (part for part in node.walk() if isinstance(part, ex.Call))
     return any(
         (entry := formulas.registry.find(call.name.text)) and entry.kind != "function" for call in calls
     )
 
 
-def _cases(node: ex.Case, formulas: Formulas) -> list[_Draft]:
+def _cases(node: ex.Case, formulas: FormulaCompiler) -> list[_DraftBranch]:
     tests: list[Formula] = formulas.conditions(node)
     values = [value for _, value in node.branches]
     if node.otherwise is not None:
@@ -137,8 +154,10 @@ def _cases(node: ex.Case, formulas: Formulas) -> list[_Draft]:
     return drafts
 
 
-def _moved(draft: _Draft, operator: str, by: Typed, node: ex.Expression) -> _Draft:
-    """The branch with `by` added to it, taken from it, multiplied or divided into it."""
+def _scaled_or_shifted(
+    draft: _DraftBranch, operator: str, by: TypedFormula, node: ex.Expression
+) -> _DraftBranch:
+    """Return the branch shifted (+, -) or scaled (*, /) by the formula `by`."""
     branch = draft.branch
     if branch.distribution.labelled or any(isinstance(label, str) for label in draft.labels or ()):
         raise Error(
@@ -152,10 +171,10 @@ def _moved(draft: _Draft, operator: str, by: Typed, node: ex.Expression) -> _Dra
         branch = replace(
             branch, scale=Apply(function, (branch.scale or Constant(1.0), by.formula)), shift=shift
         )
-    return _Draft(branch, None, draft.on_a_grid and by.discrete)
+    return _DraftBranch(branch, None, draft.on_a_grid and by.discrete)
 
 
-def _family(distribution: Distribution, call: ex.Call, formulas: Formulas) -> _Draft:
+def _distribution_call(distribution: Distribution, call: ex.Call, formulas: FormulaCompiler) -> _DraftBranch:
     if distribution.labelled:
         labels = tuple(_label(argument, distribution) for argument in call.arguments)
         if not labels:
@@ -164,8 +183,8 @@ def _family(distribution: Distribution, call: ex.Call, formulas: Formulas) -> _D
     else:
         allowed = distribution.support
         labels = (0, 1) if (allowed.low, allowed.high, allowed.integer) == (0, 1, True) else ()
-        values = _in_order(distribution, call, formulas.namespace)
-    return _Draft(
+        values = _ordered_arguments(distribution, call, formulas.namespace)
+    return _DraftBranch(
         Branch(distribution, tuple(formulas.number(value).formula for value in values)), labels or None
     )
 
@@ -181,7 +200,10 @@ def _label(argument: ex.Argument, distribution: Distribution) -> Any:
     )
 
 
-def _in_order(distribution: Distribution, call: ex.Call, variables: Namespace) -> list[ex.Expression]:
+def _ordered_arguments(
+    distribution: Distribution, call: ex.Call, variables: Namespace
+) -> list[ex.Expression]:
+    """Return a call's arguments in the order of the distribution's parameters."""
     names = list(distribution.parameters)
     usage = f"Write {distribution.name}({', '.join(names)})."
     known = Namespace(names, f"{distribution.name} has no argument")

@@ -1,4 +1,4 @@
-"""From the expressions of generator clauses to formulas. No text is ever evaluated as Python."""
+"""Compiles the deterministic expressions of generator clauses to formulas. No text is run as Python."""
 
 import inspect
 from collections.abc import Callable, Sequence
@@ -36,14 +36,18 @@ LOGIC: dict[str, Callable[..., Array]] = {
 _ROUNDING = {"sign", "floor", "ceil", "round"}
 
 
-class Typed(NamedTuple):
+class TypedFormula(NamedTuple):
+    """A compiled formula, with what is known about its values."""
+
     formula: Formula
-    discrete: bool = True  # whether it takes countably many values in one model
+    discrete: bool = True  # whether it takes countably many values in one chain
     codec: Codec | None = None  # of the variable, if it is just one
 
 
 @dataclass(frozen=True)
 class PluginFunction:
+    """A registered function, wrapped to give floats in its arguments' shape and to be named if it fails."""
+
     name: str
     function: Callable[..., Array]
 
@@ -52,37 +56,40 @@ class PluginFunction:
             return np.broadcast_arrays(np.asarray(self.function(*arguments), dtype=float), *arguments)[0]
 
 
-class Formulas:
+class FormulaCompiler:
     """Compiles expressions over the names that have been defined so far."""
 
     def __init__(self, namespace: Namespace, registry: Registry) -> None:
         self.namespace, self.registry = namespace, registry
-        self._defined: dict[str, Typed] = {}
+        self._defined: dict[str, TypedFormula] = {}
 
     def define_variable(self, codec: Codec, discrete: bool) -> None:
-        self._defined[codec.variable.name] = Typed(Reference(codec.variable.name), discrete, codec)
+        """Make a variable or a parameter available to later formulas."""
+        self._defined[codec.variable.name] = TypedFormula(Reference(codec.variable.name), discrete, codec)
 
     def define(self, name: str, expression: ex.Expression) -> None:
+        """Make `LET name = expression` available to later formulas."""
         self._defined[name] = self._compile(expression)
 
-    def number(self, node: ex.Expression) -> Typed:
-        """Labels that are numbers or truth values count as such."""
+    def number(self, node: ex.Expression) -> TypedFormula:
+        """Compile an expression to be used as a number. A nominal variable gives its labels, not codes."""
         typed = self._compile(node)
         if typed.codec is None or typed.codec.variable.stattype is not StatType.NOMINAL:
             return typed
         with at(node):
-            return Typed(Apply(Lookup(label_numbers(typed.codec)), (typed.formula,)))
+            return TypedFormula(Apply(Lookup(label_numbers(typed.codec)), (typed.formula,)))
 
     def conditions(self, case: ex.Case) -> list[Formula]:
+        """Compile the test of each WHEN of a CASE."""
         tests = [
             when if case.operand is None else ex.Binary("=", case.operand, when) for when, _ in case.branches
         ]
         return [self.number(test).formula for test in tests]
 
-    def _compile(self, node: ex.Expression) -> Typed:
+    def _compile(self, node: ex.Expression) -> TypedFormula:
         match node:
             case ex.Literal(bool() | int() | float() as value) if abs(value) < 1e308:
-                return Typed(Constant(float(value)))
+                return TypedFormula(Constant(float(value)))
             case ex.Name():
                 return self._defined[self.namespace[node]]
             case ex.Unary("+", operand):
@@ -94,7 +101,7 @@ class Formulas:
             case ex.Binary(operator, left, right) if operator in ARITHMETIC:
                 return self._apply(ARITHMETIC[operator], [left, right])
             case ex.Binary(operator, left, right) if operator in LOGIC:
-                return Typed(Apply(LOGIC[operator], self._comparable(operator, left, right)))
+                return TypedFormula(Apply(LOGIC[operator], self._comparable(operator, left, right)))
             case ex.Between(operand, low, high, negated):
                 both = ex.Binary("AND", ex.Binary(">=", operand, low), ex.Binary("<=", operand, high))
                 return self._compile(ex.Unary("NOT", both) if negated else both)
@@ -114,15 +121,15 @@ class Formulas:
 
     def _apply(
         self, function: Callable[..., Array], operands: Sequence[ex.Expression], discrete: bool = False
-    ) -> Typed:
+    ) -> TypedFormula:
         typed = [self.number(operand) for operand in operands]
         formula = Apply(function, tuple(operand.formula for operand in typed))
-        return Typed(formula, discrete or all(operand.discrete for operand in typed))
+        return TypedFormula(formula, discrete or all(operand.discrete for operand in typed))
 
     def _comparable(
         self, operator: str, left: ex.Expression, right: ex.Expression
     ) -> tuple[Formula, Formula]:
-        """Text stands for a label or a date of the variable that it is compared with."""
+        """Compile both sides of a comparison. Text is encoded as a label or a date of the other side."""
         if _is_text(left) and not _is_text(right):
             return self._comparable(operator, right, left)[::-1]
         if isinstance(left, ex.Name) and (codec := (variable := self._compile(left)).codec):
@@ -142,17 +149,19 @@ class Formulas:
             return _tidied(one.formula), _tidied(other.formula)
         return one.formula, other.formula
 
-    def _case(self, node: ex.Case) -> Typed:
+    def _case(self, node: ex.Case) -> TypedFormula:
         values = [self.number(value) for _, value in node.branches]
-        otherwise = Typed(Constant(np.nan)) if node.otherwise is None else self.number(node.otherwise)
+        otherwise = TypedFormula(Constant(np.nan)) if node.otherwise is None else self.number(node.otherwise)
         pairs = zip(self.conditions(node), values, strict=True)
         arguments = (
             *(formula for test, value in pairs for formula in (test, value.formula)),
             otherwise.formula,
         )
-        return Typed(Apply(first_true, arguments), all(value.discrete for value in (*values, otherwise)))
+        return TypedFormula(
+            Apply(first_true, arguments), all(value.discrete for value in (*values, otherwise))
+        )
 
-    def _call(self, node: ex.Call) -> Typed:
+    def _call(self, node: ex.Call) -> TypedFormula:
         with at(node.name):
             entry = self.registry.get(node.name.text)
         if entry.kind != "function":
@@ -173,6 +182,7 @@ class Formulas:
 
 
 def label_numbers(codec: Codec) -> tuple[float, ...]:
+    """Return a nominal variable's labels as numbers, in the order of their codes. Text is an error."""
     labels = codec.variable.labels
     if text := [label for label in labels if isinstance(label, str)]:
         name = codec.variable.name
@@ -183,7 +193,7 @@ def label_numbers(codec: Codec) -> tuple[float, ...]:
 
 
 def _tidied(formula: Formula) -> Formula:
-    """Arithmetic on discrete values is compared as a discrete variable holds it."""
+    """Round arithmetic on discrete values as a discrete variable is rounded, so that 3 * 0.1 = 0.3."""
     if isinstance(formula, Constant):
         return Constant(float(tidy(np.asarray(formula.value))))
     computed = isinstance(formula, Apply) and not isinstance(formula.function, Lookup)

@@ -1,3 +1,5 @@
-"""Evaluates the expressions of ESTIMATE and INFER: terms such as MUTUAL INFORMATION in batches, and the
-rest in DuckDB. Start at `evaluator.py`.
+"""Evaluates the expressions of ESTIMATE and INFER.
+
+Terms such as MUTUAL INFORMATION go to `ppl.inference` in batches, and the rest to DuckDB. Start at
+`evaluator.py`.
 """

@@ -1,11 +1,11 @@
-"""From conditions as users write them to encoded ones."""
+"""Turns the conditions after GIVEN into the encoded `Conditions` that inference takes."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ppl.contract import StatType
+from ppl.contract import Array, StatType
 from ppl.errors import Error
 from ppl.inference import Conditions, Range, tidy
 from ppl.interpreter.catalog.fitted_model import FittedModel
@@ -16,14 +16,19 @@ from ppl.language import Condition, Name
 
 ROWID = "rowid"
 
+_Restriction = tuple[str, tuple[float, ...]]  # an operator and its encoded operands
+
 
 class ConditionBuilder:
-    """Gathers conditions. One whose value is NULL is dropped, and the others hold."""
+    """Gathers and encodes a query's conditions. One whose value is NULL is dropped, and the others hold.
+
+    `row` is the index of the table row that `rowid = n` names, if any.
+    """
 
     def __init__(self, fitted: FittedModel) -> None:
         self._fitted = fitted
         self._fixed: dict[str, float] = {}
-        self._tests: dict[str, list[tuple[str, tuple[float, ...]]]] = {}
+        self._tests: dict[str, list[_Restriction]] = {}
         self._averaged: list[str] = []
         self.row: int | None = None
 
@@ -31,6 +36,7 @@ class ConditionBuilder:
     def parse(
         cls, context: Context, fitted: FittedModel, conditions: Sequence[Condition]
     ) -> "ConditionBuilder":
+        """Return a builder that holds these conditions of a statement, with their values evaluated."""
         given = cls(fitted)
         for condition in conditions:
             with at(condition):
@@ -44,6 +50,7 @@ class ConditionBuilder:
         return given
 
     def add(self, variable: Name | str, operator: str | None, values: Sequence[Any] = ()) -> None:
+        """Add `variable <operator> values`. With no operator, the variable is averaged over."""
         generator = self._fitted.generator
         text = variable.text if isinstance(variable, Name) else variable
         if str(text).casefold() == ROWID and not generator.modeled.find(ROWID):
@@ -62,22 +69,15 @@ class ConditionBuilder:
             self._tests.setdefault(name, []).append(test)
 
     def conditions(self) -> Conditions:
+        """Return the conditions gathered. A range that allows a single value becomes that fixed value."""
         fixed, ranges = dict(self._fixed), {}
         for name, tests in self._tests.items():
             within = Range(tuple(tests))
-            lists = [operands for operator, operands in tests if operator == "IN"]
-            candidates = (
-                [fixed[name]] if name in fixed else lists[0] if lists else self._fitted.spec.domains.get(name)
-            )
-            left = (
-                None
-                if candidates is None
-                else np.unique(np.compress(within.contains(np.array(candidates)), candidates))
-            )
-            if left is not None and not len(left):
+            allowed = self._allowed_values(name, within, tests)
+            if allowed is not None and not len(allowed):
                 raise Error(f"No value of {name!r} meets all of its conditions.")
-            if left is not None and len(left) == 1:
-                fixed[name] = float(left[0])
+            if allowed is not None and len(allowed) == 1:
+                fixed[name] = float(allowed[0])
             else:
                 ranges[name] = within
         return Conditions(
@@ -85,18 +85,33 @@ class ConditionBuilder:
         )
 
     def of_new_rows(self) -> Conditions:
+        """Return the conditions for mutual information or entropy, which cannot be given a rowid."""
         if self.row is not None:
             raise Error(
                 "Information is about new rows, so it cannot be given a rowid. Give that row's values."
             )
         return self.conditions()
 
+    def _allowed_values(self, name: str, within: Range, tests: Sequence[_Restriction]) -> Array | None:
+        """Return the values that meet all of a variable's conditions, or None if they cannot be listed."""
+        lists = [operands for operator, operands in tests if operator == "IN"]
+        if name in self._fixed:
+            candidates = np.array([self._fixed[name]])
+        elif lists:
+            candidates = np.array(lists[0])
+        elif name in self._fitted.spec.domains:
+            candidates = np.array(self._fitted.spec.domains[name])
+        else:
+            return None
+        return np.unique(np.compress(within.contains(candidates), candidates))
+
     def _encoded(self, name: str, value: Any) -> float:
         number, spec = self._fitted.generator.codecs[name].encode_value(value), self._fitted.spec
         on_a_grid = name in spec.discrete and name not in spec.constants
         return float(tidy(np.asarray(number))) if on_a_grid else number
 
-    def _test(self, name: str, operator: str, values: Sequence[Any]) -> tuple[str, tuple[float, ...]] | None:
+    def _test(self, name: str, operator: str, values: Sequence[Any]) -> _Restriction | None:
+        """Encode a restriction as (operator, operands), or return None if NULL makes it void."""
         codec = self._fitted.generator.codecs[name]
         present = [value for value in values if value is not None]
         if values and len(present) < (1 if operator.endswith("IN") else len(values)):

@@ -1,4 +1,4 @@
-"""Evaluating expressions over a source: terms by the models, in batches, and the rest by DuckDB."""
+"""Evaluates expressions over the rows of a source: terms by the ensemble, and the rest by DuckDB."""
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -11,31 +11,37 @@ from ppl.contract import Array
 from ppl.inference import group_rows
 from ppl.interpreter.context import Context
 from ppl.interpreter.evaluate.sources import Source
-from ppl.interpreter.evaluate.terms import Terms
+from ppl.interpreter.evaluate.terms import TermEvaluator
 from ppl.interpreter.names import Namespace
 from ppl.interpreter.sql.writer import SqlWriter
 from ppl.language import Expression, Name, Ordering, Scope, Term, leaves
 
-_NUMBERS_AT_ONCE = 1 << 24
+_NUMBERS_AT_ONCE = 1 << 24  # pairs × chains in one batch: 128 MiB of floats
 
 
 class Evaluator:
-    """A source with the values found so far. A term is computed once, and only for the rows still left."""
+    """A source with the values computed so far.
+
+    Filtering and sorting return a new evaluator that keeps those values, so a term is computed once, and only
+    for the rows that are left.
+    """
 
     def __init__(self, context: Context, source: Source, values: dict[Expression, Any] | None = None) -> None:
         self.context, self.source = context, source
         self._values = values or {}
-        self._terms = Terms(context, source, self.values, self._table_rows_where)
+        self._terms = TermEvaluator(context, source, self.values, self._table_rows_where)
 
     def __len__(self) -> int:
         return len(self.source)
 
     @cached_property
     def namespace(self) -> Namespace:
+        """The names that an expression can use: the generator's parameters and the source's columns."""
         generator = self.source.fitted.generator
         return Namespace([*generator.parameters.names, *self.source.names], "There is no column")
 
     def take(self, rows: Array) -> "Evaluator":
+        """Return an evaluator of the rows at these indices."""
         taken = Evaluator(
             self.context,
             self.source.take(rows),
@@ -45,7 +51,7 @@ class Evaluator:
         return taken
 
     def values(self, expression: Expression) -> Any:
-        """A NumPy or pandas array with one value for each row."""
+        """Return the expression's value in each row, as a NumPy or pandas array."""
         if isinstance(expression, Name | Term):
             self.compute([expression])
             return self._values[expression]
@@ -57,11 +63,12 @@ class Evaluator:
         )
 
     def narrow(self, conditions: Sequence[Expression]) -> "Evaluator":
-        """Filter by the conditions that need no model first, so that fewer terms are computed."""
+        """Filter like `filter`, but by the conditions without terms first, so that fewer are computed."""
         cheap = [part for part in conditions if not any(isinstance(leaf, Term) for leaf in leaves(part))]
         return self.filter(cheap).filter([part for part in conditions if part not in cheap])
 
     def filter(self, conditions: Sequence[Expression]) -> "Evaluator":
+        """Return an evaluator of the rows that meet all the conditions."""
         if not conditions:
             return self
         writer = self.writer()
@@ -69,21 +76,27 @@ class Evaluator:
         return self._at_places(writer, f"WHERE {where} ORDER BY place")
 
     def arrange(self, order_by: Sequence[Ordering], limit: int | None, offset: int) -> "Evaluator":
-        """Rows that tie keep their order."""
+        """Apply ORDER BY, LIMIT and OFFSET. Rows that tie keep their order."""
+        if not order_by and limit is None and not offset:
+            return self
         if not order_by:
-            return self if limit is None and not offset else self.take(np.arange(len(self))[offset:][:limit])
+            return self.take(np.arange(len(self))[offset:][:limit])
         writer = self.writer()
         return self._at_places(
-            writer, f"ORDER BY {ordering(writer, order_by)}, place {window(limit, offset)}"
+            writer, f"ORDER BY {order_by_sql(writer, order_by)}, place {limit_sql(limit, offset)}"
         )
 
     def writer(self) -> SqlWriter:
-        """For one query on the table `source`, which `select` then runs."""
+        """Start one SQL query on the table `source`. Pass the writer to `select` before starting another."""
         self._used: dict[Expression, str] = {}
         used = self._used
         return self.context.writer(lambda leaf: used.setdefault(leaf, f"column{len(used)}"))
 
     def select(self, writer: SqlWriter, sql: str) -> pd.DataFrame:
+        """Compute the names and terms that `writer` has met, and run `sql` on them as the table `source`.
+
+        That table also has the column `place`, the index of each row.
+        """
         used = self._used
         self.compute(used)
         columns = {column: self._values[leaf] for leaf, column in used.items()}
@@ -91,7 +104,11 @@ class Evaluator:
         return writer.select(f'WITH source AS (FROM "ppl source") {sql}')
 
     def compute(self, expressions: Iterable[Expression]) -> None:
-        """Together, so that terms which share a part, such as one mutual information, share its draws."""
+        """Compute and cache the names and terms that these expressions need.
+
+        They are computed together, so that terms with a common part, such as one mutual information, share
+        its draws.
+        """
         needed = dict.fromkeys(
             leaf for node in expressions for leaf in leaves(node) if leaf not in self._values
         )
@@ -114,7 +131,7 @@ class Evaluator:
         self._values.update(results)
 
     def _chunks(self) -> list[Array]:
-        """Pairs are taken some at a time, so that pairs × models numbers are never held."""
+        """Split many pairs into batches of row indices, so that pairs × chains numbers are never held."""
         size = _NUMBERS_AT_ONCE // max(1, len(self.source.fitted.generator.ensemble.chains))
         if self.source.scope not in (Scope.VARIABLE_PAIRS, Scope.ROW_PAIRS) or len(self) <= size:
             return []
@@ -131,7 +148,8 @@ class Evaluator:
         return self.take(self.select(writer, f"SELECT place FROM source {tail}")["place"].to_numpy())
 
 
-def ordering(writer: SqlWriter, order_by: Sequence[Ordering]) -> str:
+def order_by_sql(writer: SqlWriter, order_by: Sequence[Ordering]) -> str:
+    """Return the SQL for the keys of an ORDER BY."""
     return ", ".join(
         f"{writer.expression(key.expression)} {'DESC' if key.descending else 'ASC'} NULLS "
         f"{'FIRST' if key.nulls_first else 'LAST'}"
@@ -139,5 +157,7 @@ def ordering(writer: SqlWriter, order_by: Sequence[Ordering]) -> str:
     )
 
 
-def window(limit: int | None, offset: int) -> str:
-    return f"{'' if limit is None else f'LIMIT {limit}'} OFFSET {offset}"
+def limit_sql(limit: int | None, offset: int) -> str:
+    """Return the SQL for LIMIT and OFFSET."""
+    limit_clause = "" if limit is None else f"LIMIT {limit}"
+    return f"{limit_clause} OFFSET {offset}"

@@ -1,4 +1,4 @@
-"""Pairwise queries on wide tables: estimate only the pairs that an upper bound cannot rule out."""
+"""Speeds up pairwise queries on many variables, by skipping the pairs that an upper bound rules out."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -15,25 +15,30 @@ from ppl.interpreter.evaluate.sources import Source
 from ppl.language import expressions as ex
 from ppl.language import leaves
 
-MIN_SCREENED = 1_000_000  # with fewer pairs, estimating all is as quick
+# With fewer pairs than this, estimating all is taken to be as quick. A judgment: no tuning is recorded.
+MIN_SCREENED = 1_000_000
 
-_FIRST_BATCH = 2000
+_FIRST_BATCH = 2000  # pairs estimated in the first round of an ORDER BY with LIMIT
+_TIE_TOLERANCE = 1e-6  # a value this near a bound ties with it: an allowance for rounding, not tuned
 
 
-class Score(NamedTuple):
-    """A term that is 0 for a pair that no model joins, and how to bound it."""
+class ScreenedTerm(NamedTuple):
+    """A term that is 0 for a pair that no chain connects, and how to bound it from above."""
 
     term: ex.Expression
-    bounded: bool
-    threshold: float | None
+    bounded: bool  # whether it needs an upper bound on mutual information, or only the structure
+    threshold: float | None  # it is the share of chains above this value; None if it is their mean
 
 
 class Screen(NamedTuple):
-    score: Score
+    """The term by which a query selects its pairs, and the value that the term must reach."""
+
+    score: ScreenedTerm
     floor: float | None  # what WHERE demands of the score; None if ORDER BY and LIMIT do the choosing
 
 
 def find_screen(context: Context, selection: Selection) -> Screen | None:
+    """Return a screen if the query has `WHERE term > c` or `ORDER BY term DESC LIMIT n`, and else None."""
     for condition in selection.where:
         if (above := _above(context, condition)) and (score := _score(context, above[0])):
             return Screen(score, above[1])
@@ -45,13 +50,17 @@ def find_screen(context: Context, selection: Selection) -> Screen | None:
 
 
 def screened(context: Context, variables: Source, selection: Selection, screen: Screen) -> Evaluator | None:
-    """Rows that hold the answer, with WHERE applied; None if pairs that no model joins may be in it."""
+    """Return an evaluator of enough pairs to answer the query, with WHERE applied.
+
+    For ORDER BY with LIMIT, it takes more and more pairs by falling bound, until no other pair can make the
+    cut. It returns None if the candidates run out first, and the caller must then evaluate every pair.
+    """
     score, members = screen.score, np.unique(variables.first)
     found = variables.fitted.ensemble.candidates(members, score.bounded, score.threshold, screen.floor or 0.0)
 
     def evaluate(count: int) -> Evaluator:
-        rows = Evaluator(context, _both_ways(variables, members, found, count))
-        return rows.narrow(selection.where)
+        evaluator = Evaluator(context, _both_ways(variables, members, found, count))
+        return evaluator.narrow(selection.where)
 
     if screen.floor is not None:
         if found.rest > 0:
@@ -63,40 +72,49 @@ def screened(context: Context, variables: Source, selection: Selection, screen: 
     wanted = (selection.limit or 0) + selection.offset
     count = max(2 * wanted, _FIRST_BATCH)
     while True:
-        rows = evaluate(count)
-        values = np.sort(rows.values(score.term))[::-1]
-        unseen = float(found.bounds[count]) if count < len(found.bounds) else found.rest
-        last = values[wanted - 1] if 0 < wanted <= len(values) else -np.inf if wanted else np.inf
+        evaluator = evaluate(count)
+        values = np.sort(evaluator.values(score.term))[::-1]
+        unseen_bound = float(found.bounds[count]) if count < len(found.bounds) else found.rest
+        cutoff = _cutoff(values, wanted)
         # A later key of ORDER BY can tell ties apart, so then all of them must be seen.
-        if last > unseen or (last >= unseen - 1e-6 and len(selection.order_by) == 1):
-            return rows
+        if cutoff > unseen_bound or (
+            cutoff >= unseen_bound - _TIE_TOLERANCE and len(selection.order_by) == 1
+        ):
+            return evaluator
         if count >= len(found.bounds):
             return None
-        count = min(8 * count, max(2 * count, int(np.count_nonzero(found.bounds >= last - 1e-6))))
+        count = min(8 * count, max(2 * count, int(np.count_nonzero(found.bounds >= cutoff - _TIE_TOLERANCE))))
+
+
+def _cutoff(descending: Array, wanted: int) -> float:
+    """Return the value that a pair must beat to be among the `wanted` largest."""
+    if wanted == 0:
+        return np.inf
+    return descending[wanted - 1] if wanted <= len(descending) else -np.inf
 
 
 def _both_ways(variables: Source, members: Array, found: Candidates, count: int) -> Source:
-    """The first candidates both ways round, and each variable with itself, in the order of all pairs."""
+    """Return the first `count` candidates in both orders, and each variable with itself, sorted."""
     low, high = members[found.first[:count]], members[found.second[:count]]
     first, second = np.concatenate([low, high, members]), np.concatenate([high, low, members])
     order = np.lexsort((second, first))
     return replace(variables, first=first[order], second=second[order])
 
 
-def _score(context: Context, term: ex.Expression) -> Score | None:
+def _score(context: Context, term: ex.Expression) -> ScreenedTerm | None:
     match term:
         case ex.DependenceProbability((), ()):
-            return Score(term, bounded=False, threshold=0.0)
+            return ScreenedTerm(term, bounded=False, threshold=0.0)
         case ex.MutualInformation((), (), ()):
-            return Score(term, bounded=True, threshold=None)
+            return ScreenedTerm(term, bounded=True, threshold=None)
         case ex.ProbabilityOf(comparison) if above := _above(context, comparison):
             inner = _score(context, above[0]) if isinstance(above[0], ex.MutualInformation) else None
-            return inner and Score(term, bounded=True, threshold=above[1])
+            return inner and ScreenedTerm(term, bounded=True, threshold=above[1])
     return None
 
 
 def _above(context: Context, condition: ex.Expression) -> tuple[ex.Expression, float] | None:
-    """The term and the number in `term > number`, if a term of 0 fails that."""
+    """Return the term and the number in `term > number` or the like, if a term of 0 fails that test."""
     match condition:
         case ex.Binary("<" | "<=" as operator, left, right):
             return _above(context, ex.Binary(operator.replace("<", ">"), right, left))

@@ -1,4 +1,4 @@
-"""Terms about values and rows: densities, predictions and similarity."""
+"""Evaluates the terms about values and rows: densities, PREDICT and SIMILARITY."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -17,31 +17,32 @@ from ppl.interpreter.names import at
 from ppl.language import Scope, leaves
 from ppl.language import expressions as ex
 
-_MAX_DRAWS = 100_000
+_MAX_PREDICTION_DRAWS = 100_000  # for each row; a limit on time and memory
 
 
 @dataclass(frozen=True)
 class Confidence(ex.Term):
-    """The column that `PREDICT x CONFIDENCE c` adds."""
+    """`CONFIDENCE c` after `PREDICT x`, as a term of its own for the column that it adds."""
 
     prediction: ex.Predict
 
 
 class Predictions:
-    """A prediction and its confidence come from the same draws."""
+    """Caches predictions for a source's rows, so that a value and its confidence come from the same draws."""
 
     def __init__(self, context: Context, source: Source) -> None:
         self._context, self._source = context, source
         self._found: dict[tuple[str, int | None], Prediction] = {}
 
     def value(self, term: ex.Predict | Confidence) -> Any:
+        """Return each row's prediction, NULL if below the threshold, or else its confidence."""
         _need_rows(self._source, "PREDICT")
         predict = term.prediction if isinstance(term, Confidence) else term
         fitted = self._source.fitted
         name = fitted.generator.target(predict.variable)
         draws = None
         if predict.samples is not None:
-            draws = self._context.count(predict.samples, "The number of samples", 1, _MAX_DRAWS)
+            draws = self._context.count(predict.samples, "The number of samples", 1, _MAX_PREDICTION_DRAWS)
         if (name, draws) not in self._found:
             self._found[name, draws] = fitted.predict(name, self._source.first, draws)
         values, confidences = self._found[name, draws]
@@ -58,7 +59,7 @@ class Predictions:
 
 
 def predictive_probability(context: Context, source: Source, term: ex.PredictiveProbability) -> Array:
-    """The density of each row's own values, as if the row had not been seen. NULL where they are empty."""
+    """Return the density of each row's own values, with that row left out. NaN where all are empty."""
     _need_rows(source, "PREDICTIVE PROBABILITY")
     fitted, generator = source.fitted, source.fitted.generator
     targets = context.names(term.of, generator.modeled, generator.target)
@@ -80,9 +81,13 @@ def density(
     source: Source,
     term: ex.Density,
     plain: Callable[[ex.Expression], Any],
-    models: Sequence[int | None],
+    chains: Sequence[int | None],
 ) -> Array:
-    """(rows or 1, len(models)), where None stands for the whole ensemble. Values may differ by row."""
+    """Evaluate PROBABILITY DENSITY OF, as an array of shape (rows, len(chains)).
+
+    It has one row if no value or condition differs by row. `chains` holds indices of chains, where None
+    stands for the whole ensemble. `plain` evaluates an expression in each row of the source.
+    """
     fitted, generator = source.fitted, source.fitted.generator
 
     def by_row(condition: ex.Condition) -> bool:
@@ -115,9 +120,9 @@ def density(
     for condition in filter(by_row, term.given):
         name = generator.variable(condition.variable)
         given[name] = column(name, condition)
-    ensembles = [fitted.ensemble if model is None else fitted.ensemble.using([model]) for model in models]
+    ensembles = [fitted.ensemble if chain is None else fitted.ensemble.using([chain]) for chain in chains]
     if not n:
-        return np.empty((0, len(models)))
+        return np.empty((0, len(chains)))
     with np.errstate(over="ignore"):
         result = np.exp(
             [ensemble.log_density(values, given, conditions.ranges, n) for ensemble in ensembles]
@@ -127,7 +132,10 @@ def density(
 
 
 def similarity(source: Source, term: ex.Similarity, rows_where: Callable[[ex.Expression], Array]) -> Array:
-    """Whether two rows share a cluster, in each model; the mean of that if a condition names several rows."""
+    """Return whether two rows share a cluster, as an array of shape (rows or 1, chains).
+
+    If a condition matches several rows, the result is the mean over them. `rows_where` finds those rows.
+    """
     fitted = source.fitted
     needed = {Scope.ROWS: 1, Scope.ROW_PAIRS: 0}.get(source.scope, 2)
     conditions = [condition for condition in (term.of, term.to) if condition is not None]

@@ -1,4 +1,4 @@
-"""The shape of an ESTIMATE or an INFER, with *, aliases and column numbers written out."""
+"""Resolves the clauses of an ESTIMATE or an INFER: expands *, aliases and column numbers."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -7,18 +7,20 @@ from ppl.errors import Error
 from ppl.interpreter.context import Context
 from ppl.interpreter.evaluate.evaluator import Evaluator
 from ppl.interpreter.evaluate.row_terms import Confidence
-from ppl.interpreter.evaluate.sources import KEYS
+from ppl.interpreter.evaluate.sources import KEYS, Source
 from ppl.interpreter.names import Namespace
 from ppl.language import conjuncts, rewrite, to_text
 from ppl.language import expressions as ex
 from ppl.language import statements as st
 
 _ONE_WORD_TERMS: dict[str, type[ex.Term]] = {"correlation": ex.Correlation, "entropy": ex.Entropy}
-_aggregates: set[str] = set()
+_aggregates: set[str] = set()  # the names of DuckDB's aggregate functions, read on first use
 
 
 @dataclass(frozen=True)
 class Selection:
+    """The clauses of a query, with every name resolved. `where` holds the parts that AND joins."""
+
     headers: list[str]
     columns: list[ex.Expression]
     where: list[ex.Expression]
@@ -32,18 +34,22 @@ class Selection:
 
 
 def select(
-    context: Context, rows: Evaluator, items: Sequence[st.Item], tail: st.Tail, distinct: bool = False
+    context: Context, evaluator: Evaluator, items: Sequence[st.Item], tail: st.Tail, distinct: bool = False
 ) -> Selection:
-    """A name means a column of the source if there is one, and else an alias. In ORDER BY, the alias wins."""
+    """Resolve a query's items and clauses against the columns of the evaluator's source.
+
+    A name means a column of the source if there is one, and else an alias. As a whole key of ORDER BY or
+    GROUP BY, the alias wins.
+    """
     aliases: dict[str, ex.Expression] = {}
 
     def resolve(node: ex.Node) -> ex.Node | None:
         if isinstance(node, ex.Name):
-            if node.text.casefold() in aliases and not rows.namespace.find(node.text):
+            if node.text.casefold() in aliases and not evaluator.namespace.find(node.text):
                 return aliases[node.text.casefold()]
-            if node.text.casefold() in _ONE_WORD_TERMS and not rows.namespace.find(node.text):
+            if node.text.casefold() in _ONE_WORD_TERMS and not evaluator.namespace.find(node.text):
                 return _ONE_WORD_TERMS[node.text.casefold()](span=node.span)
-            return replace(node, text=_known(rows, node, aliases), qualifier=None)
+            return replace(node, text=_known(evaluator, node, aliases), qualifier=None)
         if isinstance(node, ex.Call):
             return replace(
                 node, arguments=tuple(_as_operand(argument, resolved) for argument in node.arguments)
@@ -58,15 +64,13 @@ def select(
             if not 1 <= node.value <= len(columns):
                 raise Error(f"The result has the columns 1 to {len(columns)}.", node.span)
             return columns[node.value - 1]
-        return (
-            aliases[node.text.casefold()]
-            if isinstance(node, ex.Name) and node.text.casefold() in aliases
-            else resolved(node)
-        )
+        if isinstance(node, ex.Name) and node.text.casefold() in aliases:
+            return aliases[node.text.casefold()]
+        return resolved(node)
 
     headers: list[str] = []
     columns: list[ex.Expression] = []
-    for item in expand_stars(rows, items):
+    for item in expand_stars(evaluator, items):
         columns.append(resolved(item.expression))
         headers.append(item.alias.text if item.alias else _header(columns[-1]))
         if item.alias:
@@ -79,7 +83,7 @@ def select(
         aggregates_rows(context, column) for column in columns
     )
     if not aggregated and not distinct:
-        keys = KEYS.get(rows.source.scope, ())
+        keys = KEYS.get(evaluator.source.scope, ())
         kept = [
             pair
             for pair in zip(headers, columns, strict=True)
@@ -101,33 +105,38 @@ def select(
     )
 
 
-def expand_stars(rows: Evaluator, items: Sequence[st.Item]) -> list[st.Item]:
-    source = rows.source
-    everything = {
-        st.Scope.ROWS: lambda: source.names[1:],
-        st.Scope.MODELS: lambda: source.fitted.generator.parameters.names,
-    }.get(source.scope, lambda: KEYS.get(source.scope, ()))
+def expand_stars(evaluator: Evaluator, items: Sequence[st.Item]) -> list[st.Item]:
+    """Replace each * with the table's columns, the parameters or the key columns, as the scope has it."""
     expanded = []
     for item in items:
         if not isinstance(item.expression, ex.Star):
             expanded.append(item)
-        elif names := everything():
+        elif names := _star_names(evaluator.source):
             expanded.extend(st.Item(ex.Name(name, span=item.span)) for name in names)
         else:
             raise Error("There is nothing here for * to stand for.", item.span)
     return expanded
 
 
-def _known(rows: Evaluator, name: ex.Name, aliases: dict[str, ex.Expression]) -> str:
-    if found := rows.namespace.find(name.text):
+def _star_names(source: Source) -> Sequence[str]:
+    if source.scope is st.Scope.ROWS:
+        return source.names[1:]  # all but rowid
+    if source.scope is st.Scope.MODELS:
+        return source.fitted.generator.parameters.names
+    return KEYS.get(source.scope, ())
+
+
+def _known(evaluator: Evaluator, name: ex.Name, aliases: dict[str, ex.Expression]) -> str:
+    if found := evaluator.namespace.find(name.text):
         return found
-    if rows.source.fitted.generator.modeled.find(name.text):
+    if evaluator.source.fitted.generator.modeled.find(name.text):
         hint = "SIMULATE it FROM the population, or, if it is one of several conditions, write GIVEN (x, y)"
         raise Error(f"{name.text!r} is a variable, and has no value here. {hint}.", name.span)
-    return Namespace([*rows.namespace.names, *aliases], "There is no column")[name]
+    return Namespace([*evaluator.namespace.names, *aliases], "There is no column")[name]
 
 
 def _as_operand(argument: ex.Argument, resolved: Callable[[ex.Expression], ex.Expression]) -> ex.Argument:
+    """Resolve an argument. Outside a generator, `x = 1` in a call is a comparison and not an option."""
     value = argument.value if argument.keyword is None else ex.Binary("=", argument.keyword, argument.value)
     return replace(argument, value=resolved(value), keyword=None)
 
@@ -139,6 +148,7 @@ def _header(column: ex.Expression) -> str:
 
 
 def aggregates_rows(context: Context, node: ex.Node) -> bool:
+    """Return whether an expression calls an aggregate such as avg, outside its terms and subqueries."""
     if isinstance(node, ex.Term | ex.Query):
         return False
     if isinstance(node, ex.Call):

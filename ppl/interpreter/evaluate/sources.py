@@ -1,4 +1,4 @@
-"""The rows that a query ranges over: what each stands for, and the plain columns that it has."""
+"""Sources: the rows that a query ranges over, what each stands for, and the plain columns that they have."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -14,19 +14,23 @@ from ppl.interpreter.catalog.fitted_model import FittedModel
 from ppl.interpreter.evaluate.conditions import ROWID
 from ppl.language import Scope
 
-MAX_ROWS = 10_000_000
+MAX_ROWS = 10_000_000  # pairs in one query; a limit on memory
 
 KEYS: Mapping[Scope, tuple[str, ...]] = {
     Scope.VARIABLES: ("name",),
     Scope.VARIABLE_PAIRS: ("name0", "name1"),
     Scope.ROW_PAIRS: ("rowid0", "rowid1"),
 }
-"""The columns that start a result."""
+"""The key columns, which say what each row stands for and come first in a result."""
 
 
 @dataclass(frozen=True)
 class Source:
-    """Row i stands for model, variable or table row `first[i]`, or for its pair with `second[i]`."""
+    """The rows of an ESTIMATE before any term is computed.
+
+    By the scope, row i stands for the chain, variable or table row `first[i]`, or for its pair with
+    `second[i]`.
+    """
 
     fitted: FittedModel
     scope: Scope
@@ -35,12 +39,13 @@ class Source:
 
     @classmethod
     def of(cls, fitted: FittedModel, scope: Scope, members: Array | None = None) -> "Source":
-        """One row for each member, by default all. In a scope of pairs, each is paired with itself."""
+        """Return one row for each member, by default all. In a scope of pairs, each is paired with itself."""
         members = _members(fitted, scope) if members is None else members
         return cls(fitted, scope, members, members)
 
     @classmethod
     def product(cls, left: "Source", right: "Source") -> "Source":
+        """Return every pair of a member of `left` with one of `right`, up to MAX_ROWS pairs."""
         if len(left) * len(right) > MAX_ROWS:
             narrower = "WHERE conditions on rowid0 or rowid1 alone"
             if left.scope is Scope.VARIABLE_PAIRS:
@@ -58,17 +63,19 @@ class Source:
         return len(self.first)
 
     def take(self, rows: Array) -> "Source":
+        """Return the source of the rows at these indices."""
         return replace(self, first=self.first[rows], second=self.second[rows])
 
     @cached_property
     def unordered(self) -> tuple[Array, Array, Array]:
-        """The distinct pairs, with the lesser member first, and which of them each row is."""
+        """The distinct unordered pairs, as (lesser members, greater members, the pair of each row)."""
         low, high = np.minimum(self.first, self.second), np.maximum(self.first, self.second)
         base = int(high.max(initial=0)) + 1
         keys, inverse = np.unique(low.astype(np.int64) * base + high, return_inverse=True)
         return keys // base, keys % base, inverse
 
     def column(self, name: str) -> Any:
+        """Return the values of one of the columns in `names`."""
         fitted = self.fitted
         if self.scope is Scope.ROWS and name in self._table_columns:
             return fitted.catalog.database.fetch(fitted.table, [name])[name].array.take(self.first)
@@ -76,16 +83,17 @@ class Source:
         if name.startswith(ROWID):
             return members + 1
         if name == "stattype":
-            return np.array([str(variable.stattype) for variable in fitted.spec.variables.values()], object)[
-                members
-            ]
+            stattypes = [str(variable.stattype) for variable in fitted.spec.variables.values()]
+            return np.array(stattypes, dtype=object)[members]
         return np.array(fitted.spec.names, dtype=object)[members]
 
     @property
     def names(self) -> list[str]:
+        """The names of the plain columns, such as rowid, or name0 and name1."""
         if self.scope is Scope.ROWS:
             return [ROWID, *self._table_columns]
-        return [*KEYS.get(self.scope, ()), *["stattype"] * (self.scope is Scope.VARIABLES)]
+        keys = list(KEYS.get(self.scope, ()))
+        return [*keys, "stattype"] if self.scope is Scope.VARIABLES else keys
 
     @property
     def _table_columns(self) -> list[str]:

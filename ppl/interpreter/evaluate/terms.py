@@ -1,4 +1,4 @@
-"""The value of each kind of term, for all the rows of a source at once."""
+"""Evaluates any term for all the rows of a source at once, and combines the answers of the chains."""
 
 from collections.abc import Callable
 from typing import Any
@@ -16,11 +16,15 @@ from ppl.interpreter.names import at
 from ppl.language import Scope, leaves
 from ppl.language import expressions as ex
 
-_OF_EACH_MODEL = (ex.MutualInformation, ex.Entropy, ex.DependenceProbability, ex.Similarity, ex.Density)
+_PER_CHAIN_TERMS = (ex.MutualInformation, ex.Entropy, ex.DependenceProbability, ex.Similarity, ex.Density)
 
 
-class Terms:
-    """`plain` evaluates any other expression on the same rows. `rows_where` searches the whole table."""
+class TermEvaluator:
+    """Evaluates terms on one source, and caches their values in each chain.
+
+    `plain` evaluates any other expression on the same rows. `rows_where` returns the indices of the rows of
+    the whole table that meet a condition.
+    """
 
     def __init__(
         self,
@@ -31,49 +35,61 @@ class Terms:
     ) -> None:
         self._context, self._source, self._fitted = context, source, source.fitted
         self._plain, self._rows_where = plain, rows_where
-        self._per_model: dict[ex.Expression, Array] = {}
+        self._per_chain: dict[ex.Expression, Array] = {}
         self._predictions = row_terms.Predictions(context, source)
 
-    def inherit(self, other: "Terms", rows: Array) -> None:
-        self._per_model = {
-            term: value if len(value) == 1 else value[rows] for term, value in other._per_model.items()
+    def inherit(self, other: "TermEvaluator", rows: Array) -> None:
+        """Take over the cached values of `other` at these row indices."""
+        self._per_chain = {
+            term: value if len(value) == 1 else value[rows] for term, value in other._per_chain.items()
         }
 
     def value(self, term: ex.Expression) -> Any:
+        """Return the value of a term or a parameter in each row.
+
+        A value that differs between chains is averaged over them, except in FROM MODELS OF, where each row
+        has its own chain's value.
+        """
         with at(term):
             match term:
                 case ex.ProbabilityOf(ex.Binary("=", ex.Name() as name, value)) if not self._varies(
                     term.comparison
                 ):
-                    return self.value(
-                        ex.Density((ex.Condition(name, "=", (value,)),))
-                    )  # BayesDB's older spelling
+                    # BayesDB's older spelling of PROBABILITY DENSITY OF x = v.
+                    return self.value(ex.Density((ex.Condition(name, "=", (value,)),)))
                 case ex.Predict() | row_terms.Confidence():
                     return self._predictions.value(term)
                 case ex.PredictiveProbability():
                     return row_terms.predictive_probability(self._context, self._source, term)
                 case ex.Correlation():
-                    return self._filled(variable_terms.correlation(self._context, self._source, term))
+                    return self._broadcast_to_rows(
+                        variable_terms.correlation(self._context, self._source, term)
+                    )
                 case ex.Density() if self._source.scope is not Scope.MODELS:
-                    return self._filled(self._density(term, [None])[:, 0])
+                    return self._broadcast_to_rows(self._density(term, [None])[:, 0])
                 case ex.Name() if self._source.scope is Scope.MODELS:
                     generator = self._fitted.generator
                     parameter = generator.parameters[term]
                     return generator.codecs[parameter].decode(
                         self._fitted.ensemble.parameter(parameter)[self._source.first]
                     )
-            values = self._share(term) if isinstance(term, ex.ProbabilityOf) else self._of_each_model(term)
+            values = (
+                self._holds_in_each_chain(term)
+                if isinstance(term, ex.ProbabilityOf)
+                else self._of_each_chain(term)
+            )
             if self._source.scope is Scope.MODELS:
                 values = np.broadcast_to(values, (len(self._source), len(self._fitted.ensemble.chains)))
                 return values[np.arange(len(values)), self._source.first].astype(float)
             if values.dtype == object:
                 raise Error("Labels have no mean. Ask for PROBABILITY OF (parameter = 'label').")
-            return self._filled(values.mean(axis=1))
+            return self._broadcast_to_rows(values.mean(axis=1))
 
-    def _filled(self, values: Array) -> Array:
+    def _broadcast_to_rows(self, values: Array) -> Array:
         return np.broadcast_to(values, len(self._source)).astype(float)
 
-    def _share(self, term: ex.ProbabilityOf) -> Array:
+    def _holds_in_each_chain(self, term: ex.ProbabilityOf) -> Array:
+        """Return whether the comparison of a PROBABILITY OF holds, by row and chain."""
         if not self._varies(term.comparison):
             raise Error(
                 "PROBABILITY OF is the share of the models in which a comparison holds, such as MUTUAL "
@@ -81,28 +97,28 @@ class Terms:
                 "OF x = v."
             )
         with np.errstate(all="ignore"):
-            result = self._across_models(term.comparison)
+            result = self._across_chains(term.comparison)
         if result.dtype != bool:
             raise Error("PROBABILITY OF needs a comparison, such as MUTUAL INFORMATION > 0.02.")
         return result
 
     def _varies(self, node: ex.Expression) -> bool:
-        """Whether the value differs between the models."""
+        """Return whether the expression's value can differ between chains."""
         parameters = self._fitted.generator.parameters
         return any(
-            parameters.find(leaf.text) if isinstance(leaf, ex.Name) else isinstance(leaf, _OF_EACH_MODEL)
+            parameters.find(leaf.text) if isinstance(leaf, ex.Name) else isinstance(leaf, _PER_CHAIN_TERMS)
             for leaf in leaves(node)
         )
 
-    def _across_models(self, node: ex.Expression) -> Array:
-        """Broadcastable to (rows, models)."""
-        evaluate = self._across_models
+    def _across_chains(self, node: ex.Expression) -> Array:
+        """Evaluate an expression in each chain, as an array that broadcasts to (rows, chains)."""
+        evaluate = self._across_chains
         if not self._varies(node):
             values = self._plain(node) if any(leaves(node)) else [self._context.constant(node)]
             return np.asarray(pd.Series(values).infer_objects())[:, None]
         match node:
             case ex.Name() | ex.Term():
-                return self._of_each_model(node)
+                return self._of_each_chain(node)
             case ex.Unary(operator, operand):
                 return _applied(
                     {"-": np.negative, "+": np.positive, "NOT": np.logical_not}[operator], evaluate(operand)
@@ -124,12 +140,12 @@ class Terms:
             "Inside PROBABILITY OF, use arithmetic, comparisons, AND, OR, NOT and functions.", node.span
         )
 
-    def _of_each_model(self, term: ex.Expression) -> Array:
-        """(rows or 1, models)."""
-        if term not in self._per_model:
+    def _of_each_chain(self, term: ex.Expression) -> Array:
+        """Return a term's or a parameter's value in each chain, with shape (rows or 1, chains)."""
+        if term not in self._per_chain:
             with at(term):
-                self._per_model[term] = self._compute(term)
-        return self._per_model[term]
+                self._per_chain[term] = self._compute(term)
+        return self._per_chain[term]
 
     def _compute(self, term: ex.Expression) -> Array:
         context, source, fitted = self._context, self._source, self._fitted
@@ -146,8 +162,8 @@ class Terms:
         name = fitted.generator.parameters[term]
         return np.asarray(fitted.generator.codecs[name].decode(fitted.ensemble.parameter(name)))[None]
 
-    def _density(self, term: ex.Density, models: list[Any]) -> Array:
-        return row_terms.density(self._context, self._source, term, self._plain, models)
+    def _density(self, term: ex.Density, chains: list[Any]) -> Array:
+        return row_terms.density(self._context, self._source, term, self._plain, chains)
 
 
 def _applied(function: Callable[..., Array], *operands: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Terms about variables. A side that is not written is filled in by the row of the result."""
+"""Evaluates the terms about variables: information, entropy, dependence probability and correlation."""
 
 from typing import NamedTuple
 
@@ -13,20 +13,25 @@ from ppl.interpreter.evaluate.sources import Source
 from ppl.language import Scope
 from ppl.language import expressions as ex
 
-MAX_DRAWS = 10**8
+MAX_DRAWS = 10**8  # the most that USING n SAMPLES may ask for; a limit on time
 
 Measure = ex.MutualInformation | ex.Entropy
 VariableTerm = Measure | ex.DependenceProbability | ex.Correlation
 
 
 class Sides(NamedTuple):
-    """Either many pairs of single variables, or a list of questions: one for each row, or one for all."""
+    """The variables after a term's OF and WITH, for all the rows of a source.
+
+    Either `pairs` holds one pair of single variables for each row, or `questions` holds the two lists of
+    names, for each row or once for all. The second list of an entropy is None.
+    """
 
     pairs: Source | None
     questions: list[tuple[Names, Names | None]]
 
 
 def sides(context: Context, source: Source, term: VariableTerm) -> Sides:
+    """Resolve a term's OF and WITH. A side that is not written is the variable that each row stands for."""
     generator = source.fitted.generator
     is_entropy = isinstance(term, ex.Entropy)
     written = [term.of] if isinstance(term, ex.Entropy) else [term.of, term.with_]
@@ -38,7 +43,8 @@ def sides(context: Context, source: Source, term: VariableTerm) -> Sides:
             Scope.VARIABLES: "WITH b, or OF a WITH b",
             Scope.VARIABLE_PAIRS: "no variables, or OF a WITH b",
         }
-        raise Error(f"Here this takes {'OF a' if is_entropy else usage.get(source.scope, 'OF a WITH b')}.")
+        form = "OF a" if is_entropy else usage.get(source.scope, "OF a WITH b")
+        raise Error(f"Here this takes {form}.")
     if not named and not is_entropy:
         return Sides(source, [])
     if named and len(named[0]) == 1:
@@ -49,6 +55,7 @@ def sides(context: Context, source: Source, term: VariableTerm) -> Sides:
 
 
 def settings(context: Context, source: Source, term: Measure) -> tuple[Conditions, int | None]:
+    """Return a term's conditions, and its number of samples or None for the default."""
     draws = (
         None if term.samples is None else context.count(term.samples, "The number of samples", 2, MAX_DRAWS)
     )
@@ -56,6 +63,7 @@ def settings(context: Context, source: Source, term: Measure) -> tuple[Condition
 
 
 def information(context: Context, source: Source, term: Measure) -> Array:
+    """Return mutual information or entropy, as an array of shape (rows or 1, chains)."""
     fitted, (pairs, questions) = source.fitted, sides(context, source, term)
     given, draws = settings(context, source, term)
     if pairs is not None:
@@ -67,6 +75,7 @@ def information(context: Context, source: Source, term: Measure) -> Array:
 
 
 def dependence(context: Context, source: Source, term: ex.DependenceProbability) -> Array:
+    """Return whether each chain connects the two sides, as an array of shape (rows or 1, chains)."""
     ensemble, (pairs, questions) = source.fitted.ensemble, sides(context, source, term)
     if pairs is not None:
         first, second, inverse = pairs.unordered
@@ -79,6 +88,7 @@ def dependence(context: Context, source: Source, term: ex.DependenceProbability)
 
 
 def correlation(context: Context, source: Source, term: ex.Correlation) -> Array:
+    """Return R² or its p-value from the table alone, as an array of shape (rows or 1,)."""
     fitted, (pairs, questions) = source.fitted, sides(context, source, term)
     if pairs is None:
         if any(len(a) != 1 or len(b or ()) != 1 for a, b in questions):

@@ -1,1 +1,4 @@
-"""Writes the SQL that DuckDB runs, for plain SQL statements and for the plain parts of expressions."""
+"""Writes the SQL that DuckDB runs, for plain SQL statements and for the plain parts of expressions.
+
+Start at `writer.py`.
+"""

@@ -1,4 +1,4 @@
-"""Expressions and plain SQL as text for DuckDB. Users' text travels as bound values or quoted literals."""
+"""Writes expressions and plain SQL for DuckDB. Users' text is passed as bound values or quoted literals."""
 
 import re
 from collections.abc import Callable
@@ -18,9 +18,10 @@ _TYPE_NAME = re.compile(r"[\w ]+(\([\d, ]+\))?(\[\])?")
 
 
 class SqlWriter:
-    """Writes one statement, and gathers the values and the frames that it refers to.
+    """Writes one SQL statement, and gathers the bound values and the DataFrames that it refers to.
 
-    `column` gives the SQL for a name or a term.
+    `bound` gives the value of a `:name`, `nested` runs a query that is not plain SQL, and `column` gives the
+    SQL for a name or a term.
     """
 
     def __init__(
@@ -35,29 +36,26 @@ class SqlWriter:
         self.frames: dict[str, pd.DataFrame] = {}
 
     def run(self, sql: str) -> pd.DataFrame | None:
+        """Run SQL with the values and frames gathered so far, and return its table if it gives one."""
         return self._database.query(sql, self._parameters, self.frames)
 
     def select(self, sql: str) -> pd.DataFrame:
+        """Run SQL that is known to give a table, and return the table."""
         frame = self.run(sql)
         assert frame is not None
         return frame
 
     def query(self, node: ex.Query) -> str:
+        """Return the SQL for a query. One that is not plain SQL is run now, and read back as a frame."""
         if not isinstance(node, Sql):
             name = f"ppl query {len(self.frames)}"
             self.frames[name] = storable(self._nested(node))
             return f"SELECT * FROM {quote_name(name)}"
-        tokens = [
-            piece
-            if isinstance(piece, str)
-            else self.expression(piece)
-            if isinstance(piece, ex.Bound)
-            else self.query(piece)
-            for piece in node.pieces
-        ]
+        tokens = [self._piece(piece) for piece in node.pieces]
         return " ".join(with_rowids(tokens, self._database))
 
     def expression(self, node: ex.Expression) -> str:
+        """Return the SQL for an expression, with every operator in parentheses."""
         write = self.expression
         match node:
             case ex.Literal(float() as value):
@@ -92,6 +90,11 @@ class SqlWriter:
             case ex.Cast(operand, type_name) if _TYPE_NAME.fullmatch(type_name):
                 return f"CAST({write(operand)} AS {type_name})"
         raise Error("This cannot stand here.", node.span)
+
+    def _piece(self, piece: str | ex.Bound | ex.Query) -> str:
+        if isinstance(piece, str):
+            return piece
+        return self.expression(piece) if isinstance(piece, ex.Bound) else self.query(piece)
 
     def _members(self, members: tuple[ex.Expression, ...] | ex.Subquery) -> str:
         if isinstance(members, ex.Subquery):

@@ -1,4 +1,4 @@
-"""INITIALIZE and ANALYZE."""
+"""Runs INITIALIZE and ANALYZE, which start a generator's chains and advance them."""
 
 import itertools
 import time
@@ -14,13 +14,14 @@ from ppl.language import Name
 from ppl.language import statements as st
 from ppl.registry import DEFAULT_GPM
 
-_MAX_MODELS = 10_000
+_MAX_CHAINS = 10_000  # a limit on time and memory
 _SECONDS = {"SECONDS": 1, "MINUTES": 60, "HOURS": 3600}
 
 
 def initialize(context: Context, statement: st.Initialize) -> None:
-    count = context.count(statement.count, "The number of models", 1, _MAX_MODELS)
-    generator = _up_to_date(context, statement.model)
+    """Start chains until the generator has as many as INITIALIZE asks for, and save them."""
+    count = context.count(statement.count, "The number of models", 1, _MAX_CHAINS)
+    generator = _up_to_date(context, statement.reference)
     present = len(generator.ensemble.chains)
     if not generator.learns:
         generator.ensemble.chains = []
@@ -29,27 +30,31 @@ def initialize(context: Context, statement: st.Initialize) -> None:
             f"{generator.name} already has {present} models. INITIALIZE n MODELS IF NOT EXISTS adds more, "
             f"and DROP MODELS FROM {generator.name} discards them."
         )
-    generator.add_models(count)
+    generator.add_chains(count)
     context.catalog.save_chains(generator)
 
 
 def analyze(context: Context, statement: st.Analyze) -> None:
-    """Unlike other statements, it commits as it goes, so that an interruption loses little."""
+    """Advance a generator's chains, starting them if it has none, and warn if they have not converged.
+
+    Unlike other statements, it commits as it goes, so that an interruption loses little.
+    """
     iterations, deadline = _budget(context, statement)
     catalog = context.catalog
     with catalog.transaction():
-        generator = _up_to_date(context, statement.model)
+        generator = _up_to_date(context, statement.reference)
     if not generator.ensemble.chains:
-        generator.add_models(generator.default_models)
+        generator.add_chains(generator.default_chain_count)
         catalog.save_chains(generator)
     if generator.learns:
         generator.restart_simulations()
         Fit(generator.ensemble, lambda: catalog.save_chains(generator)).run(iterations, deadline)
-        if concern := generator.ensemble.concern(generator.name):
-            warn(concern)
+        if warning := generator.ensemble.concern(generator.name):
+            warn(warning)
 
 
 def _budget(context: Context, statement: st.Analyze) -> tuple[int | None, float | None]:
+    """Return (iterations, deadline on the monotonic clock). At most one is set."""
     if statement.amount is None:
         return None, None
     if statement.unit not in _SECONDS:
@@ -61,7 +66,7 @@ def _budget(context: Context, statement: st.Analyze) -> tuple[int | None, float 
 
 
 def _up_to_date(context: Context, reference: st.ModelReference) -> Generator:
-    """The generator on the table as it is now. A population with none gets the default one."""
+    """Return the generator, rebuilt if its table has changed. A population with none gets the default."""
     catalog = context.catalog
     if reference.models:
         raise Error(
@@ -81,7 +86,7 @@ def _up_to_date(context: Context, reference: st.ModelReference) -> Generator:
     renewed = catalog.build(
         generator.statement, generator.ensemble.seed, {**generator.snapshot.codecs, **labelled}
     )
-    renewed.notice_constants(known=generator.spec.constants)
+    renewed.warn_of_constants(known=generator.spec.constants)
     renewed.inherit(generator)
     catalog.save_generator(renewed)
     return renewed

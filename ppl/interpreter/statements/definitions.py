@@ -1,4 +1,4 @@
-"""CREATE, ALTER and DROP."""
+"""Runs CREATE, ALTER and DROP, for tables, populations and generators."""
 
 import os
 from dataclasses import replace
@@ -18,6 +18,7 @@ _GUESS_ALL = st.SchemaClause("GUESS", (ex.Star(),))
 
 
 def create_table(context: Context, statement: st.CreateTableFromFile | st.CreateTableAs) -> None:
+    """Create a table from a file, a bound value such as a DataFrame, or a query."""
     database, name = context.catalog.database, statement.name.text
     if _exists("table", statement.name, database.table_names(), statement.if_not_exists):
         return
@@ -34,6 +35,7 @@ def create_table(context: Context, statement: st.CreateTableFromFile | st.Create
 
 
 def create_population(context: Context, statement: st.CreatePopulation) -> None:
+    """Create a population. If no clause does more than IGNORE, the other columns' types are guessed."""
     catalog = context.catalog
     if _exists("population", statement.name, catalog.populations, statement.if_not_exists):
         return
@@ -46,12 +48,14 @@ def create_population(context: Context, statement: st.CreatePopulation) -> None:
 
 
 def alter_population(context: Context, statement: st.AlterPopulation) -> None:
+    """Apply schema clauses to a population. Its generators follow at their next ANALYZE."""
     catalog = context.catalog
     population = catalog.population(statement.name)
     catalog.save_population(with_clauses(population, statement.changes, catalog.database, context.names))
 
 
 def create_generator(context: Context, statement: st.CreateGenerator, implicit: bool = False) -> None:
+    """Compile and save a generator. It is `implicit` if ANALYZE or INITIALIZE makes it for a population."""
     catalog = context.catalog
     if _exists("generator", statement.name, catalog.generators, statement.if_not_exists):
         return
@@ -61,13 +65,14 @@ def create_generator(context: Context, statement: st.CreateGenerator, implicit: 
         context, replace(statement, population=ex.Name(population) if population else None)
     )
     generator = catalog.build(statement, catalog.seed, {})
-    generator.notice_constants()
+    generator.warn_of_constants()
     if not generator.learns:
-        generator.add_models(generator.default_models)
+        generator.add_chains(generator.default_chain_count)
     catalog.save_generator(generator, implicit)
 
 
 def drop(context: Context, statement: st.Drop) -> None:
+    """Drop a generator, its chains, or a table or a population that nothing else uses."""
     catalog, name = context.catalog, statement.name
     if statement.kind == "MODELS":
         found = catalog.resolve(st.ModelReference(name))
@@ -110,6 +115,7 @@ def _refuse_if_used(name: str, kind: str, users: list[str]) -> None:
 
 
 def _exists(kind: str, name: ex.Name, known: Any, allowed: bool) -> bool:
+    """Return whether the name is taken. Unless that is `allowed`, raise an error if it is."""
     found = Namespace(known, "").find(name.text)
     if found and not allowed:
         raise Error(f"There is already a {kind} {found!r}. Drop it first, or choose another name.", name.span)
@@ -130,18 +136,16 @@ def _read(context: Context, statement: st.CreateTableFromFile) -> Any:
 
 
 def _self_contained(context: Context, statement: st.CreateGenerator) -> st.CreateGenerator:
-    """The statement is stored, so bound values and the results of subqueries are written into it."""
+    """Write bound values and the results of subqueries into the statement, so that it can be stored."""
 
     def names(variables: ex.Variables) -> ex.Variables:
-        return tuple(
-            name
-            for member in variables
-            for name in (
-                [member]
-                if isinstance(member, ex.Name | ex.Star)
-                else [ex.Name(str(text), span=member.span) for text in context.members(member)]
-            )
-        )
+        expanded: list[ex.Name | ex.Star] = []
+        for member in variables:
+            if isinstance(member, ex.Name | ex.Star):
+                expanded.append(member)
+            else:
+                expanded.extend(ex.Name(str(text), span=member.span) for text in context.members(member))
+        return tuple(expanded)
 
     def written(node: ex.Node) -> ex.Node | None:
         match node:
@@ -160,11 +164,9 @@ def _literal(value: Any, node: ex.Node) -> ex.Expression:
     if isinstance(value, list):
         return ex.List(tuple(_literal(member, node) for member in value), span=node.span)
     if isinstance(value, int | float) and abs(value) < 1e308:
-        return (
-            ex.Unary("-", ex.Literal(-value), span=node.span)
-            if value < 0
-            else ex.Literal(value, span=node.span)
-        )
+        if value < 0:
+            return ex.Unary("-", ex.Literal(-value), span=node.span)
+        return ex.Literal(value, span=node.span)
     if value is None or isinstance(value, str):
         return ex.Literal(value, span=node.span)
     raise Error(f"A generator can hold finite numbers, text and lists, not {value!r}.", node.span)

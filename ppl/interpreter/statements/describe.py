@@ -1,4 +1,4 @@
-"""GUESS SCHEMA, SHOW and DESCRIBE."""
+"""Runs GUESS SCHEMA, SHOW and DESCRIBE, which report on what the database holds."""
 
 import inspect
 from typing import Any
@@ -22,10 +22,12 @@ _SUMMARY = ["population", "rows", "variables", "models", "iterations"]
 
 
 def guess(context: Context, statement: st.GuessSchema) -> pd.DataFrame:
+    """Return the guessed statistical type of each column of a table, with the reason."""
     return schema_frame(guess_schema(context.catalog.database, context.catalog.table(statement.table)))
 
 
 def show(context: Context, statement: st.Show) -> pd.DataFrame:
+    """List the tables, the populations, the generators, or what the registry holds."""
     catalog, database = context.catalog, context.catalog.database
     rows: list[tuple[Any, ...]]
     match statement.kind:
@@ -49,11 +51,13 @@ def show(context: Context, statement: st.Show) -> pd.DataFrame:
 
 
 def installed(registry: Registry) -> pd.DataFrame:
+    """List the registered GPMs, distributions and functions, as SHOW GPMS does."""
     rows = [(entry.name, entry.kind, entry.origin, _options(entry), _summary(entry)) for entry in registry]
     return pd.DataFrame(rows, columns=["name", "kind", "origin", "options", "summary"])
 
 
 def describe(context: Context, statement: st.Describe) -> pd.DataFrame:
+    """Return a table's columns, a population's schema, a generator's summary, or its chains' traces."""
     catalog, name = context.catalog, statement.name
     kind = statement.kind or _kind(catalog, name)
     if kind == "TABLE":
@@ -71,12 +75,13 @@ def describe(context: Context, statement: st.Describe) -> pd.DataFrame:
 
 
 def summary(fitted: FittedModel) -> dict[str, Any]:
+    """Return the row of DESCRIBE GENERATOR: sizes, the largest R-hat, any warning, and the statement."""
     generator, ensemble = fitted.generator, fitted.generator.ensemble
-    concern, r_hat = None, np.nan
+    warning, r_hat = None, np.nan
     if generator.learns and not ensemble.chains:
-        concern = f"{generator.name} has no models yet. Run ANALYZE {generator.name}."
+        warning = f"{generator.name} has no models yet. Run ANALYZE {generator.name}."
     elif generator.learns:
-        concern = fitted.staleness() or ensemble.concern(generator.name)
+        warning = fitted.staleness() or ensemble.concern(generator.name)
         r_hat = max(ensemble.diagnose().r_hat.values())
     return {
         "name": generator.name,
@@ -86,13 +91,13 @@ def summary(fitted: FittedModel) -> dict[str, Any]:
         "models": len(ensemble.chains),
         "iterations": min((chain.iterations for chain in ensemble.chains), default=0),
         "r_hat": r_hat,
-        "warning": concern,
+        "warning": warning,
         "statement": fitted.catalog.generators.get(generator.name, {}).get("statement"),
     }
 
 
 def traces(fitted: FittedModel) -> pd.DataFrame:
-    """Each chain's log joint and parameters after each iteration since the data last changed."""
+    """Return each chain's log joint and parameters after each iteration since the data last changed."""
     chains = fitted.generator.ensemble.chains
     columns = ["model", "iteration", "log_joint", *fitted.generator.parameters.names]
     parts = [
@@ -124,7 +129,7 @@ def _options(entry: Entry) -> str:
 
 
 def _summary(entry: Entry) -> str:
-    documented = (
-        entry.value if entry.kind == "gpm" else type(entry.value) if entry.kind == "distribution" else None
-    )
-    return inspect.cleandoc((documented and documented.__doc__) or "").partition("\n")[0]
+    if entry.kind not in ("gpm", "distribution"):
+        return ""
+    documented = entry.value if entry.kind == "gpm" else type(entry.value)
+    return inspect.cleandoc(documented.__doc__ or "").partition("\n")[0]

@@ -1,4 +1,4 @@
-"""EXPLAIN: what a query would prune, split, compute exactly or sample. It draws nothing."""
+"""Runs EXPLAIN, which says what a query would prune, split, compute exactly or sample. It draws nothing."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -30,6 +30,7 @@ _METHODS: dict[type[ex.Term], str] = {
 
 
 def explain(context: Context, statement: st.Explain) -> pd.DataFrame:
+    """Return the query's plan, one line in each row of the column `plan`."""
     return pd.DataFrame({"plan": list(_lines(context, statement.query))})
 
 
@@ -37,8 +38,11 @@ def _lines(context: Context, query: ex.Query) -> Iterator[str]:
     if isinstance(query, st.Simulate):
         yield from _simulation(context, query)
     elif isinstance(query, st.Estimate | st.Infer):
-        rows, selection = prepare(context, query)
-        many = rows.source.scope is st.Scope.VARIABLE_PAIRS and len(rows) ** 2 >= pair_screening.MIN_SCREENED
+        evaluator, selection = prepare(context, query)
+        many = (
+            evaluator.source.scope is st.Scope.VARIABLE_PAIRS
+            and len(evaluator) ** 2 >= pair_screening.MIN_SCREENED
+        )
         if many and (screen := pair_screening.find_screen(context, selection)):
             yield f"pruned: pairs that an upper bound on {to_text(screen.score.term)} rules out"
         used = [
@@ -50,7 +54,7 @@ def _lines(context: Context, query: ex.Query) -> Iterator[str]:
         terms = dict.fromkeys(_terms([*used, *filter(None, [selection.having])]))
         for term in terms:
             yield to_text(term)
-            yield from (f"  {line}" for line in _term(context, rows, term))
+            yield from (f"  {line}" for line in _term(context, evaluator, term))
         if not terms:
             yield "exact: no term needs the models"
     else:
@@ -68,37 +72,40 @@ def _terms(expressions: Iterable[ex.Expression]) -> Iterator[ex.Term]:
             yield from _terms([leaf.comparison])
 
 
-def _term(context: Context, rows: Evaluator, term: ex.Term) -> Iterator[str]:
+def _term(context: Context, evaluator: Evaluator, term: ex.Term) -> Iterator[str]:
     if not isinstance(term, ex.MutualInformation | ex.Entropy):
         yield _METHODS[type(term)]
         return
-    fitted = rows.source.fitted
-    pairs, questions = variable_terms.sides(context, rows.source, term)
-    given, _ = variable_terms.settings(context, rows.source, term)
+    fitted = evaluator.source.fitted
+    pairs, questions = variable_terms.sides(context, evaluator.source, term)
+    given, _ = variable_terms.settings(context, evaluator.source, term)
     if pairs is not None:
         yield "pairs that a model separates are exactly 0 in it, and are not visited"
         yield "pairs in one mixture are sampled from shared draws, or summed exactly if both are discrete"
         yield "any other pair is simplified and estimated on its own"
     for a, b in questions:
-        yield from _by_model(fitted.ensemble.explain(fitted.question(a, b, given)))
+        yield from _distinct_plans(fitted.ensemble.explain(fitted.question(a, b, given)))
 
 
 def _simulation(context: Context, query: st.Simulate) -> Iterator[str]:
-    fitted = FittedModel(context.catalog, query.model)
+    fitted = FittedModel(context.catalog, query.reference)
     targets = targets_of(fitted, simulated_columns(context, fitted, query))
     given = ConditionBuilder.parse(context, fitted, query.given)
     conditions = given.conditions()
     observed = fitted.evidence(conditions, given.row, targets).keys() - {ROW}
     if given.row is None and conditions.names:
         yield "each model is weighted by its probability of the conditions"
-    yield from _by_model(
+    yield from _distinct_plans(
         [sampling.explain(graph, targets, observed, conditions.ranges) for graph in fitted.ensemble.graphs()]
     )
 
 
-def _by_model(plans: list[list[str]]) -> Iterator[str]:
+def _distinct_plans(plans: list[list[str]]) -> Iterator[str]:
+    """Yield each distinct plan once, with the number of chains that have it, the commonest first."""
     counts = Counter(map(tuple, plans))
     for plan, count in counts.most_common():
         if len(plans) > 1:
             yield f"in {count} of {len(plans)} models:"
-        yield from (f"{'  ' * (len(plans) > 1)}{line}" for line in plan)
+            yield from (f"  {line}" for line in plan)
+        else:
+            yield from plan

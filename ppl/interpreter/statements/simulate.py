@@ -1,4 +1,4 @@
-"""SIMULATE of new rows."""
+"""Runs SIMULATE, which draws new rows from a generator."""
 
 import pandas as pd
 
@@ -15,7 +15,7 @@ from ppl.language import statements as st
 def simulated_columns(
     context: Context, fitted: FittedModel, query: st.Simulate
 ) -> list[tuple[str, ex.Expression]]:
-    """The header and the expression of each column, with lists of variables written out."""
+    """Return the header and the expression of each result column, with lists of variables expanded."""
     generator = fitted.generator
     columns: list[tuple[str, ex.Expression]] = []
     for item in query.items:
@@ -32,6 +32,7 @@ def simulated_columns(
 
 
 def targets_of(fitted: FittedModel, columns: list[tuple[str, ex.Expression]]) -> list[str]:
+    """Return the variables that must be drawn to compute these columns, each once."""
     targets = []
     for leaf in (leaf for _, column in columns for leaf in leaves(column)):
         if isinstance(leaf, ex.Term):
@@ -45,7 +46,8 @@ def targets_of(fitted: FittedModel, columns: list[tuple[str, ex.Expression]]) ->
 
 
 def simulate(context: Context, query: st.Simulate) -> pd.DataFrame:
-    fitted = FittedModel(context.catalog, query.model)
+    """Draw the rows of a SIMULATE, and evaluate its columns on them."""
+    fitted = FittedModel(context.catalog, query.reference)
     columns = simulated_columns(context, fitted, query)
     given, targets = ConditionBuilder.parse(context, fitted, query.given), targets_of(fitted, columns)
     drawn = fitted.simulate(targets, given.conditions(), context.count(query.limit, "LIMIT"), given.row)

@@ -32,7 +32,7 @@ def people(db):
 
 
 @pytest.mark.parametrize(
-    ("law", "truth"),
+    ("distribution", "truth"),
     [
         ("normal(sd = 2, mean = 1)", stats.norm(1, 2)),
         ("3 + 2 * normal(0, 1)", stats.norm(3, 2)),
@@ -48,8 +48,8 @@ def people(db):
         ),
     ],
 )
-def test_scaled_shifted_and_chosen(db, law, truth):
-    model = declare(db, f"x ~ {law}")
+def test_scaled_shifted_and_chosen(db, distribution, truth):
+    model = declare(db, f"x ~ {distribution}")
     points = truth.ppf([0.1, 0.6])
     assert model.logpdf({"x": points}) == pytest.approx(truth.logpdf(points))
     assert stats.kstest(model.simulate("x", n=2000)["x"], truth.cdf).pvalue > 1e-4
