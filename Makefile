@@ -2,10 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 PLUGINS := $(patsubst %/pyproject.toml,%,$(wildcard plugins/*/pyproject.toml))
 
-.PHONY: demo test lint
+.PHONY: demo quick test lint docs
 
 demo: .venv/installed
 	$(BIN)/ppl explore
+
+quick: .venv/installed-dev
+	$(BIN)/pytest -q -n 2 -m 'not slow'
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n 2
@@ -15,6 +18,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/mypy $(wildcard plugins/*/ppl_*)
+
+docs: .venv/installed-dev
+	$(BIN)/mkdocs build --strict
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

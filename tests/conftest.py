@@ -1,6 +1,42 @@
+from pathlib import Path
+
 import pytest
 
 import ppl
+
+ROOT = Path(__file__).parents[1]
+
+# What `make quick` leaves out: folders, files, or `file::test`.
+SLOW = (
+    "plugins",
+    "tests/frontends/explore",
+    "tests/frontends/test_command.py",
+    "tests/gpms/crosscat",
+    "tests/gpms/full_covariance/test_chain.py",
+    "tests/gpms/full_covariance/test_gpm.py",
+    "tests/gpms/mixture/test_sampler.py",
+    "tests/gpms/test_compiled.py",
+    "tests/inference/mcmc/test_parameters.py",
+    "tests/inference/query/test_random_networks.py",
+    "tests/inference/test_workers.py",
+    "tests/plugins",
+    "tests/test_docs.py::test_examples",
+    "tests/testing",
+    "tests/tutorials",
+)
+
+
+def pytest_configure():
+    for entry in SLOW:
+        if not (ROOT / entry.partition("::")[0]).exists():
+            raise pytest.UsageError(f"SLOW in tests/conftest.py lists {entry}, which does not exist.")
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        test = item.nodeid.partition("[")[0]
+        if any(test == entry or test.startswith((f"{entry}/", f"{entry}::")) for entry in SLOW):
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture
