@@ -166,7 +166,8 @@ def defined_names(path):
             yield node.id
 
 
-@each_page(PAGES)
+# accuracy.md says where its tables lie in other projects' repositories.
+@each_page([page for page in PAGES if page.name != "accuracy.md"])
 def test_named_files_and_functions_exist(page):
     """Other pages may name a user's files, but the guides to the code name only the project's."""
     for path, name in re.findall(r"`([\w./-]+)(?:::(\w+))?`", prose(page)):
