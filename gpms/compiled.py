@@ -60,12 +60,13 @@ class _Announcer(event.Listener):
     announced = False
 
     def on_start(self, started: Any) -> None:
+        """Print the notice, the first time that one of these kernels is compiled."""
         if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("gpms."):
             self.announced = True
             print("Compiling the models for this machine (once; up to half a minute).", file=sys.stderr)
 
     def on_end(self, ended: Any) -> None:
-        pass
+        """Do nothing; Numba requires the method."""
 
 
 event.register("numba:compile", _Announcer())

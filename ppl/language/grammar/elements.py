@@ -23,6 +23,7 @@ class Element(pp.Token):
         self.mayIndexError = self.callPreparse = False
 
     def parseImpl(self, instring: Any, loc: int, do_actions: bool = True) -> Match:
+        """Match at a position, and return the next position with the result, as pyparsing requires."""
         return self.read(instring, loc)
 
 
@@ -186,6 +187,7 @@ class Recursive(pp.Token):
         self.rule = rule.streamline()
 
     def parseImpl(self, instring: Any, loc: int, do_actions: bool = True) -> Match:
+        """Match at a position, and return the next position with the result, as pyparsing requires."""
         if instring.nesting > MAX_NESTING:
             raise too_nested(instring, loc)
         instring.nesting += 1
