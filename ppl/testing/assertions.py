@@ -1,4 +1,4 @@
-"""The exception that a failed check raises, and the exact comparisons that the checks share."""
+"""The assertions that `check_gpm` makes without statistics, and the exception that a failed check raises."""
 
 from collections.abc import Mapping
 from typing import Any

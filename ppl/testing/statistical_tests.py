@@ -1,4 +1,8 @@
-"""A goodness-of-fit test and a two-sample test, for any mix of continuous values, point masses and labels."""
+"""The hypothesis tests with which `check_gpm` judges the values that a GPM simulates.
+
+A goodness-of-fit test compares them with the GPM's density, and a two-sample test compares two batches. Both
+take any mix of continuous values, point masses and labels.
+"""
 
 import itertools
 from collections.abc import Callable

@@ -1,4 +1,8 @@
-"""The draws that need no GPM: of a written conditional, of constant columns, and of unmodeled inputs."""
+"""Simulate and score the variables that no GPM models, through the contract's `Draw` interface.
+
+A `Draw` is a distribution with its parameters fixed, not a sampled value. The three here stand for a clause
+such as `y ~ normal(x, 1)`, for columns that never vary, and for an input that no clause models.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,7 @@
-"""Runs the grammar on one statement, within the limits on nesting and depth."""
+"""Parses the tokens of one statement into its tree, and refuses a statement that nests too deeply.
+
+This is where `ppl.language.parser` enters the grammar.
+"""
 
 import pyparsing as pp
 
