@@ -161,7 +161,8 @@ def _schema_clause(node: st.SchemaClause) -> str:
         "SET": "SET STATTYPES OF",
         "ADD": "ADD VARIABLE" if [type(column) for column in node.columns] == [ex.Name] else "ADD VARIABLES",
     }[node.action]
-    return _words(_variables(opening, node.columns), _after(_if(node.action == "SET", "TO"), node.stattype))
+    stattype = _after(_if(node.action == "SET", "TO"), node.stattype)
+    return _words(_variables(opening, node.columns), stattype, _if(node.order, f"({_commas(node.order)})"))
 
 
 _PARTS = (

@@ -156,11 +156,15 @@ class CreateTableAs(Node):
 
 @dataclass(frozen=True)
 class SchemaClause(Node):
-    """`GUESS STATTYPES OF a, b`, `IGNORE a, b`, `SET STATTYPES OF a, b TO type`, `ADD VARIABLE a [type]`."""
+    """`GUESS STATTYPES OF a, b`, `IGNORE a, b`, `SET STATTYPES OF a, b TO type`, `ADD VARIABLE a [type]`.
+
+    A type may be followed by labels from lowest to highest, as in `ORDINAL ('S', 'M')` or `ORDINAL :sizes`.
+    """
 
     action: str  # GUESS, IGNORE, SET or ADD
     columns: Variables
     stattype: Name | None = None
+    order: tuple[Expression, ...] = ()  # each is one label, or a list of them
 
 
 @dataclass(frozen=True)

@@ -181,7 +181,8 @@ class Trees:
         action, stattype = self.pick(
             ("GUESS", None), ("IGNORE", None), ("SET", self.name()), ("ADD", self.maybe(self.name))
         )
-        return st.SchemaClause(action, self.variables(1), stattype)
+        order = self.some(self.expression, 1, least=0) if stattype else ()
+        return st.SchemaClause(action, self.variables(1), stattype, order)
 
     def clause(self, depth):
         value = self.expression(depth)

@@ -4,8 +4,19 @@ import pyparsing as pp
 
 from ppl.errors import Span
 from ppl.language.expressions import Expression, Variables
-from ppl.language.grammar.atoms import name, named, variable, variable_list, variables
-from ppl.language.grammar.elements import Rule, constant, joined, keyword, marker, node, packed, when
+from ppl.language.grammar.atoms import bound, name, named, subquery, variable, variable_list, variables
+from ppl.language.grammar.elements import (
+    Rule,
+    constant,
+    joined,
+    keyword,
+    marker,
+    node,
+    packed,
+    parenthesized,
+    separated,
+    when,
+)
 from ppl.language.grammar.operators import expression
 from ppl.language.statements import EnsureClause, LetClause, ModelClause, ParameterClause, SchemaClause
 from ppl.language.stream import TokenStream
@@ -23,7 +34,8 @@ def _continues_list(stream: TokenStream, position: int) -> bool:
 
 
 _last_list = joined(packed(variables + pp.ZeroOrMore(when(_continues_list) + keyword(",") + variables)))
-_stattype = named("a statistical type")
+_order = packed(bound | subquery) | parenthesized(separated(expression))
+_stattype = named("a statistical type") + pp.Opt(_order)
 _guess = _opening("GUESS") - constant("GUESS") + pp.Opt(keyword("STATTYPES|STATTYPE OF|FOR")) + _last_list
 _added = keyword("ADD VARIABLE") - packed(variable) | keyword("ADD VARIABLES") - _last_list
 _add = constant("ADD") + _added + pp.Opt(_stattype)
