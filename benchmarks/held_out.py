@@ -28,3 +28,20 @@ def observed_values(frame: pd.DataFrame) -> np.ndarray:
 def standardized_log_densities(log_densities: pd.DataFrame, table: pd.DataFrame) -> np.ndarray:
     """Pool the cells' log densities, rescaled as if each column of `table` had a standard deviation of 1."""
     return observed_values(log_densities + np.log(table[log_densities.columns].std()))
+
+
+def rank_error(imputed: pd.DataFrame, hidden: pd.DataFrame, table: pd.DataFrame) -> float:
+    """Return the mean distance between the imputed and the hidden value, as a share of its column.
+
+    Tied values have their middle rank. A hidden cell that was left empty has the largest error, 1.
+    """
+    errors = []
+    for name, column in hidden.items():
+        known, values = np.sort(table[name].dropna()), column.dropna()
+        guesses = imputed[name][values.index]
+        guessed, true = (
+            (known.searchsorted(x, "left") + known.searchsorted(x, "right")) / (2 * known.size)
+            for x in (guesses, values)
+        )
+        errors.append(np.where(guesses.isna(), 1, np.abs(guessed - true)))
+    return np.concatenate(errors).mean()

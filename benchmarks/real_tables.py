@@ -20,7 +20,7 @@ SOURCES = {
 def read_real_table(path: Path) -> pd.DataFrame:
     """Read the columns of a CSV file that can be modeled.
 
-    Nominal columns become text and the others floats, so that every tool takes them for the same types.
+    Labels and grades become text and the rest floats, so that every tool takes them for the same types.
     """
     table = pd.read_csv(path)
     with ppl.connect() as db:
@@ -28,7 +28,7 @@ def read_real_table(path: Path) -> pd.DataFrame:
         guesses = db.execute("GUESS SCHEMA FOR t")
     columns = {}
     for column, stattype in zip(table, guesses.stattype, strict=True):
-        if stattype == "nominal":
+        if stattype in ("nominal", "ordinal"):
             columns[column] = table[column].map(lambda label: f"is {label}", na_action="ignore")
         elif stattype in ("numerical", "magnitude", "counts"):
             columns[column] = table[column].astype(float)

@@ -48,8 +48,11 @@ def time_crosscat(views: int, rng: np.random.Generator, queries: int = QUERIES) 
     frame = pd.DataFrame({f"x{i}": causes[i % views] + rng.standard_normal(300) for i in range(VARIABLES)})
     with ppl.connect() as db:
         db.load("t", frame)
-        db.execute("CREATE POPULATION p FOR t; INITIALIZE 1 MODELS FOR p; ANALYZE p")
-        ensemble = db.model("p")._fitted().ensemble
+        db.execute(
+            "CREATE POPULATION p FOR t; CREATE GENERATOR p_crosscat FOR p;"
+            "INITIALIZE 1 MODELS FOR p_crosscat; ANALYZE p_crosscat"
+        )
+        ensemble = db.model("p_crosscat")._fitted().ensemble
         questions = [random_question(frame.columns, rng) for _ in range(queries)]
         compare(f"{VARIABLES} variables in {len(ensemble.graphs()[0].blocks)} blocks", ensemble, questions)
 

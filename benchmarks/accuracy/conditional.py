@@ -11,14 +11,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
-from scipy.spatial import KDTree
-from scipy.special import digamma
 
 import ppl
+from benchmarks.accuracy.kraskov import kraskov
 
 ROWS = 500
-# Kraskov's k. A small k has little bias and more variance. It is a judgment; no tuning is recorded.
-NEIGHBORS = 5
 GPMS = {"full": "dpmm(covariance = 'full')", "diagonal": "dpmm"}
 
 Columns = dict[str, np.ndarray]
@@ -99,25 +96,6 @@ CASES = [
 ]
 
 
-def kraskov(table: pd.DataFrame) -> float:
-    """Estimate I(x : y | the other columns) in nats from nearest neighbors.
-
-    This is Kraskov, Stögbauer and Grassberger's first estimator, in Frenzel and Pompe's conditional form.
-    """
-    standard = (table - table.mean()) / table.std()
-    distances, _ = KDTree(standard).query(standard, NEIGHBORS + 1, p=np.inf)
-    radii = np.nextafter(distances[:, -1], 0)
-
-    def mean_digamma(without: list[str]) -> float:
-        """Return the mean of ψ(1 + the number of other rows strictly within the radius)."""
-        points = standard.drop(columns=without).to_numpy()
-        if not points.size:
-            return digamma(len(points))
-        return digamma(KDTree(points).query_ball_point(points, radii, p=np.inf, return_length=True)).mean()
-
-    return digamma(NEIGHBORS) - mean_digamma(["x"]) - mean_digamma(["y"]) + mean_digamma(["x", "y"])
-
-
 def posterior(table: pd.DataFrame, clause: str, seed: int) -> tuple[float, float, float]:
     """Fit the GPM in `clause` with default settings. Return the CMI's mean and its 90% interval's ends."""
     with ppl.connect(seed=seed) as db:
@@ -138,7 +116,7 @@ def measure(cases: Sequence[Case], seeds: int) -> pd.DataFrame:
         for seed in range(seeds):
             table = pd.DataFrame(case.make(np.random.default_rng([number, seed])))
             answers = {method: posterior(table, clause, seed) for method, clause in GPMS.items()}
-            answers["Kraskov"] = kraskov(table), math.nan, math.nan
+            answers["Kraskov"] = kraskov(table, ["x"], ["y"]), math.nan, math.nan
             records += [(case.name, case.truth, method, *answer) for method, answer in answers.items()]
     return pd.DataFrame(records, columns=["case", "truth", "method", "estimate", "low", "high"])
 
@@ -169,7 +147,7 @@ def _summary_row(label: str, results: pd.DataFrame) -> list[str]:
 
 def main(seeds: int = 10) -> None:
     """Print the errors of every method on every case, over this many simulated tables of each."""
-    print(f"I(x : y | the rest) in nats, {ROWS} rows, {seeds} seeds: mean estimate (mean absolute error)\n")
+    print(f"\nI(x : y | the rest) in nats, {ROWS} rows, {seeds} seeds: mean estimate (mean absolute error)\n")
     print(report(measure(CASES, seeds)))
 
 

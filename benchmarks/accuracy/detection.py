@@ -2,7 +2,6 @@
 
 import math
 from collections import defaultdict
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ from scipy import stats
 from sklearn.metrics import average_precision_score
 
 from benchmarks.accuracy.hsic import hsic_log_p
+from benchmarks.accuracy.settings import Settings
 from benchmarks.adapters import LaceAdapter, PplAdapter
 from benchmarks.generators.planted import planted
 from benchmarks.markdown import print_table
@@ -42,8 +42,8 @@ PAPER_PAIRS = {
 Verdicts = dict[str, tuple[np.ndarray, np.ndarray]]
 
 
-def _our_verdicts(table: pd.DataFrame, seed: int) -> Verdicts:
-    ours, upper = PplAdapter(table, seed=seed).fit(), np.triu_indices(table.shape[1], 1)
+def _our_verdicts(table: pd.DataFrame, seed: int, settings: Settings) -> Verdicts:
+    ours, upper = settings.fit(table, seed), np.triu_indices(table.shape[1], 1)
     questions = {"ppl, P(MI > 0.02)": RELATED, "ppl, dependence probability": DEPENDENT}
     scores = {
         name: ours.pairwise(query, table.columns).to_numpy()[upper] for name, query in questions.items()
@@ -72,27 +72,39 @@ def _spearman_log_p(table: pd.DataFrame) -> np.ndarray:
     return np.maximum(math.log(2) + stats.t.logsf(rho * np.sqrt(dof / (1 - rho**2)), dof), -1e300)
 
 
-def planted_pairs(seeds: int = 10, **sizes: int) -> None:
+def planted_pairs(settings: Settings, seeds: int = 10, **sizes: int) -> None:
     """Print how well each method finds the related pairs of `seeds` tables. `sizes` go to `planted`."""
     results = defaultdict(list)
     for seed in range(seeds):
         table, labels = planted(seed, **sizes)
         true = (labels[:, None] == labels)[np.triu_indices(labels.size, 1)]
-        for method, (score, declared) in (_our_verdicts(table, seed) | _peer_verdicts(table, seed)).items():
+        verdicts = _our_verdicts(table, seed, settings)
+        if settings.peers:
+            verdicts |= _peer_verdicts(table, seed)
+        for method, (score, declared) in verdicts.items():
             precision = average_precision_score(true, score)
             results[method].append((precision, (declared & true).sum(), (declared & ~true).sum()))
     rows = []
     for method, runs in results.items():
         precisions, found, false = np.transpose(runs)
-        rows.append([method, precisions.mean(), precisions.min(), int(found.sum()), int(false.sum())])
+        true_count, false_count = int(found.sum()), int(false.sum())
+        share = f"{false_count / (true_count + false_count):.1%}" if true_count + false_count else ""
+        rows.append([method, precisions.mean(), precisions.min(), true_count, false_count, share])
     print_table(
         f"Planted groups, {seeds} tables with {seeds * true.sum()} related pairs in all",
-        ["Method", "Average precision", "On the worst table", "True pairs declared", "False pairs declared"],
+        [
+            "Method",
+            "Average precision",
+            "On the worst table",
+            "True pairs declared",
+            "False pairs declared",
+            "Share of the declared that are false",
+        ],
         rows,
     )
 
 
-def independent_columns(columns: int = 100) -> None:
+def independent_columns(settings: Settings, columns: int = 100) -> None:
     """Print the false alarms on a table of independent columns with awkward distributions."""
     rng, n = np.random.default_rng(0), 200
     kinds = [
@@ -114,19 +126,22 @@ def independent_columns(columns: int = 100) -> None:
         ["Method", f"Highest of the {math.comb(columns, 2):,} pairs", f"Pairs above {CONFIDENT}"],
         [
             [method, score.max(), declared.sum()]
-            for method, (score, declared) in _our_verdicts(table, 0).items()
+            for method, (score, declared) in _our_verdicts(table, 0, settings).items()
         ],
     )
 
 
-def gapminder_pairs(path: Path) -> None:
+def gapminder_pairs(settings: Settings) -> None:
     """Print the answers of two seeds on Gapminder, for the paper's pairs and by bands of rank correlation."""
-    table = read_real_table(path).select_dtypes("number")
+    if not settings.available_tables("gapminder", ["gapminder"]):
+        return
+    table = read_real_table(settings.paths["gapminder"]).select_dtypes("number")
     upper = np.triu_indices(table.shape[1], 1)
     rho = table.corr("spearman", min_periods=30).abs().to_numpy()[upper]
     columns, related = [], []
     for seed in (0, 1):
-        ours = PplAdapter(table, seed=seed).fit()
+        ours = settings.fit(table, seed)
+        _print_paper_pairs(ours, seed)
         related.append(ours.pairwise(RELATED, table.columns).to_numpy()[upper])
         dependent = ours.pairwise(DEPENDENT, table.columns)
         means = {
@@ -144,3 +159,26 @@ def gapminder_pairs(path: Path) -> None:
         labels += [f"Rank correlation {group}: mean P(MI > 0.02)", "The share of those under 0.2"]
     print_table("Gapminder", ["", "Seed 0", "Seed 1"], list(zip(labels, *columns, strict=True)))
     print(f"\nThe two seeds' P(MI > 0.02) correlate at {np.corrcoef(related)[0, 1]:.3f}.")
+
+
+def _print_paper_pairs(default: PplAdapter, seed: int) -> None:
+    """Print the paper's ten pairs one by one, under the default and under CrossCat from the same fit."""
+    tools = [default, default.asking("p_crosscat")]
+    questions = {
+        "Dependence probability": "DEPENDENCE PROBABILITY OF {}",
+        "P(MI > 0.02)": "PROBABILITY OF (MUTUAL INFORMATION OF {} > 0.02)",
+    }
+
+    def answers(a: str, b: str) -> list[float]:
+        terms = [question.format(f'"{a}" WITH "{b}"') for question in questions.values()]
+        return [
+            tool.db.execute(f"ESTIMATE {term} BY {tool.generator}").iloc[0, 0]
+            for term in terms
+            for tool in tools
+        ]
+
+    print_table(
+        f"The paper's ten pairs of Gapminder, seed {seed}",
+        ["Pair", "The paper calls it", *(f"{label}: {tool.name}" for label in questions for tool in tools)],
+        [[f"{a}; {b}", kind, *answers(a, b)] for kind, pairs in PAPER_PAIRS.items() for a, b in pairs],
+    )

@@ -1,18 +1,26 @@
 """Measure time and memory, beside Lace. Use an otherwise idle machine. docs/speed.md explains the results."""
 
-from benchmarks.command import Benchmark, run_command
+from benchmarks.command import make_parser, print_skipped
 from benchmarks.speed import row_kernel, scale, startup, versus_lace
 
-BENCHMARKS = [
-    Benchmark("startup", startup.startup_times),
-    Benchmark("arithmetic", row_kernel.arithmetic_rate),
-    Benchmark("fit", versus_lace.fit_gapminder, "gapminder"),
-    Benchmark("pairs", versus_lace.all_pairs, "gapminder"),
-    Benchmark("experiment", versus_lace.paper_experiment, "gapminder"),
-    Benchmark("long", versus_lace.fit_long_table),
-    Benchmark("million", scale.long_tables),
-    Benchmark("wide", scale.wide_table),
-]
+PARTS = {
+    "startup": startup.startup_times,
+    "arithmetic": row_kernel.arithmetic_rate,
+    "fit": versus_lace.fit_gapminder,
+    "pairs": versus_lace.all_pairs,
+    "experiment": versus_lace.paper_experiment,
+    "long": versus_lace.fit_long_table,
+    "million": scale.long_tables,
+    "wide": scale.wide_table,
+}
+NEED_GAPMINDER = {"fit", "pairs", "experiment"}
 
 if __name__ == "__main__":
-    run_command(BENCHMARKS, __doc__)
+    arguments = make_parser(__doc__, PARTS, ["gapminder"]).parse_args()
+    for part in arguments.parts:
+        if part not in NEED_GAPMINDER:
+            PARTS[part]()
+        elif arguments.gapminder:
+            PARTS[part](arguments.gapminder)
+        else:
+            print_skipped(part, "gapminder")

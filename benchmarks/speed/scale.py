@@ -1,4 +1,4 @@
-"""Times very long and very wide tables, each in its own process so that its peak memory can be read."""
+"""Times CrossCat on very long and very wide tables, each in its own process to read its peak memory."""
 
 import multiprocessing
 import resource
@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 
-from benchmarks.adapters import PplAdapter
+from benchmarks.adapters import CrossCatAdapter
 from benchmarks.generators.clustered import clustered
 from benchmarks.generators.planted import planted
 from benchmarks.markdown import print_table
@@ -34,16 +34,16 @@ def wide_table(groups: int = 1000, noise: int = 6000, strongest: int = 1000) -> 
 
 def _measure_long(rows: int) -> list[float]:
     table = clustered(rows)
-    ours, seconds = timed(lambda: PplAdapter(table, _CHAINS).fit())
+    ours, seconds = timed(lambda: CrossCatAdapter(table, _CHAINS).fit())
     return [seconds, timed(lambda: ours.fit(_TIMED_SWEEPS))[1] / (_CHAINS * _TIMED_SWEEPS), _peak_gigabytes()]
 
 
 def _measure_wide(groups: int, noise: int, strongest: int) -> list[float]:
     table, labels = planted(0, groups=groups, size=4, noise=noise)
-    ours, fitting = timed(lambda: PplAdapter(table).fit())
+    ours, fitting = timed(lambda: CrossCatAdapter(table).fit())
     pairs, listing = timed(
         lambda: ours.db.execute(
-            "ESTIMATE MUTUAL INFORMATION AS mi FROM PAIRWISE VARIABLES OF p"
+            "ESTIMATE MUTUAL INFORMATION AS mi FROM PAIRWISE VARIABLES OF p_crosscat"
             f" WHERE name0 < name1 ORDER BY mi DESC LIMIT {strongest}"
         )
     )

@@ -1,4 +1,4 @@
-"""Times a new process: importing the package, and a first fit with and without compiled kernels."""
+"""Times a new process: importing the package, and a first CrossCat fit with and without compiled kernels."""
 
 import os
 import subprocess

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import TypeVar
 
-from benchmarks.adapters import PplAdapter
+from benchmarks.adapters import CrossCatAdapter
 from benchmarks.generators.clustered import clustered
 
 T = TypeVar("T")
@@ -23,4 +23,4 @@ def timed(work: Callable[[], T]) -> tuple[T, float]:
 def compile_kernels() -> None:
     """Fit and query a small table, once in each process, so that the kernels are compiled and loaded."""
     table = clustered(100).assign(skewed=lambda t: 2**t.v0, label=lambda t: t.v1 > t.v1.median())
-    PplAdapter(table, chains=2).fit(2).pairwise("MUTUAL INFORMATION", table.columns)
+    CrossCatAdapter(table, chains=2).fit(2).pairwise("MUTUAL INFORMATION", table.columns)

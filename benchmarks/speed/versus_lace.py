@@ -1,4 +1,4 @@
-"""Times the same work in Lace and in this package, each with all the cores."""
+"""Times the same work in Lace and in this package's CrossCat, each with all the cores."""
 
 import math
 from functools import cache
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from benchmarks.adapters import LACE_CHAINS, LACE_ITERATIONS, LaceAdapter, PplAdapter
+from benchmarks.adapters import LACE_CHAINS, LACE_ITERATIONS, CrossCatAdapter, LaceAdapter
 from benchmarks.generators.clustered import clustered
 from benchmarks.held_out import hide, standardized_log_densities
 from benchmarks.markdown import print_table
@@ -31,7 +31,7 @@ class LaceBaseline(NamedTuple):
     lace: LaceAdapter
     seconds: float
 
-    def density(self, tool: PplAdapter | LaceAdapter) -> float:
+    def density(self, tool: CrossCatAdapter | LaceAdapter) -> float:
         """Return the median standardized log density that a fitted tool gives the hidden cells."""
         return np.median(standardized_log_densities(tool.log_densities(self.hidden), self.table))
 
@@ -51,7 +51,7 @@ def _gapminder_baseline(path: Path) -> LaceBaseline:
 def _time_to_baseline(title: str, baseline: LaceBaseline) -> None:
     """Fit until the held-out density is Lace's, or Lace's time is up. Reading the table counts."""
     lace_density, iterations = baseline.density(baseline.lace), 0
-    ours, seconds = timed(lambda: PplAdapter(baseline.seen, baseline.chains))
+    ours, seconds = timed(lambda: CrossCatAdapter(baseline.seen, baseline.chains))
     while True:
         step = max(1, iterations // 2)
         seconds += timed(lambda: ours.fit(step))[1]  # noqa: B023
@@ -91,7 +91,7 @@ def all_pairs(path: Path, sampled_pairs: int = 300) -> None:
     Lace's time for all pairs is scaled up from `sampled_pairs` random ones.
     """
     baseline = _gapminder_baseline(path)
-    ours, engine = PplAdapter(baseline.seen, baseline.chains).fit(), baseline.lace.engine
+    ours, engine = CrossCatAdapter(baseline.seen, baseline.chains).fit(), baseline.lace.engine
     pairs = list(combinations(baseline.table.columns, 2))
     sample = [pairs[i] for i in np.random.default_rng(0).choice(len(pairs), sampled_pairs, replace=False)]
 
@@ -101,11 +101,13 @@ def all_pairs(path: Path, sampled_pairs: int = 300) -> None:
     def one_by_one(some: list[tuple[str, str]]) -> list[float]:
         """Return the mean milliseconds per pair, of Lace and of this package."""
         theirs = timed(lambda: [engine.mi([pair], 1000, "unnormed") for pair in some])[1]
-        own = timed(lambda: [ask(f'OF "{a}" WITH "{b}" USING 1000 SAMPLES BY p') for a, b in some])[1]
+        own = timed(lambda: [ask(f'OF "{a}" WITH "{b}" USING 1000 SAMPLES BY p_crosscat') for a, b in some])[
+            1
+        ]
         return [1000 * seconds / len(some) for seconds in (theirs, own)]
 
     theirs = timed(lambda: engine.mi(sample, 1000, "unnormed"))[1] * len(pairs) / len(sample)
-    everything, own = timed(lambda: ask("USING 1000 SAMPLES AS mi FROM PAIRWISE VARIABLES OF p"))
+    everything, own = timed(lambda: ask("USING 1000 SAMPLES AS mi FROM PAIRWISE VARIABLES OF p_crosscat"))
     # Most pairs are in different views of most chains, which costs nothing. The strongest cost most.
     strongest = everything[everything.name0 < everything.name1].nlargest(sampled_pairs, "mi")
     rows = [
@@ -129,7 +131,7 @@ def paper_experiment(path: Path, chains: int = 100) -> None:
     names = baseline.table.columns
     pairs = math.comb(len(names), 2)
     seconds = timed(
-        lambda: PplAdapter(baseline.table, chains).fit().pairwise("DEPENDENCE PROBABILITY", names)
+        lambda: CrossCatAdapter(baseline.table, chains).fit().pairwise("DEPENDENCE PROBABILITY", names)
     )[1]
     print_table(
         "The experiment of Saad and Mansinghka (2017) on Gapminder",
