@@ -5,7 +5,7 @@ chain's θ, and a `Draw` is the distribution p(outputs | inputs, θ) of a new ro
 `GPM.initialize`, `GPM.draw`, `Draw.simulate` and `Draw.logpdf`. Densities, simulations, predictions and
 mutual information are all derived from those. Each class lists what its optional methods buy.
 
-Every value is passed as a float64: a nominal value is its index in `Variable.labels`, and NaN is a missing
+Every value is passed as a float64: a label is its index in `Variable.labels`, and NaN is a missing
 value. Arrays that a GPM receives may be read-only, and it must never change them.
 """
 
@@ -43,6 +43,8 @@ class StatType(StrEnum):
         One of 0, 1, 2, ...
     NOMINAL
         One of finitely many labels, in no order.
+    ORDINAL
+        One of finitely many labels, in order, such as a grade. See `GPM.accepts_ordinal`.
 
     Examples
     --------
@@ -55,6 +57,7 @@ class StatType(StrEnum):
     MAGNITUDE = "magnitude"
     COUNTS = "counts"
     NOMINAL = "nominal"
+    ORDINAL = "ordinal"
 
 
 @dataclass(frozen=True)
@@ -68,8 +71,8 @@ class Variable:
     stattype : StatType
         Which values it takes.
     labels : tuple
-        For a nominal variable, its labels: the value i stands for `labels[i]`. A label may have no rows in
-        the data. Other variables have no labels.
+        For a nominal or ordinal variable, its labels: the value i stands for `labels[i]`. Those of an ordinal
+        one run from lowest to highest. A label may have no rows in the data. Other variables have no labels.
 
     Examples
     --------
@@ -125,6 +128,9 @@ class Draw(ABC):
     | `accepts_empty` | Rows with different missing values arrive in one batch, which is faster |
     | `blocks` | Information of exactly 0 between independent groups, with no sampling |
     | `components` | Fast mutual information for all pairs of variables |
+    | `information` | Conditional mutual information with no sampling, where it has a closed form |
+    | `pairwise_information` | The mutual information of all pairs with no sampling |
+    | `pairwise_dependence` | Information of exactly 0 for independent pairs within one block |
     | `row_clusters` | The query term SIMILARITY |
     | `leaving_out` | A training row does not count twice when its own cells are predicted |
     | `with_parameters` | Intervals of information that include the uncertainty of the parameters |
@@ -228,6 +234,64 @@ class Draw(ABC):
         Components or None
             log w_k and log p_k(x_d), with the variables in the order of `values`. None, the default, says
             that the distribution has no such form.
+        """
+        return None
+
+    def information(self, a: Sequence[str], b: Sequence[str], given: Sequence[str]) -> float | None:
+        """Return I(a : b | given) in closed form, if it is the same at all values of `given`. Optional.
+
+        That is so among jointly normal variables, and among any increasing maps of them. The result then
+        serves for fixed and for averaged conditions alike. This applies if there are no inputs.
+
+        Parameters
+        ----------
+        a, b : Sequence[str]
+            The outputs on the two sides. They and `given` belong to one block, and share no variable.
+        given : Sequence[str]
+            The outputs that are conditioned on. There may be none.
+
+        Returns
+        -------
+        float or None
+            The information in nats. None, the default, leaves it to be estimated by Monte Carlo.
+        """
+        return None
+
+    def pairwise_information(self, first: Sequence[str], second: Sequence[str]) -> Array | None:
+        """Return I(a : b) for each a in `first` and each b in `second`, with no conditions. Optional.
+
+        Queries over all pairs use it, so it should be fast, and may be a close approximation such as a
+        quadrature. This applies if there are no inputs.
+
+        Parameters
+        ----------
+        first, second : Sequence[str]
+            Outputs of one block. An output may be in both, and its entry with itself is ignored.
+
+        Returns
+        -------
+        Array or None
+            The information in nats, of shape (len(first), len(second)). None, the default, leaves it to
+            `components`, or else to an estimate for each pair.
+        """
+        return None
+
+    def pairwise_dependence(self, first: Sequence[str], second: Sequence[str]) -> Array | None:
+        """Return whether each a in `first` may depend on each b in `second`, with no conditions. Optional.
+
+        Two outputs of one block can be independent, as two causes of a third are. DEPENDENCE PROBABILITY
+        counts what this returns. It applies if there are no inputs.
+
+        Parameters
+        ----------
+        first, second : Sequence[str]
+            Outputs of one block. An output may be in both, and its entry with itself is ignored.
+
+        Returns
+        -------
+        Array or None
+            Booleans of shape (len(first), len(second)), False only where the two are exactly independent.
+            None, the default, says that any two outputs of a block may be dependent.
         """
         return None
 
@@ -355,6 +419,9 @@ class GPM(ABC):
 
     name: ClassVar[str]
     """The name by which a generator clause calls the GPM, after `~`. Required."""
+
+    accepts_ordinal: ClassVar[bool] = False
+    """Whether the GPM makes use of the order of labels. Otherwise an ordinal variable arrives as nominal."""
 
     def __init__(self, outputs: Sequence[Variable], inputs: Sequence[Variable], data: Columns) -> None:
         self.outputs = tuple(outputs)
