@@ -11,7 +11,7 @@ value. Arrays that a GPM receives may be read-only, and it must never change the
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
@@ -58,6 +58,11 @@ class StatType(StrEnum):
     COUNTS = "counts"
     NOMINAL = "nominal"
     ORDINAL = "ordinal"
+
+    @property
+    def has_labels(self) -> bool:
+        """Whether a value is the index of a label, as it is for NOMINAL and ORDINAL."""
+        return self in (StatType.NOMINAL, StatType.ORDINAL)
 
 
 @dataclass(frozen=True)
@@ -530,3 +535,15 @@ class GPM(ABC):
             A valid θ for the present data.
         """
         return self.initialize(rng)
+
+
+def as_received_by(gpm: type[GPM], variable: Variable) -> Variable:
+    """Return the variable as it is handed to `gpm`: an ordinal one is nominal unless the GPM accepts it."""
+    if variable.stattype is StatType.ORDINAL and not gpm.accepts_ordinal:
+        return replace(variable, stattype=StatType.NOMINAL)
+    return variable
+
+
+def keeps_codes(earlier: Variable, later: Variable) -> bool:
+    """Return whether each label of `earlier` has the same index in `later`, which may have more labels."""
+    return later.labels[: len(earlier.labels)] == earlier.labels

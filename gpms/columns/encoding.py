@@ -32,8 +32,8 @@ class EncodedCells(NamedTuple):
 class Encoding:
     """The map between one column's values and its category codes and warped reals.
 
-    A nominal column has one category for each label. A numerical column has a warp; if it has point
-    masses, it also has a category for each of them and a last one for "some other number".
+    A nominal or ordinal column has one category for each label. A numerical column has a warp; if it has
+    point masses, it also has a category for each of them and a last one for "some other number".
 
     A count k stands for the reals that round to it, so its probability is that of `interval`, to which
     the probability of its point mass is added if it has one. Its `log_jacobian` is the log of the
@@ -92,7 +92,7 @@ def encode(variable: Variable, x: Array) -> tuple[Encoding, EncodedCells]:
     """
     rows = np.flatnonzero(~np.isnan(x))
     _check_support(variable, x[rows])
-    if variable.stattype is StatType.NOMINAL:
+    if variable.stattype.has_labels:
         counts = np.bincount(x[rows].astype(int), minlength=max(len(variable.labels), 1))
         smoothed = counts + _LABEL_PSEUDOCOUNT
         encoding = Encoding(variable.stattype, smoothed / smoothed.sum(), np.empty(0), None)
@@ -151,11 +151,13 @@ def _spread_ties(values: Array, counts: Array, stattype: StatType) -> Array:
 def _check_support(variable: Variable, x: Array) -> None:
     """Raise an Error that names the first value which the variable's statistical type does not allow."""
     whole = (x >= 0) & (x == np.floor(x))
+    labelled = (whole & (x < len(variable.labels)), "positions among its labels")
     valid, demand = {
         StatType.NUMERICAL: (True, "finite. Empty that cell"),
         StatType.MAGNITUDE: (x > 0, "positive and finite. Declare it NUMERICAL"),
         StatType.COUNTS: (whole, "whole numbers from 0 up. Declare it NUMERICAL"),
-        StatType.NOMINAL: (whole & (x < len(variable.labels)), "positions among its labels"),
+        StatType.NOMINAL: labelled,
+        StatType.ORDINAL: labelled,
     }[variable.stattype]
     if (wrong := x[~(valid & np.isfinite(x))]).size:
         raise Error(

@@ -9,7 +9,7 @@ from gpms.full_covariance.draw import FullCovarianceDraw
 from gpms.full_covariance.initialization import resume, start
 from gpms.full_covariance.prior import Hyperparameters
 from gpms.full_covariance.table import lay_out
-from ppl.plugin import GPM, Array, Columns, Draw, Error, State, StatType, Variable
+from ppl.plugin import GPM, Array, Columns, Draw, Error, State, Variable
 
 # A draw truncates the Dirichlet process to this many clusters beyond the occupied ones. Together they weigh
 # only about α / (rows + α), so few are needed. A judgment; no tuning is recorded.
@@ -35,7 +35,7 @@ class FullCovarianceMixture(GPM):
 
     def __init__(self, outputs: Sequence[Variable], inputs: Sequence[Variable], data: Columns) -> None:
         super().__init__(outputs, inputs, data)
-        numerical = sum(variable.stattype is not StatType.NOMINAL for variable in outputs)
+        numerical = sum(not variable.stattype.has_labels for variable in outputs)
         if numerical > _MAX_NUMERICAL:
             raise Error(
                 f"dpmm(covariance = 'full') takes at most {_MAX_NUMERICAL} numerical variables, but has"

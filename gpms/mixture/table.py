@@ -8,7 +8,7 @@ from scipy.special import gammaln
 
 from gpms.columns import Encoding, encode
 from gpms.mixture import priors
-from ppl.plugin import Array, Columns, StatType, Variable
+from ppl.plugin import Array, Columns, Variable
 
 
 class MixtureData(NamedTuple):
@@ -53,7 +53,7 @@ def build_table(
     groups: Sequence[Sequence[Variable]], data: Columns, order: Array
 ) -> tuple[MixtureData, dict[str, ColumnLocation]]:
     """Encode the rows `order` of the data; return the table, and each variable's location by name."""
-    numerical = sum(variable.stattype is not StatType.NOMINAL for group in groups for variable in group)
+    numerical = sum(not variable.stattype.has_labels for group in groups for variable in group)
     reals = np.full((numerical + 1, order.size), np.nan)
     columns = {}
     codes: list[Array] = []

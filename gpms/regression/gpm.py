@@ -24,9 +24,9 @@ class LinearRegression(GPM):
         if len(outputs) != 1:
             raise Error(f"{self.name} models one variable, not {len(outputs)}. Give each its own clause.")
         (self.output,) = outputs
-        if self.output.stattype is StatType.NOMINAL:
+        if self.output.stattype.has_labels:
             raise Error(
-                f"{self.name} cannot model {self.output.name!r}, which is nominal. "
+                f"{self.name} cannot model {self.output.name!r}, which is nominal or ordinal. "
                 "Declare it NUMERICAL if its values are numbers, or give it to another model."
             )
         seen = ~np.isnan(data[self.output.name])
@@ -36,8 +36,8 @@ class LinearRegression(GPM):
         self._counts = self.output.stattype is StatType.COUNTS
         self._y = np.log(data[self.output.name][seen]) if self._logged else data[self.output.name][seen]
         self._given = {variable.name: data[variable.name][seen] for variable in inputs}
-        self._numerical = [v for v in inputs if v.stattype is not StatType.NOMINAL]
-        self._nominal = [v for v in inputs if v.stattype is StatType.NOMINAL]
+        self._numerical = [v for v in inputs if not v.stattype.has_labels]
+        self._nominal = [v for v in inputs if v.stattype.has_labels]
 
         numbers = self._numbers(self._given, len(self._y))
         self._whitening = whitening_matrix(numbers)

@@ -12,12 +12,14 @@ from ppl.data.store.database import Database, quote_name
 from ppl.data.store.packing import pack, unpack
 from ppl.data.store.storage import Store
 from ppl.data.values.frames import storable
+from ppl.data.values.labels import Label, to_label
 from ppl.data.values.scalars import is_empty, to_python
 
 __all__ = [
     "Codec",
     "Database",
     "Guess",
+    "Label",
     "Store",
     "guess_stattype",
     "is_empty",
@@ -25,6 +27,7 @@ __all__ = [
     "quote_name",
     "read_table",
     "storable",
+    "to_label",
     "to_python",
     "to_utf8",
     "unpack",

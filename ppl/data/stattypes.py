@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from ppl.contract import Array, StatType
 from ppl.data.values.frames import normalize_dtype
+from ppl.data.values.labels import Label, LabelIndex, as_number, to_label
 from ppl.data.values.text_column import TextColumn
 from ppl.errors import Error, warn
 
@@ -25,17 +27,21 @@ class Guess(NamedTuple):
 
     stattype: StatType | None  # None sets the column aside
     reason: str
+    order: tuple[Label, ...] = ()  # an ordinal column's labels, lowest first; empty if they sort by value
 
 
 _DATES_GUESS = Guess(StatType.NUMERICAL, "dates, modeled as time")
 
 
-def guess_stattype(column: pd.Series) -> Guess:
+def guess_stattype(column: pd.Series, order: Sequence[Label] = ()) -> Guess:
     """Guess how to model a column, from its values and its name but not its dtype.
 
-    Warnings and reasons refer to a row by its entry in the column's index.
+    `order` holds the categories, if the column was loaded from an ordered categorical. Warnings and reasons
+    refer to a row by its entry in the column's index.
     """
     column = normalize_dtype(column)
+    if order and _guess_labels(column).stattype and _fits_order(column, order):
+        return Guess(StatType.ORDINAL, "an ordered categorical", tuple(order))
     kind = column.dtype.kind
     if kind in "if":
         return _guess_numbers(column, column.to_numpy(np.float64, na_value=np.nan))
@@ -62,6 +68,19 @@ def guess_stattype(column: pd.Series) -> Guess:
         return Guess(None, str(ambiguity))
     _warn_of_near_repeats(column)
     return _guess_labels(column)
+
+
+def _fits_order(column: pd.Series, order: Sequence[Label]) -> bool:
+    """Return whether every value is one of the categories, and warn if the table has gained another."""
+    categories = LabelIndex(order)
+    for label in map(to_label, column.dropna().unique()):
+        if categories.find(label) is None:
+            warn(
+                f"Column {column.name!r} was loaded with ordered categories, but now also has {label!r}, so "
+                "their order is not used. To give a new one, declare it ORDINAL (lowest, ..., highest)."
+            )
+            return False
+    return True
 
 
 def _guess_numbers(column: pd.Series, numbers: Array) -> Guess:
@@ -92,7 +111,10 @@ def _guess_numbers(column: pd.Series, numbers: Array) -> Guess:
     # Levels lie close together or all recur. Many zeros and a few scattered amounts do neither.
     are_levels = levels[-1] <= levels[0] + 2 * _MAX_NUMERIC_LEVELS or repeats.min() >= 3
     if whole and are_levels and distinct <= min(_MAX_NUMERIC_LEVELS, count / 3):
-        return Guess(StatType.NOMINAL, f"only {distinct} distinct whole numbers")
+        # Text such as '$5' or 'NA' is a label as it is written, and has no value to be sorted by.
+        sortable = all(as_number(to_label(value)) is not None for value in column.dropna().unique())
+        stattype = StatType.ORDINAL if sortable else StatType.NOMINAL
+        return Guess(stattype, f"only {distinct} distinct whole numbers")
     if count >= _MIN_ROWS and values.min() > 0:
         skewness = _skewness(values)
         if skewness > 1 and abs(_skewness(np.log(values))) < skewness:

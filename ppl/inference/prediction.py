@@ -30,17 +30,20 @@ class Prediction(NamedTuple):
 
 
 def predict(ensemble: Ensemble, target: str, given: Columns, n: int, draws: int | None = None) -> Prediction:
-    """Predict `target` in each of the n rows of `given`: the most probable label, or the median number."""
+    """Predict `target` in each of the n rows of `given`.
+
+    A nominal variable gets its most probable label, and any other its median.
+    """
     spec = ensemble.composite.spec
     result = Prediction(np.empty(n), np.empty(n))
     if target in spec.constants:
         value = spec.domains[target][0]
         return Prediction(np.full(n, value), np.full(n, float(not np.isnan(value))))
-    nominal = spec.variables[target].stattype is StatType.NOMINAL
-    width = len(spec.domains[target]) if nominal else draws or DEFAULT_DRAWS
-    for rows in batches(np.arange(n), _VALUES_AT_ONCE // max(width, len(given)) // (8 if nominal else 1)):
+    labelled = spec.variables[target].stattype.has_labels
+    width = len(spec.domains[target]) if labelled else draws or DEFAULT_DRAWS
+    for rows in batches(np.arange(n), _VALUES_AT_ONCE // max(width, len(given)) // (8 if labelled else 1)):
         some = {name: column[rows] for name, column in given.items()}
-        predictor = _label if nominal else _number
+        predictor = _label if labelled else _number
         result.values[rows], result.confidences[rows] = predictor(ensemble, target, some, len(rows), width)
     return result
 
@@ -49,9 +52,13 @@ def _label(ensemble: Ensemble, target: str, given: Columns, n: int, labels: int)
     values = {target: np.tile(np.arange(labels, dtype=float), n)}
     repeated = {name: np.repeat(column, labels) for name, column in given.items()}
     probabilities = np.exp(ensemble.log_density(values, repeated, {}, n * labels)).reshape(n, labels)
-    return Prediction(
-        probabilities.argmax(axis=1).astype(float), probabilities.max(axis=1) / probabilities.sum(axis=1)
-    )
+    total = probabilities.sum(axis=1)
+    if ensemble.composite.spec.variables[target].stattype is StatType.ORDINAL:
+        # The median minimizes the expected error in rank.
+        chosen = (probabilities.cumsum(axis=1) >= total[:, None] / 2).argmax(axis=1)
+    else:
+        chosen = probabilities.argmax(axis=1)
+    return Prediction(chosen.astype(float), probabilities[np.arange(n), chosen] / total)
 
 
 def _number(ensemble: Ensemble, target: str, given: Columns, n: int, draws: int) -> Prediction:

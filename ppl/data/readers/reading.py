@@ -18,7 +18,7 @@ from ppl.data.readers.delimited import read_delimited
 from ppl.data.readers.layout import find_table
 from ppl.data.readers.workbook import read_workbook
 from ppl.data.values.conventions import ConventionsNotYetKnown, FileConventions
-from ppl.data.values.frames import distinct_names, normalize_dtype
+from ppl.data.values.frames import distinct_names, is_ordered, normalize_dtype, ordered_like
 from ppl.data.values.numerals import SEPARATOR
 from ppl.data.values.options import MAX_BYTES, ReadOptions, check_bytes, check_size, parse_options
 from ppl.data.values.text_column import TextColumn
@@ -31,8 +31,8 @@ _BLOCK_BYTES = 1 << 24  # read at a time, so that unzipping stops soon after the
 def read_table(source: str | os.PathLike[str] | pd.DataFrame, /, **options: Any) -> pd.DataFrame:
     """Read a CSV, TSV, Parquet or xlsx file, or a DataFrame, with the options of `ReadOptions`.
 
-    The result has distinct names, and columns of booleans, integers, floats, times or text. Its
-    `attrs['keys']` lists the columns that only identify the rows.
+    The result has distinct names, and columns of booleans, integers, floats, times or text, or ordered
+    categoricals of those. Its `attrs['keys']` lists the columns that only identify the rows.
     """
     parsed = parse_options(options)
     if isinstance(source, pd.DataFrame):
@@ -125,7 +125,11 @@ def _from_frame(frame: pd.DataFrame, where: str, options: ReadOptions) -> pd.Dat
         }
         columns |= {name: pd.Series(v) for name, v in _type_columns(texts, where, options, ",").items()}
     keys = names[: len(levels)] + [key for key in frame.attrs.get("keys", ()) if key in names[len(levels) :]]
-    return _assemble({name: column.array for name, column in columns.items()}, keys, options)
+    table = _assemble({name: column.array for name, column in columns.items()}, keys, options)
+    for name, (_, column) in zip(names, labeled, strict=True):
+        if is_ordered(column):
+            table[name] = ordered_like(column, table[name])
+    return table
 
 
 def _named_levels(frame: pd.DataFrame) -> list[tuple[Any, pd.Series]]:

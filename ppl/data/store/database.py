@@ -14,13 +14,15 @@ import numpy as np
 import pandas as pd
 
 from ppl.data.store.opening import close_database, open_database
-from ppl.data.values.frames import storable
+from ppl.data.values.frames import is_ordered, storable
+from ppl.data.values.labels import Label, to_label
 from ppl.data.values.scalars import to_python
 from ppl.errors import Error, suggest
 
 _T = TypeVar("_T")
 _NOTHING: Mapping[str, Any] = MappingProxyType({})
 _KEY_COMMENT = "ppl: key"
+_ORDER_COMMENT = "ppl: order "  # followed by the labels as a JSON list
 _SOURCE = "ppl source"
 _MAX_MESSAGE_LENGTH = 400
 _REFUSED_STATEMENTS = {
@@ -97,27 +99,40 @@ class Database:
         return list(self._cached(("columns", table), describe))
 
     def create_table(self, name: str, frame: pd.DataFrame, temporary: bool = False) -> None:
-        """Copy the frame's columns into a new table. `frame.attrs['keys']` may name its key columns."""
+        """Copy the frame's columns into a new table. `frame.attrs['keys']` may name its key columns.
+
+        An ordered categorical is stored as its plain values, so that SQL treats it like any other column.
+        Its order is kept in the column's comment, for `orders`.
+        """
         if name.casefold() in map(str.casefold, self.table_names()):
             raise Error(f"There is already a table {name!r}. Drop it first, or choose another name.")
         table = quote_name(name)
+        comments = {
+            str(column): _ORDER_COMMENT + json.dumps(list(map(to_label, values.cat.categories)))
+            for column, values in frame.items()
+            if is_ordered(values)
+        } | {key: _KEY_COMMENT for key in frame.attrs.get("keys", ()) if key in frame.columns}
         with self.transaction():
             self.query(
                 f"CREATE {'TEMP' if temporary else ''} TABLE {table} AS FROM {quote_name(_SOURCE)}",
                 frames={_SOURCE: storable(frame)},
             )
-            for key in frame.attrs.get("keys", ()):
-                if key in frame.columns:
-                    self.query(f"COMMENT ON COLUMN {table}.{quote_name(key)} IS '{_KEY_COMMENT}'")
+            for column, comment in comments.items():
+                text = comment.replace("'", "''")
+                self.query(f"COMMENT ON COLUMN {table}.{quote_name(column)} IS '{text}'")
 
     def key_columns(self, table: str) -> list[str]:
         """Return the columns that `create_table` marked as keys, which only identify the rows."""
-        rows = self.rows(
-            "SELECT column_name FROM system.main.duckdb_columns() "
-            "WHERE schema_name = 'main' AND table_name = ? AND comment = ? ORDER BY column_index",
-            [self._table(table), _KEY_COMMENT],
-        )
-        return [name for (name,) in rows]
+        return [name for name, comment in self._comments(table) if comment == _KEY_COMMENT]
+
+    def orders(self, table: str) -> dict[str, tuple[Label, ...]]:
+        """Return the labels, lowest first, of each column that was made from an ordered categorical."""
+        orders = {}
+        for name, comment in self._comments(table):
+            if comment.startswith(_ORDER_COMMENT):
+                with suppress(ValueError, TypeError):  # SQL can write any comment
+                    orders[name] = tuple(map(to_label, json.loads(comment.removeprefix(_ORDER_COMMENT))))
+        return orders
 
     def fetch(self, table: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
         """Return a table's rows in order, indexed by position from 1, since DuckDB's own rowid has gaps."""
@@ -179,6 +194,14 @@ class Database:
 
     def _table(self, name: str) -> str:
         return _resolve([name], self.table_names(), "There is no table")[0]
+
+    def _comments(self, table: str) -> list[tuple[Any, ...]]:
+        """Return the name and the comment of each column that has one."""
+        sql = (
+            "SELECT column_name, comment FROM system.main.duckdb_columns() "
+            "WHERE schema_name = 'main' AND table_name = ? AND comment IS NOT NULL ORDER BY column_index"
+        )
+        return self._cached(("comments", table), lambda: self.rows(sql, [self._table(table)]))
 
     def _select(self, table: str, columns: Sequence[str] | None) -> duckdb.DuckDBPyConnection:
         selected = "*"

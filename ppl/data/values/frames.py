@@ -38,6 +38,25 @@ def normalize_dtype(column: pd.Series) -> pd.Series:
     return _with_values(column, _from_objects(column.to_numpy(object, copy=True)))
 
 
+def is_ordered(column: pd.Series) -> bool:
+    """Return whether the column is an ordered categorical."""
+    return isinstance(column.dtype, pd.CategoricalDtype) and bool(column.dtype.ordered)
+
+
+def ordered_like(original: pd.Series, values: pd.Series) -> pd.Categorical:
+    """Return `values`, which were read row by row from the ordered categorical `original`, in its order.
+
+    Reading may have respelled a category, merged it with another or made it empty. One with no rows stays.
+    """
+    each = pd.Series(original.cat.categories, dtype=object)
+    categories, codes = normalize_dtype(each).to_numpy(object, copy=True), original.cat.codes.to_numpy()
+    used, first_rows = np.unique(codes, return_index=True)
+    categories[used[used >= 0]] = values.iloc[first_rows[used >= 0]].to_numpy(object)
+    recoded, distinct = pd.factorize(categories)
+    dtype = pd.CategoricalDtype(pd.Index(distinct, dtype=object), ordered=True)
+    return pd.Categorical.from_codes(np.append(recoded, -1)[codes], dtype=dtype)
+
+
 def storable(frame: pd.DataFrame) -> pd.DataFrame:
     """Return the frame with normalized dtypes, ready to be handed to DuckDB.
 

@@ -1,4 +1,4 @@
-"""Normalizes, sorts and looks up the labels of a nominal variable."""
+"""Normalizes, sorts and looks up the labels of a nominal or ordinal variable."""
 
 import datetime
 import math
@@ -34,11 +34,12 @@ def to_label(value: Any) -> Label:
 
 def label_sort_key(label: Label) -> tuple[bool, float, str]:
     """Return a key that sorts numbers by size, even if written as text, and then the rest by code point."""
-    number = _as_number(label)
+    number = as_number(label)
     return number is None, number or 0, str(label)
 
 
-def _as_number(label: Label) -> float | None:
+def as_number(label: Label) -> float | None:
+    """Return the number or truth value that a label is or spells, or None if it is other text."""
     if not isinstance(label, str):
         return label
     text = label.strip().lower()
@@ -55,7 +56,7 @@ class LabelIndex:
         self._codes_of_numerals: dict[float | None, int | None] = {}
         for code, label in enumerate(labels):
             if isinstance(label, str):
-                number = _as_number(label)
+                number = as_number(label)
                 self._codes_of_numerals[number] = None if number in self._codes_of_numerals else code
 
     def find(self, label: Label) -> int | None:
@@ -64,5 +65,5 @@ class LabelIndex:
             return self._codes[label]
         if not isinstance(label, str):
             return self._codes_of_numerals.get(label)
-        number = _as_number(label)
+        number = as_number(label)
         return self._codes.get(unicodedata.normalize("NFC", label) if number is None else number)

@@ -6,11 +6,12 @@ copy stays, and follows the frame until something else changes the table. A real
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ppl.data import quote_name, read_table
+from ppl.data import Label, quote_name, read_table
 from ppl.errors import Error, warn
 from ppl.interpreter import Catalog, Namespace
 from ppl.language import Name, Node, unquote
@@ -101,11 +102,25 @@ class FrameTables:
             raise Error("The table has changes of its own.")
         if lost := sorted(set().union(*self._population_variables(name)) - set(read_table(frame).columns)):
             raise Error(f"The frame lacks the variable {lost[0]!r}.")
+        orders = self._database.orders(name)
         with self._catalog.transaction():
             self._database.query(f"DROP TABLE {quote_name(name)}")
             self._copy(name, frame, lasts=True)
+            self._follow_orders(name, orders)
         self._reported.discard(name)
         warn(f"The DataFrame {name} has changed, so the table {name} now holds its {len(frame):,} rows.")
+
+    def _follow_orders(self, table: str, earlier: Mapping[str, tuple[Label, ...]]) -> None:
+        """Give each variable that had the order of the frame's categories their new order."""
+        orders = self._database.orders(table)
+        for population in [found for found in self._catalog.populations.values() if found.table == table]:
+            changed = {
+                name: population.schema[name]._replace(order=orders[name])
+                for name, order in population.orders.items()
+                if order == earlier.get(name) and order != orders.get(name, order)
+            }
+            if changed:
+                self._catalog.save_population(replace(population, schema={**population.schema, **changed}))
 
     def _population_variables(self, table: str) -> list[list[str]]:
         """Return the variables of each population on this table."""

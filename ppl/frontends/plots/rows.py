@@ -115,7 +115,7 @@ def _without_far_tails(values: Array) -> Array:
 def _histogram(ax: Axes, scale: AxisScale, layer: Layer, rows: int) -> None:
     edges = scale.bins(ax, rows)
     shares = np.histogram(scale.positions(layer.values[0]), edges)[0] / layer.values.shape[1]
-    if scale.is_nominal:
+    if scale.has_labels:
         width = -0.4 if layer.is_data else 0.4
         ax.bar(edges[:-1] + 0.5, shares, width, align="edge", color=layer.color, alpha=0.7, label=layer.label)
     elif layer.is_data:

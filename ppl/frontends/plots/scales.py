@@ -28,14 +28,16 @@ class AxisScale:
 
     def __init__(self, codec: Codec, values: Array) -> None:
         self._codec, self._values = codec, values
-        self.is_nominal = codec.variable.stattype is StatType.NOMINAL
-        if self.is_nominal:
+        self.has_labels = codec.variable.stattype.has_labels
+        if codec.variable.stattype is StatType.ORDINAL:
+            self._shown = np.arange(len(codec.variable.labels))  # pooling the rarest would break the order
+        elif self.has_labels:
             counts = np.bincount(values.astype(np.intp), minlength=len(codec.variable.labels))
             self._shown = np.sort(np.argsort(-counts, kind="stable")[:_MAX_LABELS])
 
     def positions(self, values: Array) -> Array:
-        """Convert encoded values to coordinates on the axis. The rarest labels share the last place."""
-        if self.is_nominal:
+        """Convert encoded values to coordinates on the axis. Rare nominal labels share the last place."""
+        if self.has_labels:
             places = np.full(len(self._codec.variable.labels), len(self._shown), dtype=float)
             places[self._shown] = np.arange(len(self._shown))
             return places[values.astype(np.intp)]
@@ -43,7 +45,7 @@ class AxisScale:
 
     def jittered_positions(self, values: Array, rng: np.random.Generator) -> Array:
         """Return `positions`, with jitter added if the variable has so few values that points coincide."""
-        is_coarse = self.is_nominal or (self._is_whole and np.ptp(self._values) < _MAX_LABELS)
+        is_coarse = self.has_labels or (self._is_whole and np.ptp(self._values) < _MAX_LABELS)
         return self.positions(values) + is_coarse * rng.uniform(-_JITTER, _JITTER, len(values))
 
     def bins(self, ax: Axes, rows: int) -> Array:
@@ -53,7 +55,7 @@ class AxisScale:
         """
         low, high = self.positions(self._values).min(), self.positions(self._values).max()
         count = min(_MAX_BINS, 5 + int(rows**0.5))
-        if self.is_nominal:
+        if self.has_labels:
             return np.arange(len(self._labels()) + 1) - 0.5
         if low == high or (self._is_whole and ax.get_xscale() == "linear"):
             step = 1 if high - low < _MAX_BINS else np.ceil((high - low) / count)
@@ -68,10 +70,13 @@ class AxisScale:
         axis = ax.xaxis if side == "x" else ax.yaxis
         title = textwrap.fill(shorten(self._codec.variable.name, 2 * _TITLE_WIDTH), _TITLE_WIDTH)
         axis.set_label_text(title, **LITERAL)
-        if self.is_nominal:
+        if self.has_labels:
             labels = self._labels()
-            slanted = side == "x" and sum(map(len, labels)) > 30
-            axis.set_ticks(range(len(labels)), labels, **(_SLANTED if slanted else {}), **LITERAL)
+            step = 1 + (len(labels) - 1) // (_MAX_LABELS + 1)  # above 1 only for a long order
+            slanted = side == "x" and sum(map(len, labels[::step])) > 30
+            axis.set_ticks(
+                range(0, len(labels), step), labels[::step], **(_SLANTED if slanted else {}), **LITERAL
+            )
         elif self._codec.time_step:
             locator = dates.AutoDateLocator(minticks=3, maxticks=7)
             axis.set_major_locator(locator)

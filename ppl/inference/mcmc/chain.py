@@ -12,6 +12,7 @@ import numpy as np
 from ppl.contract import Array, State
 from ppl.inference.mcmc.composite import Composite
 from ppl.inference.model.graph import Graph
+from ppl.inference.model.spec import ModelSpec
 
 _START, _ADVANCE, _CARRY_OVER, QUERY, _PARAMETERS = range(5)  # keep the random streams apart
 
@@ -58,6 +59,16 @@ def advance(composite: Composite, seed: int, chain: Chain, iterations: int) -> C
         values = state["parameters"]["values"]
         trace.append([composite.log_joint(state), *(values[prior.name] for prior in composite.spec.priors)])
     return Chain(chain.number, state, np.vstack([chain.trace, trace]), chain.iterations + iterations)
+
+
+def without_recoded(composite: Composite, chain: Chain, earlier: ModelSpec) -> Chain:
+    """Return a chain that was fitted under `earlier`, less the parts whose labels have changed their codes.
+
+    `GPM.carry_over` promises that labels are only gained at the end, so those parts have to start over.
+    """
+    recoded = composite.recoded_parts(earlier)
+    parts = {key: state for key, state in chain.state["parts"].items() if key not in recoded}
+    return Chain(chain.number, chain.state | {"parts": parts}, chain.trace, chain.iterations)
 
 
 def carry_over(composite: Composite, seed: int, chain: Chain, earlier_rows: Array) -> Chain:

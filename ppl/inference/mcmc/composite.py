@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ppl.contract import GPM, Array, Columns, Draw, State
+from ppl.contract import GPM, Array, Columns, Draw, State, Variable, as_received_by, keeps_codes
 from ppl.errors import Error, blame
 from ppl.inference.mcmc.imputation import MissingInputs
 from ppl.inference.mcmc.parameters import Parameters
@@ -36,6 +36,7 @@ class Composite(GPM):
     """The GPM of a whole generator: a model specification bound to its data."""
 
     name = "composite"
+    accepts_ordinal = True
 
     def __init__(self, spec: ModelSpec, data: Columns) -> None:
         super().__init__(list(spec.variables.values()), (), data)
@@ -58,15 +59,24 @@ class Composite(GPM):
 
     def key(self, part: GpmPart) -> str:
         """Return the key of a part's state. A part whose variables change gets a new key, and starts over."""
-        typed = [
-            [(name, str(self.spec.variables[name].stattype)) for name in side]
-            for side in (part.outputs, part.inputs)
-        ]
+        typed = [[(variable.name, str(variable.stattype)) for variable in side] for side in self._sides(part)]
         return f"{part.label}:{hashlib.sha256(ascii(typed).encode()).hexdigest()[:16]}"
 
     def keeps(self, state: State) -> bool:
         """Return whether an earlier state holds every part, so that `carry_over` starts none afresh."""
         return self._gpm_parts.keys() <= state["parts"].keys()
+
+    def recoded_parts(self, earlier: ModelSpec) -> set[str]:
+        """Return the keys of the parts in which a label has another code than it had in `earlier`.
+
+        That happens when an ordinal variable gains a label below its highest, or is given another order.
+        """
+        recoded = {
+            name
+            for name, variable in self.spec.variables.items()
+            if name in earlier.variables and not keeps_codes(earlier.variables[name], variable)
+        }
+        return {key for key, part in self._gpm_parts.items() if recoded & {*part.outputs, *part.inputs}}
 
     def initialize(self, rng: np.random.Generator) -> State:
         return self._start({}, np.empty(0), rng)
@@ -214,10 +224,15 @@ class Composite(GPM):
         """Return a part's GPM. Imputed inputs differ between chains, so a part with any is bound anew."""
         return self._bound[key] if key in self._shared else self._bind(self._gpm_parts[key], columns)
 
+    def _sides(self, part: GpmPart) -> list[list[Variable]]:
+        """Return a part's outputs and its inputs, as its GPM receives them."""
+        return [
+            [as_received_by(part.gpm, self.spec.variables[name]) for name in side]
+            for side in (part.outputs, part.inputs)
+        ]
+
     def _bind(self, part: GpmPart, columns: Columns) -> GPM:
-        outputs, inputs = (
-            [self.spec.variables[name] for name in side] for side in (part.outputs, part.inputs)
-        )
+        outputs, inputs = self._sides(part)
         data = {name: self.data[name] for name in part.outputs} | {
             name: columns[name] for name in part.inputs
         }

@@ -76,14 +76,14 @@ class ModelSpec:
         labelled = {
             name: np.arange(len(variable.labels), dtype=float)
             for name, variable in self.variables.items()
-            if variable.stattype is StatType.NOMINAL and variable.labels and name not in self.unmodeled
+            if variable.labels and name not in self.unmodeled
         }
         return labelled | dict(self.finite_domains)
 
     @cached_property
     def discrete(self) -> frozenset[str]:
         """The variables that have probabilities and not densities."""
-        kinds = (StatType.NOMINAL, StatType.COUNTS)
+        kinds = (StatType.NOMINAL, StatType.ORDINAL, StatType.COUNTS)
         typed = {name for name, variable in self.variables.items() if variable.stattype in kinds}
         return (
             self.constants

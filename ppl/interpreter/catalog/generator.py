@@ -110,9 +110,12 @@ class Generator:
     def inherit(self, earlier: "Generator") -> None:
         """Take over the chains of the same generator on an earlier version of the data."""
         ensemble, rows = self.ensemble, earlier.snapshot.earlier_rows(self.snapshot)
-        calls = [(ensemble.seed, one, rows) for one in earlier.ensemble.chains]
+        chains = [
+            chain.without_recoded(ensemble.composite, one, earlier.spec) for one in earlier.ensemble.chains
+        ]
+        calls = [(ensemble.seed, one, rows) for one in chains]
         ensemble.chains = ensemble.workers.map(chain.carry_over, ensemble.composite, calls)
-        if calls and not ensemble.composite.keeps(earlier.ensemble.chains[0].state):
+        if calls and not ensemble.composite.keeps(chains[0].state):
             warn(f"The variables of {self.name} changed, so the models that hold them start over.")
 
     def warn_of_constants(self, known: Iterable[str] = ()) -> None:

@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from ppl.contract import StatType
-from ppl.data import Codec, Database, Guess, guess_stattype
+from ppl.data import Codec, Database, Guess, Label, guess_stattype, to_label
 from ppl.errors import Error
 from ppl.interpreter.names import Namespace, at
-from ppl.language import Name, SchemaClause, Star, Variables
+from ppl.language import Expression, SchemaClause, Star, Variables
 
 IGNORED = "ignore"
 
@@ -21,6 +21,7 @@ _STATTYPES = {stattype.value: stattype for stattype in StatType} | {
 _STATTYPE_NAMES = Namespace(_STATTYPES, "There is no statistical type")
 
 ColumnNames = Callable[[Variables, Namespace], Sequence[str]]
+ListedValues = Callable[[Expression], Sequence[Any]]
 
 
 @dataclass(frozen=True)
@@ -37,18 +38,29 @@ class Population:
         return {name: guess.stattype for name, guess in self.schema.items() if guess.stattype is not None}
 
     @property
+    def orders(self) -> dict[str, tuple[Label, ...]]:
+        """The labels, lowest first, of each ordinal variable that was given an order."""
+        return {name: guess.order for name, guess in self.schema.items() if guess.order}
+
+    @property
     def set_aside(self) -> list[str]:
         """The names of the ignored columns."""
         return [name for name, guess in self.schema.items() if guess.stattype is None]
 
     def to_record(self) -> dict[str, Any]:
         """Return the population in the form in which it is stored."""
-        return {"name": self.name, "table": self.table, "schema": schema_rows(self.schema)}
+        record = {"name": self.name, "table": self.table, "schema": schema_rows(self.schema)}
+        orders = [[name, list(order)] for name, order in self.orders.items()]
+        return record | ({"orders": orders} if orders else {})
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "Population":
         """Rebuild a population from what `to_record` gave."""
-        schema = {name: Guess(_STATTYPES[stattype], reason) for name, stattype, reason in record["schema"]}
+        orders = dict(record.get("orders", ()))
+        schema = {
+            name: Guess(_STATTYPES[stattype], reason, tuple(orders.get(name, ())))
+            for name, stattype, reason in record["schema"]
+        }
         return cls(record["name"], record["table"], schema)
 
 
@@ -64,19 +76,26 @@ def schema_frame(schema: Mapping[str, Guess]) -> pd.DataFrame:
 
 def guess_schema(database: Database, table: str, columns: Sequence[str] | None = None) -> dict[str, Guess]:
     """Guess the statistical type of these columns, by default all. Key columns are ignored."""
-    keys = set(database.key_columns(table))
+    keys, orders = set(database.key_columns(table)), database.orders(table)
     return {
-        str(name): Guess(None, "a key: it names the rows") if name in keys else guess_stattype(column)
+        str(name): Guess(None, "a key: it names the rows")
+        if name in keys
+        else guess_stattype(column, orders.get(str(name), ()))
         for name, column in database.fetch(table, columns).items()
     }
 
 
 def with_clauses(
-    population: Population, clauses: Sequence[SchemaClause], database: Database, names: ColumnNames
+    population: Population,
+    clauses: Sequence[SchemaClause],
+    database: Database,
+    names: ColumnNames,
+    values: ListedValues,
 ) -> Population:
-    """Return the population with schema clauses applied. `names` expands a clause's list of columns.
+    """Return the population with schema clauses applied.
 
-    A clause that names a column wins over one with *, whatever their order.
+    `names` expands a clause's list of columns, and `values` evaluates a member of its list of labels. A
+    clause that names a column wins over one with *, whatever their order.
     """
     columns = Namespace(
         database.column_names(population.table), f"The table {population.table!r} has no column"
@@ -88,7 +107,8 @@ def with_clauses(
             if (
                 earlier
                 and Star() not in earlier.columns
-                and (earlier.action, earlier.stattype) != (clause.action, clause.stattype)
+                and (earlier.action, earlier.stattype, earlier.order)
+                != (clause.action, clause.stattype, clause.order)
             ):
                 raise Error(f"The column {name!r} is named in two clauses that differ.", clause.span)
             if clause.action == "ADD" and name in population.stattypes:
@@ -99,7 +119,7 @@ def with_clauses(
     for name, clause in chosen.items():
         with at(clause):
             if name not in decided:
-                decided[name] = _declared(database, population.table, name, clause.stattype)
+                decided[name] = _declared(database, population.table, name, clause, values)
             elif clause.action == "ADD" and decided[name].stattype is None:
                 raise Error(
                     f"{name!r} looks like no variable ({decided[name].reason}). Name its type to add it."
@@ -109,10 +129,24 @@ def with_clauses(
     return Population(population.name, population.table, schema)
 
 
-def _declared(database: Database, table: str, column: str, written: Name | None) -> Guess:
-    stattype = _STATTYPES[_STATTYPE_NAMES[written]] if written else None
+def _declared(
+    database: Database, table: str, column: str, clause: SchemaClause, values: ListedValues
+) -> Guess:
+    stattype = _STATTYPES[_STATTYPE_NAMES[clause.stattype]] if clause.stattype else None
+    order: tuple[Label, ...] = ()
+    if stattype is StatType.ORDINAL:
+        order = _listed_order(clause, values) if clause.order else database.orders(table).get(column, ())
+    elif clause.order:
+        raise Error("Only ORDINAL takes a list of labels. Leave the list out, or make the type ORDINAL.")
     if stattype is not None:
-        values = database.fetch(table, [column])[column]
+        cells = database.fetch(table, [column])[column]
         # Encoding makes a cell that does not fit the type an error now, and not at ANALYZE.
-        Codec.for_column(values, stattype).encode(values)
-    return Guess(stattype, "declared")
+        Codec.for_column(cells, stattype, order=order).encode(cells)
+    return Guess(stattype, "declared", order)
+
+
+def _listed_order(clause: SchemaClause, values: ListedValues) -> tuple[Label, ...]:
+    labels = [label for member in clause.order for label in values(member)]
+    if not labels or any(label is None for label in labels):
+        raise Error("An order lists one or more labels, and no NULL. An empty cell needs no place in it.")
+    return tuple(map(to_label, labels))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ppl.contract import Array, Columns
+from ppl.contract import Array, Columns, Variable, keeps_codes
 from ppl.data import Codec, Database
 from ppl.errors import Error
 from ppl.interpreter.catalog.population import Population
@@ -26,29 +26,34 @@ class Snapshot:
     def take(
         cls, database: Database, population: Population, columns: Sequence[str], earlier: Mapping[str, Codec]
     ) -> "Snapshot":
-        """Read and encode these columns of the table. Labels keep the codes that they had in `earlier`."""
+        """Read and encode these columns of the table. Nominal labels keep their codes from `earlier`."""
         stattypes, codecs, data = population.stattypes, {}, {}
         frame = database.fetch(population.table, columns)
         for name, (_, column) in zip(columns, frame.items(), strict=True):
-            codecs[name] = Codec.for_column(column, stattypes[name], earlier.get(name))
+            order = population.schema[name].order
+            codecs[name] = Codec.for_column(column, stattypes[name], earlier.get(name), order)
             data[name] = codecs[name].encode(column)
         types = {name: stattype.value for name, stattype in stattypes.items()}
         return cls(types, codecs, data, database.fingerprint(population.table, columns))
 
     def is_current(self, database: Database, population: Population) -> bool:
-        """Return whether the columns and the population's types are as they were in this snapshot."""
+        """Return whether the columns, and the population's types and orders, are as in this snapshot."""
         try:
             fingerprint = database.fingerprint(population.table, list(self.codecs))
         except Error:  # the table, or one of its columns, is gone
             return False
-        return fingerprint == self.fingerprint and population.stattypes == self.stattypes
+        return (
+            fingerprint == self.fingerprint
+            and population.stattypes == self.stattypes
+            and all(codec.order == population.schema[name].order for name, codec in self.codecs.items())
+        )
 
     def earlier_rows(self, newer: "Snapshot") -> Array:
         """Return, for each row of `newer`, the index of the same row in this snapshot, or -1."""
         comparable = [
             name
             for name, codec in newer.codecs.items()
-            if name in self.codecs and self.codecs[name].variable.stattype == codec.variable.stattype
+            if name in self.codecs and _encoded_alike(self.codecs[name].variable, codec.variable)
         ]
         return match_rows(self.data, newer.data, comparable)
 
@@ -71,6 +76,12 @@ class Snapshot:
             dict(zip(codecs, record["columns"], strict=True)),
             record["fingerprint"],
         )
+
+
+def _encoded_alike(earlier: Variable, later: Variable) -> bool:
+    if earlier.stattype.has_labels and later.stattype.has_labels:
+        return keeps_codes(earlier, later)
+    return earlier.stattype == later.stattype
 
 
 def match_rows(old: Columns, new: Columns, names: Sequence[str]) -> Array:

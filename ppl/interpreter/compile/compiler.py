@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ppl.contract import Array, Columns, StatType, Variable
+from ppl.contract import Array, Columns, StatType, Variable, keeps_codes
 from ppl.data import Codec
 from ppl.errors import Error
 from ppl.inference import Conditional, ConditionalPart, GpmPart, Lookup, ModelSpec, Part, support
@@ -164,10 +164,14 @@ class _Compiler:
     def _add_conditional(self, name: str, right_side: ex.Expression) -> None:
         column = self._codecs.get(name)
         conditional, codec = self._conditional(name, right_side, column)
-        is_numeric = codec.variable.stattype is not StatType.NOMINAL
-        if is_numeric and column and column.variable.stattype is StatType.NOMINAL:
-            # The column holds the codes of labels, and the clause needs the numbers that they stand for.
-            self._data[name] = Lookup(label_numbers(column))(self._data[name])
+        if column and column.variable.stattype.has_labels:
+            if not codec.variable.stattype.has_labels:
+                # The column holds the codes of labels, and the clause needs the numbers that they stand for.
+                self._data[name] = Lookup(label_numbers(column))(self._data[name])
+            elif not keeps_codes(column.variable, codec.variable):
+                # The clause names a label that has no rows, and that belongs below some that do.
+                codes = tuple(map(codec.encode_value, column.variable.labels))
+                self._data[name] = Lookup(codes)(self._data[name])
         self._define(codec, conditional.discrete)
         self._parts.append(
             ConditionalPart(conditional, tuple(sorted(conditional.variables - self._priors.keys())))
@@ -196,7 +200,7 @@ class _Compiler:
         domain = support.finite_domain(conditional, self._domains)
         if domain is not None:
             self._domains[name] = domain
-            if codec.variable.stattype is not StatType.NOMINAL or name not in self._data:
+            if not codec.variable.stattype.has_labels or name not in self._data:
                 self._finite_domains[name] = domain
         return conditional, codec
 
@@ -207,7 +211,7 @@ class _Compiler:
             self._data[name] = np.full(self._rows, np.nan)
         if variable.labels:
             self._domains.setdefault(name, np.arange(len(variable.labels), dtype=float))
-        counted = variable.stattype in (StatType.NOMINAL, StatType.COUNTS)
+        counted = variable.stattype.has_labels or variable.stattype is StatType.COUNTS
         self._formulas.define_variable(codec, discrete or counted or name in self._constants)
 
     def _check_support(self, conditional: Conditional, codec: Codec) -> None:

@@ -43,29 +43,29 @@ def compile_conditional(
                 f"{name!r} would be an exact function of a continuous variable, and so have no density. "
                 "Name the expression with LET, or add noise, as in normal(expression, 0.1)."
             )
-        codec = _nominal_codec(name, drafts, column) or _numeric_codec(name, drafts, column)
+        codec = _labelled_codec(name, drafts, column) or _numeric_codec(name, drafts, column)
         conditional = Conditional(name, tuple(_encoded(draft, codec) for draft in drafts))
         return replace(conditional, atoms=support.atoms(conditional, domains)), codec
 
 
-def _nominal_codec(name: str, drafts: list[_DraftBranch], column: Codec | None) -> Codec | None:
-    """Return the variable's codec if the clause makes it nominal, and else None."""
+def _labelled_codec(name: str, drafts: list[_DraftBranch], column: Codec | None) -> Codec | None:
+    """Return the variable's codec if the clause gives it labels, and else None."""
     if any(draft.labels is None for draft in drafts):
         return None
-    if column is not None and column.variable.stattype is not StatType.NOMINAL:
+    if column is not None and not column.variable.stattype.has_labels:
         if not any(isinstance(label, str) for draft in drafts for label in draft.labels or ()):
             return None
         raise Error(
             f"{name!r} is {column.variable.stattype}, but this clause gives it labels. Make it nominal."
         )
     codec = column or Codec(Variable(name, StatType.NOMINAL))
-    return codec.with_labels(label for draft in drafts for label in draft.labels or ())
+    return codec.with_labels_in_order(label for draft in drafts for label in draft.labels or ())
 
 
 def _numeric_codec(name: str, drafts: list[_DraftBranch], column: Codec | None) -> Codec:
     if any(isinstance(label, str) for draft in drafts for label in draft.labels or ()):
         raise Error(f"This clause gives {name!r} labels in some cases and numbers in others.")
-    if column is not None and column.variable.stattype is StatType.NOMINAL:
+    if column is not None and column.variable.stattype.has_labels:
         try:
             label_numbers(column)
         except Error:
@@ -89,8 +89,7 @@ def _gives_counts(draft: _DraftBranch) -> bool:
 def _encoded(draft: _DraftBranch, codec: Codec) -> Branch:
     if draft.labels is None:
         return draft.branch
-    nominal = codec.variable.stattype is StatType.NOMINAL
-    codes = tuple(map(codec.encode_value if nominal else float, draft.labels))
+    codes = tuple(map(codec.encode_value if codec.variable.stattype.has_labels else float, draft.labels))
     if len(set(codes)) < len(codes):
         raise Error(f"The labels of {draft.branch.distribution.name} must differ from each other.")
     return replace(draft.branch, codes=codes, shift=None)

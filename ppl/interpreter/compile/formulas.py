@@ -33,6 +33,7 @@ LOGIC: dict[str, Callable[..., Array]] = {
     "AND": np.logical_and,
     "OR": np.logical_or,
 }
+_INEQUALITIES = {"<", "<=", ">", ">="}
 _ROUNDING = {"sign", "floor", "ceil", "round"}
 
 
@@ -72,9 +73,9 @@ class FormulaCompiler:
         self._defined[name] = self._compile(expression)
 
     def number(self, node: ex.Expression) -> TypedFormula:
-        """Compile an expression to be used as a number. A nominal variable gives its labels, not codes."""
+        """Compile an expression to be used as a number. A variable with labels gives those, not codes."""
         typed = self._compile(node)
-        if typed.codec is None or typed.codec.variable.stattype is not StatType.NOMINAL:
+        if typed.codec is None or not typed.codec.variable.stattype.has_labels:
             return typed
         with at(node):
             return TypedFormula(Apply(Lookup(label_numbers(typed.codec)), (typed.formula,)))
@@ -130,10 +131,15 @@ class FormulaCompiler:
         self, operator: str, left: ex.Expression, right: ex.Expression
     ) -> tuple[Formula, Formula]:
         """Compile both sides of a comparison. Text is encoded as a label or a date of the other side."""
+        if operator in _INEQUALITIES:
+            if ranks := self._ranks(left, right):
+                return ranks
+            if ranks := self._ranks(right, left):
+                return ranks[::-1]
         if _is_text(left) and not _is_text(right):
             return self._comparable(operator, right, left)[::-1]
         if isinstance(left, ex.Name) and (codec := (variable := self._compile(left)).codec):
-            by_code = codec.variable.stattype is StatType.NOMINAL and operator in ("=", "!=")
+            by_code = codec.variable.stattype.has_labels and operator in ("=", "!=")
             if isinstance(right, ex.Literal) and _is_text(right) and (by_code or codec.time_step):
                 with at(right):
                     return variable.formula, Constant(codec.encode_value(right.value))
@@ -148,6 +154,41 @@ class FormulaCompiler:
         if one.discrete and other.discrete:
             return _tidied(one.formula), _tidied(other.formula)
         return one.formula, other.formula
+
+    def _ranks(self, left: ex.Expression, right: ex.Expression) -> tuple[Formula, Formula] | None:
+        """Compile an ordinal variable, and a label or another such variable, to their places in its order.
+
+        Return None if the sides are anything else, and so are to be compared as numbers.
+        """
+        if not (first := self._ordinal(left)):
+            return None
+        formula, codec = first
+        match right:
+            case ex.Literal(value) if value is not None:
+                with at(right):
+                    return formula, Constant(codec.rank(value))
+            case ex.Unary("-", ex.Literal(int() | float() as value)):
+                with at(right):
+                    return formula, Constant(codec.rank(-value))
+        if not (second := self._ordinal(right)):
+            return None
+        other_formula, other = second
+        if other.variable.labels == codec.variable.labels:
+            return formula, other_formula
+        if codec.sorts_by_value and other.sorts_by_value and bool(codec.time_step) == bool(other.time_step):
+            return formula, Apply(Lookup(tuple(map(codec.rank, other.variable.labels))), (other_formula,))
+        raise Error(
+            f"{codec.variable.name!r} and {other.variable.name!r} have different orders, so neither is above "
+            "the other. Give both the same list of labels.",
+            right.span,
+        )
+
+    def _ordinal(self, node: ex.Expression) -> tuple[Formula, Codec] | None:
+        if isinstance(node, ex.Name):
+            formula, _, codec = self._compile(node)
+            if codec and codec.variable.stattype is StatType.ORDINAL:
+                return formula, codec
+        return None
 
     def _case(self, node: ex.Case) -> TypedFormula:
         values = [self.number(value) for _, value in node.branches]
@@ -182,7 +223,7 @@ class FormulaCompiler:
 
 
 def label_numbers(codec: Codec) -> tuple[float, ...]:
-    """Return a nominal variable's labels as numbers, in the order of their codes. Text is an error."""
+    """Return a variable's labels as numbers, in the order of their codes. Text is an error."""
     labels = codec.variable.labels
     if text := [label for label in labels if isinstance(label, str)]:
         name = codec.variable.name

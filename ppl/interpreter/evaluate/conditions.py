@@ -116,12 +116,16 @@ class ConditionBuilder:
         present = [value for value in values if value is not None]
         if values and len(present) < (1 if operator.endswith("IN") else len(values)):
             return None
-        if codec.variable.stattype is not StatType.NOMINAL or operator in ("!=", "IN", "NOT IN"):
+        stattype, labels = codec.variable.stattype, codec.variable.labels
+        if not stattype.has_labels or operator in ("!=", "IN", "NOT IN"):
             return operator, tuple(self._encoded(name, value) for value in present)
-        if not all(isinstance(label, int | float) for label in (*codec.variable.labels, *present)):
+        if stattype is StatType.ORDINAL:
+            inside = Range(((operator, tuple(map(codec.rank, present))),)).contains(np.arange(len(labels)))
+        elif all(isinstance(label, int | float) for label in (*labels, *present)):
+            inside = Range(((operator, tuple(present)),)).contains(np.array(label_numbers(codec)))
+        else:
             raise Error(
                 f"The labels of {name!r} have no order unless they are numbers, compared with a number. Use "
-                "=, != or IN."
+                "=, != or IN, or declare it ORDINAL (lowest, ..., highest)."
             )
-        inside = Range(((operator, tuple(present)),)).contains(np.array(label_numbers(codec)))
         return "IN", tuple(np.flatnonzero(inside).astype(float))

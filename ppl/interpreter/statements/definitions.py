@@ -44,14 +44,18 @@ def create_population(context: Context, statement: st.CreatePopulation) -> None:
     if all(clause.action == "IGNORE" for clause in clauses):
         clauses = (_GUESS_ALL, *clauses)
     population = Population(statement.name.text, catalog.table(statement.table))
-    catalog.save_population(with_clauses(population, clauses, catalog.database, context.names))
+    catalog.save_population(
+        with_clauses(population, clauses, catalog.database, context.names, context.members)
+    )
 
 
 def alter_population(context: Context, statement: st.AlterPopulation) -> None:
     """Apply schema clauses to a population. Its generators follow at their next ANALYZE."""
     catalog = context.catalog
     population = catalog.population(statement.name)
-    catalog.save_population(with_clauses(population, statement.changes, catalog.database, context.names))
+    catalog.save_population(
+        with_clauses(population, statement.changes, catalog.database, context.names, context.members)
+    )
 
 
 def create_generator(context: Context, statement: st.CreateGenerator, implicit: bool = False) -> None:

@@ -82,6 +82,14 @@ def test_the_table_of_a_population_follows_its_frame(run, capsys):
     assert "now holds its 4 rows" in capsys.readouterr().err
 
 
+def test_a_population_follows_the_order_of_its_frames_categories(run):
+    run("import pandas as pd; df['size'] = pd.Categorical(['L', 'S', 'L'], ['S', 'L'], ordered=True)")
+    run("%ppl CREATE POPULATION p FOR df")
+    run("df['size'] = pd.Categorical(['L', 'S', 'M'], ['S', 'M', 'L'], ordered=True)")
+    run("%ppl CREATE GENERATOR g FOR p (size ~ categorical('L': 0.4, 'M': 0.3, 'S': 0.3))")
+    assert set(run("%ppl SIMULATE size FROM g GIVEN size < 'L' LIMIT 100")["size"]) == {"S", "M"}
+
+
 @pytest.mark.parametrize(
     ("cells", "rows", "reason"),
     [

@@ -6,8 +6,11 @@ from matplotlib import dates
 from matplotlib.figure import Figure
 
 import ppl
+from ppl.data import Codec
 from ppl.frontends.display.text import short_names
 from ppl.frontends.plots.heatmap import draw_heatmap
+from ppl.frontends.plots.scales import AxisScale
+from ppl.plugin import StatType, Variable
 from tests.frontends.table import HOSTILE, PRICE
 
 
@@ -21,6 +24,16 @@ def ax():
 
 def labels(ticks):
     return [tick.get_text() for tick in ticks]
+
+
+@pytest.mark.parametrize(("count", "step"), [(3, 1), (26, 3)])
+def test_ordinal_labels_keep_their_order_however_rare(ax, count, step):
+    order, codes = tuple("zyxwvutsrqponmlkjihgfedcba"[:count]), np.array([0.0, count - 1, count - 1])
+    scale = AxisScale(Codec(Variable("grade", StatType.ORDINAL, order)), codes)
+    scale.set_up(ax, "x")
+    assert scale.positions(codes).tolist() == codes.tolist()
+    assert labels(ax.get_xticklabels()) == list(order[::step])
+    assert ax.get_xticks().tolist() == list(range(0, count, step))
 
 
 def test_posteriors_stand_side_by_side(ax):
