@@ -1,7 +1,8 @@
 """A conformance test for GPMs. `check_gpm` is public, and needs no test framework.
 
 Start at `check_gpm` below. It takes its tables from `scenarios.py`, fits the GPM to each in
-`gpm_under_test.py`, and runs the checks in `queries.py`, `chains.py` and `capabilities.py`.
+`gpm_under_test.py`, and runs the checks in `queries.py`, `chains.py`, `capabilities.py` and
+`closed_forms.py`.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,7 +13,7 @@ import numpy as np
 
 from ppl.contract import GPM, Columns, Variable
 from ppl.errors import Error
-from ppl.testing import capabilities, chains, queries
+from ppl.testing import capabilities, chains, closed_forms, queries
 from ppl.testing.assertions import ContractViolation
 from ppl.testing.gpm_under_test import GPMUnderTest
 from ppl.testing.scenarios import Scenario, choose_scenarios
@@ -39,6 +40,9 @@ _CHECKS = (
     capabilities.row_clusters_cover_the_rows,
     capabilities.leaving_out_gives_a_distribution,
     capabilities.with_parameters_gives_a_distribution,
+    closed_forms.information_matches_the_density,
+    closed_forms.pairwise_information_matches_the_density,
+    closed_forms.pairs_called_independent_are_so,
     capabilities.state_carries_over,
     capabilities.diagnostics_are_numbers,
 )
@@ -68,14 +72,15 @@ def check_gpm(
     options : mapping of str to any, optional
         Keyword arguments for its `__init__`.
     outputs : sequence of Variable, optional
-        Check these outputs only. By default, outputs of every statistical type are tried.
+        Check these outputs only. By default, outputs of every statistical type are tried. Here and in
+        `inputs`, an ordinal variable is handed over as nominal unless the GPM sets `accepts_ordinal`.
     inputs : sequence of Variable, optional
         Check these inputs only. By default there are none if `outputs` is given; otherwise the GPM is
-        tried both without inputs and with numerical and nominal ones.
+        tried both without inputs and with numerical, nominal and (if it accepts them) ordinal ones.
     latent : sequence of str, optional
         Names of further numerical outputs, whose columns are wholly empty.
     data : mapping of str to array, optional
-        A column for each of `outputs` and `inputs`, in place of the synthetic ones. A nominal value is
+        A column for each of `outputs` and `inputs`, in place of the synthetic ones. A label is
         its index in `Variable.labels`, and NaN is a missing output.
     seed : int, default 0
         Seeds the synthetic data and all draws.

@@ -7,7 +7,7 @@ from numbers import Integral
 import numpy as np
 from scipy.special import logsumexp
 
-from ppl.contract import Draw, StatType, Variable
+from ppl.contract import Draw, Variable
 from ppl.testing.assertions import identical, require, require_close
 from ppl.testing.gpm_under_test import (
     LARGE_BATCH,
@@ -137,7 +137,7 @@ def with_parameters_gives_a_distribution(fitted: GPMUnderTest) -> None:
 def state_carries_over(fitted: GPMUnderTest) -> None:
     """Check that `carry_over` adapts a state to changed data, and leaves the earlier state as it is.
 
-    Some rows are deleted, the rest reordered, more added, and each nominal variable gains a label.
+    Some rows are deleted, the rest reordered, more added, and each variable with labels gains a last one.
     """
     scenario, rng = fitted.scenario, fitted.rng
     kept = rng.permutation(scenario.rows)[scenario.rows // 10 :]
@@ -145,7 +145,7 @@ def state_carries_over(fitted: GPMUnderTest) -> None:
     data = select_rows(scenario.data, np.concatenate([kept, added]))
 
     def extended(variable: Variable) -> Variable:
-        if variable.stattype is not StatType.NOMINAL:
+        if not variable.stattype.has_labels:
             return variable
         data[variable.name][-1] = len(variable.labels)
         return replace(variable, labels=(*variable.labels, "added later"))

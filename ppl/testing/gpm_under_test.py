@@ -28,10 +28,7 @@ def select_rows(columns: Columns, rows: Array | slice) -> dict[str, Array]:
 
 
 def format_query(targets: Iterable[str], given: Iterable[str]) -> str:
-    """Write a conditional distribution for a message, such as "p(a, b
-
-    c)".
-    """
+    """Write a conditional distribution for a message, such as "p(a, b | c)"."""
     conditions = ", ".join(given)
     return f"p({', '.join(targets)}{' | ' if conditions else ''}{conditions})"
 
@@ -124,4 +121,5 @@ def _support(variable: Variable) -> Support:
         StatType.MAGNITUDE: Support(0, open=True),
         StatType.COUNTS: Support(0, integer=True),
         StatType.NOMINAL: Support(0, len(variable.labels) - 1, integer=True),
+        StatType.ORDINAL: Support(0, len(variable.labels) - 1, integer=True),
     }[variable.stattype]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ppl.contract import GPM, Array, Columns, StatType, Variable
+from ppl.contract import GPM, Array, Columns, StatType, Variable, as_received_by
 from ppl.errors import Error
 
 # The size and the missing share are judgments, with no tuning recorded: a table this small fits quickly, and
@@ -86,16 +86,23 @@ def choose_scenarios(
                     return [scenario]
         return []
 
+    if inputs is not None:
+        inputs = [as_received_by(gpm, v) for v in inputs]
     scenarios = []
     if outputs is not None:
-        scenarios += first_accepted([outputs], [inputs or ()])
+        scenarios += first_accepted([[as_received_by(gpm, v) for v in outputs]], [inputs or ()])
     else:
-        numerical, nominal = _variables("x", [StatType.NUMERICAL, StatType.NOMINAL])
+        numerical, nominal, ordinal = _variables(
+            "x", [StatType.NUMERICAL, StatType.NOMINAL, StatType.ORDINAL]
+        )
         with_inputs: list[Sequence[Variable]] = [(numerical, nominal), (numerical,), (nominal,)]
+        if gpm.accepts_ordinal:
+            with_inputs = [(numerical, nominal, ordinal), *with_inputs, (ordinal,)]
         for input_choices in ([()], with_inputs) if inputs is None else ([inputs],):
             of_one_type = [
                 scenario
                 for stattype in StatType
+                if stattype is not StatType.ORDINAL or gpm.accepts_ordinal
                 for scenario in first_accepted(
                     (_variables("y", [stattype] * n) for n in (3, 2, 1)), input_choices
                 )
@@ -114,7 +121,7 @@ def choose_scenarios(
 
 def _variables(prefix: str, stattypes: Sequence[StatType]) -> tuple[Variable, ...]:
     return tuple(
-        Variable(f"{prefix}{number}", stattype, _LABELS if stattype is StatType.NOMINAL else ())
+        Variable(f"{prefix}{number}", stattype, _LABELS if stattype.has_labels else ())
         for number, stattype in enumerate(stattypes, start=1)
     )
 
@@ -125,7 +132,7 @@ def _synthesize(outputs: Sequence[Variable], inputs: Sequence[Variable], rng: np
     table = {}
     for position, variable in enumerate((*outputs, *inputs)):
         z = (-1) ** position * common + rng.normal(0, 0.5, _ROWS)
-        if variable.stattype is StatType.NOMINAL:
+        if variable.stattype.has_labels:
             seen = len(variable.labels) - (variable.labels == _LABELS)
             column = (z.argsort().argsort() * seen // _ROWS).astype(float)
         elif variable.stattype is StatType.COUNTS:

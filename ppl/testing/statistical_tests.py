@@ -13,8 +13,8 @@ from scipy import special, stats
 from ppl.contract import Array, Columns, StatType, Variable
 from ppl.testing.assertions import require
 
-# Of one call of either test. A scenario makes fewer than 50 calls and there are at most 8 scenarios, so the
-# union bound is 50 · 8 · 2e-7 = 8e-5, within the 1 in 10,000 that `check_gpm` states.
+# Of one call of a test. A scenario makes fewer than 45 calls and there are at most 10 scenarios, so the
+# union bound is 45 · 10 · 2e-7 = 9e-5, within the 1 in 10,000 that `check_gpm` states.
 FALSE_ALARM_RATE = 2e-7
 # The remaining constants are judgments, with no tuning recorded. This one allows for the error of quadrature,
 # and for point masses too light to be noticed in the draws.
@@ -64,7 +64,7 @@ def require_goodness_of_fit(
 
 def _atoms_and_knots(draws: Array, tested: Array, variable: Variable, seen: Array) -> tuple[Array, Array]:
     """Return the values with a probability of their own, and knots between which to integrate the rest."""
-    if variable.stattype is StatType.NOMINAL:
+    if variable.stattype.has_labels:
         return np.arange(float(len(variable.labels))), np.empty(0)
     values, repeats = np.unique(draws, return_counts=True)
     steps = (np.ptp(tested) or 1.0) * 2.0 ** np.arange(-12, 10)

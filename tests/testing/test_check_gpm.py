@@ -214,6 +214,45 @@ def test_a_type_that_is_accepted_but_not_modeled_is_found():
         check_gpm(with_gpm(__init__=GPM.__init__), inputs=[])
 
 
+class Uniform(Draw):
+    def __init__(self, labels):
+        self.labels = labels
+
+    def simulate(self, targets, given, n, rng):
+        return {name: rng.integers(self.labels, size=n).astype(float) for name in targets}
+
+    def logpdf(self, values, given):
+        return np.full(len(next(iter(values.values()))), -len(values) * np.log(self.labels))
+
+
+@pytest.mark.parametrize("accepts", [False, True])
+@pytest.mark.parametrize("listed", [False, True])
+def test_ordinal_variables_reach_only_a_gpm_that_accepts_them(accepts, listed):
+    outputs, inputs = set(), set()
+
+    class Labels(GPM):
+        name, accepts_ordinal = "labels", accepts
+
+        def __init__(self, *arguments):
+            super().__init__(*arguments)
+            if not all(v.labels for v in self.outputs):
+                raise Error("Only labels.")
+
+        def initialize(self, rng):
+            outputs.update(v.stattype for v in self.outputs)
+            inputs.update(v.stattype for v in self.inputs)
+            return {}
+
+        def draw(self, state):
+            return Uniform(len(self.outputs[0].labels))
+
+    y, x = (Variable(name, StatType.ORDINAL, (1, 2, 3)) for name in "yx")
+    check_gpm(Labels, **({"outputs": [y], "inputs": [x]} if listed else {}))
+    for seen in (outputs, inputs):
+        assert (StatType.ORDINAL in seen) == accepts
+        assert (StatType.NOMINAL in seen) == (not accepts or not listed)
+
+
 def test_a_gpm_that_accepts_nothing_does_not_pass():
     with pytest.raises(AssertionError, match=r"Only numerical outputs\. No table was accepted"):
         check_gpm(Correct, inputs=[Variable("x")])
