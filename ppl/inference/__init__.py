@@ -1,10 +1,13 @@
 """All the statistics: fitting the chains of a generator, and answering queries on their draws.
 
-It sees only float arrays, and no text or tables. Start at `ensemble.py`, which combines the chains' answers.
+It sees only float arrays, and no text or tables. Start at `model_set.py`, which lists the queries.
+`ensemble.py` answers them from one generator's chains, and `choice/` from the best of several generators.
 """
 
+from ppl.inference.choice.choice import Choice
+from ppl.inference.choice.member import Member, recode
 from ppl.inference.ensemble import Ensemble
-from ppl.inference.fitting import Fit, start_chains
+from ppl.inference.fitting import fit, start_chains
 from ppl.inference.intervals import central_interval
 from ppl.inference.mcmc import chain
 from ppl.inference.mcmc.chain import Chain
@@ -15,6 +18,7 @@ from ppl.inference.model.conditions import Conditions, Range
 from ppl.inference.model.formula import Apply, Constant, Formula, Lookup, Reference, first_true, tidy
 from ppl.inference.model.graph import ROW, Names
 from ppl.inference.model.spec import ConditionalPart, GpmPart, ModelSpec, Part
+from ppl.inference.model_set import ModelSet
 from ppl.inference.pairwise.correlation import correlate_pairs
 from ppl.inference.pairwise.grouping import (
     LIKELY,
@@ -28,7 +32,6 @@ from ppl.inference.pairwise.grouping import (
 from ppl.inference.pairwise.missed_dependence import warn_of_missed_dependence
 from ppl.inference.pairwise.table import DUPLICATE, LEVEL, MIN_OVERLAP, pair_table
 from ppl.inference.prediction import Prediction, predict
-from ppl.inference.query import sampling
 from ppl.inference.query.information import InformationEstimate
 from ppl.inference.query.integrals import group_rows
 from ppl.inference.query.rules import Question
@@ -48,17 +51,19 @@ __all__ = [
     "Branch",
     "Candidates",
     "Chain",
+    "Choice",
     "Composite",
     "Conditional",
     "ConditionalPart",
     "Conditions",
     "Constant",
     "Ensemble",
-    "Fit",
     "Formula",
     "GpmPart",
     "InformationEstimate",
     "Lookup",
+    "Member",
+    "ModelSet",
     "ModelSpec",
     "Names",
     "Part",
@@ -75,13 +80,14 @@ __all__ = [
     "correlate_pairs",
     "dependence_matrix",
     "first_true",
+    "fit",
     "group_rows",
     "pair_table",
     "predict",
+    "recode",
     "related_groups",
     "row_clusters",
     "same_cluster",
-    "sampling",
     "share_in_same_cluster",
     "start_chains",
     "support",

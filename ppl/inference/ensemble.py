@@ -4,6 +4,7 @@ Each chain is one posterior draw. Values are encoded as floats, with NaN for an 
 """
 
 import zlib
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,6 +19,8 @@ from ppl.inference.mcmc.composite import Composite
 from ppl.inference.mcmc.diagnostics import Convergence, diagnose, too_short
 from ppl.inference.model.conditions import Conditions, Ranges
 from ppl.inference.model.graph import ROW, Graph, Names
+from ppl.inference.model.spec import ModelSpec
+from ppl.inference.model_set import ModelSet
 from ppl.inference.query import density, pairs, sampling, screening
 from ppl.inference.query.information import DEFAULT_DRAWS, InformationEstimate, explain, information
 from ppl.inference.query.logspace import logsumexp, relative_weights
@@ -32,7 +35,7 @@ _MAX_BRIEF_VALUES = 8000
 
 
 @dataclass
-class Ensemble:
+class Ensemble(ModelSet):
     """The chains of one generator, with the seed of their random streams and the workers that run them."""
 
     composite: Composite
@@ -40,8 +43,19 @@ class Ensemble:
     seed: int
     workers: Workers
 
+    @property
+    def spec(self) -> ModelSpec:
+        return self.composite.spec
+
+    @property
+    def data(self) -> Columns:
+        return self.composite.data
+
+    @property
+    def count(self) -> int:
+        return len(self.chains)
+
     def using(self, positions: Sequence[int]) -> "Ensemble":
-        """Return an ensemble of only the chains at these positions."""
         return replace(self, chains=[self.chains[position] for position in positions])
 
     @cached_property
@@ -57,26 +71,21 @@ class Ensemble:
         """Return a warning about the generator `name` if its chains have barely run, or else None."""
         return too_short(self.chains, self.needed_iterations, name)
 
-    def concern(self, name: str) -> str | None:
-        """Return a warning about the generator `name` if its chains have not converged, or else None."""
-        return self.too_short(name) or self.diagnose().concern(name)
+    def concern(self, name: str, grave: bool = False) -> str | None:
+        """Return a warning about the generator `name` if its chains have not converged, or else None.
 
-    def grave_concern(self, name: str) -> str | None:
-        """Return `concern` only if it is serious enough for every query to repeat it.
-
-        That is so if the chains are too short or disagree on a PARAMETER, but not if they merely group the
-        columns of a wide table differently.
+        With `grave`, only if every query should repeat it. That is so if the chains disagree on a PARAMETER,
+        but not if they merely group the columns of a wide table differently.
         """
-        if self.too_short(name) or (self.composite.spec.priors and self.diagnose().disputed_parameters):
-            return self.concern(name)
-        return None
+        if grave and not (self.spec.priors and self.diagnose().disputed_parameters):
+            return None
+        return self.diagnose().concern(name)
 
     def graphs(self) -> list[Graph]:
         """Return each chain's predictive distribution of a new row."""
         return [chain.graph(self.composite) for chain in self.chains]
 
     def parameter(self, name: str) -> Array:
-        """Return the value of a PARAMETER in each chain."""
         return np.array([chain.state["parameters"]["values"][name] for chain in self.chains])
 
     def information(
@@ -103,34 +112,45 @@ class Ensemble:
         )
         return [InformationEstimate(0.0) if call is None else next(found) for call in calls]
 
-    def explain(self, question: Question) -> list[list[str]]:
-        """Describe, for each chain, the steps by which `information` would answer."""
-        return [explain(graph, question) for graph in self.graphs()]
+    def explain(self, question: Question) -> list[str]:
+        return _distinct_plans([explain(graph, question) for graph in self.graphs()])
+
+    def explain_simulation(self, targets: Names, given: Columns, ranges: Ranges) -> list[str]:
+        observed = {name for name, column in given.items() if name != ROW and not np.isnan(column[0])}
+        return _distinct_plans([sampling.explain(one, targets, observed, ranges) for one in self.graphs()])
 
     def dependence(self, a: Names, b: Names) -> Array:
-        """Return, for each chain, whether its graph lets some variable of `a` depend on one of `b`."""
         return np.array([any(graph.related(x, y) for x in a for y in b) for graph in self.graphs()])
 
-    def pair_information(self, first: Array, second: Array, given: Conditions, draws: int | None) -> Array:
-        """Estimate I(first[i] : second[i] | given) for positions in the spec, as (pairs, chains)."""
-        return np.column_stack(
-            self.map_chains(
-                pairs.pair_information, "pairs", first, second, given, draws, sampled_parameters=True
+    def pair_information(
+        self, first: Array, second: Array, given: Conditions, draws: int | None, wanted: Array | None = None
+    ) -> Array:
+        """Estimate I(first[i] : second[i] | given) for positions in the spec, as (pairs, chains).
+
+        `wanted`, of the same shape, marks the entries to estimate. The others are left at 0.
+        """
+        chosen: list[Any] = [slice(None)] * self.count if wanted is None else list(wanted.T)
+        calls = [(first[some], second[some], given, draws) for some in chosen]
+        found = iter(
+            self.map_chains_with(
+                pairs.pair_information,
+                "pairs",
+                [call if len(call[0]) else None for call in calls],
+                sampled_parameters=True,
             )
         )
+        result = np.zeros((len(first), self.count))
+        for chain, (some, call) in enumerate(zip(chosen, calls, strict=True)):
+            if len(call[0]):
+                result[some, chain] = next(found)
+        return result
 
     def pair_dependence(self, first: Array, second: Array) -> Array:
-        """Return whether each chain's graph lets each pair be dependent, as (pairs, chains)."""
         return np.column_stack([pairs.pair_dependence(graph, first, second) for graph in self.graphs()])
 
     def candidates(
         self, variables: Array, bounded: bool, threshold: float | None, floor: float
     ) -> screening.Candidates:
-        """Screen the pairs of `variables` for those that could be related: see `screening.candidates`.
-
-        Unless `bounded`, no information is bounded, and only pairs that no path joins are ruled out.
-        """
-
         def groups_by_chain() -> Iterator[list[screening.ConnectedGroup]]:
             # A few at a time and in order: the sums must not depend on which worker is first.
             for start in range(0, len(self.chains), 4):
@@ -168,10 +188,6 @@ class Ensemble:
         return log_weights - total
 
     def log_density(self, values: Columns, given: Columns, ranges: Ranges, n: int) -> Array:
-        """Return log p(values | given, ranges) for each of n rows, averaged over the weighted chains.
-
-        A variable that is both asked for and given has probability 1 at the given value.
-        """
         log_weights = self.log_weights(given, ranges, n)
         values, result = dict(values), np.zeros(n)
         for name in values.keys() & given.keys():
@@ -188,7 +204,6 @@ class Ensemble:
     def simulate(
         self, targets: Names, given: Columns, ranges: Ranges, n: int, stream: str
     ) -> dict[str, Array]:
-        """Draw `targets` n times, independently and in random order, given the one row of `given`."""
         rng = self.rng(stream)
         counts = rng.multinomial(n, _normalized(self.log_weights(given, ranges, 1)[:, 0]))
         free = tuple(name for name in targets if name not in given)
@@ -200,14 +215,18 @@ class Ensemble:
         return {name: drawn[name] if name in drawn else np.full(n, given[name][0]) for name in targets}
 
     def weighted_draws(self, target: str, given: Columns, n: int, draws: int) -> tuple[Array, Array]:
-        """Draw `target` at least `draws` times for each of n rows. Return values and weights, (n, draws)."""
         each = -(-draws // len(self.chains))
         weights = np.repeat(np.exp(self.log_weights(given, {}, n)).T, each, axis=1) / each
         parts = self.map_chains(sampling.simulate, target, (target,), given, {}, n, each)
         return np.hstack([part[target] for part in parts]), weights
 
+    def clusters_rows(self, variable: str) -> bool:
+        """Return whether the GPM of `variable` offers `row_clusters`."""
+        block = self.chains[0].graph(self.composite).block_of(variable)
+        with blame(block.label, "row_clusters"):
+            return block.draw.row_clusters(variable) is not None
+
     def row_clusters(self, variable: str) -> Array:
-        """Return the cluster of each training row with respect to `variable`, as (chains, rows)."""
         clusters = []
         for graph in self.graphs():
             block = graph.block_of(variable)
@@ -275,6 +294,16 @@ def _on_graph(
 ) -> tuple[Any, PendingWarnings]:
     graph = chain.sampled_graph(composite, seed) if sampled_parameters else chain.graph(composite)
     return function(graph, query, *arguments), query.warnings
+
+
+def _distinct_plans(plans: list[list[str]]) -> list[str]:
+    """List each distinct plan once, with the number of chains that have it, the commonest first."""
+    if len(plans) == 1:
+        return plans[0]
+    lines = []
+    for plan, count in Counter(map(tuple, plans)).most_common():
+        lines += [f"in {count} of {len(plans)} models:", *(f"  {line}" for line in plan)]
+    return lines
 
 
 def _stream_key(stream: str) -> int:

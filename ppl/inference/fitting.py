@@ -3,8 +3,8 @@
 import math
 import sys
 import time
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing
 
 from tqdm import tqdm
 
@@ -18,60 +18,69 @@ _CHECKPOINT_SHARE = 0.05  # of the time, at most
 _MAX_EXTENSIONS = 4
 
 
-class Fit:
-    """A run of ANALYZE, which advances `ensemble.chains` in place.
+def fit(
+    runs: Sequence[tuple[Ensemble, Callable[[], None]]], iterations: int | None, deadline: float | None
+) -> None:
+    """Advance each ensemble in place, for a number of iterations or until a deadline on the monotonic clock.
 
-    It calls `checkpoint` periodically, and once more at the end, even after an error or an interrupt.
+    With neither, each runs its default number of iterations, and more while its diagnostics say it would
+    help. The ensembles take turns, so that they share the time and an interrupt leaves none far behind. The
+    function beside each is its checkpoint: it is called periodically, and once more at the end, even after
+    an error or an interrupt.
     """
+    with ExitStack() as stack:
+        for _, checkpoint in runs:
+            stack.callback(checkpoint)
+        bar = stack.enter_context(_progress("ANALYZE", None, "sweeps"))
+        fits = [_Fit(ensemble, checkpoint, bar) for ensemble, checkpoint in runs]
+        turns = [
+            one.rounds_for(iterations) if deadline is None else one.rounds_until(deadline, len(fits))
+            for one in fits
+        ]
+        while turns:
+            turns = [rounds for rounds in turns if next(rounds, 0)]
 
-    def __init__(self, ensemble: Ensemble, checkpoint: Callable[[], None]) -> None:
-        self._ensemble, self._checkpoint = ensemble, checkpoint
+
+class _Fit:
+    """One ensemble's part in a run of ANALYZE. It yields the number of iterations after each round."""
+
+    def __init__(self, ensemble: Ensemble, checkpoint: Callable[[], None], bar: tqdm) -> None:
+        self._ensemble, self._checkpoint, self._bar = ensemble, checkpoint, bar
         self._pace = math.inf  # seconds for one iteration of all chains
         self._next_checkpoint = time.monotonic() + _SECONDS_PER_CHECKPOINT
 
-    def run(self, iterations: int | None = None, deadline: float | None = None) -> None:
-        """Advance the chains for a number of iterations, or until a deadline on the monotonic clock.
+    def rounds_for(self, iterations: int | None) -> Iterator[int]:
+        """Run this many iterations, or if None, the default number and its extensions."""
+        budget = iterations if iterations is not None else self._ensemble.needed_iterations
+        yield from self._rounds(budget)
+        for _ in range(_MAX_EXTENSIONS if iterations is None else 0):
+            if not self._ensemble.diagnose().worth_extending:
+                break
+            yield from self._rounds(budget // 2)
 
-        With neither, run the default number of iterations, and more while the diagnostics say it would help.
-        """
-        ensemble = self._ensemble
-        budget = iterations if iterations is not None else ensemble.needed_iterations
-        total = None if deadline is not None else budget * len(ensemble.chains)
-        try:
-            with _progress("ANALYZE", total, "sweeps") as bar:
-                if deadline is not None:
-                    self._run_until(deadline, bar)
-                    return
-                self._run_for(budget, bar)
-                for _ in range(_MAX_EXTENSIONS if iterations is None else 0):
-                    if not ensemble.diagnose().worth_extending:
-                        break
-                    bar.total = (bar.total or 0) + budget // 2 * len(ensemble.chains)
-                    self._run_for(budget // 2, bar)
-        finally:
-            self._checkpoint()
-
-    def _run_for(self, iterations: int, bar: tqdm) -> None:
-        while iterations > 0:
-            steps = min(iterations, self._steps_in(_SECONDS_PER_ROUND))
-            self._round(steps, bar)
-            iterations -= steps
-
-    def _run_until(self, deadline: float, bar: tqdm) -> None:
-        self._round(1, bar)
+    def rounds_until(self, deadline: float, sharers: int) -> Iterator[int]:
+        """Run until the deadline, in rounds short enough for all the `sharers` of the time to have one."""
+        yield self._round(1)
         while (left := deadline - time.monotonic()) > self._pace / 2:
-            self._round(self._steps_in(min(left / 2, _SECONDS_PER_ROUND)), bar)
+            yield self._round(self._steps_in(min(left / 2 / sharers, _SECONDS_PER_ROUND)))
+
+    def _rounds(self, iterations: int) -> Iterator[int]:
+        self._bar.total = (self._bar.total or 0) + iterations * self._ensemble.count
+        while iterations > 0:
+            steps = self._round(min(iterations, self._steps_in(_SECONDS_PER_ROUND)))
+            iterations -= steps
+            yield steps
 
     def _steps_in(self, seconds: float) -> int:
         return max(1, int(seconds / self._pace))
 
-    def _round(self, steps: int, bar: tqdm) -> None:
+    def _round(self, steps: int) -> int:
         ensemble, started = self._ensemble, time.monotonic()
         calls = [(ensemble.seed, one, steps) for one in ensemble.chains]
         with closing(ensemble.workers.completed(chain.advance, ensemble.composite, calls)) as results:
             for index, moved in results:
                 ensemble.chains[index] = moved
-                bar.update(steps)
+                self._bar.update(steps)
         now = time.monotonic()
         self._pace = max(now - started, 1e-6) / steps
         if now >= self._next_checkpoint:
@@ -79,6 +88,7 @@ class Fit:
             self._next_checkpoint = now + max(
                 _SECONDS_PER_CHECKPOINT, (time.monotonic() - now) / _CHECKPOINT_SHARE
             )
+        return steps
 
 
 def start_chains(ensemble: Ensemble, count: int) -> None:

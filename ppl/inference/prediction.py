@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ppl.contract import Array, Columns, StatType
-from ppl.inference.ensemble import Ensemble
+from ppl.inference.model_set import ModelSet
 from ppl.inference.query.integrals import batches
 from ppl.inference.query.logspace import inverse_cdf
 
@@ -29,12 +29,12 @@ class Prediction(NamedTuple):
     confidences: Array
 
 
-def predict(ensemble: Ensemble, target: str, given: Columns, n: int, draws: int | None = None) -> Prediction:
+def predict(ensemble: ModelSet, target: str, given: Columns, n: int, draws: int | None = None) -> Prediction:
     """Predict `target` in each of the n rows of `given`.
 
     A nominal variable gets its most probable label, and any other its median.
     """
-    spec = ensemble.composite.spec
+    spec = ensemble.spec
     result = Prediction(np.empty(n), np.empty(n))
     if target in spec.constants:
         value = spec.domains[target][0]
@@ -48,12 +48,12 @@ def predict(ensemble: Ensemble, target: str, given: Columns, n: int, draws: int 
     return result
 
 
-def _label(ensemble: Ensemble, target: str, given: Columns, n: int, labels: int) -> Prediction:
+def _label(ensemble: ModelSet, target: str, given: Columns, n: int, labels: int) -> Prediction:
     values = {target: np.tile(np.arange(labels, dtype=float), n)}
     repeated = {name: np.repeat(column, labels) for name, column in given.items()}
     probabilities = np.exp(ensemble.log_density(values, repeated, {}, n * labels)).reshape(n, labels)
     total = probabilities.sum(axis=1)
-    if ensemble.composite.spec.variables[target].stattype is StatType.ORDINAL:
+    if ensemble.spec.variables[target].stattype is StatType.ORDINAL:
         # The median minimizes the expected error in rank.
         chosen = (probabilities.cumsum(axis=1) >= total[:, None] / 2).argmax(axis=1)
     else:
@@ -61,7 +61,7 @@ def _label(ensemble: Ensemble, target: str, given: Columns, n: int, labels: int)
     return Prediction(chosen.astype(float), probabilities[np.arange(n), chosen] / total)
 
 
-def _number(ensemble: Ensemble, target: str, given: Columns, n: int, draws: int) -> Prediction:
+def _number(ensemble: ModelSet, target: str, given: Columns, n: int, draws: int) -> Prediction:
     drawn, weights = ensemble.weighted_draws(target, given, n, draws)
     order = np.argsort(drawn, axis=1)
     drawn, weights = np.take_along_axis(drawn, order, 1), np.take_along_axis(weights, order, 1)
@@ -71,7 +71,7 @@ def _number(ensemble: Ensemble, target: str, given: Columns, n: int, draws: int)
     in_valley = middle > _VALLEY_RATIO * np.maximum(lower, upper)
     values = np.where(in_valley, np.where(lower <= upper, quantiles[:, 1], quantiles[:, 7]), quantiles[:, 4])
 
-    column = ensemble.composite.data[target]
+    column = ensemble.data[target]
     reference = np.sort(column[~np.isnan(column)])
     if not len(reference):
         reference = np.sort(drawn.ravel())

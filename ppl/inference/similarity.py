@@ -3,10 +3,10 @@
 import numpy as np
 
 from ppl.contract import Array
-from ppl.inference.ensemble import Ensemble
+from ppl.inference.model_set import ModelSet
 
 
-def row_clusters(ensemble: Ensemble, variable: str, training_rows: Array) -> Array:
+def row_clusters(ensemble: ModelSet, variable: str, training_rows: Array) -> Array:
     """Return the cluster of each row in each chain, as (rows, chains).
 
     `training_rows` is NaN for a row that the chains have not seen. Its cluster is then NaN too.

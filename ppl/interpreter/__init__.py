@@ -5,18 +5,19 @@ Start at `execute.py`, which hands each statement to its handler in `statements/
 
 from ppl.interpreter.catalog.catalog import Catalog
 from ppl.interpreter.catalog.fitted_model import FittedModel
-from ppl.interpreter.catalog.generator import Generator
+from ppl.interpreter.catalog.generator import BaseGenerator, Generator
 from ppl.interpreter.catalog.population import IGNORED, schema_frame
 from ppl.interpreter.context import whole_number
 from ppl.interpreter.evaluate.conditions import ConditionBuilder
 from ppl.interpreter.evaluate.variable_terms import MAX_DRAWS
 from ppl.interpreter.execute import run_script
 from ppl.interpreter.names import Namespace
-from ppl.interpreter.statements.describe import installed, summary
+from ppl.interpreter.statements.describe import installed, summary, traces
 
 __all__ = [
     "IGNORED",
     "MAX_DRAWS",
+    "BaseGenerator",
     "Catalog",
     "ConditionBuilder",
     "FittedModel",
@@ -26,5 +27,6 @@ __all__ = [
     "run_script",
     "schema_frame",
     "summary",
+    "traces",
     "whole_number",
 ]

@@ -228,13 +228,17 @@ Clause = ModelClause | ParameterClause | LetClause | EnsureClause
 
 @dataclass(frozen=True)
 class CreateGenerator(Node):
-    """`CREATE GENERATOR g [FOR p] [USING gpm[(options)]] [(clause; ...)]`"""
+    """`CREATE GENERATOR g [FOR p] [USING gpm[(options)]] [(clause; ...)]`
+
+    With `members`, it is `CREATE GENERATOR g FOR p AS BEST OF (member, ...)`.
+    """
 
     name: Name
     population: Name | None = None
     using: Expression | None = None
     clauses: tuple[Clause, ...] = ()
     if_not_exists: bool = False
+    members: tuple[Name, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -193,6 +193,9 @@ class Trees:
         )
 
     def generator(self, depth):
+        if self.coin() and self.coin():
+            members = self.some(self.name)
+            return st.CreateGenerator(self.name(), self.maybe(self.name), None, (), self.coin(), members)
         using = self.maybe(self.make, self.name, lambda: self.call(1))
         clauses = self.some(self.clause, depth, least=0)
         return st.CreateGenerator(self.name(), self.maybe(self.name), using, clauses, self.coin())

@@ -12,7 +12,8 @@ import duckdb
 
 from ppl.errors import Error
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_READABLE_VERSIONS = (1, 2)  # `Store` raises an earlier one when it first writes
 SCHEMA = '"ppl store"'
 
 _SETTINGS: dict[str, Any] = {
@@ -120,7 +121,7 @@ def _check(file: Path) -> None:
                     f"it has format version {version}, which is newer than this release reads "
                     f"({FORMAT_VERSION}). Upgrade cmi-ppl."
                 )
-            case [(version,)] if version == FORMAT_VERSION and ("objects",) in tables:
+            case [(version,)] if version in _READABLE_VERSIONS and ("objects",) in tables:
                 return
     raise ValueError("it is damaged: its format version or its saved objects are gone. Restore a copy.")
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ppl.data.store.database import Database
-from ppl.data.store.opening import SCHEMA
+from ppl.data.store.opening import FORMAT_VERSION, SCHEMA
 from ppl.data.store.packing import pack, unpack
 from ppl.errors import Error
 
@@ -21,6 +21,10 @@ class Store:
         """Save a value, replacing any that has the same kind and key."""
         row = [kind, key, pack(value)]
         with self._database.transaction():
+            # Earlier records stay valid, but an earlier release could misread this one, so it must refuse.
+            self._database.rows(
+                f"UPDATE {SCHEMA}.format SET version = $1 WHERE version < $1", [FORMAT_VERSION]
+            )
             # In place, because DuckDB is slow to give back the space of deleted rows.
             if self._database.rows(f"UPDATE {_OBJECTS} SET value = $3 {_WHERE}", row) == [(0,)]:
                 self._database.rows(f"INSERT INTO {_OBJECTS} VALUES ($1, $2, $3)", row)

@@ -11,7 +11,7 @@ from ppl.errors import Error
 from ppl.frontends.api.posterior import Posterior
 from ppl.frontends.display.markup import render
 from ppl.frontends.display.text import join_names
-from ppl.inference import ROW, ConditionalPart, dependence_matrix
+from ppl.inference import ROW, ConditionalPart, ModelSpec, dependence_matrix
 from ppl.interpreter import (
     MAX_DRAWS,
     Catalog,
@@ -54,7 +54,9 @@ class Model:
     def __init__(self, catalog: Catalog, name: str) -> None:
         self._catalog = catalog
         found = catalog.resolve(ModelReference(Name(name)))
-        self._reference = ModelReference(Name(found if isinstance(found, str) else name))
+        self._name = found if isinstance(found, str) else name
+        record = catalog.generators.get(self._name, {})
+        self._population, self._role = record.get("population", ""), record.get("role", "")
 
     def mutual_information(
         self,
@@ -362,6 +364,7 @@ class Model:
         """Draw each chain's log joint density, or its value of a parameter, at each iteration.
 
         Chains that have converged level off and overlap. The title gives their R-hat, which is then near 1.
+        For a BEST OF, the lines are sums over the members, and R-hat is the largest of theirs.
 
         Parameters
         ----------
@@ -400,38 +403,34 @@ class Model:
         """
         from ppl.frontends.plots.traces import draw_traces
 
-        return draw_traces(ax, self._fitted(), parameter)
+        return draw_traces(ax, self._fitted().generator, parameter)
 
     def __repr__(self) -> str:
-        facts = summary(self._fitted())
-        return f"{facts['name']}: {_describe_sizes(facts)}" + (
+        fitted = self._fitted()
+        facts, members = summary(fitted), [member.text for member in fitted.generator.statement.members]
+        best_of = f"; the best of {_abbreviate(members)}" * bool(members)
+        return f"{facts['name']}: {_describe_sizes(facts)}{best_of}" + (
             f"\nWarning: {facts['warning']}" if facts["warning"] else ""
         )
 
     def _repr_html_(self) -> str:
         fitted = self._fitted()
-        facts, spec = summary(fitted), fitted.spec
-        parts = [
-            (
-                f"{conditional.name} (parameter)",
-                ConditionalPart(conditional).label,
-                _abbreviate(sorted(conditional.variables)),
-            )
-            for conditional in spec.priors
-        ]
-        for part in spec.parts:
-            inputs = sorted(part.conditional.variables) if isinstance(part, ConditionalPart) else part.inputs
-            parts.append((_abbreviate(part.outputs), part.label, _abbreviate(inputs)))
+        facts, members = summary(fitted), fitted.generator.members
+        is_best_of = bool(fitted.generator.statement.members)
+        parts = [[one.name] * is_best_of + row for one in members for row in _describe_clauses(one.spec)]
         return render(
             "model.html",
             name=facts["name"],
             sizes=_describe_sizes(facts),
+            headings=["best of"] * is_best_of + ["variables", "model", "given"],
             parts=parts,
             warning=facts["warning"],
         )
 
     def _fitted(self) -> FittedModel:
-        return FittedModel(self._catalog, self._reference)
+        # A default generator is followed by its role, since it gives up its name if the user wants that.
+        defaults = self._catalog.defaults_of(self._population) if self._role else {}
+        return FittedModel(self._catalog, ModelReference(Name(defaults.get(self._role, self._name))))
 
 
 # The class claims the module `ppl`, so doctest would not otherwise find the examples of its methods.
@@ -440,6 +439,18 @@ __test__ = {"Model": Model}
 
 def _describe_sizes(facts: Mapping[str, Any]) -> str:
     return ", ".join(f"{facts[key]:,} {key}" for key in ("rows", "variables", "models", "iterations"))
+
+
+def _describe_clauses(spec: ModelSpec) -> list[list[str]]:
+    """Return the variables, the model and the inputs of each clause."""
+    rows = [
+        [f"{prior.name} (parameter)", ConditionalPart(prior).label, _abbreviate(sorted(prior.variables))]
+        for prior in spec.priors
+    ]
+    for part in spec.parts:
+        inputs = sorted(part.conditional.variables) if isinstance(part, ConditionalPart) else part.inputs
+        rows.append([_abbreviate(part.outputs), part.label, _abbreviate(inputs)])
+    return rows
 
 
 def _abbreviate(names: Sequence[str]) -> str:

@@ -5,6 +5,7 @@ import io
 import os
 import warnings
 from collections.abc import Callable
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -97,7 +98,10 @@ def _page(exploration: Exploration, title: str) -> str:
         columns=exploration.schema.assign(
             values=exploration.schema["name"].map(_value_counter(exploration))
         ).to_dict("records"),
-        traces=_svg_uri(lambda ax: draw_traces(ax, exploration.fitted, None), 7, 2.8),
+        traces={
+            member.name: _svg_uri(partial(draw_traces, generator=member, parameter=None), 7, 2.8)
+            for member in exploration.fitted.generator.members
+        },
     )
 
 

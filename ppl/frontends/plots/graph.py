@@ -10,13 +10,14 @@ from matplotlib.patches import Patch
 from ppl.frontends.display.text import shorten
 from ppl.frontends.plots.canvas import GRAY, LITERAL, axes, size_in_points
 from ppl.inference import ConditionalPart, GpmPart
-from ppl.interpreter import Generator
+from ppl.interpreter import BaseGenerator, Generator
 
 _STYLES: dict[str, dict[str, Any]] = {
     "model": {"facecolor": "#fde3c0", "edgecolor": "#b8690f"},
     "column": {"facecolor": "#d6e6f4", "edgecolor": "#2166ac"},
     "latent": {"facecolor": "white", "edgecolor": "#2166ac"},
     "parameter": {"facecolor": "white", "edgecolor": GRAY, "linestyle": "--"},
+    "generator": {"facecolor": "#e8e8e8", "edgecolor": GRAY},
 }
 _NAME_WIDTH = 28
 _MAX_NAMES_PER_NODE = 6
@@ -38,9 +39,11 @@ class _GraphNode:
     y: float = 0
 
 
-def draw_graph(ax: Axes | None, generator: Generator) -> Axes:
+def draw_graph(ax: Axes | None, generator: BaseGenerator) -> Axes:
     """Draw the generator's graph in layers, with a font that fits the Axes, and return them."""
-    layers = _layers(_nodes(generator))
+    layers = _layers(
+        _best_of_nodes(generator) if generator.statement.members else _nodes(generator.members[0])
+    )
     widths = np.array([max(len(line) for node in layer for line in node.lines) for layer in layers])
     widths = widths * _CHARACTER_WIDTH + _GAP[0]
     width, height = widths.sum(), max(map(_stack, layers))
@@ -69,9 +72,20 @@ def draw_graph(ax: Axes | None, generator: Generator) -> Axes:
     key = [Patch(label=kind, **style) for kind, style in _STYLES.items() if kind in kinds]
     if len(key) > 1:
         ax.legend(
-            handles=key, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4, frameon=False, fontsize=8
+            handles=key, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=5, frameon=False, fontsize=8
         )
     return ax
+
+
+def _best_of_nodes(generator: BaseGenerator) -> list[_GraphNode]:
+    """Build each member's graph, lead it into a node with the member's name, and those into the BEST OF."""
+    nodes, ends = [], []
+    for member in generator.members:
+        own = _nodes(member)
+        last = [node for node in own if not any(node in other.parents for other in own)]
+        ends.append(_GraphNode(_lines([member.name]), "generator", last))
+        nodes += [*own, ends[-1]]
+    return [*nodes, _GraphNode(_lines([generator.name, "best of"]), "generator", ends)]
 
 
 def _nodes(generator: Generator) -> list[_GraphNode]:

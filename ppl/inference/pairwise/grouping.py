@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ppl.contract import Array
-from ppl.inference.ensemble import Ensemble
 from ppl.inference.model.conditions import Conditions
+from ppl.inference.model_set import ModelSet
 from ppl.inference.query.integrals import group_rows
 
 # Two columns count as related in a chain if their mutual information exceeds this many nats. It is that of
@@ -39,7 +39,7 @@ def symmetric(size: int, first: Array, second: Array, values: Array) -> Array:
     return matrix
 
 
-def dependence_matrix(ensemble: Ensemble, positions: Array) -> Array:
+def dependence_matrix(ensemble: ModelSet, positions: Array) -> Array:
     """Return, for each pair of these variables, the share of chains in which MI exceeds `THRESHOLD`."""
     first, second = np.triu_indices(len(positions), 1)
     samples = ensemble.pair_information(positions[first], positions[second], Conditions(), None)

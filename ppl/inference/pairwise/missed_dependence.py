@@ -1,15 +1,16 @@
 """Check a fit against the data, for pairs that the chains keep apart though their ranks are correlated.
 
 A GPM that puts each variable in one block must drop the weaker of two relations that pull a variable in
-different directions, and then reports exactly 0 for it.
+different directions, and then reports exactly 0 for it. In a BEST OF, the combined answer is checked, so a
+relation that one member drops and another supplies gives no warning.
 """
 
 import numpy as np
 
 from ppl.contract import Array
 from ppl.errors import warn
-from ppl.inference.ensemble import Ensemble
 from ppl.inference.model.spec import GpmPart, ModelSpec
+from ppl.inference.model_set import ModelSet
 from ppl.inference.pairwise.correlation import correlate_ranks
 
 # These two keep the check cheap enough to run with a query.
@@ -31,13 +32,13 @@ def is_missed(probability: Array, rank_r_squared: Array, rank_p_value: Array) ->
 
 
 def warn_of_missed_dependence(
-    ensemble: Ensemble, first: Array, second: Array, dependent: Array | None = None
+    ensemble: ModelSet, first: Array, second: Array, dependent: Array | None = None
 ) -> None:
     """Warn if `is_missed` marks one of these pairs of positions. Of many, an even sample is checked.
 
     `dependent` is the result of `ensemble.pair_dependence` for the pairs, if the caller has it already.
     """
-    spec, data = ensemble.composite.spec, ensemble.composite.data
+    spec, data = ensemble.spec, ensemble.data
     step = -(-len(first) // _MAX_PAIRS) or 1
     first, second = first[::step], second[::step]
     dependent = ensemble.pair_dependence(first, second) if dependent is None else dependent[::step]
@@ -48,11 +49,11 @@ def warn_of_missed_dependence(
         if _is_learned(spec, spec.names[first[pair]], spec.names[second[pair]])
     ]
     pairs = [(spec.names[first[pair]], spec.names[second[pair]]) for pair in suspects]
-    if not pairs or not ensemble.composite.rows:
+    if not pairs or not ensemble.rows:
         return
     names, ends = np.unique(pairs, return_inverse=True)
     nominal = [bool(spec.variables[name].labels) for name in names]
-    columns = [data[name][:: -(-ensemble.composite.rows // _MAX_ROWS)] for name in names]
+    columns = [data[name][:: -(-ensemble.rows // _MAX_ROWS)] for name in names]
     r_squared, p_value = correlate_ranks(columns, nominal, *ends.reshape(-1, 2).T)
     missed = is_missed(probability[suspects], r_squared, p_value)
     if missed.any():
@@ -60,9 +61,9 @@ def warn_of_missed_dependence(
         a, b = pairs[worst]
         others = " Other pairs here may be like them." if len(first) > 1 else ""
         warn(
-            f"Most models keep {a!r} and {b!r} apart, though the data relate them (R² of the ranks "
-            f"{r_squared[worst]:.2f}).{others} Do not read a low value as independence. To measure the "
-            "relation, fit a generator to the few variables of your question."
+            f"Most of the models that answer keep {a!r} and {b!r} apart, though the data relate them (R² of "
+            f"the ranks {r_squared[worst]:.2f}).{others} Do not read a low value as independence. To measure "
+            "the relation, fit a generator to the few variables of your question."
         )
 
 

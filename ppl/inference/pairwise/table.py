@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ppl.inference.ensemble import Ensemble
 from ppl.inference.intervals import central_interval
 from ppl.inference.model.conditions import Conditions
+from ppl.inference.model_set import ModelSet
 from ppl.inference.pairwise.correlation import correlate_pairs, correlate_ranks, overlaps
 from ppl.inference.pairwise.grouping import LIKELY, THRESHOLD
 from ppl.inference.pairwise.missed_dependence import is_missed
@@ -21,7 +21,7 @@ _FAMILYWISE_ERROR = 0.05
 _MAX_PAIRS = 200_000
 
 
-def pair_table(ensemble: Ensemble) -> pd.DataFrame:
+def pair_table(ensemble: ModelSet) -> pd.DataFrame:
     """Describe each unordered pair, the most probable first. A very wide table gets its most promising ones.
 
     | Columns | Meaning |
@@ -32,7 +32,7 @@ def pair_table(ensemble: Ensemble) -> pd.DataFrame:
     | beyond_linear | the R² of a Gaussian pair with this MI, less the observed R² |
     | duplicate, nonlinear, fragile, missed | see `_classified` |
     """
-    spec, data = ensemble.composite.spec, ensemble.composite.data
+    spec, data = ensemble.spec, ensemble.data
     names = np.array(spec.names, dtype=object)
     if len(names) * (len(names) - 1) // 2 <= _MAX_PAIRS:
         first, second = np.triu_indices(len(names), 1)

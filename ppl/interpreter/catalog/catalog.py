@@ -1,14 +1,15 @@
 """The catalog: finds, builds, saves and drops the populations and generators of one database."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from ppl.data import Codec, Database, Store
 from ppl.errors import Error, suggest
 from ppl.inference import workers_for
-from ppl.interpreter.catalog.generator import Generator
+from ppl.interpreter.catalog.best_of import BestOf, have_same_data
+from ppl.interpreter.catalog.generator import BaseGenerator, Generator
 from ppl.interpreter.catalog.population import Population
 from ppl.interpreter.catalog.snapshot import Snapshot
 from ppl.interpreter.compile.bindings import Bindings
@@ -18,6 +19,10 @@ from ppl.language import CreateGenerator, ModelReference, Name, parse, to_text
 from ppl.registry import Registry
 
 _POPULATION, _GENERATOR, _SNAPSHOT, _CHAINS = "population", "generator", "snapshot", "chains"
+
+# The roles of the generators that ANALYZE or INITIALIZE makes for a population that has none. Each is also
+# the end of that generator's name.
+CROSSCAT, FACTORS, BEST = "crosscat", "factors", "best"
 
 
 class Catalog:
@@ -33,11 +38,12 @@ class Catalog:
         self._store = Store(self.database)
         self._in_memory = path is None
         self._loaded: dict[str, Generator] = {}
+        self._combined: dict[str, BestOf] = {}
         try:
             self.populations = {
                 name: Population.from_record(record) for name, record in self._records(_POPULATION).items()
             }
-            self.generators = self._records(_GENERATOR)
+            self.generators = {name: _upgraded(record) for name, record in self._records(_GENERATOR).items()}
         except BaseException:
             self.close()
             raise
@@ -45,6 +51,7 @@ class Catalog:
     def close(self) -> None:
         """Stop the workers and close the database."""
         self._loaded.clear()
+        self._combined.clear()
         self.workers.close()
         self.database.close()
 
@@ -57,6 +64,7 @@ class Catalog:
                 yield
         except BaseException:
             self.populations, self.generators, self._loaded = before
+            self._combined.clear()
             raise
 
     def table(self, name: Name | str) -> str:
@@ -75,6 +83,26 @@ class Catalog:
         """Return the names of a population's generators."""
         return [name for name, record in self.generators.items() if record["population"] == population]
 
+    def defaults_of(self, population: str) -> dict[str, str]:
+        """Return the names of the generators that were made for a population by default, by role."""
+        roles = {name: self.generators[name]["role"] for name in self.generators_of(population)}
+        return {role: name for name, role in roles.items() if role}
+
+    def users_of(self, name: str) -> list[str]:
+        """Return the names of the BEST OFs that list this generator."""
+        return [other for other, record in self.generators.items() if name in record["members"]]
+
+    def member_names(self, name: str) -> list[str]:
+        """Return the generators that hold this one's chains. A BEST OF within a BEST OF gives its members."""
+        listed = self.generators[name]["members"]
+        return list(dict.fromkeys(leaf for one in listed for leaf in self.member_names(one))) or [name]
+
+    def sizes(self, name: str) -> dict[str, int]:
+        """Return the counts that SHOW GENERATORS lists, without loading the generator."""
+        records = [self.generators[member] for member in self.member_names(name)]
+        largest = {key: max(record[key] for record in records) for key in ("rows", "models", "iterations")}
+        return largest | {"variables": max(one["variables"] for one in [self.generators[name], *records])}
+
     def resolve(self, reference: ModelReference) -> Population | str:
         """Return the name of the generator that a query refers to, or the population if it has none."""
         name, chosen = reference.name, reference.modeled_by
@@ -88,6 +116,12 @@ class Catalog:
             candidates = self.generators_of(population)
         if chosen is not None:
             return Namespace(candidates, f"{name.text} is not modeled by")[chosen]
+        if population is not None and (defaults := self.defaults_of(population)):
+            # The default generators count as one, for which the most complete of them stands.
+            leader = defaults.get(BEST) or defaults.get(CROSSCAT)
+            candidates = [
+                one for one in candidates if one == leader or one not in defaults.values()
+            ] or candidates
         if len(candidates) > 1:
             raise Error(
                 f"{population} has several generators: {', '.join(candidates)}. Name one, or add MODELED BY.",
@@ -95,12 +129,48 @@ class Catalog:
             )
         return candidates[0] if candidates else self.populations[population or ""]
 
-    def generator(self, name: str) -> Generator:
+    def generator(self, name: str) -> BaseGenerator:
         """Return the generator of exactly this name, loading and compiling it on first use."""
+        record = self.generators[name]
+        if not record["members"]:
+            return self._load(name)
+        members, absent = self._taking_part(self.members(name), record["role"] == BEST)
+        known = self._combined.get(name)
+        if known is None or known.members != members or known.absent != absent:
+            self._combined[name] = BestOf(
+                self.statement(name), members, absent, record["seed"], bool(record["role"])
+            )
+        return self._combined[name]
+
+    def members(self, name: str) -> list[Generator]:
+        """Load and return the generators that `member_names` lists."""
+        return [self._load(member) for member in self.member_names(name)]
+
+    def statement(self, name: str) -> CreateGenerator:
+        """Return the statement that defines a generator."""
+        [statement] = parse(self.generators[name]["statement"])
+        assert isinstance(statement, CreateGenerator)
+        return statement
+
+    def _taking_part(
+        self, members: Sequence[Generator], is_default: bool
+    ) -> tuple[list[Generator], str | None]:
+        """Return the members of a BEST OF that can answer together, and why another cannot, if so."""
+        absent = None
+        unfitted = [member for member in members if member.learns and not member.count]
+        if is_default and 0 < len(unfitted) < len(members):
+            members = [member for member in members if member not in unfitted]
+            absent = f"{unfitted[0].name} has no models yet."
+        current = [member for member in members if self.is_current(member)]
+        newest = (current or members)[0]
+        stale = [one for one in members if one not in current and not have_same_data(one, newest)]
+        if stale:
+            absent = f"{stale[0].name} is stale: it was fitted to other data than {newest.name}."
+        return [member for member in members if member not in stale], absent
+
+    def _load(self, name: str) -> Generator:
         if name not in self._loaded:
-            record = self.generators[name]
-            [statement] = parse(record["statement"])
-            assert isinstance(statement, CreateGenerator)
+            record, statement = self.generators[name], self.statement(name)
             snapshot = Snapshot.from_record(self._store.get(_SNAPSHOT, name))
             try:
                 generator = Generator(statement, snapshot, record["seed"], self.registry, self.workers)
@@ -124,43 +194,57 @@ class Catalog:
         snapshot = Snapshot.take(self.database, population, used_columns(bindings, variables), earlier)
         return Generator(statement, snapshot, seed, self.registry, self.workers)
 
-    def is_current(self, generator: Generator) -> bool:
+    def is_current(self, generator: BaseGenerator) -> bool:
         """Return whether the generator's data and statistical types still match its population's."""
         name = generator.population
-        return name is None or generator.snapshot.is_current(self.database, self.populations[name])
+        return name is None or all(
+            member.snapshot.is_current(self.database, self.populations[name]) for member in generator.members
+        )
 
     def save_population(self, population: Population) -> None:
         """Store a population, replacing any of the same name."""
         self._store.put(_POPULATION, population.name, population.to_record())
         self.populations[population.name] = population
 
-    def save_generator(self, generator: Generator, implicit: bool | None = None) -> None:
+    def save_generator(self, generator: Generator, role: str | None = None) -> None:
         """Store a generator's statement, data and chains.
 
-        An `implicit` generator was made by ANALYZE or INITIALIZE, and is dropped with its population. None
-        keeps the stored setting.
+        One with a `role` is part of its population's default, and is dropped with the population. One that
+        is stored already keeps the role that it has.
         """
         name = generator.name
-        record = {
-            "statement": to_text(generator.statement),
-            "population": generator.population,
-            "seed": generator.ensemble.seed,
-            "implicit": self.generators[name]["implicit"] if implicit is None else implicit,
-        }
+        record = self._record(generator.statement, generator.seed, role)
         with self.transaction():
             if not self._in_memory:
                 self._store.put(_SNAPSHOT, name, generator.snapshot.to_record())
             self.generators[name], self._loaded[name] = record, generator
             self.save_chains(generator)
 
+    def save_best_of(self, statement: CreateGenerator, seed: int, role: str | None = None) -> None:
+        """Store a BEST OF, or raise an error if its members do not fit together. It has only a record."""
+        name = statement.name.text
+        with self.transaction():
+            self.generators[name] = self._record(statement, seed, role)
+            self._combined.pop(name, None)
+            self.generators[name]["variables"] = len(self.generator(name).modeled.names)
+            self._store.put(_GENERATOR, name, self.generators[name])
+
+    def _record(self, statement: CreateGenerator, seed: int, role: str | None) -> dict[str, Any]:
+        return {
+            "statement": to_text(statement),
+            "population": statement.population and statement.population.text,
+            "seed": seed,
+            "role": self.generators.get(statement.name.text, {}).get("role", role),
+            "members": [member.text for member in statement.members],
+        }
+
     def save_chains(self, generator: Generator) -> None:
         """Store a generator's chains, and the counts that SHOW GENERATORS lists."""
-        chains = generator.ensemble.chains
         summary = {
-            "rows": generator.ensemble.composite.rows,
+            "rows": generator.rows,
             "variables": len(generator.modeled.names),
-            "models": len(chains),
-            "iterations": min((chain.iterations for chain in chains), default=0),
+            "models": generator.count,
+            "iterations": generator.iterations,
         }
         record = self.generators[generator.name] | summary
         with self.database.transaction():
@@ -180,6 +264,7 @@ class Catalog:
             self._store.delete(kind, name)
         del self.generators[name]
         self._loaded.pop(name, None)
+        self._combined.clear()
 
     def _records(self, kind: str) -> dict[str, dict[str, Any]]:
         return {key: self._store.get(kind, key) for key in self._store.keys(kind)}
@@ -189,3 +274,11 @@ class Catalog:
         if table := Namespace(self.database.table_names(), "").find(name.text):
             hint = f" That is a table. Model it with CREATE POPULATION p FOR {to_text(Name(table))}.{hint}"
         return Error(f"There is no population or generator {name.text!r}.{hint}", name.span)
+
+
+def _upgraded(record: dict[str, Any]) -> dict[str, Any]:
+    """Bring a generator's record from format version 1 to 2. There, the default was CrossCat alone."""
+    if "implicit" not in record:
+        return record
+    kept = {key: value for key, value in record.items() if key != "implicit"}
+    return kept | {"role": CROSSCAT if record["implicit"] else None, "members": []}

@@ -11,8 +11,8 @@ from ppl.errors import Error, warn
 from ppl.inference import (
     ROW,
     Conditions,
-    Ensemble,
     InformationEstimate,
+    ModelSet,
     Names,
     Prediction,
     Question,
@@ -21,9 +21,10 @@ from ppl.inference import (
     warn_of_missed_dependence,
 )
 from ppl.interpreter.catalog.catalog import Catalog
-from ppl.interpreter.catalog.generator import Generator
+from ppl.interpreter.catalog.generator import BaseGenerator
 from ppl.interpreter.catalog.population import Population
 from ppl.interpreter.catalog.snapshot import match_rows
+from ppl.interpreter.names import at
 from ppl.language import CreateGenerator, ModelReference
 
 _MAX_CELLS = 400_000_000  # in one simulation: 3.2 GB of floats
@@ -41,7 +42,7 @@ class FittedModel:
         # Questions about the data alone need no chains, so a population with no generator can have them.
         if isinstance(found, Population):
             statement = CreateGenerator(reference.name, reference.name)
-            self.generator: Generator = catalog.build(statement, catalog.seed, {})
+            self.generator: BaseGenerator = catalog.build(statement, catalog.seed, {})
         else:
             self.generator = catalog.generator(found)
         self.spec = self.generator.spec
@@ -52,14 +53,12 @@ class FittedModel:
         return self.catalog.is_current(self.generator)
 
     @cached_property
-    def ensemble(self) -> Ensemble:
-        """The chains that USING MODELS selects, or all. Warns if they are stale or badly converged."""
+    def ensemble(self) -> ModelSet:
+        """The models that USING MODELS selects, or all. Warns if they are stale or badly converged."""
         generator, name = self.generator, self.generator.name
-        if not generator.ensemble.chains and not generator.learns:
-            generator.add_chains(generator.default_chain_count)
-        ensemble, count = generator.ensemble, len(generator.ensemble.chains)
-        if not count:
-            raise Error(f"{name} has no models yet. Run ANALYZE {name} first.", self.reference.span)
+        with at(self.reference):
+            ensemble = generator.models()
+        count = ensemble.count
         if self.reference.models:
             for first, last in self.reference.models:
                 if last >= count or first > last:
@@ -70,7 +69,7 @@ class FittedModel:
                 sorted({n for first, last in self.reference.models for n in range(first, last + 1)})
             )
         if generator.learns:
-            for warning in filter(None, (self.staleness(), generator.ensemble.grave_concern(name))):
+            for warning in filter(None, (self.staleness(), *generator.concerns(grave=True))):
                 warn(warning)
         return ensemble
 
@@ -91,10 +90,10 @@ class FittedModel:
     @cached_property
     def cells(self) -> Columns:
         """The encoded columns of the current table. ROW holds each row's training row, or NaN if new."""
-        table, data = self.table, self.generator.ensemble.composite.data
+        table, data = self.table, self.generator.data
         if self.is_current:
-            return {**data, ROW: np.arange(self.generator.ensemble.composite.rows, dtype=float)}
-        frame = self.catalog.database.fetch(table, list(self.generator.snapshot.codecs))
+            return {**data, ROW: np.arange(self.generator.rows, dtype=float)}
+        frame = self.catalog.database.fetch(table, self.generator.columns)
         try:
             columns = {str(name): self.generator.encode(str(name), column) for name, column in frame.items()}
         except Error as cause:
@@ -176,17 +175,15 @@ class FittedModel:
     def evidence(self, given: Conditions, row: int | None, targets: Iterable[str]) -> dict[str, Array]:
         """Return the values to condition on, as columns of length 1.
 
-        They are the fixed values in `given`, and the non-empty cells of `row` for the variables that are
-        neither targets nor restricted to a range.
+        They are the fixed values in `given`, and the cells of `row`, empty or not, for the variables that
+        are neither targets nor restricted to a range.
         """
         if given.averaged:
             raise Error(
                 f"Give {given.averaged[0]!r} a value or a range. Only information averages over a condition."
             )
         cells = {} if row is None else self.cells_at(np.array([row]), [*targets, *given.ranges])
-        return {
-            name: column for name, column in cells.items() if not np.isnan(column[0])
-        } | given.fixed_columns(1)
+        return cells | given.fixed_columns(1)
 
     def score_in_rows(
         self, values: Mapping[str, Array], rows: Array, given: Iterable[str] | None = None

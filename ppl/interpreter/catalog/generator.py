@@ -1,15 +1,27 @@
-"""The generator that CREATE GENERATOR makes: its statement, its training data and its chains."""
+"""Generators: what every kind offers to a query, and the kind that has its own clauses, data and chains."""
 
-from collections.abc import Iterable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ppl.contract import Array
+from ppl.contract import Array, Columns
+from ppl.data import Codec
 from ppl.errors import Error, warn
-from ppl.inference import Chain, Composite, Ensemble, GpmPart, Workers, chain, start_chains
+from ppl.inference import (
+    Chain,
+    Composite,
+    Ensemble,
+    GpmPart,
+    ModelSet,
+    ModelSpec,
+    Workers,
+    chain,
+    start_chains,
+)
 from ppl.interpreter.catalog.snapshot import Snapshot
 from ppl.interpreter.compile.bindings import Bindings
 from ppl.interpreter.compile.compiler import compile_generator
@@ -24,23 +36,34 @@ DEFAULT_MODELS = 32
 _MAX_LISTED_NAMES = 10
 
 
-class Generator:
-    """A compiled CREATE GENERATOR statement, with a snapshot of its data and its ensemble of chains."""
+class BaseGenerator(ABC):
+    """What a query needs of any generator: its variables, their codecs, its data and its models."""
+
+    absent: str | None = None  # why a member cannot take part in answers
 
     def __init__(
-        self, statement: CreateGenerator, snapshot: Snapshot, seed: int, registry: Registry, workers: Workers
+        self,
+        statement: CreateGenerator,
+        spec: ModelSpec,
+        codecs: Mapping[str, Codec],
+        data: Columns,
+        seed: int,
     ) -> None:
-        self.statement, self.snapshot = statement, snapshot
+        self.statement, self.spec, self.codecs, self.data, self.seed = statement, spec, codecs, data, seed
         self.name = statement.name.text
         self.population = statement.population.text if statement.population else None
-        bindings = Bindings(statement, list(snapshot.stattypes), (), registry)
-        self.spec, self.codecs, data = compile_generator(
-            statement, bindings, snapshot.codecs, snapshot.data, registry
-        )
-        self.ensemble = Ensemble(Composite(self.spec, data), [], seed, workers)
-        self.parameters = Namespace((prior.name for prior in self.spec.priors), "There is no parameter")
-        self._variables = Namespace(self.spec.variables, f"{self.name} has no variable")
+        self.parameters = Namespace(dict.fromkeys(one.name for one in spec.priors), "There is no parameter")
+        self._variables = Namespace(spec.variables, f"{self.name} has no variable")
         self._simulations = 0
+
+    @property
+    @abstractmethod
+    def members(self) -> Sequence["Generator"]:
+        """The generators that hold its chains: the members of a BEST OF, or else just itself."""
+
+    @abstractmethod
+    def models(self) -> ModelSet:
+        """Return the models that answer its queries, or raise an error if it is not ready to answer."""
 
     @cached_property
     def modeled(self) -> Namespace:
@@ -54,13 +77,37 @@ class Generator:
         return self.population is not None and self._has_latent_state
 
     @property
-    def default_chain_count(self) -> int:
-        """The number of chains to start unless INITIALIZE says otherwise. One, if all would be alike."""
-        return DEFAULT_MODELS if self._has_latent_state else 1
-
-    @property
     def _has_latent_state(self) -> bool:
         return bool(self.spec.priors) or any(isinstance(part, GpmPart) for part in self.spec.parts)
+
+    @property
+    def rows(self) -> int:
+        """The number of rows in its training data."""
+        return len(next(iter(self.data.values()), ()))
+
+    @property
+    def columns(self) -> list[str]:
+        """The variables that are columns of the table, and not latent."""
+        return list(dict.fromkeys(name for member in self.members for name in member.snapshot.codecs))
+
+    @property
+    def count(self) -> int:
+        """The number of its models."""
+        return max(member.ensemble.count for member in self.members)
+
+    @property
+    def iterations(self) -> int:
+        """The iterations that all its chains have had. Of several members, the one with the most counts."""
+        return max(min((one.iterations for one in m.ensemble.chains), default=0) for m in self.members)
+
+    def concerns(self, grave: bool = False) -> list[str]:
+        """Return warnings that chains are too short or have not converged. For `grave`, see `Ensemble`."""
+        found = (
+            member.ensemble.too_short(self.name) or member.ensemble.concern(member.name, grave)
+            for member in self.members
+            if member.learns and member.count
+        )
+        return list(dict.fromkeys(filter(None, found)))
 
     def variable(self, name: Name | str) -> str:
         """Return the spelling of a variable that a query may condition on. A parameter is an error."""
@@ -96,12 +143,43 @@ class Generator:
         ones.
         """
         self._simulations += 1
-        iterations = sum(one.iterations for one in self.ensemble.chains)
+        iterations = sum(one.iterations for member in self.members for one in member.ensemble.chains)
         return f"simulation {self._simulations} of {self.name.casefold()} after {iterations}"
 
     def restart_simulations(self) -> None:
         """Reset the count of simulations in the key of `next_stream`."""
         self._simulations = 0
+
+    def _no_models(self) -> Error:
+        return Error(f"{self.name} has no models yet. Run ANALYZE {self.name} first.")
+
+
+class Generator(BaseGenerator):
+    """A compiled list of clauses, with a snapshot of its data and its ensemble of chains."""
+
+    def __init__(
+        self, statement: CreateGenerator, snapshot: Snapshot, seed: int, registry: Registry, workers: Workers
+    ) -> None:
+        bindings = Bindings(statement, list(snapshot.stattypes), (), registry)
+        spec, codecs, data = compile_generator(statement, bindings, snapshot.codecs, snapshot.data, registry)
+        super().__init__(statement, spec, codecs, data, seed)
+        self.snapshot, self.ensemble = snapshot, Ensemble(Composite(spec, data), [], seed, workers)
+
+    @property
+    def members(self) -> Sequence["Generator"]:
+        return [self]
+
+    def models(self) -> Ensemble:
+        if not self.count and self.learns:
+            raise self._no_models()
+        if not self.count:
+            self.add_chains(self.default_chain_count)
+        return self.ensemble
+
+    @property
+    def default_chain_count(self) -> int:
+        """The number of chains to start unless INITIALIZE says otherwise. One, if all would be alike."""
+        return DEFAULT_MODELS if self._has_latent_state else 1
 
     def add_chains(self, count: int) -> None:
         """Start new chains until there are `count` in all."""

@@ -132,7 +132,7 @@ class Evaluator:
 
     def _chunks(self) -> list[Array]:
         """Split many pairs into batches of row indices, so that pairs × chains numbers are never held."""
-        size = _NUMBERS_AT_ONCE // max(1, len(self.source.fitted.generator.ensemble.chains))
+        size = _NUMBERS_AT_ONCE // max(1, self.source.fitted.generator.count)
         if self.source.scope not in (Scope.VARIABLE_PAIRS, Scope.ROW_PAIRS) or len(self) <= size:
             return []
         return group_rows(self.source.unordered[2] // (size // 2))

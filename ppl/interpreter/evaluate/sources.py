@@ -104,7 +104,7 @@ def _members(fitted: FittedModel, scope: Scope) -> Array:
     if scope is Scope.WHOLE:
         return np.zeros(1, dtype=np.intp)
     if scope is Scope.MODELS:
-        return np.arange(len(fitted.ensemble.chains))
+        return np.arange(fitted.ensemble.count)
     if scope in (Scope.ROWS, Scope.ROW_PAIRS):
         return np.arange(len(fitted.cells[ROW]))
     return fitted.generator.positions(fitted.generator.modeled.names)

@@ -79,7 +79,7 @@ class TermEvaluator:
                 else self._of_each_chain(term)
             )
             if self._source.scope is Scope.MODELS:
-                values = np.broadcast_to(values, (len(self._source), len(self._fitted.ensemble.chains)))
+                values = np.broadcast_to(values, (len(self._source), self._fitted.ensemble.count))
                 return values[np.arange(len(values)), self._source.first].astype(float)
             if values.dtype == object:
                 raise Error("Labels have no mean. Ask for PROBABILITY OF (parameter = 'label').")
@@ -157,7 +157,7 @@ class TermEvaluator:
             case ex.Similarity():
                 return row_terms.similarity(source, term, self._rows_where)
             case ex.Density():
-                return self._density(term, list(range(len(fitted.ensemble.chains))))
+                return self._density(term, list(range(fitted.ensemble.count)))
         assert isinstance(term, ex.Name)
         name = fitted.generator.parameters[term]
         return np.asarray(fitted.generator.codecs[name].decode(fitted.ensemble.parameter(name)))[None]

@@ -71,7 +71,7 @@ def information(context: Context, source: Source, term: Measure) -> Array:
         warn_of_missed_dependence(fitted.ensemble, first, second)
         return fitted.ensemble.pair_information(first, second, given, draws)[inverse]
     values = [[estimate.value for estimate in fitted.information(a, b, given, draws)] for a, b in questions]
-    return np.reshape(values, (len(questions), len(fitted.ensemble.chains)))
+    return np.reshape(values, (len(questions), fitted.ensemble.count))
 
 
 def dependence(context: Context, source: Source, term: ex.DependenceProbability) -> Array:
@@ -83,7 +83,7 @@ def dependence(context: Context, source: Source, term: ex.DependenceProbability)
         warn_of_missed_dependence(ensemble, first, second, dependent)
         return dependent[inverse]
     return np.reshape(
-        [source.fitted.dependence(a, b or ()) for a, b in questions], (len(questions), len(ensemble.chains))
+        [source.fitted.dependence(a, b or ()) for a, b in questions], (len(questions), ensemble.count)
     )
 
 

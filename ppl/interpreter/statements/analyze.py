@@ -1,18 +1,16 @@
 """Runs INITIALIZE and ANALYZE, which start a generator's chains and advance them."""
 
-import itertools
 import time
+from functools import partial
 
 from ppl.errors import Error, warn
-from ppl.inference import Fit
+from ppl.inference import fit
+from ppl.interpreter.catalog.catalog import Catalog
+from ppl.interpreter.catalog.defaults import create_defaults
 from ppl.interpreter.catalog.generator import Generator
 from ppl.interpreter.catalog.population import Population
 from ppl.interpreter.context import Context
-from ppl.interpreter.names import Namespace
-from ppl.interpreter.statements.definitions import create_generator
-from ppl.language import Name
 from ppl.language import statements as st
-from ppl.registry import DEFAULT_GPM
 
 _MAX_CHAINS = 10_000  # a limit on time and memory
 _SECONDS = {"SECONDS": 1, "MINUTES": 60, "HOURS": 3600}
@@ -21,17 +19,25 @@ _SECONDS = {"SECONDS": 1, "MINUTES": 60, "HOURS": 3600}
 def initialize(context: Context, statement: st.Initialize) -> None:
     """Start chains until the generator has as many as INITIALIZE asks for, and save them."""
     count = context.count(statement.count, "The number of models", 1, _MAX_CHAINS)
-    generator = _up_to_date(context, statement.reference)
-    present = len(generator.ensemble.chains)
-    if not generator.learns:
-        generator.ensemble.chains = []
-    elif present and not statement.if_not_exists:
+    name, members = _up_to_date(context, statement.reference)
+    present = max((member.count for member in members if member.learns), default=0)
+    if present and not statement.if_not_exists:
         raise Error(
-            f"{generator.name} already has {present} models. INITIALIZE n MODELS IF NOT EXISTS adds more, "
-            f"and DROP MODELS FROM {generator.name} discards them."
+            f"{name} already has {present} models. INITIALIZE n MODELS IF NOT EXISTS adds more, "
+            f"and DROP MODELS FROM {name} discards them."
         )
-    generator.add_chains(count)
-    context.catalog.save_chains(generator)
+    before = [list(member.ensemble.chains) for member in members]
+    try:
+        for member in members:
+            if not member.learns:
+                member.ensemble.chains = []
+            member.add_chains(count)
+            context.catalog.save_chains(member)
+    except BaseException:
+        # The transaction undoes only what was stored.
+        for member, chains in zip(members, before, strict=True):
+            member.ensemble.chains = chains
+        raise
 
 
 def analyze(context: Context, statement: st.Analyze) -> None:
@@ -42,14 +48,19 @@ def analyze(context: Context, statement: st.Analyze) -> None:
     iterations, deadline = _budget(context, statement)
     catalog = context.catalog
     with catalog.transaction():
-        generator = _up_to_date(context, statement.reference)
-    if not generator.ensemble.chains:
-        generator.add_chains(generator.default_chain_count)
-        catalog.save_chains(generator)
-    if generator.learns:
-        generator.restart_simulations()
-        Fit(generator.ensemble, lambda: catalog.save_chains(generator)).run(iterations, deadline)
-        if warning := generator.ensemble.concern(generator.name):
+        name, members = _up_to_date(context, statement.reference)
+    learners = [member for member in members if member.learns]
+    present = max((member.count for member in learners), default=0)
+    for member in members:
+        if not member.count:
+            member.add_chains(present if present and member.learns else member.default_chain_count)
+            catalog.save_chains(member)
+    if learners:
+        generator = catalog.generator(name)
+        for one in (generator, *learners):
+            one.restart_simulations()
+        fit([(one.ensemble, partial(catalog.save_chains, one)) for one in learners], iterations, deadline)
+        for warning in generator.concerns():
             warn(warning)
 
 
@@ -65,28 +76,34 @@ def _budget(context: Context, statement: st.Analyze) -> tuple[int | None, float 
     return None, time.monotonic() + amount * _SECONDS[statement.unit]
 
 
-def _up_to_date(context: Context, reference: st.ModelReference) -> Generator:
-    """Return the generator, rebuilt if its table has changed. A population with none gets the default."""
+def _up_to_date(context: Context, reference: st.ModelReference) -> tuple[str, list[Generator]]:
+    """Return the generator's name and those that hold its chains, each rebuilt if its table has changed.
+
+    A population with no generator gets the default.
+    """
     catalog = context.catalog
     if reference.models:
         raise Error(
             "All the models of a generator are fitted together. Leave out USING MODELS.", reference.span
         )
     found = catalog.resolve(reference)
-    if isinstance(found, Population):
-        taken = Namespace([*catalog.populations, *catalog.generators], "")
-        names = (f"{found.name}_{DEFAULT_GPM}{number if number > 1 else ''}" for number in itertools.count(1))
-        name = next(name for name in names if not taken.find(name))
-        create_generator(context, st.CreateGenerator(Name(name), Name(found.name)), implicit=True)
-        return catalog.generator(name)
-    generator = catalog.generator(found)
-    if catalog.is_current(generator):
-        return generator
+    name = create_defaults(catalog, found.name) if isinstance(found, Population) else found
+    members, changed = catalog.members(name), False
+    constants = set[str]().union(*(member.spec.constants for member in members))
+    for place, member in enumerate(members):
+        if not catalog.is_current(member):
+            members[place], changed = _renewed(catalog, member, constants), True
+            constants |= members[place].spec.constants
+    if changed and (record := catalog.generators[name])["members"]:
+        catalog.save_best_of(catalog.statement(name), record["seed"])  # its count of variables may be new
+    return name, members
+
+
+def _renewed(catalog: Catalog, generator: Generator, known_constants: set[str]) -> Generator:
+    """Rebuild a generator on the table as it is now, carry its chains over, and save it."""
     labelled = {name: codec for name, codec in generator.codecs.items() if codec.variable.labels}
-    renewed = catalog.build(
-        generator.statement, generator.ensemble.seed, {**generator.snapshot.codecs, **labelled}
-    )
-    renewed.warn_of_constants(known=generator.spec.constants)
+    renewed = catalog.build(generator.statement, generator.seed, {**generator.snapshot.codecs, **labelled})
+    renewed.warn_of_constants(known_constants)
     renewed.inherit(generator)
     catalog.save_generator(renewed)
     return renewed

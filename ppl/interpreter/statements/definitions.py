@@ -6,7 +6,8 @@ from typing import Any
 
 from ppl.data import quote_name, read_table
 from ppl.errors import Error
-from ppl.interpreter.catalog.catalog import Catalog
+from ppl.interpreter.catalog.catalog import CROSSCAT, Catalog
+from ppl.interpreter.catalog.defaults import dropped_with, release_name
 from ppl.interpreter.catalog.population import Population, with_clauses
 from ppl.interpreter.context import Context
 from ppl.interpreter.names import Namespace, at
@@ -39,6 +40,7 @@ def create_population(context: Context, statement: st.CreatePopulation) -> None:
     catalog = context.catalog
     if _exists("population", statement.name, catalog.populations, statement.if_not_exists):
         return
+    release_name(catalog, statement.name.text)
     _exists("generator", statement.name, catalog.generators, False)
     clauses = statement.schema
     if all(clause.action == "IGNORE" for clause in clauses):
@@ -58,9 +60,11 @@ def alter_population(context: Context, statement: st.AlterPopulation) -> None:
     )
 
 
-def create_generator(context: Context, statement: st.CreateGenerator, implicit: bool = False) -> None:
-    """Compile and save a generator. It is `implicit` if ANALYZE or INITIALIZE makes it for a population."""
+def create_generator(context: Context, statement: st.CreateGenerator) -> None:
+    """Compile and save a generator."""
     catalog = context.catalog
+    if all(member.text.casefold() != statement.name.text.casefold() for member in statement.members):
+        release_name(catalog, statement.name.text)
     if _exists("generator", statement.name, catalog.generators, statement.if_not_exists):
         return
     population = statement.population and catalog.population(statement.population).name
@@ -68,11 +72,30 @@ def create_generator(context: Context, statement: st.CreateGenerator, implicit: 
     statement = _self_contained(
         context, replace(statement, population=ex.Name(population) if population else None)
     )
+    if statement.members:
+        catalog.save_best_of(replace(statement, members=_members(catalog, statement)), catalog.seed)
+        return
     generator = catalog.build(statement, catalog.seed, {})
     generator.warn_of_constants()
     if not generator.learns:
         generator.add_chains(generator.default_chain_count)
-    catalog.save_generator(generator, implicit)
+    catalog.save_generator(generator)
+
+
+def _members(catalog: Catalog, statement: st.CreateGenerator) -> tuple[ex.Name, ...]:
+    """Check the members of a BEST OF, and return their names as they are stored."""
+    if statement.population is None:
+        raise Error("BEST OF scores its members on a table, so it needs a population. Add FOR and its name.")
+    population, names = statement.population.text, list[str]()
+    for member in statement.members:
+        name = catalog.generator_name(member)
+        if name in names:
+            raise Error(f"{name} is listed twice.", member.span)
+        if (own := catalog.generators[name]["population"]) != population:
+            whose = f"is a generator of {own}" if own else "has no population"
+            raise Error(f"{name} {whose}. Every member must be a generator of {population}.", member.span)
+        names.append(name)
+    return tuple(map(ex.Name, names))
 
 
 def drop(context: Context, statement: st.Drop) -> None:
@@ -81,8 +104,7 @@ def drop(context: Context, statement: st.Drop) -> None:
     if statement.kind == "MODELS":
         found = catalog.resolve(st.ModelReference(name))
         if isinstance(found, str):
-            catalog.generator(found).ensemble.chains = []
-            catalog.save_chains(catalog.generator(found))
+            _drop_models(catalog, found)
         return
     known = {
         "TABLE": catalog.database.table_names(),
@@ -92,7 +114,7 @@ def drop(context: Context, statement: st.Drop) -> None:
     if statement.if_exists and not Namespace(known[statement.kind], "").find(name.text):
         return
     if statement.kind == "GENERATOR":
-        catalog.drop_generator(catalog.generator_name(name))
+        _drop_generator(catalog, catalog.generator_name(name))
     elif statement.kind == "POPULATION":
         _drop_population(catalog, catalog.population(name).name)
     else:
@@ -103,10 +125,26 @@ def drop(context: Context, statement: st.Drop) -> None:
         catalog.database.query(f"DROP TABLE {quote_name(table)}")
 
 
+def _drop_models(catalog: Catalog, name: str) -> None:
+    # As with DROP GENERATOR, p_crosscat stands for the whole default.
+    names = dropped_with(catalog, name) if catalog.generators[name]["role"] == CROSSCAT else [name]
+    for member in dict.fromkeys(member for one in names for member in catalog.members(one)):
+        member.ensemble.chains = []
+        catalog.save_chains(member)
+
+
+def _drop_generator(catalog: Catalog, name: str) -> None:
+    dropped = dropped_with(catalog, name)
+    for one in dropped:
+        _refuse_if_used(one, "GENERATOR", [user for user in catalog.users_of(one) if user not in dropped])
+    for one in dropped:
+        catalog.drop_generator(one)
+
+
 def _drop_population(catalog: Catalog, name: str) -> None:
     generators = catalog.generators_of(name)
     _refuse_if_used(
-        name, "GENERATOR", [other for other in generators if not catalog.generators[other]["implicit"]]
+        name, "GENERATOR", [other for other in generators if not catalog.generators[other]["role"]]
     )
     for generator in generators:
         catalog.drop_generator(generator)

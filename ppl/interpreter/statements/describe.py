@@ -1,6 +1,7 @@
 """Runs GUESS SCHEMA, SHOW and DESCRIBE, which report on what the database holds."""
 
 import inspect
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ppl.data import quote_name
 from ppl.errors import Error, suggest, warn
 from ppl.interpreter.catalog.catalog import Catalog
 from ppl.interpreter.catalog.fitted_model import FittedModel
+from ppl.interpreter.catalog.generator import BaseGenerator
 from ppl.interpreter.catalog.population import guess_schema, schema_frame
 from ppl.interpreter.context import Context
 from ppl.interpreter.names import Namespace
@@ -45,7 +47,10 @@ def show(context: Context, statement: st.Show) -> pd.DataFrame:
             rows = [(name, found.table, len(found.stattypes)) for name, found in catalog.populations.items()]
             return pd.DataFrame(rows, columns=["name", "table", "variables"])
         case "GENERATORS":
-            rows = [(name, *(record[key] for key in _SUMMARY)) for name, record in catalog.generators.items()]
+            rows = [
+                (name, *map((record | catalog.sizes(name)).__getitem__, _SUMMARY))
+                for name, record in catalog.generators.items()
+            ]
             return pd.DataFrame(rows, columns=["name", *_SUMMARY])
     return installed(catalog.registry)
 
@@ -67,7 +72,7 @@ def describe(context: Context, statement: st.Describe) -> pd.DataFrame:
         return schema_frame(catalog.population(name).schema)
     fitted = FittedModel(catalog, st.ModelReference(name))
     if kind == "DIAGNOSTICS":
-        return traces(fitted)
+        return traces(fitted.generator)
     facts = summary(fitted)
     if facts["warning"]:
         warn(facts["warning"])
@@ -76,37 +81,54 @@ def describe(context: Context, statement: st.Describe) -> pd.DataFrame:
 
 def summary(fitted: FittedModel) -> dict[str, Any]:
     """Return the row of DESCRIBE GENERATOR: sizes, the largest R-hat, any warning, and the statement."""
-    generator, ensemble = fitted.generator, fitted.generator.ensemble
-    warning, r_hat = None, np.nan
-    if generator.learns and not ensemble.chains:
-        warning = f"{generator.name} has no models yet. Run ANALYZE {generator.name}."
-    elif generator.learns:
-        warning = fitted.staleness() or ensemble.concern(generator.name)
-        r_hat = max(ensemble.diagnose().r_hat.values())
+    generator = fitted.generator
+    learners = [member for member in generator.members if member.learns]
+    unfitted = [member.name for member in learners if not member.count]
+    r_hats = [max(one.ensemble.diagnose().r_hat.values()) for one in learners if one.count]
+    if generator.absent:
+        warning = f"{generator.absent} Run ANALYZE {generator.name}."
+    elif unfitted:
+        name = generator.name if len(unfitted) == len(learners) else unfitted[0]
+        warning = f"{name} has no models yet. Run ANALYZE {generator.name}."
+    else:
+        warning = (fitted.staleness() or " ".join(generator.concerns())) if learners else ""
     return {
         "name": generator.name,
         "population": generator.population,
-        "rows": ensemble.composite.rows,
+        "rows": generator.rows,
         "variables": len(generator.modeled.names),
-        "models": len(ensemble.chains),
-        "iterations": min((chain.iterations for chain in ensemble.chains), default=0),
-        "r_hat": r_hat,
-        "warning": warning,
+        "models": generator.count,
+        "iterations": generator.iterations,
+        "r_hat": float(np.fmax.reduce([np.nan, *r_hats])),
+        "warning": warning or None,
         "statement": fitted.catalog.generators.get(generator.name, {}).get("statement"),
     }
 
 
-def traces(fitted: FittedModel) -> pd.DataFrame:
-    """Return each chain's log joint and parameters after each iteration since the data last changed."""
-    chains = fitted.generator.ensemble.chains
-    columns = ["model", "iteration", "log_joint", *fitted.generator.parameters.names]
-    parts = [
-        np.column_stack([np.full(len(steps), chain.number), steps, chain.trace])
-        for chain in chains
-        for steps in [np.arange(chain.iterations - len(chain.trace), chain.iterations) + 1]
-    ]
-    frame = pd.DataFrame(np.vstack([np.empty((0, len(columns))), *parts]))
-    return frame.astype({0: int, 1: int}).set_axis(columns, axis=1)
+def traces(generator: BaseGenerator) -> pd.DataFrame:
+    """Return each model's log joint and parameters after each iteration since the data last changed.
+
+    Model h of a BEST OF is the chains h of its members, side by side. So its log joint is the sum of theirs,
+    in which a chain that stopped sooner stays at its last value. A parameter of two members is left out.
+    """
+    owners = Counter(prior.name for prior in generator.spec.priors)
+    members = [member for member in generator.members if member.count]
+    columns = ["model", "iteration", "log_joint", *(name for name in owners if owners[name] == 1)]
+    parts = [np.empty((0, len(columns)))]
+    for model in range(generator.count):
+        chains = [member.ensemble.chains[model % member.count] for member in members]
+        length, last = max(len(chain.trace) for chain in chains), max(chain.iterations for chain in chains)
+        part = np.full((length, len(columns)), np.nan)
+        part[:, 0], part[:, 1], part[:, 2] = model, np.arange(last - length, last) + 1, 0
+        for member, chain in zip(members, chains, strict=True):
+            if len(chain.trace):
+                trace = chain.trace.take(np.arange(length), axis=0, mode="clip")
+                part[:, 2] += trace[:, 0]
+                for place, name in enumerate(member.parameters.names, 1):
+                    if owners[name] == 1:
+                        part[:, columns.index(name, 3)] = trace[:, place]
+        parts.append(part)
+    return pd.DataFrame(np.vstack(parts)).astype({0: int, 1: int}).set_axis(columns, axis=1)
 
 
 def _kind(catalog: Catalog, name: Name) -> str:

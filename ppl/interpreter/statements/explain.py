@@ -1,22 +1,28 @@
-"""Runs EXPLAIN, which says what a query would prune, split, compute exactly or sample. It draws nothing."""
+"""Runs EXPLAIN, which says what a query would prune, split, compute exactly or sample.
 
-from collections import Counter
+It answers no query, but it does score the members of a BEST OF.
+"""
+
 from collections.abc import Iterable, Iterator
 
+import numpy as np
 import pandas as pd
 
-from ppl.inference import ROW, sampling
+from ppl.inference import ROW, Conditions, Names
 from ppl.interpreter.catalog.fitted_model import FittedModel
 from ppl.interpreter.context import Context
 from ppl.interpreter.evaluate import pair_screening, variable_terms
-from ppl.interpreter.evaluate.conditions import ConditionBuilder
+from ppl.interpreter.evaluate.conditions import ROWID, ConditionBuilder
 from ppl.interpreter.evaluate.evaluator import Evaluator
 from ppl.interpreter.evaluate.row_terms import Confidence
+from ppl.interpreter.evaluate.sources import Source
 from ppl.interpreter.statements.estimate import prepare
 from ppl.interpreter.statements.simulate import simulated_columns, targets_of
 from ppl.language import expressions as ex
 from ppl.language import leaves, to_text
 from ppl.language import statements as st
+
+_MAX_PAIRED_VARIABLES = 100  # of a PAIRWISE query, whose pairs a BEST OF's weights are summarized over
 
 _METHODS: dict[type[ex.Term], str] = {
     ex.ProbabilityOf: "the share of the models in which the comparison holds",
@@ -73,18 +79,65 @@ def _terms(expressions: Iterable[ex.Expression]) -> Iterator[ex.Term]:
 
 
 def _term(context: Context, evaluator: Evaluator, term: ex.Term) -> Iterator[str]:
+    source, fitted = evaluator.source, evaluator.source.fitted
     if not isinstance(term, ex.MutualInformation | ex.Entropy):
+        if len(fitted.generator.members) > 1:
+            yield from _weights(context, source, term)
         yield _METHODS[type(term)]
         return
-    fitted = evaluator.source.fitted
-    pairs, questions = variable_terms.sides(context, evaluator.source, term)
-    given, _ = variable_terms.settings(context, evaluator.source, term)
+    pairs, questions = variable_terms.sides(context, source, term)
+    given, _ = variable_terms.settings(context, source, term)
     if pairs is not None:
+        if len(fitted.generator.members) > 1:
+            yield from _pair_weights(source, pairs, given)
         yield "pairs that a model separates are exactly 0 in it, and are not visited"
         yield "pairs in one mixture are sampled from shared draws, or summed exactly if both are discrete"
         yield "any other pair is simplified and estimated on its own"
     for a, b in questions:
-        yield from _distinct_plans(fitted.ensemble.explain(fitted.question(a, b, given)))
+        yield from fitted.ensemble.explain(fitted.question(a, b, given))
+
+
+def _weights(context: Context, source: Source, term: ex.Term) -> Iterator[str]:
+    """Yield the scores and weights of a BEST OF's members, for a term that has no plan in each model."""
+    if isinstance(term, ex.DependenceProbability):
+        pairs, questions = variable_terms.sides(context, source, term)
+        if pairs is not None:
+            yield from _pair_weights(source, pairs, Conditions())
+        for a, b in questions:
+            yield from source.fitted.ensemble.explain_dependence_weights(a, b or ())
+    elif isinstance(term, ex.Density | ex.Predict | ex.PredictiveProbability):
+        yield from source.fitted.ensemble.explain_prediction_weights(
+            *_predicted(context, source.fitted, term)
+        )
+
+
+def _pair_weights(source: Source, pairs: Source, given: Conditions) -> list[str]:
+    first, second, note = pairs.first, pairs.second, []
+    if pairs is source:  # a PAIRWISE query, whose variables are yet to be paired
+        some = source.first[:: -(-len(source) // _MAX_PAIRED_VARIABLES) or 1]
+        first, second = (some[side] for side in np.triu_indices(len(some), 1))
+        if len(some) < len(source):
+            note = [f"the weights are summarized for {len(some)} of the {len(source):,} variables"]
+    return note + source.fitted.ensemble.explain_pair_weights(first, second, given)
+
+
+def _predicted(
+    context: Context, fitted: FittedModel, term: ex.Density | ex.Predict | ex.PredictiveProbability
+) -> tuple[Names, Names]:
+    """Return the variables that a term predicts and those it is given, with ROW if they are a row's cells."""
+    generator, whole_row = fitted.generator, (ROW, *fitted.spec.names)
+    if isinstance(term, ex.Predict):
+        return (generator.target(term.variable),), whole_row
+    if isinstance(term, ex.PredictiveProbability):
+        given = context.names(term.given, generator.modeled, generator.variable)
+        targets = context.names(term.of, generator.modeled, generator.target)
+        return tuple(targets), (ROW, *given, *fitted.spec.unmodeled)
+    named = [condition.variable for condition in term.given]
+    of_a_row = any(name.text.casefold() == ROWID for name in named) and not generator.modeled.find(ROWID)
+    return (
+        tuple(generator.target(target.variable) for target in term.targets),
+        whole_row if of_a_row else tuple(map(generator.variable, named)),
+    )
 
 
 def _simulation(context: Context, query: st.Simulate) -> Iterator[str]:
@@ -92,20 +145,7 @@ def _simulation(context: Context, query: st.Simulate) -> Iterator[str]:
     targets = targets_of(fitted, simulated_columns(context, fitted, query))
     given = ConditionBuilder.parse(context, fitted, query.given)
     conditions = given.conditions()
-    observed = fitted.evidence(conditions, given.row, targets).keys() - {ROW}
+    evidence = fitted.evidence(conditions, given.row, targets)
     if given.row is None and conditions.names:
         yield "each model is weighted by its probability of the conditions"
-    yield from _distinct_plans(
-        [sampling.explain(graph, targets, observed, conditions.ranges) for graph in fitted.ensemble.graphs()]
-    )
-
-
-def _distinct_plans(plans: list[list[str]]) -> Iterator[str]:
-    """Yield each distinct plan once, with the number of chains that have it, the commonest first."""
-    counts = Counter(map(tuple, plans))
-    for plan, count in counts.most_common():
-        if len(plans) > 1:
-            yield f"in {count} of {len(plans)} models:"
-            yield from (f"  {line}" for line in plan)
-        else:
-            yield from plan
+    yield from fitted.ensemble.explain_simulation(tuple(targets), evidence, conditions.ranges)

@@ -68,9 +68,12 @@ def _population(new: NewName, table: Name, schema: Any = (), *, span: Span) -> C
 
 
 def _generator(
-    new: NewName, population: Name | None, using: Expression | None, clauses: Any = (), *, span: Span
+    new: NewName, population: Name | None, body: Any, clauses: Any = (), *, span: Span
 ) -> CreateGenerator:
-    return CreateGenerator(new[0], population, using, clauses, new[1], span=span)
+    """`body` is the members of a BEST OF, or else the GPM after USING, if any."""
+    if isinstance(body, tuple):
+        return CreateGenerator(new[0], population, if_not_exists=new[1], members=body, span=span)
+    return CreateGenerator(new[0], population, body, clauses, new[1], span=span)
 
 
 def _initialize(
@@ -101,14 +104,15 @@ _has_options = when(
     lambda stream, position: stream.keys[position + 1] == "(" and not holds_clauses(stream, position + 1)
 )
 _gpm = _has_options - call | named("a GPM's name")
+_best_of = keyword("AS") - keyword("BEST OF") + parenthesized(separated(generator_name))
+_using = pp.Opt((keyword("USING") | keyword("WITH BASELINE")) - _gpm, default=None)
 _create_generator = node(
     _generator,
     keyword("CREATE")
     + _GENERATOR
     - _new(generator_name)
     + pp.Opt(keyword("FOR") - _population_name, default=None)
-    + pp.Opt((keyword("USING") | keyword("WITH BASELINE")) - _gpm, default=None)
-    + pp.Opt(block(generator_clause)),
+    + (_best_of | _using + pp.Opt(block(generator_clause))),
 )
 
 _changes = packed(population_change + pp.ZeroOrMore(keyword(",") - population_change))

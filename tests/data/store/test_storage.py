@@ -65,8 +65,8 @@ def test_two_connections_in_one_process_see_each_other(path):
 
 def test_a_newer_format(path):
     with duckdb.connect(path) as connection:
-        connection.execute('UPDATE "ppl store".format SET version = 2')
-    refused(path, r"format version 2.*Upgrade")
+        connection.execute('UPDATE "ppl store".format SET version = 3')
+    refused(path, r"format version 3.*Upgrade")
 
 
 def test_a_view_is_not_run_for_the_format(path):

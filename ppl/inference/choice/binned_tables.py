@@ -1,0 +1,109 @@
+"""Contingency tables of many pairs of variables, on bins that every member of a BEST OF shares."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ppl.contract import Array, StatType, Variable
+from ppl.inference.query.integrals import batches
+
+# A number gets the cube root of its count of bins, the usual rate for a histogram, within these limits.
+_MIN_BINS, _MAX_BINS = 3, 12
+_MAX_LABEL_BINS = 16
+EMPTY = _MAX_LABEL_BINS  # the code of an empty cell
+
+_CELLS_AT_ONCE = 1 << 21
+# A matrix product counts every pair of a rectangle, in about this share of the time that one count takes.
+_PRODUCT_COST = 0.15
+
+
+@dataclass(frozen=True)
+class Bins:
+    """Bins with about equal counts for a number or a grade, or the commonest labels and the rest."""
+
+    size: int
+    edges: Array | None = None
+    bin_of_label: Array | None = None
+
+    @classmethod
+    def of(cls, variable: Variable, column: Array) -> "Bins":
+        """Choose the bins of a variable from its column of the table."""
+        values, counts = np.unique(column[~np.isnan(column)], return_counts=True)
+        if variable.stattype is StatType.NOMINAL:
+            common = values[np.argsort(-counts, kind="stable")[: _MAX_LABEL_BINS - 1]].astype(np.intp)
+            bin_of_label = np.full(len(variable.labels) + 1, common.size, np.uint8)
+            bin_of_label[common] = np.arange(common.size)
+            return cls(int(bin_of_label[:-1].max(initial=0)) + 1, bin_of_label=bin_of_label)
+        wanted = int(np.clip(round(counts.sum() ** (1 / 3)), _MIN_BINS, _MAX_BINS))
+        cuts = np.arange(max(values.size - 1, 0))  # cut k lies above values[k]
+        if values.size > wanted:
+            # A tie that spans a quantile gets the cut on its nearer side.
+            centers = (np.cumsum(counts) - counts / 2) / counts.sum()
+            cuts = np.unique(
+                np.searchsorted(centers, np.arange(1, wanted) / wanted).clip(1, values.size - 1) - 1
+            )
+        return cls(cuts.size + 1, edges=values[cuts] / 2 + values[cuts + 1] / 2)
+
+    def codes(self, values: Array) -> Array:
+        """Return the bin of each value, or EMPTY for NaN."""
+        if self.edges is not None:
+            codes = np.zeros(values.shape, np.uint8)
+            for edge in self.edges:
+                codes += values > edge
+        else:
+            assert self.bin_of_label is not None
+            codes = self.bin_of_label.take(np.nan_to_num(values).astype(np.intp), mode="clip")
+        codes[np.isnan(values)] = EMPTY
+        return codes
+
+
+class GroupedCounts(NamedTuple):
+    """Counts in groups of rows, reduced over the groups. Both arrays are (pairs, bins, bins)."""
+
+    total: Array
+    squares: Array
+
+
+def count_pairs(codes: Array, first: Array, second: Array, size: int) -> GroupedCounts:
+    """Tabulate variable first[i] against second[i] in each group of `codes`, (variables, groups, rows).
+
+    The variables have at most `size` bins. A row in which either is EMPTY is not counted.
+    """
+    rows, row_of = np.unique(first, return_inverse=True)
+    columns, column_of = np.unique(second, return_inverse=True)
+    if len(first) > max(_PRODUCT_COST * rows.size * columns.size, 8):
+        total = np.zeros((rows.size * size, columns.size * size), np.float32)
+        squares = np.zeros_like(total)
+        for group in range(codes.shape[1]):
+            counts: Array = np.zeros_like(total)
+            for some in batches(np.arange(codes.shape[2]), _CELLS_AT_ONCE // total.shape[1]):
+                part = codes[:, group, some[0] : some[-1] + 1]
+                counts += _indicators(part[rows], size) @ _indicators(part[columns], size).T
+            total += counts
+            squares += counts * counts
+        shape = rows.size, size, columns.size, size
+        return GroupedCounts(
+            *(x.reshape(shape)[row_of, :, column_of].astype(float) for x in (total, squares))
+        )
+
+    result = GroupedCounts(np.empty((len(first), size, size)), np.empty((len(first), size, size)))
+    side, groups = size + 1, codes.shape[1]
+    for some in batches(np.arange(len(first)), _CELLS_AT_ONCE // max(codes[0].size, 1)):
+        cells = np.minimum(codes[first[some]], size).astype(np.intp) * side + np.minimum(
+            codes[second[some]], size
+        )
+        cells += np.arange(some.size * groups).reshape(-1, groups, 1) * side**2
+        counts = np.bincount(cells.ravel(), minlength=some.size * groups * side**2)
+        counts = counts.reshape(-1, groups, side, side)[..., :size, :size]
+        result.total[some], result.squares[some] = counts.sum(axis=1), (counts * counts).sum(axis=1)
+    return result
+
+
+def _indicators(codes: Array, size: int) -> Array:
+    """Return (variables · size, rows) from codes of shape (variables, rows)."""
+    return (
+        (codes[:, None] == np.arange(size, dtype=np.uint8)[:, None])
+        .reshape(-1, codes.shape[1])
+        .astype(np.float32)
+    )

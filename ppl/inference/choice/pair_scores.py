@@ -1,0 +1,182 @@
+"""Scores the members of a BEST OF on the dependence of pairs of variables.
+
+A member's score is the pointwise information that it finds in the table's rows, Σ log p(a, b) / (p(a) p(b)),
+less its optimism. The values are binned, and p comes from simulated rows. So any GPM can be scored, a point
+mass compares with a density, and an outlier counts as one row. A member that takes the pair for independent
+scores exactly 0.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ppl.contract import Array, Columns, Variable
+from ppl.inference.choice.binned_tables import Bins, GroupedCounts, count_pairs
+from ppl.inference.choice.member import Member
+from ppl.inference.query import sampling
+from ppl.inference.query.integrals import batches, group_rows
+
+# With this many simulated rows, a score's Monte Carlo error is a few thousandths of a nat for each row of the
+# table. Wider tables get fewer, down to the least.
+_SIMULATED_ROWS, _MIN_SIMULATED_ROWS, _SIMULATED_CELLS = 1 << 15, 1 << 12, 1 << 24
+# Up to this many variables are simulated together once, so that a pair has the same score in every query.
+_MAX_SHARED_VARIABLES = 1000
+_MAX_GROUPS = 16
+_MAX_SCORED_ROWS = 50_000
+_TILE = 64
+# The share of a member's table that is made independent, so that an empty cell costs a few nats and not all.
+_SMOOTHING = 0.002
+_SCALING_STEPS = 12
+# A cell's relative variance stands for the variance of its logarithm, which it overstates beyond this.
+_MAX_RELATIVE_VARIANCE = 2.0
+
+
+class _Simulation(NamedTuple):
+    """Binned rows of one member. The rows of a group come from the same few chains."""
+
+    codes: Array  # (variables, groups, rows)
+    chains_per_group: float
+    variances: Array  # (variables, bins): the relative variance of each bin's probability across the chains
+
+
+class PairScorer:
+    """Holds the bins and the simulations, which last as long as the members' chains stay as they are."""
+
+    def __init__(self, members: Sequence[Member], variables: Mapping[str, Variable], data: Columns) -> None:
+        self._members, self._variables, self._data = members, list(variables.values()), data
+        self._binned: dict[int, tuple[Bins, Array]] = {}
+        self._shared: dict[int, _Simulation] = {}
+
+    def scores(self, first: Array, second: Array) -> Array:
+        """Return the scores of the pairs of positions, (pairs, members). A member lacking one gets -inf."""
+        first, second = np.minimum(first, second), np.maximum(first, second)
+        result = np.full((len(first), len(self._members)), -np.inf)
+        related = np.zeros(result.shape, bool)
+        for number, member in enumerate(self._members):
+            own = self._positions(member)
+            able = (own[first] >= 0) & (own[second] >= 0)
+            result[able, number] = 0
+            related[able, number] = member.ensemble.pair_dependence(own[first[able]], own[second[able]]).any(
+                axis=1
+            )
+        related &= ((result == 0).sum(axis=1) > 1)[:, None] & (first != second)[:, None]
+        for number, pairs in enumerate(map(np.flatnonzero, related.T)):
+            if pairs.size:
+                result[pairs, number] = self._member_scores(number, first[pairs], second[pairs])
+        return result
+
+    def _positions(self, member: Member) -> Array:
+        """Return each variable's position in the member's own spec, or -1 if it cannot be asked about."""
+        position = member.ensemble.composite.spec.position
+        return np.array(
+            [position[v.name] if member.can_answer([v.name], []) else -1 for v in self._variables]
+        )
+
+    def _member_scores(self, number: int, first: Array, second: Array) -> Array:
+        if len(self._variables) <= _MAX_SHARED_VARIABLES:
+            variables = np.flatnonzero(self._positions(self._members[number]) >= 0)
+            if number not in self._shared:
+                self._shared[number] = self._simulate(self._members[number], variables)
+            simulation = self._shared[number]
+        else:
+            variables = np.union1d(first, second)
+            simulation = self._simulate(self._members[number], variables)
+        first, second = np.searchsorted(variables, first), np.searchsorted(variables, second)
+        bins, observed = zip(*map(self._bins, variables.tolist()), strict=True)
+        sizes, codes = np.array([each.size for each in bins]), np.array(observed)[:, None]
+        result = np.empty(len(first))
+        # Tables are padded to a common size, so a few variables with many labels get tiles of their own.
+        is_large = np.maximum(sizes[first], sizes[second]) > np.quantile(sizes, 0.9)
+        for tile in group_rows(2 * (first // _TILE) + is_large):
+            size = int(max(sizes[first[tile]].max(), sizes[second[tile]].max()))
+            for pairs in batches(tile, (1 << 21) // size**2):
+                a, b = first[pairs], second[pairs]
+                seen, simulated = (
+                    count_pairs(codes, a, b, size).total,
+                    count_pairs(simulation.codes, a, b, size),
+                )
+                optimism = (
+                    seen
+                    * _relative_variances(simulated, simulation.codes.shape[1:], simulation.chains_per_group)
+                ).sum(axis=(1, 2))
+                optimism -= (seen.sum(axis=2) * simulation.variances[a, :size]).sum(axis=1)
+                optimism -= (seen.sum(axis=1) * simulation.variances[b, :size]).sum(axis=1)
+                result[pairs] = _pointwise_information(seen, simulated.total) - np.maximum(optimism, 0)
+        return result
+
+    def _bins(self, position: int) -> tuple[Bins, Array]:
+        """Return a variable's bins, and the codes of the scored rows."""
+        if position not in self._binned:
+            column = self._data[self._variables[position].name]
+            column = column[:: -(-len(column) // _MAX_SCORED_ROWS) or 1]
+            bins = Bins.of(self._variables[position], column)
+            self._binned[position] = bins, bins.codes(column)
+        return self._binned[position]
+
+    def _simulate(self, member: Member, variables: Array) -> _Simulation:
+        ensemble, names = member.ensemble, [self._variables[position].name for position in variables]
+        bins = [self._bins(position)[0] for position in variables.tolist()]
+        groups = min(len(ensemble.chains), _MAX_GROUPS)
+        per_group = len(ensemble.chains) // groups
+        each = (
+            int(np.clip(_SIMULATED_CELLS // len(names), _MIN_SIMULATED_ROWS, _SIMULATED_ROWS))
+            // (groups * per_group)
+            + 1
+        )
+        codes = np.empty((len(names), groups * per_group, each), np.uint8)
+        for chains in batches(np.arange(groups * per_group), _SIMULATED_CELLS // (len(names) * each)):
+            drawn = ensemble.using(chains.tolist()).map_chains(
+                sampling.simulate, "pair scores", names, {}, {}, 1, each, sampled_parameters=True
+            )
+            for place, (name, own) in enumerate(zip(names, bins, strict=True)):
+                codes[place, chains] = own.codes(
+                    member.decode(name, np.concatenate([part[name] for part in drawn])).reshape(-1, each)
+                )
+        codes = codes.reshape(len(names), groups, -1)
+        counts = np.stack(
+            [(codes == code).sum(axis=2) for code in range(max(own.size for own in bins))], axis=2
+        )
+        margins = GroupedCounts(counts.sum(axis=1), (counts * counts).sum(axis=1))
+        return _Simulation(codes, per_group, _relative_variances(margins, codes.shape[1:], per_group))
+
+
+def _relative_variances(counts: GroupedCounts, shape: tuple[int, ...], chains_per_group: float) -> Array:
+    """Return Var p / (E p)² across the chains for each cell, without what the simulation itself adds.
+
+    Summed over the rows of the table, this is the optimism of WAIC (Watanabe 2010).
+    """
+    groups, rows = shape
+    if groups < 2:
+        return np.zeros(counts.total.shape)
+    mean = counts.total / groups
+    excess = (counts.squares - counts.total * mean) / (groups - 1) - mean * (1 - mean / rows)
+    return np.minimum(chains_per_group * excess / np.maximum(mean, 1) ** 2, _MAX_RELATIVE_VARIANCE)
+
+
+def _pointwise_information(seen: Array, simulated: Array) -> Array:
+    """Return Σ log q(a, b) / (q(a) q(b)) over the counts `seen`. Both tables are (pairs, bins, bins).
+
+    q is the simulated table, scaled to the margins of `seen` by iterative proportional fitting. The rows in
+    which both variables are present can be unlike the whole population, and only the odds ratios are scored.
+    """
+    left, right = seen.sum(axis=2, keepdims=True), seen.sum(axis=1, keepdims=True)
+    n, draws = (
+        np.maximum(left.sum(axis=1, keepdims=True), 1),
+        np.maximum(simulated.sum(axis=(1, 2), keepdims=True), 1),
+    )
+    q = (
+        simulated
+        + _SMOOTHING
+        * (simulated.sum(axis=2, keepdims=True) + 1)
+        * (simulated.sum(axis=1, keepdims=True) + 1)
+        / draws
+    )
+    column_scales = np.ones_like(right)
+    for _ in range(_SCALING_STEPS):
+        row_scales = left / np.maximum(np.einsum("pab,pcb->pac", q, column_scales), 1e-300)
+        column_scales = right / np.maximum(np.einsum("pab,pac->pcb", q, row_scales), 1e-300)
+    ratios = np.divide(q * row_scales * column_scales * n, left * right, out=np.ones_like(q), where=seen > 0)
+    # The noise of the simulated table costs half a degree of freedom in every `draws` rows.
+    freedom = np.maximum((left > 0).sum(axis=1) - 1, 0) * np.maximum((right > 0).sum(axis=2) - 1, 0)
+    return (seen * np.log(ratios)).sum(axis=(1, 2)) + (freedom * n[:, 0] / (2 * draws[:, 0]))[:, 0]

@@ -1,0 +1,84 @@
+"""Scores the members of a BEST OF on one question, and turns the scores into weights.
+
+A score is a log probability of the table's rows, in nats, with the optimism of fitting them paid for. It
+depends on which variables a question names, and not on their values.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ppl.contract import Array, Columns, Variable
+from ppl.inference.choice.member import Member
+from ppl.inference.choice.pair_scores import PairScorer
+from ppl.inference.choice.row_scores import RowScorer
+from ppl.inference.model.graph import ROW, Names
+from ppl.inference.query.logspace import relative_weights
+
+
+class Scores(NamedTuple):
+    """Each array has the members along its last axis. One that cannot answer has -inf and 0."""
+
+    scores: Array
+    weights: Array
+    measure: str  # what was scored, in words
+
+
+class Scorer:
+    """Scores members on the table that they were fitted to. Make a new one whenever a chain changes."""
+
+    def __init__(self, members: Sequence[Member], variables: Mapping[str, Variable], data: Columns) -> None:
+        self._members, self._position = members, {name: place for place, name in enumerate(variables)}
+        self._pairs, self._rows = PairScorer(members, variables, data), RowScorer(members, variables, data)
+        self._known: dict[tuple[frozenset[str], ...], Scores] = {}
+
+    def pairs(self, first: Array, second: Array) -> Scores:
+        """Score the dependence, with no conditions, of each pair of positions among the variables."""
+        return _weighed(self._pairs.scores(first, second), "the pointwise information of the rows, in bins")
+
+    def information(self, a: Names, b: Names | None, given: Names) -> Scores:
+        """Score the question I(a : b | given), or H(a | given) if b is None."""
+        a, b = (tuple(name for name in side if name not in given) for side in (a, b or ()))
+        if given or not a or not b or set(a) & set(b):
+            return self.prediction(a + b, given)
+        key: tuple[frozenset[str], ...] = (frozenset(a), frozenset(b), frozenset())
+        if key not in self._known and len(a) == len(b) == 1:
+            scores, weights, measure = self.pairs(*(np.array([self._position[name]]) for name in a + b))
+            self._known[key] = Scores(scores[0], weights[0], measure)
+        elif key not in self._known:
+            able, rows, scores = self._start(a + b, (), a, b)
+            if len(able) > 1 and len(rows):
+                joint, left, right = (
+                    self._rows.log_probabilities(able, side, (), rows) for side in (a + b, a, b)
+                )
+                scores[able] = (joint - left - right).sum(axis=1)
+            self._known[key] = _weighed(scores, "the pointwise information of the rows")
+        return self._known[key]
+
+    def prediction(self, targets: Names, given: Names) -> Scores:
+        """Score a density, a prediction or a simulation of `targets`, given the variables in `given`.
+
+        If `given` holds ROW, they are a table row's cells, and each member is given those that it has.
+        """
+        key = (frozenset(targets), frozenset(given) - set(targets))
+        if key not in self._known:
+            order = self._position | {ROW: -1}
+            targets, given = (tuple(sorted(side, key=order.__getitem__)) for side in key)
+            able, rows, scores = self._start(targets, given, targets)
+            if len(able) > 1 and len(rows):
+                scores[able] = self._rows.log_probabilities(able, targets, given, rows).sum(axis=1)
+            self._known[key] = _weighed(scores, "the log probability of the rows")
+        return self._known[key]
+
+    def _start(self, targets: Names, given: Names, *sides: Names) -> tuple[list[int], Array, Array]:
+        """Return the members that can answer, the rows to score, and the scores before any row."""
+        is_able = np.array([member.can_answer(targets, given) for member in self._members])
+        rows = self._rows.rows_with(*sides) if targets else np.empty(0, np.intp)
+        return np.flatnonzero(is_able).tolist(), rows, np.where(is_able, 0.0, -np.inf)
+
+
+def _weighed(scores: Array, measure: str) -> Scores:
+    """Weigh each member by exp(score), as Bayes' rule weighs a model by its likelihood."""
+    weights = relative_weights(scores)[0]
+    return Scores(scores, weights / np.maximum(weights.sum(axis=-1, keepdims=True), 1e-300), measure)

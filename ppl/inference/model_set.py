@@ -1,0 +1,122 @@
+"""The interface through which the interpreter and the frontends question the models of any generator."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from ppl.contract import Array, Columns
+from ppl.inference.model.conditions import Conditions, Ranges
+from ppl.inference.model.graph import Names
+from ppl.inference.model.spec import ModelSpec
+from ppl.inference.query.information import InformationEstimate
+from ppl.inference.query.rules import Question
+from ppl.inference.query.screening import Candidates
+
+
+class ModelSet(ABC):
+    """The models of a generator, each of which gives one posterior draw of an answer.
+
+    In an `Ensemble` they are its chains. In a `Choice` they are shared out among several ensembles.
+    Values are encoded as floats, with NaN for an empty cell, and positions are those in `spec`.
+    """
+
+    seed: int
+
+    @property
+    @abstractmethod
+    def spec(self) -> ModelSpec:
+        """The variables, and the clauses that give them."""
+
+    @property
+    @abstractmethod
+    def data(self) -> Columns:
+        """The encoded columns that the models were fitted to."""
+
+    @property
+    def rows(self) -> int:
+        """The number of rows in `data`."""
+        return len(next(iter(self.data.values()), ()))
+
+    @property
+    @abstractmethod
+    def count(self) -> int:
+        """The number of models."""
+
+    @abstractmethod
+    def using(self, positions: Sequence[int]) -> "ModelSet":
+        """Return only the models at these positions."""
+
+    @abstractmethod
+    def parameter(self, name: str) -> Array:
+        """Return the value of a PARAMETER in each model."""
+
+    @abstractmethod
+    def information(self, question: Question, draws: int | None = None) -> list[InformationEstimate]:
+        """Estimate a mutual information or an entropy in each model, with `draws` Monte Carlo draws."""
+
+    @abstractmethod
+    def dependence(self, a: Names, b: Names) -> Array:
+        """Return, for each model, whether its graph lets some variable of `a` depend on one of `b`."""
+
+    @abstractmethod
+    def pair_information(self, first: Array, second: Array, given: Conditions, draws: int | None) -> Array:
+        """Estimate I(first[i] : second[i] | given) for positions in the spec, as (pairs, models)."""
+
+    @abstractmethod
+    def pair_dependence(self, first: Array, second: Array) -> Array:
+        """Return whether each model's graph lets each pair be dependent, as (pairs, models)."""
+
+    @abstractmethod
+    def candidates(
+        self, variables: Array, bounded: bool, threshold: float | None, floor: float
+    ) -> Candidates:
+        """Screen the pairs of `variables` for those that could be related: see `screening.candidates`.
+
+        Unless `bounded`, no information is bounded, and only pairs that no path joins are ruled out.
+        """
+
+    @abstractmethod
+    def log_density(self, values: Columns, given: Columns, ranges: Ranges, n: int) -> Array:
+        """Return log p(values | given, ranges) for each of n rows, averaged over the weighted models.
+
+        A variable that is both asked for and given has probability 1 at the given value.
+        """
+
+    @abstractmethod
+    def simulate(
+        self, targets: Names, given: Columns, ranges: Ranges, n: int, stream: str
+    ) -> dict[str, Array]:
+        """Draw `targets` n times, independently and in random order, given the one row of `given`."""
+
+    @abstractmethod
+    def weighted_draws(self, target: str, given: Columns, n: int, draws: int) -> tuple[Array, Array]:
+        """Draw `target` at least `draws` times for each of n rows. Return values and weights, (n, draws)."""
+
+    @abstractmethod
+    def row_clusters(self, variable: str) -> Array:
+        """Return the cluster of each training row with respect to `variable`, as (models, rows)."""
+
+    @abstractmethod
+    def explain(self, question: Question) -> list[str]:
+        """Describe the steps by which `information` would answer, one line for each."""
+
+    @abstractmethod
+    def explain_simulation(self, targets: Names, given: Columns, ranges: Ranges) -> list[str]:
+        """Describe the steps by which `simulate` would draw, one line for each."""
+
+    # The rest describe a choice among members, so a single ensemble has nothing to say.
+
+    def pair_shares(self, first: Array, second: Array, given: Conditions) -> dict[str, Array]:
+        """Return, by the name of each member, the share of each pair's draws that it gives."""
+        return {}
+
+    def explain_pair_weights(self, first: Array, second: Array, given: Conditions) -> list[str]:
+        """Summarize the members' scores and weights over these pairs."""
+        return []
+
+    def explain_dependence_weights(self, a: Names, b: Names) -> list[str]:
+        """List the members' scores and weights in `dependence`."""
+        return []
+
+    def explain_prediction_weights(self, targets: Names, given: Names) -> list[str]:
+        """List the members' scores and weights in a density or a prediction. `given` may hold ROW."""
+        return []

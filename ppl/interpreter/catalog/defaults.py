@@ -1,0 +1,73 @@
+"""A population's default generators: how they are made and named, and how they give way to the user's."""
+
+import itertools
+from dataclasses import replace
+
+from ppl.interpreter.catalog.catalog import BEST, CROSSCAT, FACTORS, Catalog
+from ppl.interpreter.catalog.generator import Generator
+from ppl.interpreter.names import Namespace
+from ppl.language import CreateGenerator, Name
+
+_GPMS: dict[str, Name | None] = {CROSSCAT: None}  # by role; a generator with no clauses is CrossCat
+
+
+def create_defaults(catalog: Catalog, population: str) -> str:
+    """Create `p_crosscat`, `p_factors` and their BEST OF `p_best` for a population p. Return the last."""
+    members: list[Name] = []
+    for role, gpm in _GPMS.items():
+        name = _free_name(catalog, population, role)
+        generator = catalog.build(CreateGenerator(name, Name(population), gpm), catalog.seed, {})
+        if not members:
+            generator.warn_of_constants()
+        if not generator.learns:
+            generator.add_chains(generator.default_chain_count)
+        catalog.save_generator(generator, role)
+        members.append(name)
+    return name.text
+
+
+def release_name(catalog: Catalog, name: str) -> None:
+    """Rename a default `p_factors` or `p_best` that has this name, so that the user can take it.
+
+    Scripts written when the default was `p_crosscat` alone are free to use these names. A generator that the
+    user has listed in a BEST OF keeps its name.
+    """
+    holder = Namespace(catalog.generators, "").find(name)
+    if holder is None or (record := catalog.generators[holder])["role"] not in (FACTORS, BEST):
+        return
+    users = catalog.users_of(holder)
+    if any(catalog.generators[user]["role"] is None for user in users):
+        return
+    renamed = replace(
+        catalog.statement(holder), name=_free_name(catalog, record["population"], record["role"])
+    )
+    if renamed.members:
+        catalog.save_best_of(renamed, record["seed"], BEST)
+    else:
+        [old] = catalog.members(holder)
+        new = Generator(renamed, old.snapshot, old.seed, catalog.registry, catalog.workers)
+        new.restore(old.chain_records())
+        catalog.save_generator(new, record["role"])
+    for user in users:
+        statement = catalog.statement(user)
+        members = tuple(renamed.name if one.text == holder else one for one in statement.members)
+        catalog.save_best_of(replace(statement, members=members), catalog.generators[user]["seed"])
+    catalog.drop_generator(holder)
+
+
+def dropped_with(catalog: Catalog, name: str) -> list[str]:
+    """Return the generators that DROP GENERATOR takes: this one, and the defaults that cannot outlive it.
+
+    `p_best` goes with either member. `p_crosscat` takes the whole default, and leaves the population bare.
+    """
+    record = catalog.generators[name]
+    defaults = catalog.defaults_of(record["population"]) if record["role"] else {}
+    if BEST not in defaults:
+        return [name]
+    return list(defaults.values() if record["role"] == CROSSCAT else dict.fromkeys([name, defaults[BEST]]))
+
+
+def _free_name(catalog: Catalog, population: str, role: str) -> Name:
+    taken = Namespace([*catalog.populations, *catalog.generators], "")
+    names = (f"{population}_{role}{number if number > 1 else ''}" for number in itertools.count(1))
+    return Name(next(name for name in names if not taken.find(name)))
