@@ -12,7 +12,7 @@ from distributed import Client, LocalCluster
 
 import ppl
 from ppl.inference import fitting, workers
-from tests.queries import fit
+from tests.queries import fit, short_fit
 
 CLAUSES = "* ~ crosscat; PARAMETER s ~ half_normal(2); w ~ normal(sqrt(abs(x)), s)"
 
@@ -31,7 +31,19 @@ def results(executor, seed=7):
             .to_numpy()
             .tolist(),
             model.simulate(["x", "c"], {"w": 1.0}, n=20).to_numpy().tolist(),
+            *best_of_results(db),
         ]
+
+
+def best_of_results(db):
+    with short_fit():
+        db.execute("""CREATE GENERATOR h FOR p (* ~ dpmm); CREATE GENERATOR best FOR p AS BEST OF (g, h);
+            ANALYZE best FOR 8 ITERATIONS""")
+        queries = (
+            "ESTIMATE MUTUAL INFORMATION FROM PAIRWISE VARIABLES OF best FOR x, y, c",
+            "INFER x FROM best",
+        )
+        return [db.execute(query).to_numpy().tolist() for query in queries]
 
 
 @pytest.fixture(scope="module")

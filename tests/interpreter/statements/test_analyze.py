@@ -96,6 +96,37 @@ def test_an_interruption_keeps_the_finished_sweeps(tmp_path):
         assert counts(db.model("g")) == [count + 3 for count in kept]
 
 
+def with_a_second_member(db):
+    db.execute("CREATE GENERATOR h FOR p (a ~ counting); CREATE GENERATOR best FOR p AS BEST OF (g, h)")
+
+
+def test_the_members_of_a_best_of_share_a_time_budget(db, monkeypatch):
+    ticks = []
+    clock = SimpleNamespace(monotonic=lambda: 0.01 * len(ticks))
+    for module in (fitting, analyze):
+        monkeypatch.setattr(module, "time", clock)
+    model, _ = counting(db, ticks.append)
+    with_a_second_member(db)
+    db.execute("ANALYZE best FOR 6 SECONDS")
+    first, second = counts(model), counts(db.model("h"))
+    assert len(second) == 6 and first[0] + second[0] == 100 and min(first + second) >= 40
+
+
+def test_an_interrupted_best_of_has_saved_every_member(tmp_path, monkeypatch):
+    def interrupt(state):
+        if state["count"] == 3:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(fitting, "_SECONDS_PER_ROUND", 0)
+    with ppl.connect(tmp_path / "fit.db") as db:
+        counting(db, interrupt)
+        with_a_second_member(db)
+        with pytest.raises(KeyboardInterrupt):
+            db.execute("ANALYZE best FOR 1000 ITERATIONS")
+    with ppl.connect(tmp_path / "fit.db") as db:
+        assert db.execute("SHOW GENERATORS")["iterations"].tolist() == [3, 3, 3]
+
+
 def test_the_data_is_not_copied_for_each_model(db):
     _, kind = counting(db, models=16)
     db.execute("ANALYZE g FOR 2 ITERATIONS; SIMULATE a FROM g LIMIT 100")
