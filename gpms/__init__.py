@@ -1,8 +1,9 @@
 """The built-in GPMs, distributions and functions. They register through the same entry point as any plugin.
 
-Each GPM has a package: `crosscat`, `dpmm`, `full_covariance` and `regression`. Start at its `gpm.py`. They
-share `columns` (encodings of single columns), `mixture` (the sampler of CrossCat and the diagonal DPMM),
-`compiled` (Numba's decorators) and `validation`. Importing this package loads neither Numba nor SciPy.
+Each GPM has a package: `crosscat`, `dpmm`, `full_covariance`, `regression` and `sparse_factors`. Start at its
+`gpm.py`. They share `columns` (encodings of single columns), `mixture` (the sampler of CrossCat and the
+diagonal DPMM), `numerics` (compiled helpers), `compiled` (Numba's decorators) and `validation`. Importing
+this package loads neither Numba nor SciPy.
 """
 
 from collections.abc import Callable, Iterable, Mapping
@@ -12,13 +13,14 @@ from gpms.distributions import DISTRIBUTIONS
 from gpms.dpmm import DPMM
 from gpms.functions import FUNCTIONS
 from gpms.regression import LinearRegression
+from gpms.sparse_factors import SparseFactors
 from ppl.plugin import GPM, Array, Distribution, hookimpl
 
 
 @hookimpl
 def ppl_gpms() -> Iterable[type[GPM]]:
     """Return the built-in GPM classes."""
-    return [CrossCat, DPMM, LinearRegression]
+    return [CrossCat, DPMM, LinearRegression, SparseFactors]
 
 
 @hookimpl

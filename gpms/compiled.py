@@ -1,8 +1,8 @@
 """Decorators that compile numerical code with Numba, to run without the GIL and be cached on disk.
 
 Python calls a `kernel`, and a kernel calls `helper` and `inlined` functions. None of them may allocate an
-array. A kernel is compiled again only when a file in its own folder changes, so the compiled functions and
-the constants that it uses must be in that folder.
+array. A kernel is compiled again only when a file changes in its own folder or in `gpms/numerics/`, so the
+compiled functions and the constants that it uses must be in one of those.
 """
 
 import sys
@@ -26,6 +26,8 @@ _OPTIONS: dict[str, Any] = {
 }
 _INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 _INLINED: dict[str, Any] = _INTERNAL | {"forceinline": True}
+_VECTORIZED: dict[str, Any] = _INTERNAL | {"fastmath": {"contract", "reassoc", "nsz"}}
+_SHARED = Path(__file__).parent / "numerics"
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -48,10 +50,16 @@ def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     return numba.njit(**_INLINED)(function)
 
 
+def vectorized(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a helper whose sums may be reordered, so that its loops can use SIMD instructions."""
+    return numba.njit(**_VECTORIZED)(function)
+
+
 @cache
 def _fingerprint(folder: Path) -> int:
-    """Return a checksum of the Python files in `folder`."""
-    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py"))))
+    """Return a checksum of the Python files in `folder`, and of those that all kernels share."""
+    paths = [path for each in (folder, _SHARED) for path in sorted(each.glob("*.py"))]
+    return zlib.crc32(b"".join(path.read_bytes() for path in paths))
 
 
 class _Announcer(event.Listener):

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from gpms.full_covariance.gaussian import GaussianClusters, complete, weigh_clusters
-from gpms.full_covariance.numerics import cholesky
 from gpms.full_covariance.table import CensoredColumn, VariableLayout, to_rows
+from gpms.numerics import cholesky
 from ppl.plugin import Array, Columns, Draw
 
 

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpms.compiled import helper, inlined, kernel
-from gpms.full_covariance.numerics import (
+from gpms.numerics import (
     LOG_SQRT_2PI,
     accumulate,
     factorize,

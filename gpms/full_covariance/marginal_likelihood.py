@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpms.compiled import helper, inlined, kernel
-from gpms.full_covariance.numerics import factorize
+from gpms.numerics import factorize
 from ppl.plugin import Array
 
 # Each row's likelihood has a factor exp(-floor · tr Λ / 2). Without it, that of a column and its copy would

@@ -23,7 +23,7 @@ from gpms.full_covariance.marginal_likelihood import (
     SufficientStatistics,
     log_marginal_likelihood,
 )
-from gpms.full_covariance.numerics import cholesky
+from gpms.numerics import cholesky
 from ppl.plugin import Array
 
 # The bounds of τ, β and κ were chosen on some thirty kinds of simulated table, among them those of docs/full-

@@ -20,7 +20,7 @@ from gpms.full_covariance.marginal_likelihood import (
     factorize_posterior,
     log_cluster_marginal,
 )
-from gpms.full_covariance.numerics import solve
+from gpms.numerics import solve
 from ppl.plugin import Array
 
 # The moves in one iteration. The constants here affect only speed and mixing, not the posterior. They are

@@ -54,14 +54,14 @@ def test_having_nowhere_to_write_is_no_error(run, tmp_path):
 
 
 def test_compiled_functions_use_no_code_from_another_folder():
-    """The cache watches only a kernel's own folder, so code from elsewhere could go stale unnoticed."""
+    """The cache watches only a kernel's own folder and gpms/numerics, so other code could go stale."""
     uses = []
     for found in pkgutil.walk_packages(gpms.__path__, "gpms."):
         for function in filter(is_jitted, vars(importlib.import_module(found.name)).values()):
             scope = function.py_func.__globals__
             for used in map(scope.get, function.py_func.__code__.co_names):
                 origin = used.__name__ if inspect.ismodule(used) else getattr(used, "__module__", "")
-                if origin.startswith("gpms."):
+                if origin.startswith("gpms.") and not origin.startswith("gpms.numerics."):
                     uses.append((scope["__name__"], origin))
     assert uses
     assert not [pair for pair in uses if len({module.rpartition(".")[0] for module in pair}) > 1]

@@ -53,10 +53,27 @@ class Block:
                 raise Error(f"{self.label} gave no value for {name!r}. Is a condition impossible?")
         return result
 
-    @property
-    def may_tabulate(self) -> bool:
-        """Whether the block has no inputs and its draw implements `Draw.components`."""
-        return not self.inputs and type(self.draw).components is not Draw.components
+    def offers(self, method: str) -> bool:
+        """Return whether the block has no inputs and its draw implements this optional method of `Draw`."""
+        return not self.inputs and getattr(type(self.draw), method) is not getattr(Draw, method)
+
+    def information(self, a: Names, b: Names, given: Names) -> float | None:
+        """Return I(a : b | given) among the block's outputs, or None if the draw has no closed form."""
+        with blame(self.label, "information"):
+            value = self.draw.information(a, b, given) if self.offers("information") else None
+            if value is not None and not value >= 0:
+                raise ValueError(f"it returned {value}")
+        return None if value is None else float(value)
+
+    def pairwise(self, method: str, first: Sequence[str], second: Sequence[str]) -> Array | None:
+        """Return the matrix of `pairwise_information` or `pairwise_dependence`, if the draw has one."""
+        if not self.offers(method):
+            return None
+        with blame(self.label, method):
+            matrix = getattr(self.draw, method)(first, second)
+        if matrix is not None and np.shape(matrix) != (len(first), len(second)):
+            raise Error(f"{self.label} failed in {method}: it did not return one entry for each pair.")
+        return None if matrix is None else np.asarray(matrix)
 
     def components(self, names: Sequence[str], columns: Columns) -> Components | None:
         """Return the mixture's weights and its likelihoods of `names`, or None if the draw declines."""
@@ -140,7 +157,13 @@ class Graph:
         return list(regions.values())
 
     def related(self, first: str, second: str) -> bool:
-        """Return whether two variables' blocks share an ancestor, which allows marginal dependence."""
+        """Return whether two variables may be marginally dependent.
+
+        That takes blocks that share an ancestor. Within one block, its draw may know better.
+        """
+        if first != second and (block := self.block_of(first)) is self.block_of(second):
+            dependent = block.pairwise("pairwise_dependence", [first], [second])
+            return dependent is None or bool(dependent[0, 0])
         return bool(self._ancestry[self.index[first]] & self._ancestry[self.index[second]])
 
     def unconnected(self, first: Names, second: Names) -> bool:

@@ -1,4 +1,4 @@
-"""Compute mutual information and entropy in one chain: an exact sum where possible, else Gpm-Cmi.
+"""Compute mutual information and entropy in one chain: exactly where possible, else by Gpm-Cmi.
 
 Gpm-Cmi (Saad and Mansinghka 2017) draws (a, b, c) given the fixed conditions f, and averages
 
@@ -71,7 +71,8 @@ def information(
     value = variance = 0.0
     for term in simplify(question, graph, RULES if structural else REQUIRED_RULES):
         if isinstance(term, Question):
-            exact = exact_sum(graph, term)
+            exact = closed_form(graph, term) if structural else None
+            exact = exact_sum(graph, term) if exact is None else exact
             estimate = (
                 InformationEstimate(exact)
                 if exact is not None
@@ -90,6 +91,9 @@ def explain(graph: Graph, question: Question) -> list[str]:
     for term in simplify(question, graph, notes=notes):
         if not isinstance(term, Question):
             continue
+        if closed_form(graph, term) is not None:
+            notes.append(f"{term}: closed form")
+            continue
         if _summable(graph, term) is not None:
             notes.append(f"{term}: exact sum over all values")
             continue
@@ -105,6 +109,22 @@ def explain(graph: Graph, question: Question) -> list[str]:
             if hidden:
                 notes.append(f"{term}: densities by {method} over {', '.join(graph.ordered(hidden))}")
     return notes if sampled else [*notes, "exact: nothing is sampled"]
+
+
+def closed_form(graph: Graph, question: Question) -> float | None:
+    """Return a draw's own value of a mutual information within its block, or None if it has none."""
+    given, block = question.given, graph.block_of(question.a[0])
+    names = (*question.targets, *given.names)
+    if question.b is None or given.ranges or any(graph.block_of(name) is not block for name in names):
+        return None
+    value = block.information(question.a, question.b, graph.ordered(given.known))
+    if (
+        value is not None
+        and given.fixed
+        and block.logpdf(tuple(given.fixed), (), given.fixed_columns(1))[0] == -np.inf
+    ):
+        raise _impossible(graph, question)
+    return value
 
 
 def exact_sum(graph: Graph, question: Question) -> float | None:

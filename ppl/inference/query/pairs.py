@@ -53,7 +53,7 @@ class MixtureBlock:
         subgraph = graph.subgraph_of_block[graph.index[block.outputs[0]]]
         relevant = {name for name in given.names if graph.subgraph_of_block[graph.index[name]] == subgraph}
         outside = any(name in given.ranges or graph.block_of(name) is not block for name in relevant)
-        if outside or not block.may_tabulate:
+        if outside or not block.offers("components"):
             return None
         fixed = {name: value for name, value in given.fixed.items() if name in relevant}
         return cls(block, fixed, tuple(name for name in given.averaged if name in relevant))
@@ -121,7 +121,12 @@ def pair_information(
     together = np.flatnonzero(pending & (blocks[first] == blocks[second]) & (first != second))
     for group in group_rows(blocks[first[together]]):
         pairs = together[group]
-        if mixture := MixtureBlock.of(graph, graph.blocks[blocks[first[pairs[0]]]], given):
+        block, found = graph.blocks[blocks[first[pairs[0]]]], None
+        if not given.names or given.names.isdisjoint(graph.reachable(block.outputs[:1])):
+            found = _of_draw(graph, block, "pairwise_information", first[pairs], second[pairs])
+        if found is not None:
+            result[pairs], pending[pairs] = found, False
+        elif mixture := MixtureBlock.of(graph, block, given):
             with suppress(NotAMixture):
                 result[pairs] = _in_mixture(
                     graph, query, mixture, first[pairs], second[pairs], draws or DEFAULT_DRAWS
@@ -141,6 +146,25 @@ def pair_dependence(graph: Graph, first: Array, second: Array) -> Array:
         (graph.subgraph_of_variable[first] == graph.subgraph_of_variable[second]) & ~result
     ):
         result[pair] = graph.related(names[first[pair]], names[second[pair]])
+    together = np.flatnonzero((blocks[first] == blocks[second]) & (first != second))
+    for group in group_rows(blocks[first[together]]):
+        pairs = together[group]
+        block = graph.blocks[blocks[first[pairs[0]]]]
+        if (found := _of_draw(graph, block, "pairwise_dependence", first[pairs], second[pairs])) is not None:
+            result[pairs] = found
+    return result
+
+
+def _of_draw(graph: Graph, block: Block, method: str, first: Array, second: Array) -> Array | None:
+    """Return each pair's entry in one of the draw's own pairwise matrices, or None if it has none."""
+    if not block.offers(method):
+        return None
+    names, result = graph.spec.names, np.empty(len(first))
+    for pairs, rows, columns, places in _tiles(first, second):
+        matrix = block.pairwise(method, [names[row] for row in rows], [names[column] for column in columns])
+        if matrix is None:
+            return None
+        result[pairs] = matrix[places]
     return result
 
 

@@ -96,6 +96,13 @@ def separate(question: Question, graph: Graph) -> Rewrite | None:
     )
 
 
+def separate_within_block(question: Question, graph: Graph) -> Rewrite | None:
+    """With no conditions, the information is 0 between two variables that their draw calls independent."""
+    if question.given.names or question.b is None or len(question.targets) != 2:
+        return None
+    return None if graph.related(*question.targets) else Rewrite([], "the model makes the two independent")
+
+
 def split(question: Question, graph: Graph) -> Rewrite | None:
     """Split the question into a sum over groups that are independent given the conditions."""
     if len(question.targets) <= (1 if question.b is None else 2):
@@ -136,7 +143,7 @@ def drop_fixed(question: Question, graph: Graph) -> Rewrite | None:
 REQUIRED_RULES: tuple[Rule, ...] = (drop_known_targets, take_out_shared)
 """The estimators need these: they assume that the two sides and the conditions share no variable."""
 
-RULES: tuple[Rule, ...] = (*REQUIRED_RULES, separate, split, drop_averaged, drop_fixed)
+RULES: tuple[Rule, ...] = (*REQUIRED_RULES, separate, split, drop_averaged, drop_fixed, separate_within_block)
 
 
 def simplify(

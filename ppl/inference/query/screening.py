@@ -4,6 +4,8 @@ Two bounds hold in a mixture with component z, and both come from one pass over 
 
     I(x : y) ≤ min(I(x : z), I(y : z))                      by data processing, and
     I(x : y) ≤ log(1 + χ²),  χ² = ⟨Cov q(x), Cov q(y)⟩      by Jensen, with q as in `pairs`.
+
+A draw that gives the matrix of its pairs needs no bounds: its largest entries are kept.
 """
 
 from collections.abc import Callable, Iterable
@@ -29,11 +31,12 @@ MAX_CANDIDATES = 1 << 21
 
 
 class ConnectedGroup(NamedTuple):
-    """Variables that are connected in one chain. Without `covariances`, nothing bounds their information."""
+    """Variables that are connected in one chain. `covariances` or `largest` may bound their information."""
 
     members: Array  # ascending positions among the screened variables
     covariances: Array | None = None  # (members, components · (components + 1) / 2)
     informations: Array | None = None  # (members,): I(x : z)
+    largest: "Candidates | None" = None  # pairs of positions among the screened variables, in no order
 
 
 class Candidates(NamedTuple):
@@ -45,15 +48,21 @@ class Candidates(NamedTuple):
     rest: float
 
 
+_NO_CANDIDATES = Candidates(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, np.float32), 0.0)
+
+
 def connected_groups(
     graph: Graph, query: QueryState, variables: Array, bounded: bool
 ) -> list[ConnectedGroup]:
     """Return the connected groups of two or more `variables`, with the terms of the bounds if `bounded`."""
     subgraphs = (members for members in group_rows(graph.subgraph_of_variable[variables]) if len(members) > 1)
-    return [
-        ConnectedGroup(members, *(_bounds(graph, query, variables[members]) if bounded else ()))
-        for members in subgraphs
-    ]
+    groups = []
+    for members in subgraphs:
+        largest = _largest_entries(graph, variables, members, bounded)
+        terms = _bounds(graph, query, variables[members]) if bounded and largest is None else ()
+        covariances, informations = terms or (None, None)
+        groups.append(ConnectedGroup(members, covariances, informations, largest))
+    return groups
 
 
 def candidates(
@@ -67,7 +76,7 @@ def candidates(
     The matrix of `count` variables is filled a stripe of rows at a time, and `groups_by_chain` is called anew
     for each stripe. Pairs whose bound is below `floor` are left out.
     """
-    best = Candidates(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, np.float32), 0.0)
+    best = _NO_CANDIDATES
     for stripe in batches(np.arange(count), _STRIPE_CELLS // count):
         totals, seen = np.zeros((len(stripe), count), dtype=np.float32), 0
         for groups in groups_by_chain():
@@ -83,6 +92,24 @@ def candidates(
             best = _merge(best, rows[row], column, bounds[row, column])
     order = np.argsort(-best.bounds, kind="stable")
     return Candidates(best.first[order], best.second[order], best.bounds[order], best.rest)
+
+
+def _largest_entries(graph: Graph, variables: Array, members: Array, bounded: bool) -> Candidates | None:
+    """Return the pairs of `members` with the most information or any dependence, if their draw tells."""
+    names = [graph.spec.names[position] for position in variables[members]]
+    block, best = graph.block_of(names[0]), _NO_CANDIDATES
+    if any(graph.block_of(name) is not block for name in names):
+        return None
+    for start in range(0, len(names), _VARIABLES_AT_ONCE):
+        method = "pairwise_information" if bounded else "pairwise_dependence"
+        matrix = block.pairwise(method, names[start : start + _VARIABLES_AT_ONCE], names[start:])
+        if matrix is None:
+            return None
+        row, column = np.nonzero(np.triu(matrix > best.rest, 1))
+        best = _merge(
+            best, members[start + row], members[start + column], matrix[row, column].astype(np.float32)
+        )
+    return best
 
 
 def _bounds(graph: Graph, query: QueryState, variables: Array) -> tuple[Array, ...]:
@@ -118,17 +145,29 @@ def _summarize(
 def _accumulate(totals: Array, start: int, group: ConnectedGroup, threshold: float | None) -> None:
     members = group.members
     in_stripe = np.flatnonzero((members >= start) & (members < start + len(totals)))
+    unlisted = np.asarray(np.inf if group.largest is None else group.largest.rest)
+    if group.largest is not None:
+        first, second, listed, _ = group.largest
+        here = (first >= start) & (first < start + len(totals))
+        totals[first[here] - start, second[here]] += _share(listed[here], threshold) - _share(
+            unlisted, threshold
+        )
+        if not _share(unlisted, threshold):
+            return
     for rows in batches(in_stripe, _VARIABLES_AT_ONCE):
         later = slice(rows[0], None)
-        bounds = np.asarray(np.inf)
+        bounds = unlisted
         if group.covariances is not None and group.informations is not None:
             bounds = np.log1p(np.maximum(group.covariances[rows] @ group.covariances[later].T, 0))
             np.minimum(bounds, group.informations[rows, None], out=bounds)
             np.minimum(bounds, group.informations[later], out=bounds)
             bounds = np.maximum(bounds * np.float32(_MARGIN), np.float32(1e-12))
-        totals[np.ix_(members[rows] - start, members[later])] += (
-            bounds if threshold is None else bounds >= threshold
-        )
+        totals[np.ix_(members[rows] - start, members[later])] += _share(bounds, threshold)
+
+
+def _share(bounds: Array, threshold: float | None) -> Array:
+    """Return what one chain adds to a pair's total: its bound, or 1 if that may pass the threshold."""
+    return bounds if threshold is None else ((bounds >= threshold) & (bounds > 0)).astype(np.float32)
 
 
 def _merge(best: Candidates, first: Array, second: Array, bounds: Array) -> Candidates:

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from gpms.full_covariance.numerics import cholesky, log_normal_mass, normal_quantile_between
+from gpms.numerics import cholesky, log_normal_mass, normal_quantile_between
 
 INTERVALS = [(-np.inf, np.inf), (-np.inf, -2), (-3, 2), (0.1, 0.2), (5, np.inf), (-60, -59), (40, 40.001)]
 

@@ -1,0 +1,31 @@
+"""Compiled building blocks that the kernels of any GPM may call: matrices, normals and categorical draws.
+
+A change to any file here compiles all kernels again.
+"""
+
+from gpms.numerics.categorical import accumulate, search
+from gpms.numerics.linear_algebra import cholesky, factorize, solve
+from gpms.numerics.normal import (
+    LOG_SQRT_2PI,
+    bivariate_excess,
+    log_normal_mass,
+    normal_cdf,
+    normal_quantile_between,
+    rectangle_probability,
+    truncated_normal,
+)
+
+__all__ = [
+    "LOG_SQRT_2PI",
+    "accumulate",
+    "bivariate_excess",
+    "cholesky",
+    "factorize",
+    "log_normal_mass",
+    "normal_cdf",
+    "normal_quantile_between",
+    "rectangle_probability",
+    "search",
+    "solve",
+    "truncated_normal",
+]

@@ -1,0 +1,74 @@
+"""Cuts each variable into a few boxes, so that the information of a pair is a small sum."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from gpms.sparse_factors.margins import LabelMargin, Margin
+from ppl.plugin import Array
+
+# Bins 0.5 wide lose 2% of a normal's variance, and `sharpening` makes up for that to first order.
+_COARSE_GRID = np.linspace(-2.5, 2.5, 11)
+_FINE_GRID = np.linspace(-4, 4, 161)
+_MAX_UNBINNED_LABELS = 24
+
+
+class VariableBins(NamedTuple):
+    """The bins of all variables that have one latent normal."""
+
+    edges: Array  # of variable v from starts[v] to starts[v + 1], from -inf to inf
+    starts: Array  # (variables + 1,)
+    sharpening: Array  # (variables,): the correlation of z with its exact box, over that with its bin
+    is_continuous: Array  # (variables,)
+    is_tree: Array  # (variables,): whether it has several latent normals, and so no bins
+
+
+def bin_variables(margins: Sequence[Margin]) -> VariableBins:
+    """Cut the latent normal of each margin between its values, at about equal distances."""
+    coarse = [_edges(margin, _COARSE_GRID) for margin in margins]
+    sharpening = [
+        np.sqrt(_variance_kept(_edges(margin, _FINE_GRID)) / _variance_kept(edges))
+        for margin, edges in zip(margins, coarse, strict=True)
+    ]
+    return VariableBins(
+        np.concatenate(coarse),
+        np.cumsum([0, *map(len, coarse)]),
+        np.array(sharpening),
+        np.array([margin.continuous for margin in margins]),
+        np.array([margin.width > 1 for margin in margins]),
+    )
+
+
+def binned_boxes(margin: Margin) -> Array:
+    """Return the lower and upper ends of the margin's bins or leaves, (2, boxes, latent normals)."""
+    if isinstance(margin, LabelMargin) and margin.width > 1:
+        return np.array([margin.low.T, margin.high.T])
+    edges = _edges(margin, _COARSE_GRID)
+    return np.array([edges[:-1], edges[1:]])[:, :, None]
+
+
+def _edges(margin: Margin, grid: Array) -> Array:
+    if margin.continuous or margin.width > 1:
+        cuts = grid
+    elif isinstance(margin, LabelMargin):
+        cuts = margin.high[0]
+        if cuts.size > _MAX_UNBINNED_LABELS:
+            cuts = cuts[np.searchsorted(cuts, grid)]
+    else:
+        values = margin.decode(grid[None], np.random.default_rng(0))
+        boxes = margin.encode(np.r_[margin.encoding.atoms, values])
+        cuts = np.r_[boxes.high[0], boxes.low[0, : margin.encoding.atoms.size]]
+    return np.r_[-np.inf, np.unique(cuts[np.isfinite(cuts)]), np.inf]
+
+
+def _variance_kept(edges: Array) -> float:
+    """Return Var E[z | its bin] for a standard normal z."""
+    return (
+        float(
+            (np.diff(np.exp(-0.5 * edges**2)) ** 2 / np.maximum(np.diff(ndtr(edges)), 1e-12)).sum()
+            / (2 * np.pi)
+        )
+        + 1e-12
+    )

@@ -1,0 +1,178 @@
+"""Gibbs and Metropolis moves on each latent normal's values, loadings, mean and noise, given the factors."""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from gpms.compiled import helper, kernel, vectorized
+from gpms.numerics import truncated_normal
+from gpms.sparse_factors.arrays import FactorChain
+from gpms.sparse_factors.prior import MIN_NOISE, NOISE_RATE, SLAB_SCALE, SLAB_SHAPE
+from ppl.plugin import Array
+
+# The most factors that one proposal gives to a single latent normal. More are too rare to matter.
+MAX_BIRTHS = 8
+
+
+@vectorized
+def project(residuals: Array, observed: Array, factor: Array) -> tuple[float, float]:
+    """Return Σ residual · factor and Σ factor² over the observed rows. Each array is (rows,)."""
+    product = squares = np.float32(0)
+    for i in range(factor.size):
+        product += residuals[i] * factor[i]
+        squares += observed[i] * factor[i] * factor[i]
+    return float(product), float(squares)
+
+
+@vectorized
+def subtract(residuals: Array, observed: Array, factor: Array, loading: float) -> None:
+    """Take loading · factor from the residuals of the observed rows. Each array is (rows,)."""
+    size = np.float32(loading)
+    for i in range(factor.size):
+        residuals[i] -= size * observed[i] * factor[i]
+
+
+@kernel
+def draw_normals(chain: FactorChain, low: Array, high: Array, observed: Array, rng: Generator) -> None:
+    """Draw each latent normal within its interval, given the factors, and set the residuals.
+
+    `low`, `high` and `observed` are (latent normals, rows).
+    """
+    for j in range(len(low)):
+        residuals, sd = chain.residuals[j], math.sqrt(chain.noise[j])
+        for i in range(residuals.size):
+            residuals[i] = -chain.means[j] * observed[j, i]
+        for k in range(chain.sizes.size):
+            if chain.loadings[j, k] != 0:
+                subtract(residuals, observed[j], chain.factors[k], chain.loadings[j, k])
+        for i in range(residuals.size):
+            if low[j, i] == high[j, i]:
+                residuals[i] += low[j, i]
+            elif observed[j, i]:
+                offset = float(residuals[i])
+                residuals[i] = sd * truncated_normal(
+                    (low[j, i] + offset) / sd, (high[j, i] + offset) / sd, rng
+                )
+
+
+@kernel
+def move_columns(chain: FactorChain, observed: Array, order: Array, births: Array, rng: Generator) -> None:
+    """Update each latent normal's loadings, its own factors, its mean and its noise.
+
+    `observed` is (latent normals, rows). `order` holds the numbers of the slots, and `births` is work space
+    of shape (2, MAX_BIRTHS).
+    """
+    width, members = len(observed), 0
+    for j in range(width):
+        members += chain.takes_part[j]
+    for j in range(width):
+        members -= chain.takes_part[j]
+        _move_shared_loadings(chain, j, observed[j], members + 1, (members + 1) / (width + 1), order, rng)
+        if chain.takes_part[j]:
+            members += 1
+            _replace_own_factors(chain, j, observed[j], chain.mass[0] / members, births, rng)
+        _move_mean_and_noise(chain, j, observed[j], rng)
+
+
+@helper
+def _move_shared_loadings(
+    chain: FactorChain, j: int, observed: Array, members: int, share: float, order: Array, rng: Generator
+) -> None:
+    """Draw each loading on a factor that others use, from its spike-and-slab conditional.
+
+    Among `members` in the buffet, j included, a factor that m others use is taken with probability
+    m / members. Whether j takes part, which has prior probability `share`, is summed out and then drawn.
+    """
+    loadings, residuals, noise = chain.loadings[j], chain.residuals[j], chain.noise[j]
+    taken, empty = 0, math.exp(-chain.mass[0] / members)
+    for k in range(order.size):
+        taken += loadings[k] != 0
+        empty *= 1 - (chain.sizes[k] - (loadings[k] != 0)) / members
+        # The process has no order of factors, so a fixed one would bias the scan.
+        other = int(rng.random() * (k + 1))
+        order[k], order[other] = order[other], order[k]
+    log_part_if_empty = math.log(share * empty / (share * empty + 1 - share) + 1e-300)
+    for k in order:
+        old = loadings[k]
+        others = chain.sizes[k] - (old != 0)
+        if not others:
+            continue
+        taken -= old != 0
+        product, squares = project(residuals, observed, chain.factors[k])
+        precision = squares / noise + 1 / chain.slabs[k]
+        mean = (product + old * squares) / noise / precision
+        prior_odds = others / (members - others) / math.sqrt(precision * chain.slabs[k])
+        log_gain = 0.5 * mean * mean * precision + (0.0 if taken else log_part_if_empty)
+        new = 0.0
+        if rng.random() * (math.exp(-log_gain) + prior_odds) < prior_odds:
+            new = mean + rng.standard_normal() / math.sqrt(precision)
+        if new != old:
+            subtract(residuals, observed, chain.factors[k], new - old)
+        loadings[k], chain.sizes[k] = new, others + (new != 0)
+        taken += new != 0
+    chain.takes_part[j] = taken > 0 or rng.random() < math.exp(log_part_if_empty)
+
+
+@helper
+def _replace_own_factors(
+    chain: FactorChain, j: int, observed: Array, rate: float, births: Array, rng: Generator
+) -> None:
+    """Propose new factors that only j loads on, from their prior, in place of those that it has.
+
+    Such a factor is a part of j's noise. With its values integrated out and the total variance kept, the
+    likelihood does not change, and only the prior of ψ decides. Once born, it can be taken up by others.
+    """
+    loadings, residuals = chain.loadings[j], chain.residuals[j]
+    total, own, free = chain.noise[j], 0, 0
+    for k in range(chain.sizes.size):
+        free += chain.sizes[k] == 0
+        if loadings[k] != 0 and chain.sizes[k] == 1:
+            total, own = total + loadings[k] ** 2, own + 1
+    count, waited = 0, rng.standard_exponential()
+    while waited < rate:  # a Poisson count
+        count, waited = count + 1, waited + rng.standard_exponential()
+    if count + own == 0 or count > min(free + own, MAX_BIRTHS) or own > MAX_BIRTHS:
+        return
+    noise = total
+    for birth in range(count):
+        births[0, birth] = SLAB_SCALE / rng.standard_gamma(SLAB_SHAPE)
+        births[1, birth] = math.sqrt(births[0, birth]) * rng.standard_normal()
+        noise -= births[1, birth] ** 2
+    if (
+        noise < MIN_NOISE
+        or rng.random() > ((1 + NOISE_RATE * chain.noise[j]) / (1 + NOISE_RATE * noise)) ** 3
+    ):
+        return
+    chain.noise[j] = noise
+    for k in range(chain.sizes.size):
+        if loadings[k] != 0 and chain.sizes[k] == 1:
+            subtract(residuals, observed, chain.factors[k], -loadings[k])
+            loadings[k], chain.sizes[k] = 0.0, 0
+    for k in range(chain.sizes.size):
+        if count and not chain.sizes[k]:
+            count -= 1
+            chain.slabs[k], loadings[k], chain.sizes[k] = births[0, count], births[1, count], 1
+            gain, rest = loadings[k] / total, max(total - loadings[k] ** 2, noise)
+            sd = math.sqrt(rest / total)
+            for i in range(residuals.size):
+                chain.factors[k, i] = (
+                    gain * residuals[i] + (sd if observed[i] else 1.0) * rng.standard_normal()
+                )
+            subtract(residuals, observed, chain.factors[k], loadings[k])
+            total = rest
+
+
+@helper
+def _move_mean_and_noise(chain: FactorChain, j: int, observed: Array, rng: Generator) -> None:
+    """Draw μ, and then ψ by way of the scale b of its prior."""
+    residuals = chain.residuals[j]
+    total, count = project(residuals, observed, observed)
+    precision = count / chain.noise[j] + 1
+    mean = (total + count * chain.means[j]) / chain.noise[j] / precision
+    mean += rng.standard_normal() / math.sqrt(precision)
+    subtract(residuals, observed, observed, mean - chain.means[j])
+    chain.means[j] = mean
+    scale = rng.standard_gamma(3.0) / (NOISE_RATE + 1 / chain.noise[j])
+    squares = project(residuals, observed, residuals)[0]
+    chain.noise[j] = max((scale + squares / 2) / rng.standard_gamma(2 + count / 2), MIN_NOISE)
