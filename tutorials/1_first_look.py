@@ -47,9 +47,10 @@ plt.show()
 display(db.execute("GUESS SCHEMA FOR penguins"))
 
 # %% [markdown]
-# `ANALYZE` fits an ensemble of CrossCat models. Each splits the columns into independent groups and
-# describes each group as a mixture of clusters. Empty cells need no preparation. The first fit after
-# installing also compiles the sampler.
+# `ANALYZE` fits two kinds of model. CrossCat splits the columns into independent groups and describes each
+# group as a mixture of clusters. A factor model explains the columns by a few hidden causes. Each question
+# goes to the kind that predicts its columns better. Empty cells need no preparation. The first fit after
+# installing also compiles the samplers.
 #
 # `:models` and `:iterations` are bound from Python. `ANALYZE birds` alone would choose both for you.
 
@@ -57,9 +58,8 @@ display(db.execute("GUESS SCHEMA FOR penguins"))
 db.execute(
     """
     CREATE POPULATION birds FOR penguins (GUESS STATTYPES OF (*));
-    CREATE GENERATOR fitted FOR birds;
-    INITIALIZE :models MODELS FOR fitted;
-    ANALYZE fitted FOR :iterations ITERATIONS;
+    INITIALIZE :models MODELS FOR birds;
+    ANALYZE birds FOR :iterations ITERATIONS;
     """,
     models=models,
     iterations=iterations,
@@ -166,6 +166,6 @@ display(filled)
 # ## Against the paper
 #
 # The paper (Saad and Mansinghka, 2017) has no penguins, but this is its workflow: fit an ensemble, then
-# read the posterior of CMI from it. One thing differs. Its heatmaps show how often two columns share a
-# group, which is an upper bound on the probability shown here. [Tutorial 3](3_correlation.ipynb) compares
-# the two.
+# read the posterior of CMI from it. Two things differ. It uses CrossCat alone, which you get by writing
+# `birds_crosscat` in place of `birds`. And its heatmaps show how often two columns share a group, which is
+# an upper bound on the probability shown here. [Tutorial 3](3_correlation.ipynb) compares the two.

@@ -29,7 +29,7 @@ def fit(name, clauses):
         CREATE GENERATOR {name}_truth ({clauses});
         CREATE TABLE {name}_rows AS SIMULATE x, y FROM {name}_truth LIMIT 200;
         CREATE POPULATION {name}_population FOR {name}_rows (x, y NUMERICAL);
-        CREATE GENERATOR {name} FOR {name}_population;
+        CREATE GENERATOR {name} FOR {name}_population (* ~ crosscat);
         INITIALIZE {models} MODELS FOR {name};
         ANALYZE {name} FOR {iterations} ITERATIONS;
     """)

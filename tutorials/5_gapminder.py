@@ -28,7 +28,7 @@ db.load("gapminder", path)
 db.execute(
     """
     CREATE POPULATION countries FOR gapminder (GUESS STATTYPES OF (*); IGNORE country);
-    CREATE GENERATOR world FOR countries;
+    CREATE GENERATOR world FOR countries (* ~ crosscat);
     INITIALIZE :models MODELS FOR world;
     ANALYZE world FOR :iterations ITERATIONS;
     """,
@@ -96,6 +96,7 @@ display(pairs.round(2))
 # A low probability in a wide table is not proof of independence. CrossCat puts each column in exactly one
 # group, so a column with two sets of relatives has to leave one of them. A query warns when the data plainly
 # contradicts its answer. The cure is to fit the few variables of your question on their own, as we do next.
+# Another is the default generator, which adds a factor model to the paper's CrossCat.
 #
 # ## The trade block
 #

@@ -62,7 +62,7 @@ def test_progress_and_warnings_stay_out_of_the_results(run, monkeypatch):
     monkeypatch.setattr(fitting, "tqdm", lambda **options: bar(**options | {"delay": 0, "disable": False}))
     status, out, err = run(FIT, "--format", "json")
     assert status == 0 and len(json.loads(out)) == 2
-    assert "ANALYZE:" in err and "warning: The models of p_crosscat have had 2 iterations" in err
+    assert "ANALYZE:" in err and "warning: The models of p_best have had 2 iterations" in err
 
 
 def test_a_cluster_gives_the_same_rows_and_another_seed_does_not(run):

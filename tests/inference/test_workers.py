@@ -64,7 +64,7 @@ def test_processes_get_the_data_once_each(expected, monkeypatch):
     monkeypatch.setattr(workers._Parcel, "__init__", lambda self, data: sent.append(1) or parcel(self, data))
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         assert results(pool) == expected
-    assert len(sent) == 1
+    assert len(sent) == 2  # once for each generator that has chains
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")

@@ -76,6 +76,28 @@ class Exploration:
         return f"{self.facts['rows']:,} rows, {len(self.schema):,} columns ({kinds})"
 
     @cached_property
+    def kinds(self) -> dict[str, str]:
+        """The GPMs of each member of the generator, by the member's name."""
+        return {
+            member.name: " + ".join(dict.fromkeys(part.label for part in member.spec.parts)) or member.name
+            for member in self.fitted.generator.members
+        }
+
+    @property
+    def who_answered(self) -> str:
+        """A sentence on which kinds of model were fitted, and how many likely pairs each answered."""
+        kinds = self.kinds
+        if len(kinds) == 1:
+            return f"The model is {next(iter(kinds.values()))}."
+        sentence = f"Each pair is answered by whichever of {' and '.join(kinds.values())} predicts it best"
+        counts = [f"{kind} {(self.likely['member'] == name).sum():,}" for name, kind in kinds.items()]
+        return (
+            f"{sentence}. Of the likely pairs, that is: {', '.join(counts)}."
+            if len(self.likely)
+            else f"{sentence}."
+        )
+
+    @cached_property
     def likely(self) -> pd.DataFrame:
         """The pairs that are likely to be related."""
         return self.pairs[self.pairs["probability"] >= LIKELY]
@@ -137,12 +159,25 @@ class Exploration:
         for example in self.missed(1).itertuples():
             notes.append(
                 f"{_pairs_have(len(self.all_missed))} clearly correlated ranks but a low probability, "
-                f"such as {example.name0!r} with {example.name1!r}. Each model puts a column in one group "
-                "only, so a low probability does not rule out a relation."
+                f"such as {example.name0!r} with {example.name1!r}. No kind of model that was fitted "
+                "captured that, so a low probability does not rule out a relation."
             )
         if apart := int((self.pairs["rows"] == 0).sum()):
             notes.append(f"{_pairs_have(apart)} an overlap of 0 rows, and so no direct evidence either way.")
-        return notes + self.warnings
+        return notes + [self._in_plain_names(warning) for warning in self.warnings]
+
+    @property
+    def concern(self) -> str:
+        """The warning, if any, that the chains are too short or have not converged."""
+        return self._in_plain_names(self.facts["warning"] or "")
+
+    def _in_plain_names(self, warning: str) -> str:
+        """Call the generators by what they are, since the reader never named them. Quoted names stay."""
+        plain = {name: f"the {kind} fit" for name, kind in self.kinds.items()}
+        plain[self.fitted.generator.name] = "the fit"
+        pattern = rf"(?<![\w'])({'|'.join(map(re.escape, plain))})(?![\w'])"
+        renamed = re.sub(pattern, lambda found: plain[found[0]], warning)
+        return renamed[:1].upper() + renamed[1:] if renamed != warning else warning
 
     @cached_property
     def _duplicate_sets(self) -> Array:
@@ -194,7 +229,7 @@ def explore(db: Connection, source: Any, options: Mapping[str, str]) -> Explorat
                 "Relations need at least two columns that can be modeled, and this has "
                 + "\n  ".join([f"{len(population.stattypes)}.", *details])
             )
-        db.execute('CREATE GENERATOR "the fit" FOR data; ANALYZE data')  # warnings use its name
+        db.execute("ANALYZE data")
         exploration = Exploration.from_population(db, "data", messages)
     messages.extend(dict.fromkeys(str(warning.message) for warning in caught))
     return exploration

@@ -99,7 +99,9 @@ def _page(exploration: Exploration, title: str) -> str:
             values=exploration.schema["name"].map(_value_counter(exploration))
         ).to_dict("records"),
         traces={
-            member.name: _svg_uri(partial(draw_traces, generator=member, parameter=None), 7, 2.8)
+            exploration.kinds[member.name]: _svg_uri(
+                partial(draw_traces, generator=member, parameter=None), 7, 2.8
+            )
             for member in exploration.fitted.generator.members
         },
     )
@@ -120,7 +122,10 @@ def _cards(exploration: Exploration, pairs: pd.DataFrame) -> list[dict[str, Any]
             _svg_uri(lambda ax: draw_data(ax, exploration.fitted, names), 3.7, 2.9) if pair["rows"] else None
         )
 
-    return [pair | {"plot": plot(pair)} for pair in pairs.to_dict("records")]
+    return [
+        pair | {"plot": plot(pair), "model": exploration.kinds.get(pair["member"])}
+        for pair in pairs.to_dict("records")
+    ]
 
 
 def _svg_uri(draw: Callable[[Any], Any], width: float, height: float) -> str:

@@ -27,6 +27,7 @@ def format_summary(exploration: Exploration, title: str) -> str:
         [
             _wrapped(f"{title}: {exploration.sizes}", width),
             f"Fitted {exploration.facts['models']} models for {exploration.facts['iterations']} iterations.",
+            _wrapped(exploration.who_answered, width),
         ],
         _relationships(exploration, width),
         _sets(

@@ -27,6 +27,7 @@ def pair_table(ensemble: ModelSet) -> pd.DataFrame:
     | Columns | Meaning |
     | first, second, name0, name1 | the two variables, by position and by name |
     | probability, mi, low, high | P(MI > THRESHOLD), and the posterior mean and interval of MI |
+    | member | in a BEST OF, the member that gives most of the pair's draws; otherwise empty |
     | rows | the number of rows in which both are present |
     | r_squared, p_value, rank_r_squared, rank_p_value | the correlation of the values and of their ranks |
     | beyond_linear | the R² of a Gaussian pair with this MI, less the observed R² |
@@ -45,6 +46,10 @@ def pair_table(ensemble: ModelSet) -> pd.DataFrame:
     pairs = pd.DataFrame({"first": first, "second": second, "name0": names[first], "name1": names[second]})
     pairs["probability"], pairs["mi"] = (samples > THRESHOLD).mean(axis=1), samples.mean(axis=1)
     pairs["low"], pairs["high"] = central_interval(samples, LEVEL)
+    shares = ensemble.pair_shares(first, second, Conditions())
+    pairs["member"] = (
+        np.array(list(shares), object)[np.argmax(list(shares.values()), axis=0)] if shares else ""
+    )
     pairs["rows"] = overlaps(columns, first, second)
     pairs["r_squared"], pairs["p_value"] = correlate_pairs(columns, nominal, first, second)
     pairs["rank_r_squared"], pairs["rank_p_value"] = correlate_ranks(columns, nominal, first, second)

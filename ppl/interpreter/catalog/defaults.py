@@ -7,22 +7,27 @@ from ppl.interpreter.catalog.catalog import BEST, CROSSCAT, FACTORS, Catalog
 from ppl.interpreter.catalog.generator import Generator
 from ppl.interpreter.names import Namespace
 from ppl.language import CreateGenerator, Name
+from ppl.language import expressions as ex
+from ppl.language import statements as st
 
-_GPMS: dict[str, Name | None] = {CROSSCAT: None}  # by role; a generator with no clauses is CrossCat
+# The clauses of each member, by role. A generator with none is CrossCat.
+_CLAUSES = {CROSSCAT: (), FACTORS: (st.ModelClause((ex.Star(),), Name("sparse_factors")),)}
 
 
 def create_defaults(catalog: Catalog, population: str) -> str:
     """Create `p_crosscat`, `p_factors` and their BEST OF `p_best` for a population p. Return the last."""
     members: list[Name] = []
-    for role, gpm in _GPMS.items():
+    for role, clauses in _CLAUSES.items():
         name = _free_name(catalog, population, role)
-        generator = catalog.build(CreateGenerator(name, Name(population), gpm), catalog.seed, {})
+        generator = catalog.build(CreateGenerator(name, Name(population), clauses=clauses), catalog.seed, {})
         if not members:
             generator.warn_of_constants()
         if not generator.learns:
             generator.add_chains(generator.default_chain_count)
         catalog.save_generator(generator, role)
         members.append(name)
+    name = _free_name(catalog, population, BEST)
+    catalog.save_best_of(CreateGenerator(name, Name(population), members=tuple(members)), catalog.seed, BEST)
     return name.text
 
 

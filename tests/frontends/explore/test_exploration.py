@@ -1,5 +1,6 @@
 import base64
 import json
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import numpy as np
@@ -59,6 +60,21 @@ def test_groups_and_the_relation_that_correlation_misses(found):
     assert groups == {frozenset([PRICE, "day", "kind"]), frozenset(["x", HOSTILE])}
     assert {"x", HOSTILE} in named(found.nonlinear(3))
     assert found.duplicates == [] and found.missed(3).empty
+
+
+def test_it_says_which_kind_of_model_answered(found, tmp_path):
+    [parabola] = found.pairs[found.pairs["name0"].eq("x") & found.pairs["name1"].eq(HOSTILE)]["member"]
+    assert parabola == "p_crosscat"
+    counts = found.likely["member"].value_counts()
+    sentence = f"crosscat {counts['p_crosscat']}, sparse_factors {counts.get('p_factors', 0)}."
+    assert sentence in " ".join(format_summary(found, "t").split())
+    write_report(found, "t", tmp_path / "report.html")
+    assert "by crosscat" in Page(tmp_path / "report.html").text
+    warned = replace(found, warnings=["p_factors was still improving.", "Keep 'p_best' apart in p_best."])
+    assert warned.notes[-2:] == [
+        "The sparse_factors fit was still improving.",
+        "Keep 'p_best' apart in the fit.",
+    ]
 
 
 def test_near_duplicates_do_not_crowd_out_the_rest(crowded):

@@ -72,7 +72,9 @@ def test_the_default_generator_goes_with_its_population(db):
     db.load("t", clustered())
     with short_fit():
         found = db.execute("CREATE POPULATION p FOR t; ANALYZE p FOR 1 ITERATION; SHOW GENERATORS")
-    assert found.to_numpy().tolist() == [["p_crosscat", "p", 60, 3, 32, 1]]
+    assert found.to_numpy().tolist() == [
+        [f"p_{role}", "p", 60, 3, 32, 1] for role in ("crosscat", "factors", "best")
+    ]
     assert db.execute("DROP POPULATION p; SHOW GENERATORS").empty
 
 
