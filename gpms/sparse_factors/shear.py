@@ -64,6 +64,8 @@ def _shear(
     product = total = 0.0
     for i in range(fixed.size):
         product, total = product + sheared[i] * fixed[i], total + fixed[i] * fixed[i]
+    if not total:  # a table with no rows
+        return
     t = product / total + rng.standard_normal() / math.sqrt(total)
     log_ratio = 0.0
     for j in range(len(observed)):
