@@ -1,6 +1,7 @@
 """Draws latent normals given points and intervals of others."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -24,6 +25,18 @@ from ppl.plugin import Array
 # A draw starts from the approximation, which has nearly the right mean and covariance, so few sweeps are
 # needed to give it the right shape too. With one interval, the first is exact.
 _GIBBS_SWEEPS = 4
+# A normal is also moved together with the others if they leave it less than this share of its variance.
+# A judgment that trades time against mixing; it was checked against quadrature, but not tuned.
+_TIED_SHARE = 0.25
+
+
+class _Marginals(NamedTuple):
+    """The normal of each interval given only the points of a box."""
+
+    means: Array  # (m,)
+    variances: Array  # (m,)
+    gains: Array  # (m, r): its covariance with the state
+    slopes: Array  # (m,): work space
 
 
 def simulate_normals(model: LinearGaussian, low: Array, high: Array, targets: Array, rng: Generator) -> Array:
@@ -33,9 +46,9 @@ def simulate_normals(model: LinearGaussian, low: Array, high: Array, targets: Ar
     roots, states = np.empty((2, size, size)), np.empty((3, size))
     gains, normals = np.empty((observations, size)), np.empty(observations)
     low, high = np.ascontiguousarray(low), np.ascontiguousarray(high)
-    _simulate(
-        model, low, high, targets, new_belief(size, observations), roots, states, gains, normals, rng, result
-    )
+    belief = new_belief(size, observations)
+    marginals = _Marginals(*(np.empty_like(like) for like in (normals, normals, gains, normals)))
+    _simulate(model, low, high, targets, belief, marginals, roots, states, gains, normals, rng, result)
     return result
 
 
@@ -46,6 +59,7 @@ def _simulate(
     high: Array,
     targets: Array,
     belief: Belief,
+    marginals: _Marginals,
     roots: Array,
     states: Array,
     gains: Array,
@@ -61,6 +75,7 @@ def _simulate(
     for i in range(len(low)):
         if not (i and same_box(low, high, i)):
             observe_points(model, low[i], high[i], belief)
+            _set_marginals(model, low[i], high[i], belief, marginals)
             observe_intervals(model, low[i], high[i], MAX_PASSES, belief)
             _cholesky(belief.covariance, roots[0])
             for k in range(state.size):
@@ -68,9 +83,14 @@ def _simulate(
             _sites_to_points(model, low[i], high[i], belief, gains)
             _cholesky(belief.covariance, roots[1])
         _draw_normal(approximate_mean, roots[0], rng, state)
-        for k in range(state.size):
-            center[k] = belief.mean[k]
         for sweep in range(_GIBBS_SWEEPS + 1):
+            if not sweep or _move_tied_normals(model, low[i], high[i], marginals, gains, normals, rng):
+                for k in range(state.size):
+                    center[k] = belief.mean[k]
+                for j in range(normals.size if sweep else 0):
+                    if low[i, j] < high[i, j]:
+                        for k in range(state.size):
+                            center[k] += gains[j, k] * normals[j]
             for j in range(normals.size):
                 if not low[i, j] < high[i, j]:
                     continue
@@ -86,6 +106,57 @@ def _simulate(
         _draw_normal(center, roots[1], rng, state)
         for place, j in enumerate(targets):
             result[place, i] = combine(loadings, j, state) + math.sqrt(model.noise[j]) * rng.standard_normal()
+
+
+@helper
+def _set_marginals(
+    model: LinearGaussian, low: Array, high: Array, belief: Belief, marginals: _Marginals
+) -> None:
+    for j in range(low.size):
+        if low[j] < high[j]:
+            marginals.means[j], variance = project(model.loadings, j, belief)
+            marginals.variances[j] = variance + model.noise[j]
+            for k in range(belief.gain.size):
+                marginals.gains[j, k] = belief.gain[k]
+
+
+@helper
+def _move_tied_normals(
+    model: LinearGaussian,
+    low: Array,
+    high: Array,
+    marginals: _Marginals,
+    gains: Array,
+    normals: Array,
+    rng: Generator,
+) -> bool:
+    """Draw each normal that others tie down, keeping their residuals on it. Return whether there was one.
+
+    Near duplicates barely move one at a time. Each z_k - slope_k · z_j is independent of z_j, so given those,
+    z_j has its marginal distribution, truncated so that every normal stays in its interval.
+    """
+    moved, slopes = False, marginals.slopes
+    for j in range(low.size):
+        if not low[j] < high[j]:
+            continue
+        variance = marginals.variances[j]
+        if model.noise[j] > _TIED_SHARE * variance * (1 - combine(model.loadings, j, gains[j])):
+            continue
+        back, forth = -np.inf, np.inf
+        for k in range(low.size):
+            slopes[k] = 0.0
+            if low[k] < high[k]:
+                slopes[k] = 1.0 if k == j else combine(model.loadings, k, marginals.gains[j]) / variance
+            if slopes[k] != 0:
+                one, other = (low[k] - normals[k]) / slopes[k], (high[k] - normals[k]) / slopes[k]
+                back, forth = max(back, min(one, other)), min(forth, max(one, other))
+        if back < forth:
+            offset, sd = normals[j] - marginals.means[j], math.sqrt(variance)
+            step = sd * truncated_normal((offset + back) / sd, (offset + forth) / sd, rng) - offset
+            for k in range(low.size):
+                normals[k] += slopes[k] * step
+            moved = True
+    return moved
 
 
 @helper
