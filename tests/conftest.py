@@ -15,6 +15,8 @@ SLOW = (
     "tests/gpms/full_covariance/test_chain.py",
     "tests/gpms/full_covariance/test_gpm.py",
     "tests/gpms/mixture/test_sampler.py",
+    "tests/gpms/sparse_factors/test_gpm.py",
+    "tests/gpms/sparse_factors/test_sampler.py",
     "tests/gpms/test_compiled.py",
     "tests/inference/mcmc/test_parameters.py",
     "tests/inference/query/test_random_networks.py",

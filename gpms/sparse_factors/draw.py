@@ -75,11 +75,14 @@ class FactorDraw(Draw):
             if block not in asked:
                 continue
             model, (low, high, _) = self._model(self._latents(names)), self._boxes(names, columns)
-            result += log_probabilities(model, low, high) + self._boxes(asked[block], values).log_jacobian
+            own, log_density = self._boxes(asked[block], values), log_probabilities(model, low, high)
             if len(names) > len(asked[block]):
                 is_asked = np.isin(self._latents(names), self._latents(asked[block]))
                 low[:, is_asked] = high[:, is_asked] = np.nan
-                result -= log_probabilities(model, low, high)
+                log_density -= log_probabilities(model, low, high)
+            # Neither approximation nor rounding far in the tails may give a probability above 1.
+            has_point = (own.low == own.high).any(axis=1)
+            result += np.where(has_point, log_density, np.minimum(log_density, 0)) + own.log_jacobian
         return result
 
     def blocks(self) -> Sequence[Sequence[str]]:

@@ -23,6 +23,8 @@ _MAX_SCORED_VALUES = 5000
 _SCORE_GRID = np.linspace(-3, 3, 25)
 # As in `gpms.columns`: a value between two point masses, or beyond them, stays possible but rare.
 _EMPTY_SEGMENT_COUNT = 0.01
+# Two warped values or latent normals that are nearer than this have too few correct digits between them.
+_MIN_GAP = 1e-9
 
 
 class Boxes(NamedTuple):
@@ -61,14 +63,16 @@ class NumberMargin:
     def encode(self, x: Array) -> Boxes:
         """Return the boxes of the values x, of which any may be NaN."""
         cells = self.encoding.split(x)
+        low, log_slope = self.forward(cells.reals)
+        high, log_jacobian = low.copy(), cells.log_jacobian + np.where(np.isnan(low), 0, log_slope)
+        for code, ends in enumerate(self.atom_intervals):
+            low[cells.codes == code], high[cells.codes == code] = ends
         if self.encoding.stattype is StatType.COUNTS:
-            low, high = (self.forward(end)[0] for end in self.encoding.interval(x))
-            log_jacobian = np.where(cells.log_jacobian > -np.inf, 0.0, -np.inf)
-        else:
-            low, log_slope = self.forward(cells.reals)
-            high, log_jacobian = low.copy(), cells.log_jacobian + np.where(np.isnan(low), 0, log_slope)
-            for code, ends in enumerate(self.atom_intervals):
-                low[cells.codes == code], high[cells.codes == code] = ends
+            below, above = (self.forward(end)[0] for end in self.encoding.interval(x))
+            # A huge count stays a point, whose Jacobian is the width of its interval.
+            wide = (above - below > _MIN_GAP) & (log_jacobian > -np.inf)
+            low[wide], high[wide] = np.minimum(low, below)[wide], np.maximum(high, above)[wide]
+            log_jacobian[wide] = 0.0
         low[log_jacobian == -np.inf] = high[log_jacobian == -np.inf] = np.nan
         return Boxes(low[None], high[None], log_jacobian)
 
@@ -174,12 +178,14 @@ def fit_number_margin(variable: Variable, x: Array) -> tuple[NumberMargin, Boxes
     knots, scores = _normal_scores(reals)
     if encoding.atoms.size:
         atom_counts = np.bincount(cells.codes[cells.codes >= 0])[: encoding.atoms.size]
-        knots, scores = _with_jumps(
-            knots, scores, reals, encoding.warp.forward(encoding.atoms)[0], atom_counts
-        )
+        atoms = _kept_apart(encoding.warp.forward(encoding.atoms)[0])
+        knots, scores = _with_jumps(knots, scores, reals, atoms, atom_counts)
     # The tails keep the warp's own scale, which a few extreme values cannot make too steep.
+    left, right = np.maximum(_MIN_GAP * np.abs(knots[[0, -1]]), 1)
     margin = NumberMargin(
-        encoding, np.r_[knots[0] - 1, knots, knots[-1] + 1], np.r_[scores[0] - 1, scores, scores[-1] + 1]
+        encoding,
+        np.r_[knots[0] - left, knots, knots[-1] + right],
+        np.r_[scores[0] - left, scores, scores[-1] + right],
     )
     boxes = margin.encode(x)
     points = boxes.low[0] == boxes.high[0]
@@ -215,6 +221,13 @@ def _normal_scores(reals: Array) -> tuple[Array, Array]:
         if score > best_score:
             best, best_score = (knots, scores), score
     return best
+
+
+def _kept_apart(atoms: Array) -> Array:
+    """Separate the sorted point masses that the warp has rounded to one value, such as 0.3 and 0.1 + 0.2."""
+    for place in range(1, atoms.size):
+        atoms[place] = max(atoms[place], atoms[place - 1] + _MIN_GAP * max(abs(atoms[place - 1]), 1))
+    return atoms
 
 
 def _with_jumps(
