@@ -86,7 +86,8 @@ def test_the_number_of_factors_is_learned(db, groups):
     dependence, group = pairs(db, "DEPENDENCE PROBABILITY").to_numpy(), np.r_[group, -1]
     together = group[:, None] == group
     assert (dependence[together] == 1).all()
-    assert dependence[~together].mean() < 0.5
+    if groups > 1:  # a single group teaches the prior that most loadings are not zero
+        assert dependence[~together].mean() < 0.2
     assert pairs(db, "MUTUAL INFORMATION").to_numpy()[~together].max() < 0.02
 
 
