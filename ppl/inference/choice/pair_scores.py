@@ -28,6 +28,8 @@ _TILE = 64
 # The share of a member's table that is made independent, so that an empty cell costs a few nats and not all.
 _SMOOTHING = 0.002
 _SCALING_STEPS = 12
+# A member may find this many standard errors more than it claims. Chosen on bfi and planted tables.
+_STANDARD_ERRORS = 3.0
 # A cell's relative variance stands for the variance of its logarithm, which it overstates beyond this.
 _MAX_RELATIVE_VARIANCE = 2.0
 
@@ -159,6 +161,9 @@ def _pointwise_information(seen: Array, simulated: Array) -> Array:
 
     q is the simulated table, scaled to the margins of `seen` by iterative proportional fitting. The rows in
     which both variables are present can be unlike the whole population, and only the odds ratios are scored.
+
+    The sum counts only up to about what q itself expects. A table of the right shape and half the strength finds
+    three quarters of the information, but would report a quarter of it.
     """
     left, right = seen.sum(axis=2, keepdims=True), seen.sum(axis=1, keepdims=True)
     n, draws = (
@@ -176,7 +181,13 @@ def _pointwise_information(seen: Array, simulated: Array) -> Array:
     for _ in range(_SCALING_STEPS):
         row_scales = left / np.maximum(np.einsum("pab,pcb->pac", q, column_scales), 1e-300)
         column_scales = right / np.maximum(np.einsum("pab,pac->pcb", q, row_scales), 1e-300)
-    ratios = np.divide(q * row_scales * column_scales * n, left * right, out=np.ones_like(q), where=seen > 0)
+    q, products = q * row_scales * column_scales, left * right / n
+    log_ratios = np.log(np.divide(q, products, out=np.ones_like(q), where=products > 0))
     # The noise of the simulated table costs half a degree of freedom in every `draws` rows.
     freedom = np.maximum((left > 0).sum(axis=1) - 1, 0) * np.maximum((right > 0).sum(axis=2) - 1, 0)
-    return (seen * np.log(ratios)).sum(axis=(1, 2)) + (freedom * n[:, 0] / (2 * draws[:, 0]))[:, 0]
+    noise = (freedom * n[:, 0] / (2 * draws[:, 0]))[:, 0]
+    found, claimed = (seen * log_ratios).sum(axis=(1, 2)), (q * log_ratios).sum(axis=(1, 2))
+    # If q is right, the sum has about the variance 2 · claimed.
+    return np.minimum(
+        found + noise, claimed - noise + _STANDARD_ERRORS * np.sqrt(2 * np.maximum(claimed, 0) + 1)
+    )

@@ -17,6 +17,7 @@ _PROBED_ROWS = 8
 _DRAWS_FOR_POINT_MASSES = 4000
 # Each member's density is mixed with this share of the members' mean, so that no single outlier decides.
 _CONTAMINATION = 0.01
+_MAX_POINTWISE = 20.0  # nats in one row, for the same reason; only an outlier comes near it
 
 
 class RowScorer:
@@ -43,6 +44,18 @@ class RowScorer:
         with np.errstate(invalid="ignore"):
             blended = np.logaddexp(scores + np.log1p(-_CONTAMINATION), mean + np.log(_CONTAMINATION))
         return np.where(np.isfinite(mean), blended, 0.0)
+
+    def pointwise_information(self, able: Sequence[int], a: Names, b: Names, rows: Array) -> Array:
+        """Return log p(a, b) / (p(a) p(b)) at these rows for the members numbered in `able`, (members, rows).
+
+        The ratio has no units, so point masses and densities compare as they are.
+        """
+        joint, left, right = (
+            np.array([self._left_out(self._members[number], side, (), rows) for number in able])
+            for side in (a + b, a, b)
+        )
+        with np.errstate(invalid="ignore"):
+            return np.nan_to_num(joint - left - right).clip(-_MAX_POINTWISE, _MAX_POINTWISE)
 
     def rows_with(self, *sides: Names) -> Array:
         """Return an even sample of the rows in which each side has at least one value."""

@@ -13,8 +13,12 @@ from ppl.contract import Array, Columns, Variable
 from ppl.inference.choice.member import Member
 from ppl.inference.choice.pair_scores import PairScorer
 from ppl.inference.choice.row_scores import RowScorer
+from ppl.inference.choice.track_record import TrackRecord
 from ppl.inference.model.graph import ROW, Names
 from ppl.inference.query.logspace import relative_weights
+
+_STACKING_STEPS = 100
+_MIN_STACKED_WEIGHT = 0.01  # a member with less would cost as much to ask as any other, and change nothing
 
 
 class Scores(NamedTuple):
@@ -30,7 +34,8 @@ class Scorer:
 
     def __init__(self, members: Sequence[Member], variables: Mapping[str, Variable], data: Columns) -> None:
         self._members, self._position = members, {name: place for place, name in enumerate(variables)}
-        self._pairs, self._rows = PairScorer(members, variables, data), RowScorer(members, variables, data)
+        self._pairs = TrackRecord(PairScorer(members, variables, data), len(variables), len(members))
+        self._rows = RowScorer(members, variables, data)
         self._known: dict[tuple[frozenset[str], ...], Scores] = {}
 
     def pairs(self, first: Array, second: Array) -> Scores:
@@ -41,7 +46,8 @@ class Scorer:
         """Score the question I(a : b | given), or H(a | given) if b is None."""
         a, b = (tuple(name for name in side if name not in given) for side in (a, b or ()))
         if given or not a or not b or set(a) & set(b):
-            return self.prediction(a + b, given)
+            predicted = self.prediction(a + b, given)
+            return _weighed(predicted.scores, predicted.measure)
         key: tuple[frozenset[str], ...] = (frozenset(a), frozenset(b), frozenset())
         if key not in self._known and len(a) == len(b) == 1:
             scores, weights, measure = self.pairs(*(np.array([self._position[name]]) for name in a + b))
@@ -49,10 +55,7 @@ class Scorer:
         elif key not in self._known:
             able, rows, scores = self._start(a + b, (), a, b)
             if len(able) > 1 and len(rows):
-                joint, left, right = (
-                    self._rows.log_probabilities(able, side, (), rows) for side in (a + b, a, b)
-                )
-                scores[able] = (joint - left - right).sum(axis=1)
+                scores[able] = self._rows.pointwise_information(able, a, b, rows).sum(axis=1)
             self._known[key] = _weighed(scores, "the pointwise information of the rows")
         return self._known[key]
 
@@ -66,9 +69,14 @@ class Scorer:
             order = self._position | {ROW: -1}
             targets, given = (tuple(sorted(side, key=order.__getitem__)) for side in key)
             able, rows, scores = self._start(targets, given, targets)
+            found = _weighed(scores, "the log probability of the rows")
             if len(able) > 1 and len(rows):
-                scores[able] = self._rows.log_probabilities(able, targets, given, rows).sum(axis=1)
-            self._known[key] = _weighed(scores, "the log probability of the rows")
+                log_probabilities = self._rows.log_probabilities(able, targets, given, rows)
+                found.scores[able], found.weights[able] = (
+                    log_probabilities.sum(axis=1),
+                    _stacked(log_probabilities),
+                )
+            self._known[key] = found
         return self._known[key]
 
     def _start(self, targets: Names, given: Names, *sides: Names) -> tuple[list[int], Array, Array]:
@@ -76,6 +84,20 @@ class Scorer:
         is_able = np.array([member.can_answer(targets, given) for member in self._members])
         rows = self._rows.rows_with(*sides) if targets else np.empty(0, np.intp)
         return np.flatnonzero(is_able).tolist(), rows, np.where(is_able, 0.0, -np.inf)
+
+
+def _stacked(log_probabilities: Array) -> Array:
+    """Return the weights of the mixture of members that predicts the rows best (stacking; Yao et al. 2018).
+
+    A prediction can blend members that each suit some of the rows, which the size of a relation cannot.
+    `log_probabilities` is (members, rows). Expectation-maximization finds the weights.
+    """
+    probabilities = relative_weights(log_probabilities, axis=0)[0]
+    weights = np.full(len(probabilities), 1 / len(probabilities))
+    for _ in range(_STACKING_STEPS):
+        weights = weights * (probabilities / (weights @ probabilities)).mean(axis=1)
+    weights[weights < _MIN_STACKED_WEIGHT] = 0
+    return weights / weights.sum()
 
 
 def _weighed(scores: Array, measure: str) -> Scores:
