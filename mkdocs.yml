@@ -21,6 +21,7 @@ nav:
       - coming-from-bayesdb.md
   - Models:
       - models.md
+      - sparse-factors.md
       - full-covariance.md
       - regression.md
       - plugins.md

@@ -55,3 +55,13 @@ def question(a, b, averaged="", ranges=None, **fixed):
     """Variables are separated by spaces."""
     given = Conditions(fixed, ranges or {}, tuple(averaged.split()))
     return Question(tuple(a.split()), None if b is None else tuple(b.split()), given)
+
+
+def best_of(db, frame, schema="GUESS STATTYPES OF (*)", **members):
+    """The table t, the population p, a generator for each member's clauses, and their BEST OF, g."""
+    db.load("t", frame)
+    db.execute(f"CREATE POPULATION p FOR t ({schema})")
+    for name, clauses in members.items():
+        db.execute(f"CREATE GENERATOR {name} FOR p ({clauses})")
+    db.execute(f"CREATE GENERATOR g FOR p AS BEST OF ({', '.join(members)})")
+    return db.model("g")

@@ -162,8 +162,8 @@ def _pointwise_information(seen: Array, simulated: Array) -> Array:
     q is the simulated table, scaled to the margins of `seen` by iterative proportional fitting. The rows in
     which both variables are present can be unlike the whole population, and only the odds ratios are scored.
 
-    The sum counts only up to about what q itself expects. A table of the right shape and half the strength finds
-    three quarters of the information, but would report a quarter of it.
+    The sum counts only up to about what q itself expects. A table of the right shape and half the strength
+    finds three quarters of the information, but would report a quarter of it.
     """
     left, right = seen.sum(axis=2, keepdims=True), seen.sum(axis=1, keepdims=True)
     n, draws = (

@@ -69,14 +69,12 @@ class Scorer:
             order = self._position | {ROW: -1}
             targets, given = (tuple(sorted(side, key=order.__getitem__)) for side in key)
             able, rows, scores = self._start(targets, given, targets)
-            found = _weighed(scores, "the log probability of the rows")
+            weights = np.zeros(len(scores))
+            weights[able] = 1 / max(len(able), 1)
             if len(able) > 1 and len(rows):
                 log_probabilities = self._rows.log_probabilities(able, targets, given, rows)
-                found.scores[able], found.weights[able] = (
-                    log_probabilities.sum(axis=1),
-                    _stacked(log_probabilities),
-                )
-            self._known[key] = found
+                scores[able], weights[able] = log_probabilities.sum(axis=1), _stacked(log_probabilities)
+            self._known[key] = Scores(scores, weights, "the log probability of the rows")
         return self._known[key]
 
     def _start(self, targets: Names, given: Names, *sides: Names) -> tuple[list[int], Array, Array]:

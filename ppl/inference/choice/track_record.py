@@ -1,7 +1,7 @@
 """Prior weights for the members of a BEST OF on one pair, from their record on its variables' other pairs.
 
 The few rows that two columns share often cannot tell the members apart. Their relations to other columns
-can: a member that finds the curve from a to c, where another finds nothing, is the one to trust about a and b.
+can: a member that finds the curve from a to c, where another finds nothing, is the one to trust on a and b.
 """
 
 import numpy as np

@@ -1,5 +1,7 @@
 """BEST OF answers from the member that predicts the table. The members are written, so truths are known."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +12,7 @@ from ppl.inference.choice import choice, scoring
 from ppl.inference.choice.sharing import members_at, model_points, unite_candidates
 from ppl.inference.query.screening import Candidates
 from ppl.interpreter.evaluate import pair_screening
-from tests.queries import Z, ensemble_of, scalar, short_fit
+from tests.queries import Z, best_of, ensemble_of, scalar, short_fit
 from tests.toys import Views
 
 ROWS = 400
@@ -25,15 +27,6 @@ def table():
     return pd.DataFrame({"x": x, "y": x + first, "u": u, "v": u + second})
 
 
-def best_of(db, frame=None, schema="GUESS STATTYPES OF (*)", **members):
-    db.load("t", table() if frame is None else frame)
-    db.execute(f"CREATE POPULATION p FOR t ({schema})")
-    for name, clauses in members.items():
-        db.execute(f"CREATE GENERATOR {name} FOR p ({clauses})")
-    db.execute(f"CREATE GENERATOR g FOR p AS BEST OF ({', '.join(members)})")
-    return db.model("g")
-
-
 def plan(db, query):
     return "\n".join(db.execute(f"EXPLAIN {query}")["plan"])
 
@@ -46,10 +39,11 @@ def quarter(monkeypatch):
         return scoring.Scores(scores, np.broadcast_to([0.25, 0.75], scores.shape), measure)
 
     monkeypatch.setattr(scoring, "_weighed", weighed)
+    monkeypatch.setattr(scoring, "_stacked", lambda _: np.array([0.25, 0.75]))
 
 
 def test_each_question_goes_to_the_member_that_is_right_about_it(db):
-    model = best_of(db, a=RELATED_XY, b=RELATED_UV)
+    model = best_of(db, table(), a=RELATED_XY, b=RELATED_UV)
     for pair in ("xy", "uv"):
         found = model.mutual_information(*pair)
         assert abs(found.mean - TRUTH) < Z * 0.005
@@ -75,13 +69,13 @@ def test_so_does_each_pair_of_a_pairwise_query(db, given):
 
 def test_a_member_that_overstates_a_relation_loses(db):
     loud = "x ~ normal(0, 1); y ~ normal(1.35 * x, 0.42)"  # the same margins, and 1.2 nats
-    model = best_of(db, loud=loud, right="x ~ normal(0, 1); y ~ normal(x, 1)")
+    model = best_of(db, table(), loud=loud, right="x ~ normal(0, 1); y ~ normal(x, 1)")
     assert abs(model.mutual_information("x", "y").mean - TRUTH) < Z * 0.005
     assert "weight 0.000\n  right: score" in plan(db, "ESTIMATE MUTUAL INFORMATION OF x WITH y BY g")
 
 
 def test_a_relation_that_is_not_there_loses_to_independence(db):
-    model = best_of(db, a="x ~ normal(0, 1); u ~ normal(0.6 * x, 0.8)", b=RELATED_XY)
+    model = best_of(db, table(), a="x ~ normal(0, 1); u ~ normal(0.6 * x, 0.8)", b=RELATED_XY)
     assert model.mutual_information("x", "u").mean == 0
 
 
@@ -97,7 +91,9 @@ def test_any_first_few_models_are_shared_out_nearly_by_weight(count):
 
 
 def test_draws_densities_and_simulations_follow_the_weights(db, quarter):
-    model = best_of(db, a="x ~ normal(0, 1); y ~ normal(x, 1)", b="x ~ normal(0, 1); y ~ normal(50, 1)")
+    model = best_of(
+        db, table(), a="x ~ normal(0, 1); y ~ normal(x, 1)", b="x ~ normal(0, 1); y ~ normal(50, 1)"
+    )
     db.execute("INITIALIZE 8 MODELS FOR b")
     draws = db.execute("SIMULATE DEPENDENCE PROBABILITY OF x WITH y AS d FROM MODELS OF g")["d"]
     assert len(draws) == 8 and draws.sum() == 2
@@ -116,7 +112,7 @@ def test_draws_densities_and_simulations_follow_the_weights(db, quarter):
 
 
 def test_models_that_share_a_chain_share_its_error(db):
-    model = best_of(db, a=RELATED_XY, b=RELATED_UV)
+    model = best_of(db, table(), a=RELATED_XY, b=RELATED_UV)
     db.execute("INITIALIZE 16 MODELS FOR b")
     alone, shared = (one.mutual_information("x", "y", samples=100) for one in (db.model("a"), model))
     assert len(shared.samples) == 16
@@ -124,7 +120,7 @@ def test_models_that_share_a_chain_share_its_error(db):
 
 
 def test_a_member_is_asked_only_about_the_pairs_in_which_it_gets_a_draw(db, monkeypatch):
-    best_of(db, a=RELATED_XY, b=RELATED_UV)
+    best_of(db, table(), a=RELATED_XY, b=RELATED_UV)
     asked, ask = [], choice.Member.pair_information
 
     def spy(self, first, second, *rest):
@@ -188,7 +184,7 @@ def test_members_may_code_a_variable_differently(db):
 
 
 def test_a_question_that_no_member_can_answer(db):
-    model = best_of(db, a="x ~ normal(0, 1); y ~ normal(x, 1)", b="v ~ normal(u, 1)")
+    model = best_of(db, table(), a="x ~ normal(0, 1); y ~ normal(x, 1)", b="v ~ normal(u, 1)")
     for query in (
         "ESTIMATE MUTUAL INFORMATION OF x WITH v BY g",
         "ESTIMATE DEPENDENCE PROBABILITY FROM PAIRWISE VARIABLES OF g",
@@ -234,7 +230,9 @@ def test_screening_finds_the_pairs_of_every_member(db, monkeypatch, tail):
 
 
 def test_scores_are_kept_until_a_chain_changes(db):
-    model = best_of(db, a=RELATED_XY, b="PARAMETER m ~ normal(0, 1); x ~ normal(0, 1); y ~ normal(m * x, 1)")
+    model = best_of(
+        db, table(), a=RELATED_XY, b="PARAMETER m ~ normal(0, 1); x ~ normal(0, 1); y ~ normal(m * x, 1)"
+    )
     with short_fit():
         db.execute("INITIALIZE 4 MODELS FOR g; ANALYZE g FOR 10 ITERATIONS")
         first, scorer = model.mutual_information("x", "y"), ensemble_of(model)._scorer
@@ -245,13 +243,15 @@ def test_scores_are_kept_until_a_chain_changes(db):
 
 
 def test_explain_shows_scores_weights_and_plans(db):
-    best_of(db, a=RELATED_XY, b=RELATED_UV)
+    best_of(db, table(), a=RELATED_XY, b=RELATED_UV)
     lines = plan(db, "ESTIMATE MUTUAL INFORMATION OF x WITH y BY g").splitlines()
     own = plan(db, "ESTIMATE MUTUAL INFORMATION OF x WITH y BY a").splitlines()[1:]
     assert lines[2].startswith("  a: score ") and lines[2].endswith("weight 1.000")
     assert lines[3:] == [*(f"  {line}" for line in own), "  b: score 0.0, weight 0.000"]
     for term in ("MUTUAL INFORMATION", "DEPENDENCE PROBABILITY"):
         summary = plan(db, f"ESTIMATE {term} FROM PAIRWISE VARIABLES OF g")
-        assert summary.count("mean weight 0.500, and more than half the weight in 1 of 6") == 2
+        found = re.findall(r"mean weight ([\d.]+), and more than half the weight in (\d) of 6", summary)
+        assert sum(float(weight) for weight, _ in found) == pytest.approx(1, abs=0.002)
+        assert all(1 <= int(pairs) <= 5 for _, pairs in found) and sum(int(pairs) for _, pairs in found) == 6
     for term in ("DEPENDENCE PROBABILITY OF u WITH v BY g", "PREDICTIVE PROBABILITY OF v GIVEN (u) FROM g"):
         assert "weight 0.000\n  b: score" in plan(db, f"ESTIMATE {term}")

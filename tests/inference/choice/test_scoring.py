@@ -1,0 +1,168 @@
+"""The scores of a BEST OF, against closed forms. The members are written, so their densities are known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, stats
+
+from ppl.inference.choice.binned_tables import EMPTY, Bins, count_pairs
+from ppl.plugin import GPM, Draw, StatType, Variable
+from tests.queries import Z, best_of, ensemble_of
+
+
+def scorer_of(db, frame, schema="GUESS STATTYPES OF (*)", **members):
+    return ensemble_of(best_of(db, frame, schema, **members))._scorer
+
+
+def gaussian_pair(correlation, rows):
+    x, noise = np.random.default_rng(0).normal(size=(2, rows))
+    return pd.DataFrame({"x": x, "y": correlation * x + np.sqrt(1 - correlation**2) * noise})
+
+
+def correlated(correlation):
+    return f"x ~ normal(0, 1); y ~ normal({correlation} * x, {np.sqrt(1 - correlation**2)})"
+
+
+@pytest.mark.parametrize("pairs", [3, 400], ids=["counted", "multiplied"])
+def test_both_ways_of_counting_agree_with_a_histogram(pairs):
+    rng = np.random.default_rng(0)
+    codes = rng.choice([0, 1, 2, EMPTY], size=(12, 2, 50)).astype(np.uint8)
+    first, second = rng.integers(12, size=(2, pairs))
+    found, edges = count_pairs(codes, first, second, 3), np.arange(4) - 0.5
+    for pair, (a, b) in enumerate(zip(first, second, strict=True)):
+        tables = np.array([np.histogram2d(x, y, edges)[0] for x, y in zip(codes[a], codes[b], strict=True)])
+        np.testing.assert_array_equal(found.total[pair], tables.sum(axis=0))
+        np.testing.assert_array_equal(found.squares[pair], (tables**2).sum(axis=0))
+
+
+def test_bins_keep_a_tie_whole_and_pool_rare_labels():
+    column = np.r_[np.zeros(950), np.arange(1.0, 51)]
+    assert Bins.of(Variable("x"), column).codes(np.array([0, 1, np.nan])).tolist() == [0, 1, EMPTY]
+    labels = np.repeat(np.arange(30.0), np.arange(30, 0, -1))
+    bins = Bins.of(Variable("c", StatType.NOMINAL, tuple(range(30))), labels)
+    assert bins.codes(np.arange(30.0)).tolist() == [*range(15), *[15] * 15]
+
+
+def test_the_score_of_a_pair_is_its_likelihood_ratio(db):
+    counts = np.array([[120, 30], [30, 120]])
+    frame = pd.DataFrame(
+        np.repeat([[0, 0], [0, 1], [1, 0], [1, 1]], counts.ravel(), axis=0), columns=["x", "y"]
+    )
+    related, apart = (
+        "x ~ bernoulli(0.5); y ~ bernoulli(0.2 + 0.6 * x)",
+        "x ~ bernoulli(0.5); y ~ bernoulli(0.5)",
+    )
+    scores = scorer_of(db, frame, a=related, b=apart).information(("x",), ("y",), ()).scores
+    # The data have the member's own frequencies, so errors in its table cancel to first order.
+    assert scores == pytest.approx([240 * np.log(1.6) + 60 * np.log(0.4), 0], abs=0.1)
+
+
+@pytest.mark.parametrize("wrong", [0.3, 0.9])
+def test_a_member_that_misjudges_the_size_loses(db, wrong):
+    scorer = scorer_of(db, gaussian_pair(0.6, 2000), a=correlated(wrong), b=correlated(0.6))
+    assert scorer.information(("x",), ("y",), ()).weights[1] > 0.999
+
+
+def test_a_member_gets_no_credit_for_more_than_it_claims(db):
+    """With a correlation of 0.2, it finds -½ log(0.96) + 0.2 (0.8 - 0.2) / 0.96 = 0.145 nats a row."""
+    rows, claimed = 5000, -0.5 * np.log(0.96)
+    scorer = scorer_of(db, gaussian_pair(0.8, rows), a=correlated(0.2), b=correlated(0))
+    score = scorer.information(("x",), ("y",), ()).scores[0]
+    assert claimed * rows < score < 2 * claimed * rows
+
+
+def test_a_lead_on_other_pairs_decides_a_pair_with_no_shared_rows(db):
+    cause, *noise = np.random.default_rng(0).normal(size=(3, 400))
+    early = np.arange(400) < 200
+    frame = pd.DataFrame(
+        {
+            "c": cause,
+            "x": np.where(early, cause + noise[0], np.nan),
+            "y": np.where(early, np.nan, cause + noise[1]),
+        }
+    )
+    common, apart = (
+        "c ~ normal(0, 1); x ~ normal(c, 1); y ~ normal(c, 1)",
+        "c ~ normal(0, 1); (x, y) ~ normal(0, 1.414)",
+    )
+    assert scorer_of(db, frame, a=apart, b=common).information(("x",), ("y",), ()).weights[1] > 0.99
+
+
+def test_a_pair_has_the_same_score_alone_and_among_all(db):
+    frame = gaussian_pair(0.3, 200).assign(w=np.random.default_rng(1).normal(size=200))
+    members = {name: f"{correlated(r)}; w ~ normal(0.1 * x, 1)" for name, r in (("a", 0.25), ("b", 0.35))}
+    alone = scorer_of(db, frame, **members).information(("x",), ("y",), ()).scores
+    db.execute("CREATE GENERATOR again FOR p AS BEST OF (a, b)")
+    together = ensemble_of(db.model("again"))._scorer.pairs(*np.triu_indices(3, 1)).scores
+    np.testing.assert_allclose(alone, together[0], atol=1e-6)
+
+
+def test_sets_are_scored_by_their_pointwise_information(db):
+    frame = gaussian_pair(0.6, 300).assign(w=np.random.default_rng(1).normal(size=300))
+    members = {name: f"{correlated(r)}; w ~ normal(0, 1)" for name, r in (("a", 0.6), ("b", 0))}
+    scores = scorer_of(db, frame, **members).information(("x", "w"), ("y",), ()).scores
+    expected = (stats.norm.logpdf(frame.y, 0.6 * frame.x, 0.8) - stats.norm.logpdf(frame.y)).sum()
+    # Each row's p(y) is importance sampled from about 300 effective particles, so the sum's error is 1.
+    assert scores == pytest.approx([expected, 0], abs=Z * 1.0)
+
+
+def test_predictions_mix_the_members_as_the_rows_do(db):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=1000) + 3 * (rng.random(1000) < 0.3)
+    weights = (
+        scorer_of(db, pd.DataFrame({"x": x}), a="x ~ normal(0, 1)", b="x ~ normal(3, 1)")
+        .prediction(("x",), ())
+        .weights
+    )
+    best = optimize.minimize_scalar(
+        lambda w: -np.log((1 - w) * stats.norm.pdf(x) + w * stats.norm.pdf(x - 3)).sum(), bounds=(0, 1)
+    )
+    assert weights[1] == pytest.approx(best.x, abs=0.01)  # each member is blended with 1% of the mean
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_a_point_mass_beats_a_density_in_any_unit(db, unit):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"x": unit * rng.normal(size=400) * (rng.random(400) < 0.5)})
+    inflated = f"active ~ bernoulli(0.5); x ~ active * normal(0, {unit})"
+    scorer = scorer_of(db, frame, "x NUMERICAL", a=f"x ~ normal(0, {0.7 * unit})", b=inflated)
+    assert scorer.prediction(("x",), ()).weights[1] > 0.9
+
+
+class Means(GPM):
+    """x ~ normal(a mean for each label, 1), with flat priors. Its draws cannot leave a row out."""
+
+    name = "means"
+
+    def initialize(self, rng):
+        labels = self.data[self.inputs[0].name].astype(int)
+        counts = np.bincount(labels)
+        return {"means": rng.normal(np.bincount(labels, self.data["x"]) / counts, 1 / np.sqrt(counts))}
+
+    def draw(self, state):
+        return MeansDraw(state["means"])
+
+
+class MeansDraw(Draw):
+    def __init__(self, means):
+        self.means = means
+
+    def simulate(self, targets, given, n, rng):
+        return {"x": rng.normal(self.means[given["c"].astype(int)])}
+
+    def logpdf(self, values, given):
+        return stats.norm.logpdf(values["x"] - self.means[given["c"].astype(int)])
+
+
+def test_a_member_that_fits_noise_pays_for_it(db):
+    """With 60 needless means, it is about 30 nats better on its own rows, and 30 worse on new ones."""
+    db.register(Means)
+    labels = 60
+    frame = pd.DataFrame(
+        {"c": [f"c{i}" for i in range(labels)] * 15, "x": np.random.default_rng(0).normal(size=15 * labels)}
+    )
+    best_of(db, frame, a="x ~ means GIVEN c", b="x ~ normal(0 * (c = 'c0'), 1)")
+    db.execute("ANALYZE g")
+    overfit, true = ensemble_of(db.model("g"))._scorer.prediction(("x",), ("c",)).scores
+    assert abs(true - overfit - labels / 2) < Z * np.sqrt(labels)
+    assert overfit < true
