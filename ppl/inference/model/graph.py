@@ -13,6 +13,8 @@ from ppl.inference.model.spec import ModelSpec
 
 Names = tuple[str, ...]
 
+_ROUNDING = 1e-9  # how far below 0 a difference of entropies may fall
+
 ROW = ""
 """The name of a reserved column, which holds each row's index in the training data, or NaN for a new row."""
 
@@ -70,10 +72,20 @@ class Block:
         if not self.offers(method):
             return None
         with blame(self.label, method):
-            matrix = getattr(self.draw, method)(first, second)
-        if matrix is not None and np.shape(matrix) != (len(first), len(second)):
+            found = getattr(self.draw, method)(first, second)
+        if found is None:
+            return None
+        matrix = np.asarray(found)
+        if matrix.shape != (len(first), len(second)):
             raise Error(f"{self.label} failed in {method}: it did not return one entry for each pair.")
-        return None if matrix is None else np.asarray(matrix)
+        if matrix.dtype.kind not in "biuf":
+            raise Error(f"{self.label} failed in {method}: it did not return numbers.")
+        # Screening would silently drop a pair with NaN. A variable's entry with itself may be anything.
+        for row, column in np.argwhere(~(matrix >= -_ROUNDING)):
+            if first[row] != second[column]:
+                pair = f"{first[row]!r} and {second[column]!r}"
+                raise Error(f"{self.label} failed in {method}: it returned {matrix[row, column]} for {pair}.")
+        return matrix
 
     def components(self, names: Sequence[str], columns: Columns) -> Components | None:
         """Return the mixture's weights and its likelihoods of `names`, or None if the draw declines."""

@@ -4,7 +4,7 @@ In a mixture with weights w, let q_k(x) = √w_k · p_k(x) / p(x). Then p(x, y) 
 so once each variable is tabulated at a block's draws, all its pairs are one matrix product per draw.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -26,7 +26,6 @@ _TILE = 32
 _CELLS_IN_CACHE = 1 << 17
 _VARIABLES_AT_ONCE = 64
 _TINY = 1e-30
-_ROUNDING = 1e-9  # how far below 0 a difference of entropies may fall
 
 
 class NotAMixture(Exception):
@@ -156,30 +155,13 @@ def pair_dependence(graph: Graph, first: Array, second: Array) -> Array:
     return result
 
 
-def pairwise_matrix(block: Block, method: str, first: Sequence[str], second: Sequence[str]) -> Array | None:
-    """Return the block's `pairwise_information` or `pairwise_dependence`, after checking its entries.
-
-    Screening would silently drop a pair with NaN. A variable's entry with itself may be anything.
-    """
-    matrix = block.pairwise(method, first, second)
-    if matrix is None:
-        return None
-    if matrix.dtype.kind not in "biuf":
-        raise Error(f"{block.label} failed in {method}: it did not return numbers.")
-    for row, column in np.argwhere(~(matrix >= -_ROUNDING)):
-        if first[row] != second[column]:
-            pair = f"{first[row]!r} and {second[column]!r}"
-            raise Error(f"{block.label} failed in {method}: it returned {matrix[row, column]} for {pair}.")
-    return matrix
-
-
 def _of_draw(graph: Graph, block: Block, method: str, first: Array, second: Array) -> Array | None:
     """Return each pair's entry in one of the draw's own pairwise matrices, or None if it has none."""
     if not block.offers(method):
         return None
     names, result = graph.spec.names, np.empty(len(first))
     for pairs, rows, columns, places in _tiles(first, second):
-        matrix = pairwise_matrix(block, method, [names[i] for i in rows], [names[i] for i in columns])
+        matrix = block.pairwise(method, [names[i] for i in rows], [names[i] for i in columns])
         if matrix is None:
             return None
         result[pairs] = np.maximum(matrix[places], 0)

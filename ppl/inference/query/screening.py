@@ -17,7 +17,7 @@ from ppl.contract import Array
 from ppl.inference.model.conditions import Conditions
 from ppl.inference.model.graph import Graph
 from ppl.inference.query.integrals import batches, group_rows
-from ppl.inference.query.pairs import MixtureBlock, NotAMixture, pairwise_matrix
+from ppl.inference.query.pairs import MixtureBlock, NotAMixture
 from ppl.inference.query.query_state import QueryState
 
 # The bounds are themselves estimated from this many draws, and widened by the margin for their Monte Carlo
@@ -102,7 +102,7 @@ def _largest_entries(graph: Graph, variables: Array, members: Array, bounded: bo
         return None
     for start in range(0, len(names), _VARIABLES_AT_ONCE):
         method = "pairwise_information" if bounded else "pairwise_dependence"
-        matrix = pairwise_matrix(block, method, names[start : start + _VARIABLES_AT_ONCE], names[start:])
+        matrix = block.pairwise(method, names[start : start + _VARIABLES_AT_ONCE], names[start:])
         if matrix is None:
             return None
         row, column = np.nonzero(np.triu(matrix > best.rest, 1))

@@ -76,7 +76,15 @@ def test_a_time_budget_advances_all_models_alike(db, monkeypatch):
     assert counts(model) == [33] * 6
 
 
-def test_an_interruption_keeps_the_finished_sweeps(tmp_path):
+@pytest.fixture
+def interruptible():
+    """A shell starts its background jobs with Ctrl-C ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_an_interruption_keeps_the_finished_sweeps(tmp_path, interruptible):
     def interrupt(state):
         if state["count"] == 1 and armed:
             armed.clear()
