@@ -14,7 +14,7 @@ from tests.queries import short_fit
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 
 
-@pytest.mark.parametrize("version", ["version1"])
+@pytest.mark.parametrize("version", ["version1", "version2"])
 def test_a_released_file(tmp_path, version):
     """The JSON beside each file holds queries whose answers involve no sampling, with those answers."""
     path = shutil.copy(FIXTURES / f"{version}.db", tmp_path)
