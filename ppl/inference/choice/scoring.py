@@ -17,6 +17,9 @@ from ppl.inference.choice.track_record import TrackRecord
 from ppl.inference.model.graph import ROW, Names
 from ppl.inference.query.logspace import relative_weights
 
+# Several cells of a wider row are scored one by one, each given all the others. Every row has its own set of
+# empty cells, and scoring each set as a whole would take seconds.
+_MAX_JOINTLY_SCORED_CONDITIONS = 50
 _STACKING_STEPS = 100
 _MIN_STACKED_WEIGHT = 0.01  # a member with less would cost as much to ask as any other, and change nothing
 
@@ -65,6 +68,12 @@ class Scorer:
         If `given` holds ROW, they are a table row's cells, and each member is given those that it has.
         """
         key = (frozenset(targets), frozenset(given) - set(targets))
+        if len(key[0]) > 1 and ROW in given and len(key[1]) > _MAX_JOINTLY_SCORED_CONDITIONS:
+            each = [self.prediction((name,), (*targets, *given)) for name in sorted(key[0])]
+            total = np.sum([one.scores for one in each], axis=0)
+            weights = np.where(total > -np.inf, np.mean([one.weights for one in each], axis=0), 0)
+            if weights.any():
+                return Scores(total, weights / weights.sum(), "the log probability of each cell of the rows")
         if key not in self._known:
             order = self._position | {ROW: -1}
             targets, given = (tuple(sorted(side, key=order.__getitem__)) for side in key)

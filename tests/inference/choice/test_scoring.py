@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from scipy import optimize, stats
 
+from ppl.inference import ROW
+from ppl.inference.choice import scoring
 from ppl.inference.choice.binned_tables import EMPTY, Bins, count_pairs
 from ppl.plugin import GPM, Draw, StatType, Variable
 from tests.queries import Z, best_of, ensemble_of
@@ -166,3 +168,11 @@ def test_a_member_that_fits_noise_pays_for_it(db):
     overfit, true = ensemble_of(db.model("g"))._scorer.prediction(("x",), ("c",)).scores
     assert abs(true - overfit - labels / 2) < Z * np.sqrt(labels)
     assert overfit < true
+
+
+def test_several_cells_of_a_wide_row_are_scored_one_by_one(db, monkeypatch):
+    monkeypatch.setattr(scoring, "_MAX_JOINTLY_SCORED_CONDITIONS", 0)
+    frame = gaussian_pair(0, 500)
+    members = {"a": "x ~ normal(0, 1); y ~ normal(9, 1)", "b": "x ~ normal(9, 1); y ~ normal(0, 1)"}
+    weights = scorer_of(db, frame, **members).prediction(("x", "y"), (ROW,)).weights
+    assert weights == pytest.approx([0.5, 0.5])
