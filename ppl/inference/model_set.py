@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
+import numpy as np
+
 from ppl.contract import Array, Columns
 from ppl.inference.model.conditions import Conditions, Ranges
 from ppl.inference.model.graph import Names
@@ -56,6 +58,14 @@ class ModelSet(ABC):
     @abstractmethod
     def dependence(self, a: Names, b: Names) -> Array:
         """Return, for each model, whether its graph lets some variable of `a` depend on one of `b`."""
+
+    def dependence_probabilities(self, questions: Sequence[Question], tolerance: float) -> Array:
+        """Return the posterior probability that each question's information exceeds `tolerance` nats.
+
+        A search asks thousands of these, so a generator that can answer without the sizes overrides this.
+        """
+        found = (self.information(question) for question in questions)
+        return np.array([np.mean([one.value > tolerance for one in estimates]) for estimates in found])
 
     @abstractmethod
     def pair_information(self, first: Array, second: Array, given: Conditions, draws: int | None) -> Array:

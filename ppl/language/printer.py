@@ -282,10 +282,12 @@ def _command(node: ex.Node) -> str:
             return _words(_create("POPULATION", name, if_not_exists), _after("FOR", table), _block(schema))
         case st.AlterPopulation(name, changes):
             return _words(_after("ALTER POPULATION", name), _commas(changes))
-        case st.CreateGenerator(name, population, using, clauses, if_not_exists, members):
+        case st.CreateGenerator(name, population, using, clauses, if_not_exists, members, focused):
             opening = _create("GENERATOR", name, if_not_exists)
             if members:
                 return _words(opening, _after("FOR", population), f"AS BEST OF ({_commas(members)})")
+            if focused:
+                return _words(opening, _after("FOR", population), _after("AS FOCUSED", using))
             return _words(opening, _after("FOR", population), _after("USING", using), _block(clauses))
         case st.Initialize(count, reference, if_not_exists):
             opening = _amount("INITIALIZE", count, "MODELS")

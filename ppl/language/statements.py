@@ -230,7 +230,8 @@ Clause = ModelClause | ParameterClause | LetClause | EnsureClause
 class CreateGenerator(Node):
     """`CREATE GENERATOR g [FOR p] [USING gpm[(options)]] [(clause; ...)]`
 
-    With `members`, it is `CREATE GENERATOR g FOR p AS BEST OF (member, ...)`.
+    With `members`, it is `CREATE GENERATOR g FOR p AS BEST OF (member, ...)`. If `focused`, it is
+    `CREATE GENERATOR g FOR p AS FOCUSED gpm[(options)]`, and `using` holds the GPM.
     """
 
     name: Name
@@ -239,6 +240,7 @@ class CreateGenerator(Node):
     clauses: tuple[Clause, ...] = ()
     if_not_exists: bool = False
     members: tuple[Name, ...] = ()
+    focused: bool = False
 
 
 @dataclass(frozen=True)

@@ -197,6 +197,8 @@ class Trees:
             members = self.some(self.name)
             return st.CreateGenerator(self.name(), self.maybe(self.name), None, (), self.coin(), members)
         using = self.maybe(self.make, self.name, lambda: self.call(1))
+        if using and self.coin() and self.coin():
+            return st.CreateGenerator(self.name(), self.maybe(self.name), using, focused=True)
         clauses = self.some(self.clause, depth, least=0)
         return st.CreateGenerator(self.name(), self.maybe(self.name), using, clauses, self.coin())
 

@@ -68,12 +68,14 @@ def _population(new: NewName, table: Name, schema: Any = (), *, span: Span) -> C
 
 
 def _generator(
-    new: NewName, population: Name | None, body: Any, clauses: Any = (), *, span: Span
+    new: NewName, population: Name | None, body: Any, rest: Any = (), *, span: Span
 ) -> CreateGenerator:
-    """`body` is the members of a BEST OF, or else the GPM after USING, if any."""
+    """`body` is the members of a BEST OF, the word FOCUSED before a GPM, or the GPM after USING, if any."""
+    if body == "FOCUSED":
+        return CreateGenerator(new[0], population, rest, if_not_exists=new[1], focused=True, span=span)
     if isinstance(body, tuple):
         return CreateGenerator(new[0], population, if_not_exists=new[1], members=body, span=span)
-    return CreateGenerator(new[0], population, body, clauses, new[1], span=span)
+    return CreateGenerator(new[0], population, body, rest, new[1], span=span)
 
 
 def _initialize(
@@ -104,7 +106,8 @@ _has_options = when(
     lambda stream, position: stream.keys[position + 1] == "(" and not holds_clauses(stream, position + 1)
 )
 _gpm = _has_options - call | named("a GPM's name")
-_best_of = keyword("AS") - keyword("BEST OF") + parenthesized(separated(generator_name))
+_best_of = keyword("BEST OF") - parenthesized(separated(generator_name))
+_focused = marker("FOCUSED", "FOCUSED") - _gpm
 _using = pp.Opt((keyword("USING") | keyword("WITH BASELINE")) - _gpm, default=None)
 _create_generator = node(
     _generator,
@@ -112,7 +115,7 @@ _create_generator = node(
     + _GENERATOR
     - _new(generator_name)
     + pp.Opt(keyword("FOR") - _population_name, default=None)
-    + (_best_of | _using + pp.Opt(block(generator_clause))),
+    + (keyword("AS") - (_best_of | _focused) | _using + pp.Opt(block(generator_clause))),
 )
 
 _changes = packed(population_change + pp.ZeroOrMore(keyword(",") - population_change))
