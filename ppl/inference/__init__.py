@@ -37,6 +37,8 @@ from ppl.inference.query.integrals import group_rows
 from ppl.inference.query.rules import Question
 from ppl.inference.query.screening import MAX_CANDIDATES, Candidates
 from ppl.inference.similarity import row_clusters, same_cluster, share_in_same_cluster
+from ppl.inference.structure.search import StructureSearch
+from ppl.inference.structure.skeleton import DirectRelations
 from ppl.inference.workers import Workers, workers_for
 
 __all__ = [
@@ -57,6 +59,7 @@ __all__ = [
     "ConditionalPart",
     "Conditions",
     "Constant",
+    "DirectRelations",
     "Ensemble",
     "Formula",
     "GpmPart",
@@ -72,6 +75,7 @@ __all__ = [
     "Question",
     "Range",
     "Reference",
+    "StructureSearch",
     "Workers",
     "central_interval",
     "chain",

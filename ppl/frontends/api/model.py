@@ -9,6 +9,7 @@ import pandas as pd
 from ppl.contract import Array
 from ppl.errors import Error
 from ppl.frontends.api.posterior import Posterior
+from ppl.frontends.api.structure import Structure, find_structure
 from ppl.frontends.display.markup import render
 from ppl.frontends.display.text import join_names
 from ppl.inference import ROW, ConditionalPart, ModelSpec, dependence_matrix
@@ -247,6 +248,35 @@ class Model:
                     scores[rows, position] = fitted.score_in_rows({name: values[rows]}, rows)
         return pd.DataFrame(scores, index=frame.index, columns=frame.columns)
 
+    def structure(self, variables: Variables | None = None) -> Structure:
+        """Find the direct relations: the pairs that stay dependent given every small set of other variables.
+
+        The search is kept until the chains or the data change.
+
+        Parameters
+        ----------
+        variables : Iterable[str], optional
+            From 2 to 1,000 variables. Only these are used to explain relations away. By default, all.
+
+        Returns
+        -------
+        Structure
+            The edges, with the directions that colliders imply.
+
+        Examples
+        --------
+        >>> import ppl
+        >>> db = ppl.connect()
+        >>> _ = db.execute("CREATE GENERATOR g (a ~ normal(0, 1); b ~ normal(0, 1); c ~ normal(a + b, 1))")
+        >>> db.model("g").structure().edges
+          name0 name1  probability  directed
+        0     a     c          1.0      True
+        1     b     c          1.0      True
+        >>> db.close()
+        """
+        fitted = self._fitted()
+        return find_structure(fitted, _targets(fitted, variables))
+
     def plot_dependence(self, variables: Variables | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw a heatmap of P(mutual information > 0.02 nats) for each pair of variables.
 
@@ -278,9 +308,7 @@ class Model:
         from ppl.frontends.plots.heatmap import draw_heatmap
 
         fitted = self._fitted()
-        generator = fitted.generator
-        asked = generator.modeled.names if variables is None else _as_names(variables)
-        names = list(dict.fromkeys(map(generator.target, asked)))
+        generator, names = fitted.generator, _targets(fitted, variables)
         if not 2 <= len(names) <= _MAX_HEATMAP_VARIABLES:
             raise Error(
                 f"A heatmap shows 2 to {_MAX_HEATMAP_VARIABLES:,} variables, not {len(names):,}. "
@@ -463,6 +491,12 @@ def _as_names(variables: Variables) -> list[str]:
     if not isinstance(variables, Iterable):
         raise Error(f"Variables are given as a name or a list of names, not as {variables!r}.")
     return list(variables)
+
+
+def _targets(fitted: FittedModel, variables: Variables | None) -> list[str]:
+    """Return the distinct variables asked for, or all that are modeled."""
+    asked = fitted.generator.modeled.names if variables is None else _as_names(variables)
+    return list(dict.fromkeys(map(fitted.generator.target, asked)))
 
 
 def _build_conditions(

@@ -1,7 +1,9 @@
 """The fitted model that answers a query: a generator's selected chains and the current table."""
 
+import operator
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -10,12 +12,15 @@ from ppl.contract import Array, Columns
 from ppl.errors import Error, warn
 from ppl.inference import (
     ROW,
+    Chain,
     Conditions,
+    DirectRelations,
     InformationEstimate,
     ModelSet,
     Names,
     Prediction,
     Question,
+    StructureSearch,
     correlate_pairs,
     predict,
     warn_of_missed_dependence,
@@ -28,6 +33,10 @@ from ppl.interpreter.names import at
 from ppl.language import CreateGenerator, ModelReference
 
 _MAX_CELLS = 400_000_000  # in one simulation: 3.2 GB of floats
+
+# Each generator's latest search, with the chains and the USING MODELS that it holds for. New data make a
+# new generator, and a chain that moves is replaced.
+_SEARCHES: WeakKeyDictionary[BaseGenerator, tuple[list[Chain], object, StructureSearch]] = WeakKeyDictionary()
 
 
 class FittedModel:
@@ -136,6 +145,51 @@ class FittedModel:
     def _warn_of_missed_dependence(self, a: Names, b: Names) -> None:
         first, second = map(self.generator.positions, (a, b))
         warn_of_missed_dependence(self.ensemble, np.repeat(first, len(second)), np.tile(second, len(first)))
+
+    def direct_relations(self, first: Array, second: Array, *, only_these: bool = False) -> DirectRelations:
+        """Return whether each pair of positions (first[i], second[i]) is direct, or what explains it away.
+
+        This searches all the pairs of the generator, or with `only_these`, just the given ones. Either way,
+        any variable may be a condition. The notes are also issued as warnings.
+        """
+        names = self.spec.names
+        pairs = [(names[a], names[b]) for a, b in zip(first.tolist(), second.tolist(), strict=True)]
+        if all(x == y for x, y in pairs):
+            return DirectRelations(np.ones(len(pairs)), [None] * len(pairs), [])
+        found = self._search.skeleton(names, pairs if only_these else None).relations(pairs)
+        for note in found.notes:
+            warn(note)
+        return found
+
+    def network(self, names: Sequence[str]) -> list[tuple[str, str, float, bool]]:
+        """Search among these variables alone, and list the direct pairs in the order of `names`.
+
+        Each comes with its probability, and whether it is directed from the first name to the second.
+        """
+        skeleton, arrows = self._search.skeleton(names), self._search.arrows(names)
+        for note in skeleton.notes:
+            warn(note)
+        place, edges = {name: place for place, name in enumerate(names)}, []
+        for pair in skeleton.edges:
+            x, y = sorted(pair, key=place.__getitem__)
+            x, y = (y, x) if (y, x) in arrows else (x, y)
+            edges.append((x, y, skeleton.probability[pair], (x, y) in arrows))
+        return sorted(edges, key=lambda edge: (place[edge[0]], place[edge[1]]))
+
+    @cached_property
+    def _search(self) -> StructureSearch:
+        models, selection = self.ensemble, self.reference.models
+        chains = [chain for member in self.generator.members for chain in member.ensemble.chains]
+        if self.generator in _SEARCHES:
+            earlier, selected, search = _SEARCHES[self.generator]
+            if (
+                selected == selection
+                and len(earlier) == len(chains)
+                and all(map(operator.is_, earlier, chains))
+            ):
+                return search
+        _SEARCHES[self.generator] = chains, selection, StructureSearch(models)
+        return _SEARCHES[self.generator][2]
 
     def question(self, a: Names, b: Names | None, given: Conditions) -> Question:
         """Put a question in canonical order, so that how it is written does not change its random draws."""

@@ -1,0 +1,42 @@
+"""The search's test of conditional independence: the generator's own posterior of the information."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ppl.contract import Array
+from ppl.inference.fitting import _progress
+from ppl.inference.model.conditions import Conditions
+from ppl.inference.model_set import ModelSet
+from ppl.inference.query.rules import Question
+from ppl.inference.structure.skeleton import Statement
+
+# Information up to 4 / rows nats counts as none. A likelihood-ratio statistic is 2 × rows × information, so
+# this is a statistic of 8: about what chance gives, at the 5% level, with three degrees of freedom. The
+# upper limit is the information from which a pair counts as related elsewhere. These are judgments.
+_TOLERANCE_TIMES_ROWS = 4.0
+_MIN_TOLERANCE, _MAX_TOLERANCE = 0.002, 0.02
+# Enough questions to keep the workers busy, and few enough for the progress bar to move.
+_BATCH = 512
+
+
+def tolerance_for(rows: int) -> float:
+    """Return the information, in nats, up to which a pair counts as independent in a table of this size."""
+    return min(max(_TOLERANCE_TIMES_ROWS / max(rows, 1), _MIN_TOLERANCE), _MAX_TOLERANCE)
+
+
+def dependence_probabilities(models: ModelSet, statements: Sequence[Statement]) -> Array:
+    """Return the posterior probability that each statement of independence is false."""
+    position, tolerance = models.spec.position.__getitem__, tolerance_for(models.rows)
+    questions = [
+        Question((x,), (y,), Conditions(averaged=tuple(sorted(given, key=position))))
+        for (x, y), given in statements
+    ]
+    result = np.empty(len(questions))
+    size = max((len(given) for _, given in statements), default=0)
+    with _progress(f"Direct relations, given {size}", len(questions), "tests") as bar:
+        for start in range(0, len(questions), _BATCH):
+            batch = questions[start : start + _BATCH]
+            result[start : start + _BATCH] = models.dependence_probabilities(batch, tolerance)
+            bar.update(len(batch))
+    return result

@@ -1,0 +1,120 @@
+"""Guess which sets would explain a pair away, so that the search can test the likeliest first.
+
+Each column becomes a few features: polynomials in its ranks, or indicators of its commonest labels. A set
+scores well if the features of the pair have little partial correlation given those of the set. That sees
+labels and curves, but not interactions. It only orders the tests, and decides nothing.
+"""
+
+import itertools
+from collections.abc import Collection, Iterable
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from ppl.contract import Array, Columns
+from ppl.inference.model.graph import Names
+from ppl.inference.structure.skeleton import Pair
+
+# These are judgments, which trade the quality of the order against its cost.
+_FEATURES = 4  # of a column
+_MAX_POOL = {1: 24, 2: 12, 3: 9}  # by a set's size, the variables from which it is drawn
+_RIDGE = 1e-6  # keeps the covariance of copied or absent features invertible
+# A variable that is empty in most of a pair's rows would separate it only through lack of evidence.
+_MIN_COVERAGE = 0.5
+
+MAX_SET_SIZE = max(_MAX_POOL)
+
+
+class SetRanking:
+    """Ranks conditioning sets from a table's rows. Ties go by name, and not by the order of the columns."""
+
+    def __init__(self, columns: Columns, nominal: Collection[str]) -> None:
+        self._names = sorted(columns)
+        self._index = {name: index for index, name in enumerate(self._names)}
+        self._present = np.array([~np.isnan(columns[name]) for name in self._names])
+        self._features = np.array([_features(columns[name], name in nominal) for name in self._names])
+        self._associations: dict[int, tuple[Array, Array]] = {}
+
+    def association(self, x: str, y: str) -> float:
+        """Return the sum of the squared correlations between the features of two columns."""
+        return float(self._associations_of(self._index[x])[0][self._index[y]])
+
+    def best_sets(self, pair: Pair, sides: Iterable[Collection[str]], size: int) -> list[Names]:
+        """Return sets of this size, the most promising first. Each lies within one of the `sides`."""
+        x, y = (self._index[name] for name in pair)
+        rows = np.flatnonzero(self._present[x] & self._present[y])
+        # What carries a relation is at least as closely related to each end as they are to each other.
+        closeness = np.minimum(self._associations_of(x)[1], self._associations_of(y)[1])
+        allowed = np.zeros((2, len(self._names)), bool)
+        for mask, side in zip(allowed, sides, strict=False):
+            mask[[self._index[name] for name in side]] = True
+        allowed[:, [x, y]] = False
+        pool = np.flatnonzero(allowed.any(axis=0))
+        pool = pool[np.argsort(-closeness[pool], kind="stable")][: 2 * _MAX_POOL[size]]
+        if len(rows):
+            pool = pool[self._present[pool][:, rows].mean(axis=1) >= _MIN_COVERAGE]
+        pool = np.sort(pool[: _MAX_POOL[size]])
+        sets = _subsets(len(pool), size)
+        sets = sets[allowed[:, pool[sets]].all(axis=2).any(axis=0)]
+        if len(sets) > 1 and len(rows):
+            scores = _partial_association(self._covariance(np.array([x, y, *pool]), rows), sets + 2)
+            sets = sets[np.argsort(scores.round(9), kind="stable")]
+        return [tuple(self._names[index] for index in one) for one in pool[sets].tolist()]
+
+    def _associations_of(self, column: int) -> tuple[Array, Array]:
+        """The association of a column with each other: in the rows they share, and shrunk by their share."""
+        if column not in self._associations:
+            count, _, rows = self._features.shape
+            products = self._features.reshape(-1, rows) @ self._features[column].T
+            squares = (products**2).reshape(count, -1).sum(axis=1)
+            shared = np.maximum(self._present[:, self._present[column]].sum(axis=1), 1)
+            self._associations[column] = (squares / shared**2).round(9), (squares / shared / rows).round(9)
+        return self._associations[column]
+
+    def _covariance(self, columns: Array, rows: Array) -> Array:
+        """The covariance of the columns' features in these rows, with an empty cell at its column's mean."""
+        features, present = self._features[columns][:, :, rows], self._present[columns][:, None, rows]
+        means = features.sum(axis=2, keepdims=True) / np.maximum(present.sum(axis=2, keepdims=True), 1)
+        centered = ((features - means) * present).reshape(-1, len(rows))
+        return centered @ centered.T / len(rows) + _RIDGE * np.eye(len(centered))
+
+
+def _features(column: Array, is_nominal: bool) -> Array:
+    """Return features of shape (_FEATURES, rows): uncorrelated, of variance 1, and 0 in an empty cell."""
+    present = ~np.isnan(column)
+    result, values = np.zeros((_FEATURES, len(column))), column[present]
+    distinct, counts = np.unique(values, return_counts=True)
+    count = min(_FEATURES, len(distinct) - 1)
+    if count < 1:
+        return result
+    if is_nominal:
+        raw = values[:, None] == distinct[np.argsort(-counts, kind="stable")[:count]]
+    else:
+        ranks = (pd.Series(values).rank().to_numpy() - 0.5) / len(values)
+        # The logit stretches the tails again, where most of a linear relation lies.
+        powers = [np.log(ranks / (1 - ranks)), *((2 * ranks - 1) ** power for power in (2, 3, 4))]
+        raw = np.column_stack(powers[:count])
+    result[:count, present] = np.linalg.qr(raw - raw.mean(axis=0))[0].T * np.sqrt(len(values))
+    return result
+
+
+@cache
+def _subsets(count: int, size: int) -> Array:
+    return np.array(list(itertools.combinations(range(count), size)), dtype=np.intp).reshape(-1, size)
+
+
+def _partial_association(covariance: Array, sets: Array) -> Array:
+    """For each set, the information between the first two columns given it, were the features normal."""
+    given = (sets[:, :, None] * _FEATURES + np.arange(_FEATURES)).reshape(len(sets), -1)
+    own = 2 * _FEATURES
+    across = covariance[given, :own]
+    explained = across.transpose(0, 2, 1) @ np.linalg.solve(
+        covariance[given[:, :, None], given[:, None, :]], across
+    )
+    left = covariance[:own, :own] - explained
+    x, y, both = (
+        np.linalg.slogdet(block)[1]
+        for block in (left[:, :_FEATURES, :_FEATURES], left[:, _FEATURES:, _FEATURES:], left)
+    )
+    return (x + y - both) / 2
