@@ -1,7 +1,5 @@
 """Write an exploration as one HTML page that needs no other file and no network."""
 
-import base64
-import io
 import os
 import warnings
 from collections.abc import Callable
@@ -13,27 +11,21 @@ from typing import Any
 import matplotlib
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.image import imsave
 
-from ppl.contract import Array
 from ppl.errors import Error
 from ppl.frontends.display.markup import render
-from ppl.frontends.display.text import short_names
 from ppl.frontends.explore.exploration import Exploration
-from ppl.frontends.plots.heatmap import COLORS, group_labels
+from ppl.frontends.explore.heatmap import build_heatmap
+from ppl.frontends.explore.images import svg_uri
 from ppl.frontends.plots.rows import draw_data
 from ppl.frontends.plots.traces import draw_traces
-from ppl.inference import DUPLICATE, LEVEL, MIN_OVERLAP, THRESHOLD, clusters, dependence_matrix, symmetric
+from ppl.inference import DUPLICATE, LEVEL, MIN_OVERLAP, THRESHOLD
 
 # These limits keep the page short and its file small.
 _MAX_STRONGEST = 18  # plots of the strongest pairs
 _MAX_DISAGREEMENTS = 3  # plots for each way in which correlation and the posterior disagree
 _MAX_WITHOUT_OVERLAP = 20  # listed pairs that have no row in common
 _MAX_SEARCHED = 60_000  # pairs that the search box covers
-_MAX_HEATMAP_COLUMNS, _MAX_PER_GROUP = 150, 10  # in the heatmap, if not every pair was estimated
-_MAX_OVERVIEW_LABELS = 48  # as many as fit beside the whole heatmap
-_LABEL_WIDTH = 48
 # Text stays text, so the browser finds a font for any script. The salt makes the page repeatable.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "ppl", "font.size": 8.5, "axes.labelcolor": "#444"}
 
@@ -87,7 +79,7 @@ def _page(exploration: Exploration, title: str) -> str:
             "duplicate": DUPLICATE,
             "few_rows": MIN_OVERLAP,
         },
-        heatmap=_heatmap(exploration),
+        heatmap=build_heatmap(exploration),
         strongest=_cards(exploration, strongest),
         nonlinear=_cards(exploration, exploration.nonlinear(_MAX_DISAGREEMENTS)),
         fragile=_cards(exploration, exploration.fragile(_MAX_DISAGREEMENTS)),
@@ -99,7 +91,7 @@ def _page(exploration: Exploration, title: str) -> str:
             values=exploration.schema["name"].map(_value_counter(exploration))
         ).to_dict("records"),
         traces={
-            exploration.kinds[member.name]: _svg_uri(
+            exploration.kinds[member.name]: svg_uri(
                 partial(draw_traces, generator=member, parameter=None), 7, 2.8
             )
             for member in exploration.fitted.generator.members
@@ -119,7 +111,7 @@ def _cards(exploration: Exploration, pairs: pd.DataFrame) -> list[dict[str, Any]
             [pair["name0"], pair["name1"]], key=lambda name: name in exploration.fitted.spec.domains
         )
         return (
-            _svg_uri(lambda ax: draw_data(ax, exploration.fitted, names), 3.7, 2.9) if pair["rows"] else None
+            svg_uri(lambda ax: draw_data(ax, exploration.fitted, names), 3.7, 2.9) if pair["rows"] else None
         )
 
     return [
@@ -128,63 +120,9 @@ def _cards(exploration: Exploration, pairs: pd.DataFrame) -> list[dict[str, Any]
     ]
 
 
-def _svg_uri(draw: Callable[[Any], Any], width: float, height: float) -> str:
-    figure = Figure((width, height), layout="constrained")
-    ax = draw(figure.subplots())
-    for points in ax.collections:
-        points.set_rasterized(True)
-    figure.savefig(
-        image := io.BytesIO(), format="svg", dpi=150, metadata=dict.fromkeys(["Date", "Creator", "Type"])
-    )
-    return f"data:image/svg+xml;base64,{_base64(image.getvalue())}"
-
-
-def _heatmap(exploration: Exploration) -> dict[str, Any] | None:
-    """Build the heatmap with one pixel for each pair. The page scales it, and writes the names beside it."""
-    names, matrix = _matrix(exploration)
-    if not names:
-        return None
-    groups = clusters(matrix)
-    order = np.concatenate(groups)
-    ordered, short = matrix[np.ix_(order, order)], list(short_names(names, _LABEL_WIDTH).values())
-    return {
-        "names": [names[index] for index in order],
-        "labels": [short[index] for index in order],
-        "overview": group_labels(short, groups, matrix, len(names) / _MAX_OVERVIEW_LABELS)
-        if len(names) > _MAX_OVERVIEW_LABELS
-        else {},
-        "image": _png_uri(ordered),
-        "scale": _png_uri(np.linspace(0, 1, 64)[None]),
-        "percents": _base64(np.rint(100 * ordered).astype(np.uint8).tobytes()),
-    }
-
-
-def _matrix(exploration: Exploration) -> tuple[list[str], Array]:
-    if exploration.has_all_pairs:
-        first, second, probability = (
-            exploration.pairs[key].to_numpy() for key in ("first", "second", "probability")
-        )
-        return list(exploration.names), symmetric(len(exploration.names), first, second, probability)
-    names = [name for group in exploration.groups for name in group[:_MAX_PER_GROUP]][:_MAX_HEATMAP_COLUMNS]
-    if not names:
-        return names, np.empty((0, 0))
-    return names, dependence_matrix(
-        exploration.fitted.ensemble, exploration.fitted.generator.positions(names)
-    )
-
-
-def _png_uri(values: Array) -> str:
-    imsave(image := io.BytesIO(), values, cmap=COLORS, vmin=0, vmax=1, format="png", origin="upper")
-    return f"data:image/png;base64,{_base64(image.getvalue())}"
-
-
 def _compact(pairs: pd.DataFrame, missed: pd.DataFrame) -> list[list[int]]:
     """Encode the pairs as whole numbers, to keep the page small: hundredths, and -1 if undefined."""
     numbers = pairs[["probability", "mi", "low", "high", "r_squared", "rank_r_squared"]]
     hundredths = (100 * numbers).round().clip(upper=1e6).fillna(-1)
     rows = pairs[["first", "second", "rows"]].join(hundredths).assign(missed=pairs.index.isin(missed.index))
     return rows.to_numpy(np.int64).tolist()
-
-
-def _base64(data: bytes) -> str:
-    return base64.b64encode(data).decode()

@@ -2,6 +2,7 @@
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const folded = data.names.map((name) => name.toLowerCase());
+const decimal = (hundredths) => (hundredths < 0 ? "" : (hundredths / 100).toFixed(2));
 const PAGE = 15;
 let matches = [];
 
@@ -24,7 +25,6 @@ function search() {
 
 function showMore() {
   const body = byId("results");
-  const decimal = (hundredths) => (hundredths < 0 ? "" : (hundredths / 100).toFixed(2));
   for (const pair of matches.slice(body.rows.length, 2 * body.rows.length + PAGE)) {
     const [first, second, rows, probability, mi, low, high, rSquared, rankRSquared, isMissed] = pair;
     const interval = `${decimal(low)} to ${decimal(high)}`;
@@ -42,14 +42,17 @@ function showMore() {
 }
 
 function wireHeatmap(cells) {
-  const percents = atob(data.percents);
+  const bytesOf = (text) => new DataView(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
+  const [percents, centinats] = [data.percents, data.centinats].map(bytesOf);
   const count = data.mapNames.length;
   const index = (share) => Math.max(0, Math.min(count - 1, Math.floor(share * count)));
-  const cellAt = (event) => [index(event.offsetY / cells.height), index(event.offsetX / cells.width)];
+  const cellAt = (event) => [index(event.offsetY / cells.clientHeight), index(event.offsetX / cells.clientWidth)];
   cells.addEventListener("mousemove", (event) => {
     const [row, column] = cellAt(event);
-    const probability = (percents.charCodeAt(row * count + column) / 100).toFixed(2);
-    byId("readout").textContent = `${probability}: ${data.mapNames[row]} with ${data.mapNames[column]}`;
+    const cell = row * count + column;
+    const numbers = `MI ${decimal(centinats.getUint16(2 * cell, true))}, probability ${decimal(percents.getUint8(cell))}`;
+    const [first, second] = [data.mapNames[row], data.mapNames[column]];
+    byId("readout").textContent = row === column ? first : `${numbers}: ${first} with ${second}`;
   });
   cells.addEventListener("click", (event) => {
     const names = new Set(cellAt(event).map((position) => data.mapNames[position]));
@@ -57,6 +60,11 @@ function wireHeatmap(cells) {
     search();
     location.hash = "pairs";
   });
+  for (const choice of document.getElementsByName("view")) {
+    choice.addEventListener("change", () => {
+      for (const part of document.querySelectorAll("[data-view]")) part.hidden = part.dataset.view !== choice.value;
+    });
+  }
   byId("zoom")?.addEventListener("change", (event) => byId("map").classList.toggle("overview", !event.target.checked));
 }
 
