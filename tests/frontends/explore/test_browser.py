@@ -37,7 +37,7 @@ def tab(browser):
 
 @pytest.fixture
 def visit(tab):
-    """Opens a file. The test fails if the page logs anything, throws, opens a dialog or loads another file."""
+    """Opens a file. The test fails if the page logs, throws, opens a dialog or loads anything else."""
     problems = []
     listeners = {
         "console": lambda message: problems.append(message.text),
@@ -93,9 +93,7 @@ def pair_of(found, first, second):
 
 
 def results(page):
-    return page.locator("#results tr").evaluate_all(
-        "rows => rows.map(r => [...r.cells].map(c => c.innerText))"
-    )
+    return [row.split("\t") for row in page.locator("#results tr").all_inner_texts()]
 
 
 def test_the_switch_colors_the_cells_by_strength_or_by_probability(visit, small, found):
