@@ -4,6 +4,7 @@ It sees only float arrays, and no text or tables. Start at `model_set.py`, which
 `ensemble.py` answers them from one generator's chains, and `choice/` from the best of several generators.
 """
 
+from ppl.inference import events
 from ppl.inference.choice.choice import Choice
 from ppl.inference.choice.member import Member, recode
 from ppl.inference.ensemble import Ensemble
@@ -83,6 +84,7 @@ __all__ = [
     "components",
     "correlate_pairs",
     "dependence_matrix",
+    "events",
     "first_true",
     "fit",
     "group_rows",

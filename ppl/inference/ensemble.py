@@ -14,6 +14,7 @@ import numpy as np
 
 from ppl.contract import Array, Columns
 from ppl.errors import Error, blame
+from ppl.inference.events import EventQuestion
 from ppl.inference.mcmc.chain import QUERY, Chain
 from ppl.inference.mcmc.composite import Composite
 from ppl.inference.mcmc.diagnostics import Convergence, diagnose, too_short
@@ -21,7 +22,7 @@ from ppl.inference.model.conditions import Conditions, Ranges
 from ppl.inference.model.graph import ROW, Graph, Names
 from ppl.inference.model.spec import ModelSpec
 from ppl.inference.model_set import ModelSet
-from ppl.inference.query import density, pairs, sampling, screening
+from ppl.inference.query import density, event_information, pairs, sampling, screening
 from ppl.inference.query.information import DEFAULT_DRAWS, InformationEstimate, explain, information
 from ppl.inference.query.logspace import logsumexp, relative_weights
 from ppl.inference.query.query_state import PendingWarnings, QueryState, issue_warnings
@@ -42,6 +43,8 @@ class Ensemble(ModelSet):
     chains: list[Chain]
     seed: int
     workers: Workers
+
+    answers_events = True
 
     @property
     def spec(self) -> ModelSpec:
@@ -96,6 +99,10 @@ class Ensemble(ModelSet):
         `draws` fixes the number of Monte Carlo draws. With `structural` off, the graph's independences are
         not used to simplify the question.
         """
+        if isinstance(question, EventQuestion):
+            return self.map_chains(
+                event_information.information, repr(question), question, draws, sampled_parameters=True
+            )
         # Most chains of a wide table keep most pairs apart. Those are not worth sending to a worker.
         calls = [
             None
@@ -113,6 +120,8 @@ class Ensemble(ModelSet):
         return [InformationEstimate(0.0) if call is None else next(found) for call in calls]
 
     def explain(self, question: Question) -> list[str]:
+        if isinstance(question, EventQuestion):
+            return _distinct_plans([event_information.explain(graph, question) for graph in self.graphs()])
         return _distinct_plans([explain(graph, question) for graph in self.graphs()])
 
     def explain_simulation(self, targets: Names, given: Columns, ranges: Ranges) -> list[str]:

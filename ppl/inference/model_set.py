@@ -23,6 +23,9 @@ class ModelSet(ABC):
 
     seed: int
 
+    answers_events = False
+    """Whether `information` and `explain` take an `EventQuestion`, which needs a model of whole rows."""
+
     @property
     @abstractmethod
     def spec(self) -> ModelSpec:

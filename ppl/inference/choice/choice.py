@@ -12,6 +12,7 @@ from ppl.inference.choice import plans
 from ppl.inference.choice.member import Member
 from ppl.inference.choice.scoring import Scorer, Scores
 from ppl.inference.choice.sharing import among, members_at, model_points, unite_candidates
+from ppl.inference.events import EventQuestion
 from ppl.inference.mcmc.chain import QUERY
 from ppl.inference.model.conditions import Conditions, Ranges
 from ppl.inference.model.graph import ROW, Names
@@ -44,6 +45,8 @@ class Choice(ModelSet):
     _models: Array  # the numbers of the selected models
     _points: Array  # where each of them lies between 0 and 1
     _pair_scores: dict[tuple[bytes, bytes], Scores] = field(default_factory=dict)
+
+    answers_events = True
 
     @classmethod
     def of(cls, name: str, members: Sequence[Member], spec: ModelSpec, data: Columns, seed: int) -> "Choice":
@@ -205,6 +208,8 @@ class Choice(ModelSet):
         names = tuple(sorted(given.names, key=self.spec.position.__getitem__))
         free = tuple(name for name in question.targets if name not in given.known)
         able = np.array([member.accepts(free, given) for member in self.members])
+        if isinstance(question, EventQuestion):
+            able &= [member.answers_events for member in self.members]
         if not able.any():
             raise self._unanswerable(question.targets, names)
         return among(self._scorer.information(question.a, question.b, names), able)

@@ -2,12 +2,13 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ppl.contract import Array, Columns
 from ppl.inference.ensemble import Ensemble
+from ppl.inference.events import EventQuestion
 from ppl.inference.model.conditions import Conditions, Range, Ranges
 from ppl.inference.model.graph import ROW, Names
 from ppl.inference.query.information import InformationEstimate
@@ -34,6 +35,11 @@ class Member:
     def count(self) -> int:
         """The number of its chains."""
         return self.ensemble.count
+
+    @property
+    def answers_events(self) -> bool:
+        """Whether `information` and `explain` take an `EventQuestion`."""
+        return self.ensemble.answers_events
 
     def can_answer(self, targets: Collection[str], given: Collection[str]) -> bool:
         """Return whether it models the targets, knows the conditions, and is given the inputs it needs.
@@ -206,6 +212,9 @@ class Member:
         return Conditions(fixed, self._ranges(given.ranges), given.averaged)
 
     def _question(self, question: Question) -> Question:
+        if isinstance(question, EventQuestion):
+            decoders = {name: partial(recode, common=common) for name, common in self._recodings.items()}
+            question = replace(question, decoders=decoders)
         return replace(question, given=self._conditions(question.given))
 
 

@@ -52,6 +52,9 @@ _NOISY_WARNING = (
     "The Monte Carlo error of this information is about {:.2g} nats. Ask for more draws with USING n SAMPLES."
 )
 
+EXACT = "exact: nothing is sampled"
+"""The last line of a plan that needs no draws."""
+
 
 class InformationEstimate(NamedTuple):
     """A value in nats, and its Monte Carlo standard error, which is 0 if it is exact."""
@@ -108,7 +111,7 @@ def explain(graph: Graph, question: Question) -> list[str]:
             }
             if hidden:
                 notes.append(f"{term}: densities by {method} over {', '.join(graph.ordered(hidden))}")
-    return notes if sampled else [*notes, "exact: nothing is sampled"]
+    return notes if sampled else [*notes, EXACT]
 
 
 def closed_form(graph: Graph, question: Question) -> float | None:
