@@ -184,6 +184,17 @@ Variables = tuple[Name | Bound | Star | Subquery, ...]
 
 
 @dataclass(frozen=True)
+class Event(Node):
+    """`(x > 0 AND c = 'a')` on a side of MUTUAL INFORMATION, where it stands for whether that holds."""
+
+    test: Expression
+
+
+Targets = tuple[Name | Bound | Star | Subquery | Event, ...]
+"""Variables and events, such as `(a, b > 0)`."""
+
+
+@dataclass(frozen=True)
 class Term(Expression):
     """The base of the expressions that a generator answers, such as `MUTUAL INFORMATION OF a WITH b`."""
 
@@ -192,8 +203,8 @@ class Term(Expression):
 class MutualInformation(Term):
     """`[CONDITIONAL] MUTUAL INFORMATION [[OF a] WITH b] [GIVEN (...)] [USING n SAMPLES]`"""
 
-    of: Variables = ()
-    with_: Variables = ()
+    of: Targets = ()
+    with_: Targets = ()
     given: tuple[Condition, ...] = ()
     samples: Expression | None = None
 

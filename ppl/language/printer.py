@@ -63,9 +63,10 @@ def _samples(node: ex.Expression | None) -> str:
     return _amount("USING", node, "SAMPLES")
 
 
-def _variables(keyword: str, variables: ex.Variables) -> str:
+def _variables(keyword: str, variables: ex.Targets) -> str:
     listed = _commas(variables)
-    return _if(variables, _words(keyword, listed if len(variables) == 1 else f"({listed})"))
+    is_bare = len(variables) == 1 and not isinstance(variables[0], ex.Event)
+    return _if(variables, _words(keyword, listed if is_bare else f"({listed})"))
 
 
 def _given(conditions: tuple[ex.Condition, ...]) -> str:
@@ -168,6 +169,7 @@ def _schema_clause(node: st.SchemaClause) -> str:
 _PARTS = (
     ex.Argument
     | ex.Condition
+    | ex.Event
     | st.ModelReference
     | st.Item
     | st.Ordering
@@ -185,6 +187,8 @@ def _part(node: ex.Node) -> str:
             return _positional(value) if label is None else f"{_positional(label)}: {to_text(value)}"
         case ex.Condition():
             return _condition(node)
+        case ex.Event(test):
+            return to_text(test)
         case st.ModelReference(name, modeled_by, models):
             ranges = ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in models)
             return _words(

@@ -103,6 +103,9 @@ class Trees:
         queries = [lambda: ex.Subquery(self.query(depth - 1))] * (depth > 0)
         return self.some(self.make, self.name, self.name, self.bound, ex.Star, *queries, least=least)
 
+    def with_events(self, variables, depth):
+        return tuple(self.pick(name, name, ex.Event(self.comparison(depth - 1))) for name in variables)
+
     def condition(self, depth):
         operator, count = self.pick(
             (None, 0),
@@ -120,7 +123,9 @@ class Trees:
         of = self.variables(depth, least=0) if with_ else ()
         to = self.maybe(self.expression, depth)
         return self.make(
-            lambda: ex.MutualInformation(of, with_, given, samples),
+            lambda: ex.MutualInformation(
+                self.with_events(of, depth), self.with_events(with_, depth), given, samples
+            ),
             lambda: ex.Entropy(of if given or samples else self.variables(), given, samples),
             lambda: ex.DependenceProbability(of, with_),
             lambda: ex.Correlation(of, with_, self.coin() or not with_),

@@ -12,11 +12,18 @@ from ppl.interpreter.catalog.fitted_model import FittedModel
 from ppl.interpreter.compile.formulas import label_numbers
 from ppl.interpreter.context import Context
 from ppl.interpreter.names import at
-from ppl.language import Condition, Name
+from ppl.language import Condition, Expression, Name
 
 ROWID = "rowid"
 
 _Restriction = tuple[str, tuple[float, ...]]  # an operator and its encoded operands
+
+
+def operands(context: Context, operator: str | None, nodes: Sequence[Expression]) -> list[Any]:
+    """Evaluate what follows an operator. After IN, a list or a subquery gives several values."""
+    if (operator or "").endswith("IN"):
+        return [value for node in nodes for value in context.members(node)]
+    return [context.constant(node) for node in nodes]
 
 
 class ConditionBuilder:
@@ -40,12 +47,7 @@ class ConditionBuilder:
         given = cls(fitted)
         for condition in conditions:
             with at(condition):
-                listed = (condition.operator or "").endswith("IN")
-                values = [
-                    value
-                    for node in condition.values
-                    for value in (context.members(node) if listed else [context.constant(node)])
-                ]
+                values = operands(context, condition.operator, condition.values)
                 given.add(condition.variable, condition.operator, values)
         return given
 
@@ -65,7 +67,7 @@ class ConditionBuilder:
             value = self._encoded(name, values[0])
             if not np.isnan(value) and self._fixed.setdefault(name, value) != value:
                 raise Error(f"{name!r} is given two different values.")
-        elif test := self._test(name, operator, values):
+        elif test := self.restriction(name, operator, values):
             self._tests.setdefault(name, []).append(test)
 
     def conditions(self) -> Conditions:
@@ -94,7 +96,7 @@ class ConditionBuilder:
 
     def _allowed_values(self, name: str, within: Range, tests: Sequence[_Restriction]) -> Array | None:
         """Return the values that meet all of a variable's conditions, or None if they cannot be listed."""
-        lists = [operands for operator, operands in tests if operator == "IN"]
+        lists = [values for operator, values in tests if operator == "IN"]
         if name in self._fixed:
             candidates = np.array([self._fixed[name]])
         elif lists:
@@ -110,7 +112,7 @@ class ConditionBuilder:
         on_a_grid = name in spec.discrete and name not in spec.constants
         return float(tidy(np.asarray(number))) if on_a_grid else number
 
-    def _test(self, name: str, operator: str, values: Sequence[Any]) -> _Restriction | None:
+    def restriction(self, name: str, operator: str, values: Sequence[Any]) -> _Restriction | None:
         """Encode a restriction as (operator, operands), or return None if NULL makes it void."""
         codec = self._fitted.generator.codecs[name]
         present = [value for value in values if value is not None]

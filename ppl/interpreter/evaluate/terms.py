@@ -10,7 +10,7 @@ from ppl.contract import Array
 from ppl.errors import Error
 from ppl.interpreter.compile.formulas import ARITHMETIC, LOGIC, PluginFunction
 from ppl.interpreter.context import Context
-from ppl.interpreter.evaluate import row_terms, variable_terms
+from ppl.interpreter.evaluate import event_terms, row_terms, variable_terms
 from ppl.interpreter.evaluate.sources import Source
 from ppl.interpreter.names import at
 from ppl.language import Scope, leaves
@@ -150,6 +150,8 @@ class TermEvaluator:
     def _compute(self, term: ex.Expression) -> Array:
         context, source, fitted = self._context, self._source, self._fitted
         match term:
+            case ex.MutualInformation() if event_terms.has_events(term):
+                return event_terms.information(context, source, term)
             case ex.MutualInformation() | ex.Entropy():
                 return variable_terms.information(context, source, term)
             case ex.DependenceProbability():

@@ -1,6 +1,6 @@
 """Evaluates the terms about variables: information, entropy, dependence probability and correlation."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -30,21 +30,31 @@ class Sides(NamedTuple):
     questions: list[tuple[Names, Names | None]]
 
 
-def sides(context: Context, source: Source, term: VariableTerm) -> Sides:
-    """Resolve a term's OF and WITH. A side that is not written is the variable that each row stands for."""
-    generator = source.fitted.generator
-    is_entropy = isinstance(term, ex.Entropy)
-    written = [term.of] if isinstance(term, ex.Entropy) else [term.of, term.with_]
-    named = [tuple(context.names(side, generator.modeled, generator.target)) for side in written if side]
-    if len(named) == len(written):
-        return Sides(None, [(named[0], None if is_entropy else named[1])])
-    if len(written) - len(named) != {Scope.VARIABLES: 1, Scope.VARIABLE_PAIRS: 2}.get(source.scope):
+def check_sides(source: Source, term: VariableTerm) -> None:
+    """Raise an error unless the term leaves out no side, or just those that the source's rows stand for."""
+    omitted = sum(not side for side in _written(term))
+    if omitted and omitted != {Scope.VARIABLES: 1, Scope.VARIABLE_PAIRS: 2}.get(source.scope):
         usage = {
             Scope.VARIABLES: "WITH b, or OF a WITH b",
             Scope.VARIABLE_PAIRS: "no variables, or OF a WITH b",
         }
-        form = "OF a" if is_entropy else usage.get(source.scope, "OF a WITH b")
+        form = "OF a" if isinstance(term, ex.Entropy) else usage.get(source.scope, "OF a WITH b")
         raise Error(f"Here this takes {form}.")
+
+
+def _written(term: VariableTerm) -> list[ex.Targets]:
+    return [term.of] if isinstance(term, ex.Entropy) else [term.of, term.with_]
+
+
+def sides(context: Context, source: Source, term: VariableTerm) -> Sides:
+    """Resolve a term's OF and WITH, which hold no events. An omitted side is each row's own variable."""
+    generator = source.fitted.generator
+    is_entropy = isinstance(term, ex.Entropy)
+    written = cast(list[ex.Variables], _written(term))
+    named = [tuple(context.names(side, generator.modeled, generator.target)) for side in written if side]
+    if len(named) == len(written):
+        return Sides(None, [(named[0], None if is_entropy else named[1])])
+    check_sides(source, term)
     if not named and not is_entropy:
         return Sides(source, [])
     if named and len(named[0]) == 1:

@@ -11,7 +11,7 @@ import pandas as pd
 from ppl.inference import ROW, Conditions, Names
 from ppl.interpreter.catalog.fitted_model import FittedModel
 from ppl.interpreter.context import Context
-from ppl.interpreter.evaluate import pair_screening, variable_terms
+from ppl.interpreter.evaluate import event_terms, pair_screening, variable_terms
 from ppl.interpreter.evaluate.conditions import ROWID, ConditionBuilder
 from ppl.interpreter.evaluate.evaluator import Evaluator
 from ppl.interpreter.evaluate.row_terms import Confidence
@@ -84,6 +84,10 @@ def _term(context: Context, evaluator: Evaluator, term: ex.Term) -> Iterator[str
         if len(fitted.generator.members) > 1:
             yield from _weights(context, source, term)
         yield _METHODS[type(term)]
+        return
+    if isinstance(term, ex.MutualInformation) and event_terms.has_events(term):
+        for question in event_terms.questions(context, source, term)[0]:
+            yield from fitted.ensemble.explain(question)
         return
     pairs, questions = variable_terms.sides(context, source, term)
     given, _ = variable_terms.settings(context, source, term)

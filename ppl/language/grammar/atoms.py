@@ -75,8 +75,8 @@ query = Recursive()
 subquery = when(TokenStream.starts_subquery) - node(Subquery, parenthesized(query))
 
 variable = named("a variable's name")
-_member = variable | bound | star | subquery
-variables = packed(_member) | parenthesized(separated(_member))
+listed_variable = variable | bound | star | subquery
+variables = packed(listed_variable) | parenthesized(separated(listed_variable))
 """One variable, or several in parentheses."""
 
 variable_list = joined(separated(variables))

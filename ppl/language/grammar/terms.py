@@ -1,5 +1,6 @@
 """Rules for terms, such as MUTUAL INFORMATION and PREDICT, and for the conditions after GIVEN."""
 
+from itertools import takewhile
 from typing import Any
 
 import pyparsing as pp
@@ -12,6 +13,7 @@ from ppl.language.expressions import (
     Density,
     DependenceProbability,
     Entropy,
+    Event,
     Expression,
     MutualInformation,
     Name,
@@ -21,7 +23,7 @@ from ppl.language.expressions import (
     Similarity,
     Subquery,
 )
-from ppl.language.grammar.atoms import bound, number, subquery, variable, variable_list, variables
+from ppl.language.grammar.atoms import bound, listed_variable, number, subquery, variable, variables
 from ppl.language.grammar.elements import (
     Rule,
     ahead,
@@ -35,11 +37,12 @@ from ppl.language.grammar.elements import (
     node,
     packed,
     parenthesized,
+    refusal,
     separated,
     switch,
     when,
 )
-from ppl.language.grammar.operators import arithmetic, comparison, expression, members
+from ppl.language.grammar.operators import arithmetic, comparison, expression, is_comparison, members
 from ppl.language.stream import TokenStream
 from ppl.language.words import COMPARISONS, SYNONYMS
 
@@ -82,16 +85,46 @@ def _given(bare: Rule) -> Rule:
 _given_in_expression = _given(packed(node(Condition, variable + pp.Opt(_equality))))
 _given_in_item = _given(separated(_condition, ("AND",)))
 
-_pair = (
-    keyword("OF") - variable_list + keyword("WITH") + variables
-    | marker("WITH", ()) - variables
-    | constant((), ())
+
+def _pair_of(side: Rule, before_with: Rule) -> Rule:
+    return (
+        keyword("OF") - joined(separated(side)) + before_with + keyword("WITH") + side
+        | marker("WITH", ()) - side
+        | constant((), ())
+    )
+
+
+_COMPARING = frozenset({*COMPARISONS, "==", "<>", "BETWEEN", "IN", "IS", "LIKE", "ILIKE", "NOT", "AND", "OR"})
+
+
+def _starts_event(stream: TokenStream, position: int) -> bool:
+    """Return whether this member of a list is an event. A lone word is a name, even if it is `in`."""
+    while stream.keys[position] == "(" and stream.keys[stream.closers[position] + 1] in (",", ")"):
+        if stream.starts_subquery(position):
+            return False
+        position += 1
+    keys = list(takewhile(",".__ne__, (stream.keys[inner] for inner in stream.same_level(position))))
+    return len(keys) > 1 and not _COMPARING.isdisjoint(keys)
+
+
+def _event(test: Expression, *, span: Span) -> Event:
+    if not is_comparison(test):
+        raise Error("An event must be true or false, as in (x > 0).", span)
+    return Event(test, span=span)
+
+
+_variable_or_event = when(_starts_event) - node(_event, expression) | listed_variable
+_pair = _pair_of(variables, constant())
+_is_compared = when(lambda stream, position: stream.keys[position] in (*COMPARISONS, "BETWEEN", "IN"))
+_information_pair = _pair_of(
+    packed(listed_variable) | parenthesized(separated(_variable_or_event)),
+    pp.Opt(_is_compared - refusal("An event goes in parentheses, as in OF (x > 0) WITH y.")),
 )
 
 
 def _information_terms(given: Rule) -> dict[str, Rule]:
     opening = keyword("MUTUAL INFORMATION") | keyword("CONDITIONAL MUTUAL") - keyword("INFORMATION")
-    information = node(MutualInformation, opening - _pair + given + samples)
+    information = node(MutualInformation, opening - _information_pair + given + samples)
     of = pp.Opt(keyword("OF") - variables, default=())
     entropy = node(Entropy, keyword("ENTROPY") + ahead("OF|GIVEN|USING") - of + given + samples)
     return {"MUTUAL": information, "CONDITIONAL": information, "ENTROPY": entropy}
