@@ -8,6 +8,7 @@ from ppl.data.codec import Codec
 from ppl.data.readers.decoding import to_utf8
 from ppl.data.readers.reading import read_table
 from ppl.data.stattypes import Guess, guess_stattype
+from ppl.data.store import name_lists
 from ppl.data.store.database import Database, quote_name
 from ppl.data.store.packing import pack, unpack
 from ppl.data.store.storage import Store
@@ -23,6 +24,7 @@ __all__ = [
     "Store",
     "guess_stattype",
     "is_empty",
+    "name_lists",
     "pack",
     "quote_name",
     "read_table",

@@ -227,6 +227,22 @@ class DependenceProbability(Term):
 
 
 @dataclass(frozen=True)
+class DirectDependence(Term):
+    """`DIRECT DEPENDENCE PROBABILITY [[OF a] WITH b]`"""
+
+    of: Variables = ()
+    with_: Variables = ()
+
+
+@dataclass(frozen=True)
+class SeparatingSet(Term):
+    """`SEPARATING SET [[OF a] WITH b]`"""
+
+    of: Variables = ()
+    with_: Variables = ()
+
+
+@dataclass(frozen=True)
 class Correlation(Term):
     """`CORRELATION [PVALUE] [[OF a] WITH b]`. The bare word `correlation` parses as a `Name`."""
 

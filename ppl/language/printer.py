@@ -122,6 +122,10 @@ def _term(node: ex.Term) -> str:
             return _words("ENTROPY", _variables("OF", of), _given(given), _samples(samples))
         case ex.DependenceProbability(of, with_):
             return _words("DEPENDENCE PROBABILITY", _variables("OF", of), _variables("WITH", with_))
+        case ex.DirectDependence(of, with_):
+            return _words("DIRECT DEPENDENCE PROBABILITY", _variables("OF", of), _variables("WITH", with_))
+        case ex.SeparatingSet(of, with_):
+            return _words("SEPARATING SET", _variables("OF", of), _variables("WITH", with_))
         case ex.Correlation(of, with_, pvalue):
             return _words(
                 "CORRELATION", _if(pvalue, "PVALUE"), _variables("OF", of), _variables("WITH", with_)

@@ -127,7 +127,7 @@ class Trees:
                 self.with_events(of, depth), self.with_events(with_, depth), given, samples
             ),
             lambda: ex.Entropy(of if given or samples else self.variables(), given, samples),
-            lambda: ex.DependenceProbability(of, with_),
+            lambda: self.pick(ex.DependenceProbability, ex.DirectDependence, ex.SeparatingSet)(of, with_),
             lambda: ex.Correlation(of, with_, self.coin() or not with_),
             lambda: ex.ProbabilityOf(self.comparison(depth)),
             lambda: ex.Density(

@@ -13,6 +13,7 @@ import duckdb
 import numpy as np
 import pandas as pd
 
+from ppl.data.store import name_lists
 from ppl.data.store.opening import close_database, open_database
 from ppl.data.values.frames import is_ordered, storable
 from ppl.data.values.labels import Label, to_label
@@ -115,7 +116,7 @@ class Database:
         with self.transaction():
             self.query(
                 f"CREATE {'TEMP' if temporary else ''} TABLE {table} AS FROM {quote_name(_SOURCE)}",
-                frames={_SOURCE: storable(frame)},
+                frames={_SOURCE: name_lists.restore(frame, storable(frame))},
             )
             for column, comment in comments.items():
                 text = comment.replace("'", "''")
@@ -260,7 +261,7 @@ def _digest(columns: Iterable[Any]) -> str:
 def _registered(connection: duckdb.DuckDBPyConnection, frames: Mapping[str, pd.DataFrame]) -> Iterator[None]:
     try:
         for name, frame in frames.items():
-            connection.register(name, frame)
+            connection.register(name, name_lists.typed(connection, frame))
         yield
     finally:
         for name in frames:

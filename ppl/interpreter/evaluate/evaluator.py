@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ppl.contract import Array
+from ppl.data import name_lists
 from ppl.inference import group_rows
 from ppl.interpreter.context import Context
 from ppl.interpreter.evaluate.sources import Source
@@ -15,6 +16,7 @@ from ppl.interpreter.evaluate.terms import TermEvaluator
 from ppl.interpreter.names import Namespace
 from ppl.interpreter.sql.writer import SqlWriter
 from ppl.language import Expression, Name, Ordering, Scope, Term, leaves
+from ppl.language import expressions as ex
 
 _NUMBERS_AT_ONCE = 1 << 24  # pairs × chains in one batch: 128 MiB of floats
 
@@ -100,7 +102,9 @@ class Evaluator:
         used = self._used
         self.compute(used)
         columns = {column: self._values[leaf] for leaf, column in used.items()}
-        writer.frames["ppl source"] = pd.DataFrame({"place": np.arange(len(self)), **columns}, copy=False)
+        frame = pd.DataFrame({"place": np.arange(len(self)), **columns}, copy=False)
+        lists = (at for at, leaf in enumerate(used, start=1) if isinstance(leaf, ex.SeparatingSet))
+        writer.frames["ppl source"] = name_lists.mark(frame, lists)
         return writer.select(f'WITH source AS (FROM "ppl source") {sql}')
 
     def compute(self, expressions: Iterable[Expression]) -> None:
@@ -122,7 +126,10 @@ class Evaluator:
         if len(chunks) <= 1:
             self._values.update({term: self._terms.value(term) for term in terms})
             return
-        results = {term: np.empty(len(self)) for term in terms}
+        results = {
+            term: np.empty(len(self), object if isinstance(term, ex.SeparatingSet) else float)
+            for term in terms
+        }
         for chunk in chunks:
             some = self.take(chunk)
             some.compute(terms)

@@ -10,7 +10,7 @@ from ppl.contract import Array
 from ppl.errors import Error
 from ppl.interpreter.compile.formulas import ARITHMETIC, LOGIC, PluginFunction
 from ppl.interpreter.context import Context
-from ppl.interpreter.evaluate import event_terms, row_terms, variable_terms
+from ppl.interpreter.evaluate import event_terms, row_terms, structure_terms, variable_terms
 from ppl.interpreter.evaluate.sources import Source
 from ppl.interpreter.names import at
 from ppl.language import Scope, leaves
@@ -51,6 +51,7 @@ class TermEvaluator:
         has its own chain's value.
         """
         with at(term):
+            structure_terms.check_place(self._source, term)
             match term:
                 case ex.ProbabilityOf(ex.Binary("=", ex.Name() as name, value)) if not self._varies(
                     term.comparison
@@ -61,6 +62,8 @@ class TermEvaluator:
                     return self._predictions.value(term)
                 case ex.PredictiveProbability():
                     return row_terms.predictive_probability(self._context, self._source, term)
+                case ex.DirectDependence() | ex.SeparatingSet():
+                    return structure_terms.value(self._context, self._source, term)
                 case ex.Correlation():
                     return self._broadcast_to_rows(
                         variable_terms.correlation(self._context, self._source, term)

@@ -16,7 +16,7 @@ from ppl.language import expressions as ex
 MAX_DRAWS = 10**8  # the most that USING n SAMPLES may ask for; a limit on time
 
 Measure = ex.MutualInformation | ex.Entropy
-VariableTerm = Measure | ex.DependenceProbability | ex.Correlation
+VariableTerm = Measure | ex.DependenceProbability | ex.DirectDependence | ex.SeparatingSet | ex.Correlation
 
 
 class Sides(NamedTuple):
@@ -99,14 +99,19 @@ def dependence(context: Context, source: Source, term: ex.DependenceProbability)
 
 def correlation(context: Context, source: Source, term: ex.Correlation) -> Array:
     """Return R² or its p-value from the table alone, as an array of shape (rows or 1,)."""
+    first, second, inverse = single_pairs(context, source, term, "CORRELATION").unordered
+    return source.fitted.correlations(first, second)[term.pvalue][inverse]
+
+
+def single_pairs(context: Context, source: Source, term: VariableTerm, title: str) -> Source:
+    """Return the pair of each row, or one pair for all, for a term that takes one variable on each side."""
     fitted, (pairs, questions) = source.fitted, sides(context, source, term)
-    if pairs is None:
-        if any(len(a) != 1 or len(b or ()) != 1 for a, b in questions):
-            raise Error("CORRELATION is of one variable with one other.")
-        first, second = (
-            fitted.generator.positions(name for question in questions for name in question[side] or ())
-            for side in (0, 1)
-        )
-        pairs = Source(fitted, Scope.VARIABLE_PAIRS, first, second)
-    first, second, inverse = pairs.unordered
-    return fitted.correlations(first, second)[term.pvalue][inverse]
+    if pairs is not None:
+        return pairs
+    if any(len(a) != 1 or len(b or ()) != 1 for a, b in questions):
+        raise Error(f"{title} is of one variable with one other.")
+    first, second = (
+        fitted.generator.positions(name for question in questions for name in question[side] or ())
+        for side in (0, 1)
+    )
+    return Source(fitted, Scope.VARIABLE_PAIRS, first, second)

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ppl.data import Database, quote_name, storable
+from ppl.data import Database, name_lists, quote_name, storable
 from ppl.errors import Error
 from ppl.interpreter.sql.rowids import with_rowids
 from ppl.language import Sql, spell_literal
@@ -49,7 +49,8 @@ class SqlWriter:
         """Return the SQL for a query. One that is not plain SQL is run now, and read back as a frame."""
         if not isinstance(node, Sql):
             name = f"ppl query {len(self.frames)}"
-            self.frames[name] = storable(self._nested(node))
+            frame = self._nested(node)
+            self.frames[name] = name_lists.restore(frame, storable(frame))
             return f"SELECT * FROM {quote_name(name)}"
         tokens = [self._piece(piece) for piece in node.pieces]
         return " ".join(with_rowids(tokens, self._database))

@@ -4,7 +4,7 @@ import os
 from dataclasses import replace
 from typing import Any
 
-from ppl.data import quote_name, read_table
+from ppl.data import name_lists, quote_name, read_table
 from ppl.errors import Error
 from ppl.interpreter.catalog.catalog import CROSSCAT, Catalog
 from ppl.interpreter.catalog.defaults import dropped_with, release_name
@@ -32,7 +32,8 @@ def create_table(context: Context, statement: st.CreateTableFromFile | st.Create
             f"{writer.query(statement.query)}"
         )
     else:
-        database.create_table(name, read_table(context.query(statement.query)), statement.temporary)
+        frame = context.query(statement.query)
+        database.create_table(name, name_lists.restore(frame, read_table(frame)), statement.temporary)
 
 
 def create_population(context: Context, statement: st.CreatePopulation) -> None:

@@ -11,6 +11,7 @@ from ppl.interpreter.evaluate import pair_screening
 from ppl.interpreter.evaluate.evaluator import Evaluator, limit_sql, order_by_sql
 from ppl.interpreter.evaluate.selection import Selection, expand_stars, select
 from ppl.interpreter.evaluate.sources import KEYS, Source
+from ppl.interpreter.evaluate.structure_terms import with_lists
 from ppl.language import expressions as ex
 from ppl.language import leaves, rewrite, to_text
 from ppl.language import statements as st
@@ -46,14 +47,16 @@ def estimate(context: Context, query: st.Estimate | st.Infer) -> pd.DataFrame:
         else evaluator.narrow(selection.where)
     )
     if selection.aggregated or selection.distinct:
-        return _grouped(evaluator, selection).set_axis(selection.headers, axis=1)
+        return with_lists(
+            _grouped(evaluator, selection).set_axis(selection.headers, axis=1), selection.columns
+        )
     evaluator = evaluator.arrange(selection.order_by, selection.limit, selection.offset)
     evaluator.compute(selection.columns)
     frame = pd.DataFrame(
         {position: evaluator.values(column) for position, column in enumerate(selection.columns)}
     )
     frame.columns = pd.Index(selection.headers)
-    return frame
+    return with_lists(frame, selection.columns)
 
 
 def _pairs(context: Context, members: Evaluator, selection: Selection) -> Evaluator:

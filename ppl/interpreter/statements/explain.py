@@ -11,7 +11,7 @@ import pandas as pd
 from ppl.inference import ROW, Conditions, Names
 from ppl.interpreter.catalog.fitted_model import FittedModel
 from ppl.interpreter.context import Context
-from ppl.interpreter.evaluate import event_terms, pair_screening, variable_terms
+from ppl.interpreter.evaluate import event_terms, pair_screening, structure_terms, variable_terms
 from ppl.interpreter.evaluate.conditions import ROWID, ConditionBuilder
 from ppl.interpreter.evaluate.evaluator import Evaluator
 from ppl.interpreter.evaluate.row_terms import Confidence
@@ -27,6 +27,8 @@ _MAX_PAIRED_VARIABLES = 100  # of a PAIRWISE query, whose pairs a BEST OF's weig
 _METHODS: dict[type[ex.Term], str] = {
     ex.ProbabilityOf: "the share of the models in which the comparison holds",
     ex.DependenceProbability: "exact: read from the structure of each model",
+    ex.DirectDependence: "the least probability of dependence over the sets of conditions that it tries",
+    ex.SeparatingSet: "the set of conditions under which it finds the pair independent, if any",
     ex.Similarity: "exact: read from the clusters of each model",
     ex.Correlation: "exact: computed from the table, with no model",
     ex.Density: "exact within a block; what lies between blocks is enumerated, or else importance sampled",
@@ -80,6 +82,10 @@ def _terms(expressions: Iterable[ex.Expression]) -> Iterator[ex.Term]:
 
 def _term(context: Context, evaluator: Evaluator, term: ex.Term) -> Iterator[str]:
     source, fitted = evaluator.source, evaluator.source.fitted
+    structure_terms.check_place(source, term)
+    if isinstance(term, structure_terms.StructureTerm):
+        structure_terms.pairs_of(context, source, term)
+        yield "one search for direct relations covers all the variables, and is kept until the models change"
     if not isinstance(term, ex.MutualInformation | ex.Entropy):
         if len(fitted.generator.members) > 1:
             yield from _weights(context, source, term)

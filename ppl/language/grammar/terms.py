@@ -12,6 +12,7 @@ from ppl.language.expressions import (
     Correlation,
     Density,
     DependenceProbability,
+    DirectDependence,
     Entropy,
     Event,
     Expression,
@@ -20,6 +21,7 @@ from ppl.language.expressions import (
     Predict,
     PredictiveProbability,
     ProbabilityOf,
+    SeparatingSet,
     Similarity,
     Subquery,
 )
@@ -189,6 +191,8 @@ _context = variable | parenthesized(variable)
 TERMS = {
     **_information_terms(_given_in_expression),
     "DEPENDENCE": node(DependenceProbability, keyword("DEPENDENCE PROBABILITY") - _pair),
+    "DIRECT": node(DirectDependence, keyword("DIRECT DEPENDENCE") - keyword("PROBABILITY") + _pair),
+    "SEPARATING": node(SeparatingSet, keyword("SEPARATING SET") - _pair),
     "CORRELATION": node(
         _correlation, keyword("CORRELATION") + ahead("PVALUE|OF|WITH") - flag("PVALUE") + _pair
     ),

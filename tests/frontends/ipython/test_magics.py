@@ -149,6 +149,9 @@ def test_bad_options_keep_the_connection(run, db, line):
     ("typed", "completed"),
     [
         ("%ppl ESTIMATE mutu", ["%ppl ESTIMATE MUTUAL"]),
+        ("%ppl ESTIMATE dire", ["%ppl ESTIMATE DIRECT"]),
+        ("%ppl ESTIMATE separ", ["%ppl ESTIMATE SEPARATING"]),
+        ("%ppl CREATE GENERATOR f FOR p AS focu", ["%ppl CREATE GENERATOR f FOR p AS FOCUSED"]),
         ("r = %bql SELECT gin", ['r = %bql SELECT "gini index"']),
         ('%%ppl\nSELECT 1,\n "gini i', ['%%ppl\nSELECT 1,\n "gini index"']),
         ("%ppl SELECT gro", ['%ppl SELECT "group"', "%ppl SELECT GROUP"]),
