@@ -1,9 +1,9 @@
 """The built-in GPMs, distributions and functions. They register through the same entry point as any plugin.
 
-Each GPM has a package: `crosscat`, `dpmm`, `full_covariance`, `regression` and `sparse_factors`. Start at its
-`gpm.py`. They share `columns` (encodings of single columns), `mixture` (the sampler of CrossCat and the
-diagonal DPMM), `numerics` (compiled helpers), `compiled` (Numba's decorators) and `validation`. Importing
-this package loads neither Numba nor SciPy.
+Each GPM has a package: `crosscat`, `dpmm`, `full_covariance`, `regression`, `smooth_regression` and
+`sparse_factors`. Start at its `gpm.py`. They share `columns` (encodings of single columns), `mixture` (the
+sampler of CrossCat and the diagonal DPMM), `numerics` (compiled helpers), `compiled` (Numba's decorators) and
+`validation`. Importing this package loads neither Numba nor SciPy.
 """
 
 from collections.abc import Callable, Iterable, Mapping
@@ -13,6 +13,7 @@ from gpms.distributions import DISTRIBUTIONS
 from gpms.dpmm import DPMM
 from gpms.functions import FUNCTIONS
 from gpms.regression import LinearRegression
+from gpms.smooth_regression import SmoothRegression
 from gpms.sparse_factors import SparseFactors
 from ppl.plugin import GPM, Array, Distribution, hookimpl
 
@@ -20,7 +21,7 @@ from ppl.plugin import GPM, Array, Distribution, hookimpl
 @hookimpl
 def ppl_gpms() -> Iterable[type[GPM]]:
     """Return the built-in GPM classes."""
-    return [CrossCat, DPMM, LinearRegression, SparseFactors]
+    return [CrossCat, DPMM, LinearRegression, SmoothRegression, SparseFactors]
 
 
 @hookimpl

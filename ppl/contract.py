@@ -134,6 +134,7 @@ class Draw(ABC):
     | `blocks` | Information of exactly 0 between independent groups, with no sampling |
     | `components` | Fast mutual information for all pairs of variables |
     | `information` | Conditional mutual information with no sampling, where it has a closed form |
+    | `conditional_information` | Faster answers from a GPM that offers `GPM.focus` |
     | `pairwise_information` | The mutual information of all pairs with no sampling |
     | `pairwise_dependence` | Information of exactly 0 for independent pairs within one block |
     | `row_clusters` | The query term SIMILARITY |
@@ -262,6 +263,30 @@ class Draw(ABC):
         """
         return None
 
+    def conditional_information(
+        self, a: Sequence[str], b: Sequence[str], inputs: Columns, rng: np.random.Generator
+    ) -> float | None:
+        """Return I(a : b | inputs), averaged over some rows of the inputs. Optional.
+
+        A FOCUSED generator asks this of the draws of the GPM that `GPM.focus` returned. It may be an
+        estimate, whose error should be small beside the spread of the posterior.
+
+        Parameters
+        ----------
+        a, b : Sequence[str]
+            The outputs on the two sides.
+        inputs : Columns
+            Values of every input, with no empty cell, in random order. Any of the rows may be used.
+        rng : numpy.random.Generator
+            The only source of randomness.
+
+        Returns
+        -------
+        float or None
+            The information in nats. None, the default, leaves it to `simulate` and `logpdf`.
+        """
+        return None
+
     def pairwise_information(self, first: Sequence[str], second: Sequence[str]) -> Array | None:
         """Return I(a : b) for each a in `first` and each b in `second`, with no conditions. Optional.
 
@@ -357,6 +382,22 @@ class Draw(ABC):
         return self
 
 
+class Focus(NamedTuple):
+    """A model of the variables of one question, as `GPM.focus` returns it.
+
+    Attributes
+    ----------
+    gpm : GPM
+        Its outputs are the two sides, and its inputs are the conditions. Its `initialize` draws from the
+        posterior, and the `blocks` of a draw say whether the sides are independent.
+    dependence : float
+        The posterior probability that the sides are dependent, given the conditions.
+    """
+
+    gpm: "GPM"
+    dependence: float
+
+
 class GPM(ABC):
     """A generative population model of `outputs` given `inputs`, bound to its training data.
 
@@ -368,6 +409,7 @@ class GPM(ABC):
     | `iterations` | A default budget for ANALYZE that suits the data |
     | `log_joint` | Traces of the chains, and diagnostics of their convergence |
     | `carry_over` | Chains that continue, and do not start over, when the table changes |
+    | `focus` | As a FOCUSED generator, a model of each question's two sides given its conditions |
 
     A subclass takes its options as annotated, keyword-only arguments of `__init__`, and raises `Error`
     there for what it cannot model. The first line of its docstring describes it in `ppl gpms`. One instance
@@ -535,6 +577,25 @@ class GPM(ABC):
             A valid θ for the present data.
         """
         return self.initialize(rng)
+
+    def focus(self, a: Sequence[str], b: Sequence[str], given: Sequence[str]) -> Focus | None:
+        """Return a model of a and b given some other outputs, for the question I(a : b | given). Optional.
+
+        A FOCUSED generator binds such a GPM to the whole table once, and calls this for each question, on
+        several threads at once. So `__init__` should fit nothing, and work that questions share can be kept.
+
+        Parameters
+        ----------
+        a, b, given : Sequence[str]
+            Outputs of this GPM, with none in two of the lists. `given` may be empty, and any column may have
+            empty cells.
+
+        Returns
+        -------
+        Focus or None
+            None, the default, has a new instance fitted jointly to those variables alone.
+        """
+        return None
 
 
 def as_received_by(gpm: type[GPM], variable: Variable) -> Variable:

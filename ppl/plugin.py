@@ -10,7 +10,7 @@ Pass one to `Connection.register`, or announce it from an installed package with
 `ppl.testing.check_gpm` tests that a GPM keeps the contract.
 """
 
-from ppl.contract import GPM, Array, Columns, Components, Draw, State, StatType, Variable
+from ppl.contract import GPM, Array, Columns, Components, Draw, Focus, State, StatType, Variable
 from ppl.distribution import Distribution, Support
 from ppl.errors import Error
 from ppl.hooks import hookimpl
@@ -23,6 +23,7 @@ __all__ = [
     "Distribution",
     "Draw",
     "Error",
+    "Focus",
     "StatType",
     "State",
     "Support",

@@ -2,7 +2,7 @@
 
     z = μ + Λ f + ε,    f ~ N(0, I),    ε ~ N(0, diag ψ),    and each variable is a map of its own z
 
-`margins.py` and `label_tree.py` map values to the latent normals z. `prior.py` states the prior, `start.py`
+`gpms/columns/margins.py` maps values to the latent normals z. `prior.py` states the prior, `start.py`
 finds a first state, and `sweep.py` moves it. `draw.py` answers queries, through `conditioning.py`.
 """
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from gpms.sparse_factors.margins import LabelMargin, Margin
+from gpms.columns.margins import LabelMargin, Margin
 from ppl.plugin import Array
 
 # Bins 0.5 wide lose 2% of a normal's variance, and `sharpening` makes up for that to first order.

@@ -23,7 +23,7 @@ from gpms.sparse_factors.conditioning import (
     project,
     truncate,
 )
-from gpms.sparse_factors.margins import LabelMargin
+from gpms.columns.margins import LabelMargin
 from gpms.sparse_factors.table import LatentTable
 from ppl.plugin import Array
 

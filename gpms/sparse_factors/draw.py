@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from gpms.sparse_factors.cell_predictions import CellPredictions
 from gpms.sparse_factors.conditioning import LinearGaussian, linear_gaussian, log_probabilities
-from gpms.sparse_factors.margins import Boxes, LabelMargin
+from gpms.columns.margins import Boxes, LabelMargin
 from gpms.sparse_factors.pair_information import information_matrix
 from gpms.sparse_factors.simulation import simulate_normals
 from gpms.sparse_factors.sparse import sparse_rows

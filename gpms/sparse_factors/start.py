@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpms.sparse_factors.margins import Boxes, expected_normals
+from gpms.columns.margins import Boxes, expected_normals
 from gpms.sparse_factors.table import LatentTable
 from ppl.plugin import Array
 

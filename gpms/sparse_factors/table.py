@@ -8,8 +8,8 @@ import numpy as np
 
 from gpms.columns import encode
 from gpms.sparse_factors.bins import VariableBins, bin_variables, binned_boxes
-from gpms.sparse_factors.label_tree import grow_tree, label_features
-from gpms.sparse_factors.margins import (
+from gpms.columns.label_tree import grow_tree, label_features
+from gpms.columns.margins import (
     Boxes,
     Margin,
     expected_normals,

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from gpms.sparse_factors.label_tree import grow_tree
-from gpms.sparse_factors.margins import Boxes, expected_normals, fit_number_margin, tree_margin
+from gpms.columns.label_tree import grow_tree
+from gpms.columns.margins import Boxes, expected_normals, fit_number_margin, tree_margin
 from ppl.plugin import StatType, Variable
 from tests.gpms.sparse_factors.oracle import table_of
 from tests.queries import Z

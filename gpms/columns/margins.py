@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from gpms.columns import Encoding, encode
+from gpms.columns.encoding import Encoding, encode
 from ppl.plugin import Array, StatType, Variable
 
 _SEGMENT_COUNTS = (2, 4, 8, 16, 32)

@@ -1,0 +1,222 @@
+"""The posterior of two groups of outputs given the inputs: whether they are related, and if so, how."""
+
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from gpms.smooth_regression.column import Column
+from gpms.smooth_regression.evidence import Evidence, evidence_of, log_bayes_factor
+from gpms.smooth_regression.imputation import candidate_inputs
+from gpms.smooth_regression.links import OutputFit, fit_links
+from gpms.smooth_regression.residuals import (
+    InputRows,
+    MarginalFit,
+    fit_marginal,
+    residual_basis,
+    residual_key,
+)
+from ppl.plugin import Array, Columns, Variable
+
+Side = tuple[Column, ...]
+
+_REMEMBERED_CELLS = 2_000_000  # rows times first-stage fits, each of which takes about 60 bytes
+# All values below are judgments. With this log Bayes factor, more rows would not change the verdict.
+_DECISIVE = 10.0
+# A row with empty inputs gets this many candidates. They are too few if the outputs' means move by several
+# times the noise from one to another, so a row is used only if the product of the two sides' moves is within
+# this bound. Beyond it, the row would say little about the relation anyway.
+_CANDIDATES, _MAX_SHARED_MOVE = 48, 2.0
+# The first stage needs this many complete rows for each input and its intercept, or else it starts from all.
+_MIN_ROWS_PER_INPUT = 6
+_REFITS, _REFITS_FROM_ALL_ROWS = 1, 4
+
+
+class EncodedTable:
+    """The columns of a table, and the first-stage fits on complete rows, which many questions share."""
+
+    def __init__(self, variables: Sequence[Variable], data: Columns) -> None:
+        self._variables, self._data = {variable.name: variable for variable in variables}, data
+        self.rows = len(data[variables[0].name])
+        self.column = lru_cache(maxsize=max(_REMEMBERED_CELLS // 2 // (self.rows + 1), 64))(self._column)
+        self.marginal = lru_cache(maxsize=max(_REMEMBERED_CELLS // (self.rows + 100), 64))(self._marginal)
+
+    def _column(self, name: str) -> Column:
+        return Column(self._variables[name], self._data[name])
+
+    def _marginal(self, column: Column, inputs: Side) -> tuple[MarginalFit, Evidence]:
+        own = InputRows(inputs, (np.arange(self.rows),) * len(inputs))
+        fit = fit_marginal(column, own, _seen_in_all(inputs, self.rows))
+        return fit, evidence_of(fit, fit.residuals(column.targets, own.bases()))
+
+
+class Network(NamedTuple):
+    """Two sides' outputs, each given the inputs and those before it. If `related`, the sides are linked."""
+
+    first: tuple[OutputFit, ...]
+    second: tuple[OutputFit, ...]
+    related: bool
+
+    def sample(self, rng: np.random.Generator) -> "Network":
+        """Draw the coefficients from their posterior."""
+        first, second = (tuple(one.sample(rng) for one in side) for side in (self.first, self.second))
+        return Network(first, second, self.related)
+
+    def log_likelihood(self, rows: Array, inputs: InputRows) -> Array:
+        """Return the log likelihood of the outputs in these rows of the table, if their inputs were these."""
+        bases, total = inputs.bases(), np.zeros(rows.size)
+        for fit in (*self.first, *self.second):
+            total += fit.observe([target.take(rows) for target in fit.column.targets], bases)
+        return total
+
+    @property
+    def freedom(self) -> float:
+        """The effective number of the links' coefficients."""
+        return sum(link.freedom for fit in (*self.first, *self.second) for link in fit.links)
+
+
+class _Completed(NamedTuple):
+    """The table with empty inputs filled in where that could be done, and the first stage fitted to it."""
+
+    inputs: InputRows
+    usable: Array
+    marginals: dict[str, MarginalFit]
+
+
+class Posterior:
+    """The fit of two sides given inputs. Each part is computed when it is first needed."""
+
+    def __init__(self, table: EncodedTable, first: Side, second: Side, inputs: Side) -> None:
+        self._table, self.first, self.second, self.inputs = table, first, second, inputs
+        self._own = InputRows(inputs, (np.arange(table.rows),) * len(inputs))
+        self._is_complete = _seen_in_all(inputs, table.rows)
+        self._is_shared = _seen_in_any(first, table.rows) & _seen_in_any(second or first, table.rows)
+        self._incomplete = np.flatnonzero(self._is_shared & ~self._is_complete)
+
+    @cached_property
+    def dependence(self) -> float:
+        """The posterior probability that the sides are related, which is one half before any row is seen.
+
+        Filled-in rows are drawn as if the sides were independent. That cannot fake a relation, but could
+        dilute one. So the Bayes factor is the mean of those with and without them.
+        """
+        if not self.second:
+            return 0.0
+        found = {one.name: self._table.marginal(one, self.inputs)[1] for one in self._outputs}
+        log_factor = self._log_bayes_factor(found, self._own, self._is_complete)
+        if self._incomplete.size and log_factor < _DECISIVE:
+            inputs, usable, marginals = self._completed
+            if (usable & ~self._is_complete).any():
+                bases = inputs.bases()
+                found = {
+                    name: evidence_of(fit, fit.residuals(fit.column.targets, bases))
+                    for name, fit in marginals.items()
+                }
+                log_factor = np.logaddexp(log_factor, self._log_bayes_factor(found, inputs, usable)) - np.log(2)
+        return float(expit(log_factor))
+
+    @cached_property
+    def independent(self) -> Network:
+        """The fit in which the sides are independent."""
+        return self._network(self._completed, self.first, self.second, related=False)
+
+    @cached_property
+    def related(self) -> tuple[list[Network], Array]:
+        """The fits in which one side or the other comes first, and their weights by Akaike's criterion."""
+        networks, scores = [], []
+        rows = np.flatnonzero(self._is_shared & self._completed.usable)
+        for sides in ((self.first, self.second), (self.second, self.first)):
+            completed, rng = self._completed, np.random.default_rng(1)
+            network = self._network(completed, *sides, related=True)
+            scores.append(network.log_likelihood(rows, completed.inputs.take(rows)).sum() - network.freedom)
+            for _ in range(2 if (completed.usable & ~self._is_complete).any() else 0):
+                completed = completed._replace(inputs=self._filled(network, rng))
+                network = self._network(completed, *sides, related=True)
+            networks.append(network)
+        weights = np.exp(np.array(scores) - max(scores))
+        return networks, weights / weights.sum()
+
+    @property
+    def _outputs(self) -> Side:
+        return self.first + self.second
+
+    def _log_bayes_factor(self, found: dict[str, Evidence], inputs: InputRows, usable: Array) -> float:
+        first, second = ([found[one.name] for one in side] for side in (self.first, self.second))
+        return log_bayes_factor(first, second, inputs, np.flatnonzero(self._is_shared & usable))
+
+    def _network(self, completed: _Completed, first: Side, second: Side, related: bool) -> Network:
+        inputs, usable, marginals = completed
+        bases, residuals = inputs.bases(), {}
+        for name, fit in marginals.items():
+            residuals[name] = fit.residuals(fit.column.targets, bases).ends
+            bases[residual_key(fit.column)] = residual_basis(fit.column, residuals[name])
+        earlier, later = ([marginals[one.name] for one in side] for side in (first, second))
+        parents, rows = (earlier, usable & self._is_shared) if related else ([], usable)
+        return Network(
+            tuple(fit_links(earlier, [], self.inputs, residuals, bases, usable)),
+            tuple(fit_links(later, parents, self.inputs, residuals, bases, rows)),
+            related,
+        )
+
+    @cached_property
+    def _completed(self) -> _Completed:
+        """Fill in empty inputs and refit in turn, under independence: stochastic expectation-maximization."""
+        marginals = {one.name: self._table.marginal(one, self.inputs)[0] for one in self._outputs}
+        completed = _Completed(self._own, self._is_complete, marginals)
+        if not self._incomplete.size:
+            return completed
+        rng, refits = np.random.default_rng(0), _REFITS
+        fewest = min(np.count_nonzero(one.is_seen & self._is_complete) for one in self._outputs)
+        if fewest < _MIN_ROWS_PER_INPUT * (len(self.inputs) + 1):
+            usable, refits = self._is_complete | self._is_shared, _REFITS_FROM_ALL_ROWS
+            completed = self._refitted(self._chosen(np.zeros(self._incomplete.size, np.intp)), usable)
+        for remaining in range(refits, -1, -1):
+            usable = self._is_complete.copy()
+            usable[self._incomplete] = self._shared_moves(completed.marginals) <= _MAX_SHARED_MOVE
+            if not usable[self._incomplete].any():
+                return _Completed(self._own, usable, completed.marginals)
+            inputs = self._filled(self._network(completed, self.first, self.second, related=False), rng)
+            completed = self._refitted(inputs, usable) if remaining else _Completed(inputs, usable, completed[2])
+        return completed
+
+    def _refitted(self, inputs: InputRows, usable: Array) -> _Completed:
+        return _Completed(inputs, usable, {one.name: fit_marginal(one, inputs, usable) for one in self._outputs})
+
+    @cached_property
+    def _candidates(self) -> InputRows:
+        return candidate_inputs(self.inputs, self._incomplete, _CANDIDATES, np.random.default_rng(0))
+
+    def _shared_moves(self, marginals: dict[str, MarginalFit]) -> Array:
+        """Return, for each incomplete row, the product of how far each side moves over its candidates."""
+        bases, product = self._candidates.bases(), np.ones(self._incomplete.size)
+        for side in filter(None, (self.first, self.second)):
+            squares = []
+            for regression in (one for column in side for one in marginals[column.name].regressions):
+                predicted = regression.predict(bases, self._incomplete.size * _CANDIDATES)
+                mean, log_spread = (values.reshape(-1, _CANDIDATES) for values in predicted)
+                squares.append(mean.var(axis=1) * np.exp(-2 * log_spread.mean(axis=1)) + log_spread.var(axis=1))
+            product *= np.sqrt(np.max(squares, axis=0))
+        return product
+
+    def _filled(self, network: Network, rng: np.random.Generator) -> InputRows:
+        """Draw one candidate for each incomplete row, in proportion to the likelihood of its outputs."""
+        scores = network.log_likelihood(np.repeat(self._incomplete, _CANDIDATES), self._candidates)
+        return self._chosen((scores + rng.gumbel(size=scores.size)).reshape(-1, _CANDIDATES).argmax(axis=1))
+
+    def _chosen(self, candidates: Array) -> InputRows:
+        """Return the table's inputs, with one of its candidates in each incomplete row."""
+        chosen = self._candidates.take(np.arange(candidates.size) * _CANDIDATES + candidates)
+        sources = tuple(source.copy() for source in self._own.sources)
+        for source, filled in zip(sources, chosen.sources, strict=True):
+            source[self._incomplete] = filled
+        return InputRows(self.inputs, sources)
+
+
+def _seen_in_all(columns: Side, n: int) -> Array:
+    return np.logical_and.reduce([np.ones(n, bool), *(one.is_seen for one in columns)])
+
+
+def _seen_in_any(columns: Side, n: int) -> Array:
+    return np.logical_or.reduce([np.zeros(n, bool), *(one.is_seen for one in columns)])

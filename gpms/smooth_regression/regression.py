@@ -1,0 +1,259 @@
+"""One regression of a latent normal: its monotone warp, its mean and its spread, with a Laplace posterior.
+
+The model is that of `newton.py`. Terms beyond the starting ones join only if the residuals call for them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from gpms.numerics import LOG_SQRT_2PI
+from gpms.smooth_regression import newton
+from gpms.smooth_regression.terms import Bases, Term, features_of
+from ppl.plugin import Array
+
+# All values here are judgments. Coefficients are in units of the noise, on features of about unit variance.
+_MIN_VARIANCE, _MAX_SPREAD_VARIANCE = 1e-6, 2.0
+# A probit whose outcome is certain has no best coefficient. This bound leaves it as good as certain.
+_MAX_PROBIT_VARIANCE = 400.0
+_MAX_ROUNDS, _MAX_COEFFICIENTS, _MAX_NEW_TERMS = 5, 400, 4
+# A waiting term is tried with priors under which its features would together explain this many nats.
+_TRIED_SIGNALS = 4.0 ** np.arange(0, 7)
+
+
+class Target(NamedTuple):
+    """The ends of what is regressed, each (rows,). They are equal for a point, and NaN for an empty cell."""
+
+    low: Array
+    high: Array
+
+    def take(self, rows: Array) -> "Target":
+        """Return only these rows."""
+        return Target(self.low[rows], self.high[rows])
+
+    def log_likelihood(self) -> Array:
+        """Return a standard normal's log density at each point, and log mass in each interval. NaN gives 0."""
+        result = -(self.low**2) / 2 - LOG_SQRT_2PI
+        if (is_interval := self.low < self.high).any():
+            low, high = self.low[is_interval], self.high[is_interval]
+            # Φ is precise only in its lower tail.
+            near, far = np.minimum(high, -low), np.minimum(low, -high)
+            result[is_interval] = np.log(np.maximum(ndtr(near) - ndtr(far), 1e-300))
+        return np.where(np.isnan(self.low), 0, result)
+
+
+@dataclass(frozen=True)
+class Hinges:
+    """The basis of a warp h(t) = t + hinges(t)·α that is straight between `knots`: t, and a hinge at each."""
+
+    knots: Array
+
+    @cached_property
+    def slopes(self) -> Array:
+        """The slope of each basis function in each piece, (pieces, α). Hinges open away from 0."""
+        is_above = np.arange(self.knots.size + 1)[:, None] > np.arange(self.knots.size)
+        return np.column_stack([np.ones(len(is_above)), is_above == (self.knots >= 0)])
+
+    @cached_property
+    def intercepts(self) -> Array:
+        """The value at 0 of each basis function's line in each piece, (pieces, α)."""
+        return -self.slopes * np.append(0, self.knots)
+
+    def at(self, t: Array) -> tuple[Array, Array]:
+        """Return the basis and its slopes at t, each (α, rows). The basis is 0 where t is infinite."""
+        piece, finite = np.searchsorted(self.knots, t), np.isfinite(t)
+        slopes = self.slopes.T.take(piece, axis=1)
+        return (slopes * np.where(finite, t, 0) + self.intercepts.T.take(piece, axis=1)) * finite, slopes
+
+
+@dataclass(frozen=True)
+class Regression:
+    """A regression with one value of its coefficients θ, and the covariance of their posterior."""
+
+    hinges: Hinges
+    terms: tuple[Term, ...]  # those of the mean, then those of the spread
+    sizes: tuple[int, ...]  # the number of features in each
+    theta: Array  # α, the intercept, and each term's coefficients
+    root: Array  # the posterior covariance is root @ root.T
+    freedom: float  # the effective number of coefficients
+
+    def sample(self, rng: np.random.Generator) -> "Regression":
+        """Draw the coefficients from their posterior. A draw whose warp would flatten is pulled back."""
+        change, count = self.root @ rng.standard_normal(self.theta.size), self.hinges.slopes.shape[1]
+        loss = np.max(-(self.hinges.slopes @ change[:count]) / self._lines[0])
+        return replace(self, theta=self.theta + change / max(loss / 0.9, 1))
+
+    def predict(self, bases: Bases, n: int, among: Sequence[bool] | None = None) -> tuple[Array, Array]:
+        """Return the mean and the log of the spread in n rows, from the terms marked in `among` or all.
+
+        The intercept counts only if all terms do.
+        """
+        start = self.hinges.slopes.shape[1] + 1
+        sums = np.zeros((2, n))
+        sums[0] = self.theta[start - 1] if among is None else 0
+        for place, (term, size) in enumerate(zip(self.terms, self.sizes, strict=True)):
+            if among is None or among[place]:
+                sums[int(term.is_spread)] += term.combined(bases, self.theta[start : start + size])
+            start += size
+        return sums[0], sums[1].clip(-newton.MAX_LOG_SCALE, newton.MAX_LOG_SCALE)
+
+    def warp(self, target: Target) -> tuple[Target, Array]:
+        """Return h at both ends, and the log of its slope at the points. That is 0 for an interval."""
+        slopes, intercepts = self._lines
+        low, high = (np.searchsorted(self.hinges.knots, end) for end in target)
+        warped = Target(
+            slopes[low] * target.low + intercepts[low], slopes[high] * target.high + intercepts[high]
+        )
+        return warped, np.where(target.low == target.high, np.log(slopes)[low], 0)
+
+    def standardize(self, target: Target, mean: Array, log_spread: Array) -> tuple[Target, Array]:
+        """Return the residuals, which are standard normal under the model, and the log Jacobian."""
+        (low, high), log_slope = self.warp(target)
+        sharpness = np.exp(-log_spread)
+        residuals = Target((low - mean) * sharpness, (high - mean) * sharpness)
+        return residuals, log_slope - (target.low == target.high) * log_spread
+
+    def restore(self, residuals: Array, mean: Array, log_spread: Array) -> Array:
+        """Return the targets that have these residuals."""
+        slopes, intercepts = self._lines
+        warped = mean + residuals * np.exp(log_spread)
+        piece = np.searchsorted(slopes[1:] * self.hinges.knots + intercepts[1:], warped)
+        return (warped - intercepts[piece]) / slopes[piece]
+
+    @cached_property
+    def _lines(self) -> tuple[Array, Array]:
+        alpha = self.theta[: self.hinges.slopes.shape[1]]
+        return 1 + self.hinges.slopes @ alpha, self.hinges.intercepts @ alpha
+
+
+def fit_regression(
+    target: Target,
+    hinges: Hinges,
+    bases: Bases,
+    terms: Sequence[Term],
+    min_gain: float,
+    is_binary: bool,
+    weights: Array | None = None,
+) -> Regression:
+    """Fit a target that has no empty cells. A term that waits joins if it promises `min_gain` nats.
+
+    A binary target says nothing of its spread, so it takes no such terms.
+    """
+    n = target.low.size
+    terms = [term for term in terms if not (is_binary and term.is_spread)]
+    features, starts = features_of(terms, bases, n)
+    (low_hinges, slopes), high_hinges = hinges.at(target.low), hinges.at(target.high)[0]
+    problem = newton.Problem(
+        *target,
+        low_hinges,
+        np.where(target.low == target.high, slopes, high_hinges),
+        hinges.slopes,
+        features,
+        features,
+        np.ones(n) if weights is None else weights,
+    )
+    search = _TermSearch(problem, terms, features, starts, is_binary)
+    search.refit()
+    for _ in range(_MAX_ROUNDS):
+        if not search.add_terms(min_gain):
+            break
+        search.refit()
+    active = np.flatnonzero(search.is_active)
+    return Regression(
+        hinges,
+        tuple(terms[place] for place in active),
+        tuple(np.diff(starts)[active].tolist()),
+        search.work.theta,
+        search.work.root,
+        search.freedom,
+    )
+
+
+class _TermSearch:
+    """Forward selection of terms. Its groups are the warp's scale, its hinges, the intercept and the terms."""
+
+    def __init__(
+        self, problem: newton.Problem, terms: Sequence[Term], features: Array, starts: Array, is_binary: bool
+    ) -> None:
+        self._problem, self._features, self._starts = problem, features, starts
+        self._sizes = np.concatenate([[1, len(problem.low_hinges) - 1, 1], np.diff(starts)])
+        self._is_spread = np.array([term.is_spread for term in terms], bool)
+        self._feature_is_spread = np.repeat(self._is_spread, self._sizes[3:])
+        self.is_active = np.array([not term.waits for term in terms], bool)
+        vague = max(problem.weights.sum(), 1) ** 2  # so that a few rows cannot be fitted without noise
+        scale, most = (1.0, min(_MAX_PROBIT_VARIANCE, vague)) if is_binary else (vague, vague)
+        self._floors = np.array([scale, _MIN_VARIANCE, most, *(max(t.floor, _MIN_VARIANCE) for t in terms)])
+        self._ceilings = np.append([scale, most, most], np.where(self._is_spread, _MAX_SPREAD_VARIANCE, most))
+        self._variances = np.maximum(self._floors, 0.1)
+        self._theta = np.zeros(self._sizes.sum())
+
+    def refit(self) -> None:
+        """Find the mode with the active terms, starting from the last one."""
+        groups = np.concatenate([[True] * 3, self.is_active])
+        used, chosen = np.repeat(groups, self._sizes), np.repeat(self.is_active, self._sizes[3:])
+        n, size, sizes = self._problem.low.size, np.count_nonzero(used), self._sizes[groups]
+        self._problem = self._problem._replace(
+            means=np.vstack([np.ones(n), self._features[chosen & ~self._feature_is_spread]]),
+            spreads=self._features[chosen & self._feature_is_spread],
+        )
+        prior = newton.Prior(
+            np.append(0, np.cumsum(sizes)), self._variances[groups], self._floors[groups], self._ceilings[groups]
+        )
+        self.work = newton.Work(
+            self._theta[used],
+            np.zeros((size, size)),
+            np.empty((newton.ROW_VALUES, n)),
+            np.empty((size, n)),
+            np.empty((size, size)),
+            np.empty((size, size)),
+            np.empty((4, size)),
+        )
+        newton.find_mode(self._problem, prior, self.work)
+        self._theta[used], self._variances[groups] = self.work.theta, prior.variances
+        self.freedom = float(size - (self.work.root**2).sum(axis=1) @ np.repeat(1 / prior.variances, sizes))
+
+    def add_terms(self, min_gain: float) -> bool:
+        """Activate the waiting terms that would raise the evidence most. Return whether any would."""
+        if self.is_active.all():
+            return False
+        scores, information = self._scores()
+        sizes, starts = self._sizes[3:], self._starts[:-1]
+        totals = np.maximum(np.add.reduceat(information, starts), 1e-9)
+        variances = 2 * _TRIED_SIGNALS[:, None] / np.repeat(totals, sizes)
+        each = scores**2 * variances / (1 + variances * information) - np.log1p(variances * information)
+        gains = np.add.reduceat(each, starts, axis=1) / 2
+        fits = self.work.theta.size + sizes <= _MAX_COEFFICIENTS
+        best = np.where(~self.is_active & fits, gains.max(axis=0), -np.inf)
+        # Terms overlap, so one that promises far less than the best may only echo it.
+        added = [t for t in np.argsort(-best)[:_MAX_NEW_TERMS] if best[t] > max(min_gain, best.max() / 5)]
+        for term in added:
+            self.is_active[term] = True
+            self._variances[3 + term] = variances[gains[:, term].argmax(), starts[term]]
+        return bool(added)
+
+    def _scores(self) -> tuple[Array, Array]:
+        """Return each feature's score, and its information beyond what the active mean already explains."""
+        rows, means = self.work.rows, self._problem.means
+        count = np.count_nonzero(~self._feature_is_spread)
+        of_mean, of_spread = self._features[:count], self._features[count:]
+        curvature, first = rows[newton.SHIFT_MEAN] ** 2, len(self._problem.low_hinges)
+        weighted = means * curvature
+        precision = np.tril(self.work.hessian[first : first + len(means), first : first + len(means)])
+        precision += np.tril(precision, -1).T
+        groups = np.concatenate([[False, False, True], self.is_active & ~self._is_spread])
+        precision.flat[:: len(means) + 1] += np.repeat(1 / self._variances[groups], self._sizes[groups])
+        overlap = weighted @ of_mean.T
+        explained = (overlap * np.linalg.solve(precision, overlap)).sum(axis=0)
+        # Squared scores stand for the spread's information, so that heavy tails do not pass for a pattern.
+        spread_information = np.maximum(
+            of_spread**2 @ (rows[newton.SPREAD_SCORE] ** 2 / self._problem.weights),
+            of_spread**2 @ (rows[newton.SHIFT_SPREAD] ** 2 + rows[newton.WIDEN_SPREAD] ** 2),
+        )
+        return (
+            np.concatenate([of_mean @ rows[newton.MEAN_SCORE], of_spread @ rows[newton.SPREAD_SCORE]]),
+            np.concatenate([np.maximum(of_mean**2 @ curvature - explained, 0), spread_information]),
+        )

@@ -1,0 +1,122 @@
+"""The terms of a regression: groups of features that are built from the bases of single variables."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ppl.plugin import Array
+
+# For each variable, or residual, its basis functions at some rows, (functions, rows).
+Bases = Mapping[object, Array]
+
+# Limits on time, all judgments: the most inputs for which each kind of interaction is tried, and the most
+# features in one interaction.
+_MAX_INPUTS_FOR_PAIRS, _MAX_INPUTS_FOR_CURVED_PAIRS, _MAX_INPUTS_FOR_TRIPLES = 16, 8, 6
+_MAX_PRODUCT_FEATURES = 100
+_WAVES, _WAVE_FREQUENCIES = 48, (1.0, 2.0)
+
+
+class Span(NamedTuple):
+    """Some consecutive functions of one basis."""
+
+    key: object
+    start: int
+    stop: int
+
+    @property
+    def size(self) -> int:
+        """The number of functions."""
+        return self.stop - self.start
+
+
+class Tiers(NamedTuple):
+    """A basis, from its plainest functions to its roughest."""
+
+    leading: Span  # a number's straight line, or the commonest labels
+    plain: Span  # those, and a number's first few curves
+    groups: tuple[Span, ...]  # all its functions. The first group is in every mean; the others wait.
+    is_number: bool
+
+
+@dataclass(frozen=True)
+class Term:
+    """All products of one function from each span. Its coefficients share a prior variance."""
+
+    spans: tuple[Span, ...]
+    is_spread: bool = False
+    waits: bool = True  # until the residuals call for it
+    floor: float = 0.0  # of the variance
+
+    def features(self, bases: Bases) -> Array:
+        """Return the features, (features, rows)."""
+        first, *others = (bases[key][start:stop] for key, start, stop in self.spans)
+        for other in others:
+            first = (first[:, None] * other).reshape(len(first) * len(other), -1)
+        return first
+
+    def combined(self, bases: Bases, coefficients: Array) -> Array:
+        """Return the sum of the features times their coefficients, (rows,)."""
+        if len(self.spans) != 2:
+            return coefficients @ self.features(bases)
+        first, second = (bases[key][start:stop] for key, start, stop in self.spans)
+        return (coefficients.reshape(len(first), -1) @ second * first).sum(axis=0)
+
+
+@dataclass(frozen=True)
+class Waves(Term):
+    """Random Fourier features (Rahimi and Recht 2007) of several numbers, for any smooth function of them."""
+
+    frequency: float = 1.0
+
+    def features(self, bases: Bases) -> Array:
+        points = np.vstack([bases[span.key][span.start] for span in self.spans])
+        angles = (self.frequency * _directions(len(points)) @ points).astype(np.float32)
+        return np.vstack([np.cos(angles), np.sin(angles)], dtype=float)
+
+    def combined(self, bases: Bases, coefficients: Array) -> Array:
+        return coefficients @ self.features(bases)
+
+
+def features_of(terms: Sequence[Term], bases: Bases, n: int) -> tuple[Array, Array]:
+    """Return all the terms' features in n rows, (features, n), and where each term's begin, (terms + 1,)."""
+    parts = [term.features(bases) for term in terms]
+    return np.concatenate([np.empty((0, n)), *parts]), np.cumsum([0, *map(len, parts)])
+
+
+def input_terms(inputs: Sequence[Tiers]) -> list[Term]:
+    """Return the terms by which inputs may act on an output: those of the mean, then those of the spread."""
+    terms = [Term((span,), waits=place > 0) for one in inputs for place, span in enumerate(one.groups)]
+    products: list[tuple[Span, ...]] = []
+    for first, second in itertools.combinations(inputs if len(inputs) <= _MAX_INPUTS_FOR_PAIRS else (), 2):
+        products.append((first.leading, second.leading))
+        if len(inputs) <= _MAX_INPUTS_FOR_CURVED_PAIRS:
+            products.append((first.plain, second.plain))
+    if len(inputs) <= _MAX_INPUTS_FOR_TRIPLES:
+        products += itertools.combinations([one.leading for one in inputs], 3)
+    terms += products_that_fit(products)
+    numbers = tuple(one.leading for one in inputs if one.is_number)
+    if len(numbers) > 1:
+        terms += [Waves(numbers, frequency=frequency) for frequency in _WAVE_FREQUENCIES]
+    spans = dict.fromkeys(span for one in inputs for span in (one.leading, one.plain))
+    terms += [Term((span,), is_spread=True) for span in spans]
+    pairs = itertools.combinations(numbers if len(inputs) <= _MAX_INPUTS_FOR_CURVED_PAIRS else (), 2)
+    return terms + [Term(pair, is_spread=True) for pair in pairs]
+
+
+def products_that_fit(products: Sequence[tuple[Span, ...]], is_spread: bool = False) -> list[Term]:
+    """Return a waiting term for each distinct product of spans that has features, but not too many."""
+    return [
+        Term(spans, is_spread)
+        for spans in dict.fromkeys(products)
+        if 0 < math.prod(span.size for span in spans) <= _MAX_PRODUCT_FEATURES
+    ]
+
+
+@cache
+def _directions(dimensions: int) -> Array:
+    return np.random.default_rng(dimensions).standard_normal((_WAVES // 2, dimensions)) / math.sqrt(dimensions)
