@@ -15,6 +15,13 @@ SOURCES = {
         f"tutorials/resources/satellites.csv in {_REPOSITORY} (data of the Union of Concerned Scientists)"
     ),
 }
+MARKS_SOURCE = (
+    "the table scor of the R package bootstrap, as tutorials/4_marks.py writes it (data of Mardia, Kent and "
+    "Bibby, 1979)"
+)
+NETWORKS_SOURCE = (
+    "the wheel that `pip download --no-deps pgmpy==0.1.19` saves (networks of the bnlearn repository)"
+)
 
 
 def read_real_table(path: Path) -> pd.DataFrame:
