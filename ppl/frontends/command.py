@@ -14,6 +14,7 @@ from ppl.errors import Error
 from ppl.frontends.api.connection import Connection, connect
 from ppl.frontends.api.examples import PENGUINS
 from ppl.frontends.display.terminal import FORMATS, as_table, plain_warnings
+from ppl.frontends.explore.direct import ALL_PAIRS_FLAG
 from ppl.frontends.explore.exploration import explore
 from ppl.frontends.explore.summary import format_summary
 from ppl.interpreter import installed, run_script
@@ -70,6 +71,11 @@ def _parser() -> argparse.ArgumentParser:
         metavar="NAME=VALUE",
         help="how to read the file, such as decimal=,",
     )
+    command.add_argument(
+        ALL_PAIRS_FLAG,
+        action="store_true",
+        help="check every pair for a direct relation, not only the listed ones (slow on a wide table)",
+    )
     command.set_defaults(run=_explore)
 
     command = commands.add_parser("run", parents=[shared], help="run a script and print its results")
@@ -100,14 +106,16 @@ def _explore(options: argparse.Namespace) -> None:
 
         report.check_destination(options.output, source)
     with _connection(options) as db:
-        exploration = explore(
-            db, options.file or source, dict(option.split("=", 1) for option in options.option)
-        )
+        reading = dict(option.split("=", 1) for option in options.option)
+        exploration = explore(db, options.file or source, reading, options.check_all)
         if options.output is not None:
             report.write_report(exploration, title, options.output)
         print(format_summary(exploration, title))
     if options.output is not None:
         print(f"\nThe report is in {options.output}.")
+    if exploration.direct.was_interrupted:
+        sys.stdout.flush()
+        raise KeyboardInterrupt  # so that a calling script sees that the result is incomplete
 
 
 def _run(options: argparse.Namespace) -> None:

@@ -96,10 +96,23 @@ def table(tmp_path):
 
 
 def test_explore_prints_and_writes_the_report(table, capsys):
-    assert main(["explore", str(table), "-o", str(table.with_suffix(".html"))]) == 0
-    [row] = [line.split() for line in capsys.readouterr().out.splitlines() if line.startswith("dose")]
+    assert main(["explore", str(table), "-o", str(table.with_suffix(".html")), "--check-all"]) == 0
+    out = capsys.readouterr().out
+    assert "Every pair was checked" in out and "dose and effect: direct" in out
+    [row] = [line.split() for line in out.splitlines() if line.startswith("dose")]
     assert row[:2] == ["dose", "effect"] and float(row[2]) > 0.8 and row[-1] == "40"
     assert "<b>dose</b> with <b>effect</b>" in table.with_suffix(".html").read_text(encoding="utf-8")
+
+
+def test_ctrl_c_during_the_check_still_gives_the_summary_and_the_report(table, monkeypatch, capsys):
+    def interrupted(*_, only_these):
+        assert only_these
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("ppl.interpreter.FittedModel.direct_relations", interrupted)
+    assert main(["explore", str(table), "-o", str(table.with_suffix(".html"))]) == 130
+    for text in (capsys.readouterr().out, table.with_suffix(".html").read_text(encoding="utf-8")):
+        assert "Strongest relationships" in text and "direct was interrupted" in text
 
 
 @pytest.mark.parametrize("name", ["trial.csv", "link.html", "other.csv", "no folder/report.html", "."])

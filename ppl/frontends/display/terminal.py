@@ -23,11 +23,11 @@ def as_table(frame: pd.DataFrame) -> str:
     columns = []
     for name, column in frame.items():
         cells = [printable(str(name)), *map(_format_cell, column)]
-        width = max(map(_display_width, cells))
+        width = max(map(display_width, cells))
         align = str.rjust if column.dtype.kind in "iuf" else str.ljust
         columns.append(
             [
-                align(cell, width + len(cell) - _display_width(cell))
+                align(cell, width + len(cell) - display_width(cell))
                 for cell in (cells[0], "-" * width, *cells[1:])
             ]
         )
@@ -75,7 +75,7 @@ def plain_warnings() -> Iterator[None]:
         yield
 
 
-def _display_width(text: str) -> int:
+def display_width(text: str) -> int:
     """Count terminal cells: two for a wide character such as a Chinese one, none for a combining accent."""
     if text.isascii():
         return len(text)

@@ -44,3 +44,8 @@ def join_names(names: Sequence[str], room: int, separator: str = ", ") -> str:
     count = max(1, count_that_fit(names, room, separator))
     text = separator.join(shorten(name, room) for name in names[:count])
     return text + f" and {len(names) - count:,} more" * (count < len(names))
+
+
+def in_words(items: Sequence[str]) -> str:
+    """Join items as a sentence does: "a", "a and b", or "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

@@ -1,4 +1,5 @@
 """`ppl explore`: fit a table and present its strongest relationships.
 
-Start at `exploration.py`, which fits and selects. `summary.py` formats text, and `report.py` writes HTML.
+Start at `exploration.py`, which fits and selects. `direct.py` checks which relations are direct.
+`summary.py` formats text, and `report.py` writes HTML, with `heatmap.py` and `network.py`.
 """

@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ import pandas as pd
 from ppl.contract import Array
 from ppl.errors import Error, Warning
 from ppl.frontends.api.connection import Connection
+from ppl.frontends.explore.direct import DirectCheck, check_direct
 from ppl.inference import (
     LIKELY,
     MIN_OVERLAP,
@@ -23,6 +24,7 @@ from ppl.inference import (
 )
 from ppl.interpreter import IGNORED, FittedModel, schema_frame, summary
 
+_MAX_LISTED = 20  # pairs, to fit a screen
 _MAX_NAMED_SET_ASIDE = 10
 
 # Factors on a pair's score when there are more pairs than can be shown. They change no estimate. They are
@@ -41,6 +43,7 @@ class Exploration:
     schema: pd.DataFrame  # name, stattype, reason
     pairs: pd.DataFrame  # the most probable first
     warnings: list[str]
+    direct: DirectCheck = field(default_factory=DirectCheck)
 
     @classmethod
     def from_population(cls, db: Connection, population: str, warnings: list[str]) -> "Exploration":
@@ -51,6 +54,12 @@ class Exploration:
             schema_frame(db._catalog.population(population).schema),
             pair_table(fitted.ensemble),
             warnings,
+        )
+
+    def with_direct_check(self, all_pairs: bool = False) -> "Exploration":
+        """Return a copy that knows which of the `listed` pairs, or of all pairs, are directly related."""
+        return replace(
+            self, direct=check_direct(self.fitted, self.pairs if all_pairs else self.listed, all_pairs)
         )
 
     @property
@@ -112,6 +121,11 @@ class Exploration:
         """The sets of columns that are near-duplicates, directly or through others, the largest first."""
         return self._name_sets(group_rows(self._duplicate_sets))
 
+    @cached_property
+    def listed(self) -> pd.DataFrame:
+        """The pairs that the summary lists as the strongest relationships."""
+        return self.highlights(_MAX_LISTED)
+
     def highlights(self, count: int) -> pd.DataFrame:
         """Select up to `count` likely pairs, and sort them by mutual information.
 
@@ -164,7 +178,8 @@ class Exploration:
             )
         if apart := int((self.pairs["rows"] == 0).sum()):
             notes.append(f"{_pairs_have(apart)} an overlap of 0 rows, and so no direct evidence either way.")
-        return notes + [self._in_plain_names(warning) for warning in self.warnings]
+        # The check's notes are also raised as warnings.
+        return notes + list(map(self._in_plain_names, dict.fromkeys([*self.direct.notes, *self.warnings])))
 
     @property
     def concern(self) -> str:
@@ -213,8 +228,11 @@ class Exploration:
         return pairs.iloc[chosen]
 
 
-def explore(db: Connection, source: Any, options: Mapping[str, str]) -> Exploration:
-    """Load a table, guess its types, fit it and estimate its pairs. Warnings on the way become notes."""
+def explore(db: Connection, source: Any, options: Mapping[str, str], check_all: bool = False) -> Exploration:
+    """Load a table, guess its types, fit it, estimate its pairs and check which are direct.
+
+    Only the listed pairs are checked, unless `check_all`. Warnings on the way become notes.
+    """
     messages: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", Warning)
@@ -230,7 +248,7 @@ def explore(db: Connection, source: Any, options: Mapping[str, str]) -> Explorat
                 + "\n  ".join([f"{len(population.stattypes)}.", *details])
             )
         db.execute("ANALYZE data")
-        exploration = Exploration.from_population(db, "data", messages)
+        exploration = Exploration.from_population(db, "data", messages).with_direct_check(check_all)
     messages.extend(dict.fromkeys(str(warning.message) for warning in caught))
     return exploration
 

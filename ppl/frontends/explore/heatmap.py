@@ -22,7 +22,7 @@ def build_heatmap(exploration: Exploration) -> dict[str, Any] | None:
     names, probability, mi = _matrices(exploration)
     if not names:
         return None
-    strength = _shade(mi)
+    strength = shade(mi)
     np.fill_diagonal(strength, np.nan)
     # Probabilities tie at 1 inside a group, so strength settles the order there.
     groups = [
@@ -39,7 +39,7 @@ def build_heatmap(exploration: Exploration) -> dict[str, Any] | None:
         "images": {"strength": png_uri(strength[cells]), "probability": png_uri(probability[cells])},
         "scale": png_uri(np.linspace(0, 1, 64)[None]),
         "ticks": {
-            "strength": dict(zip(_STRENGTH_TICKS, _shade(np.array(_STRENGTH_TICKS)), strict=True)),
+            "strength": dict(zip(_STRENGTH_TICKS, shade(np.array(_STRENGTH_TICKS)), strict=True)),
             "probability": {tick: tick for tick in _PROBABILITY_TICKS},
         },
         "percents": to_base64(np.rint(100 * probability[cells]).astype(np.uint8).tobytes()),
@@ -47,7 +47,7 @@ def build_heatmap(exploration: Exploration) -> dict[str, Any] | None:
     }
 
 
-def _shade(mi: Array) -> Array:
+def shade(mi: Array) -> Array:
     """Map nats to 0..1 as the R² of a normal pair, so that one near-duplicate cannot bleach the rest."""
     return -np.expm1(-2 * mi)
 

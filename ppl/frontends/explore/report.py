@@ -14,9 +14,11 @@ import pandas as pd
 
 from ppl.errors import Error
 from ppl.frontends.display.markup import render
+from ppl.frontends.explore.direct import SURE
 from ppl.frontends.explore.exploration import Exploration
 from ppl.frontends.explore.heatmap import build_heatmap
 from ppl.frontends.explore.images import svg_uri
+from ppl.frontends.explore.network import build_network
 from ppl.frontends.plots.rows import draw_data
 from ppl.frontends.plots.traces import draw_traces
 from ppl.inference import DUPLICATE, LEVEL, MIN_OVERLAP, THRESHOLD
@@ -68,6 +70,8 @@ def _page(exploration: Exploration, title: str) -> str:
         exploration.pairs[exploration.pairs["rows"] == 0],
     )
     searched = pd.concat([strongest, exploration.pairs.drop(strongest.index)])[:_MAX_SEARCHED]
+    check = exploration.direct
+    verdicts, wordings = pd.factorize(searched.index.map(lambda pair: check.verdicts.get(pair, "")))
     return render(
         "report.html",
         title=title,
@@ -78,15 +82,18 @@ def _page(exploration: Exploration, title: str) -> str:
             "level": LEVEL,
             "duplicate": DUPLICATE,
             "few_rows": MIN_OVERLAP,
+            "sure": SURE,
         },
         heatmap=build_heatmap(exploration),
+        network=build_network(check),
         strongest=_cards(exploration, strongest),
         nonlinear=_cards(exploration, exploration.nonlinear(_MAX_DISAGREEMENTS)),
         fragile=_cards(exploration, exploration.fragile(_MAX_DISAGREEMENTS)),
         missed=_cards(exploration, exploration.missed(_MAX_DISAGREEMENTS)),
         apart=apart[:_MAX_WITHOUT_OVERLAP].to_dict("records"),
         apart_count=len(apart),
-        searched=_compact(searched, exploration.all_missed),
+        searched=_compact(searched.assign(verdict=verdicts), exploration.all_missed),
+        wordings=wordings.tolist(),
         columns=exploration.schema.assign(
             values=exploration.schema["name"].map(_value_counter(exploration))
         ).to_dict("records"),
@@ -95,6 +102,7 @@ def _page(exploration: Exploration, title: str) -> str:
                 partial(draw_traces, generator=member, parameter=None), 7, 2.8
             )
             for member in exploration.fitted.generator.members
+            if member.learns
         },
     )
 
@@ -115,8 +123,13 @@ def _cards(exploration: Exploration, pairs: pd.DataFrame) -> list[dict[str, Any]
         )
 
     return [
-        pair | {"plot": plot(pair), "model": exploration.kinds.get(pair["member"])}
-        for pair in pairs.to_dict("records")
+        pair
+        | {
+            "plot": plot(pair),
+            "model": exploration.kinds.get(pair["member"]),
+            "verdict": exploration.direct.verdicts.get(index),
+        }
+        for index, pair in pairs.to_dict("index").items()
     ]
 
 
@@ -125,4 +138,4 @@ def _compact(pairs: pd.DataFrame, missed: pd.DataFrame) -> list[list[int]]:
     numbers = pairs[["probability", "mi", "low", "high", "r_squared", "rank_r_squared"]]
     hundredths = (100 * numbers).round().clip(upper=1e6).fillna(-1)
     rows = pairs[["first", "second", "rows"]].join(hundredths).assign(missed=pairs.index.isin(missed.index))
-    return rows.to_numpy(np.int64).tolist()
+    return rows.join(pairs["verdict"]).to_numpy(np.int64).tolist()

@@ -10,13 +10,17 @@ from ppl.frontends.display.text import count_that_fit, join_names, printable, sh
 from ppl.frontends.explore.exploration import Exploration
 from ppl.inference import DUPLICATE, LEVEL, MIN_OVERLAP, THRESHOLD
 
-_MAX_PAIRS, _MAX_GROUPS, _MAX_DUPLICATE_SETS = 20, 8, 5
+_MAX_GROUPS, _MAX_DUPLICATE_SETS, _MAX_OTHER_DIRECT = 8, 5, 20
 _MIN_WIDTH = 80
 _NAME_SEPARATOR = " | "  # names often have commas
 # Two normal variables with correlation r share -log(1 - r²) / 2 nats, which gives 0.14 and 0.83.
 _LEGEND = (
     f"probability: the share of the models in which the mutual information (MI) exceeds {THRESHOLD} nats.",
     "MI: 0.14 is as strong as a correlation of 0.5, and 0.83 as one of 0.9. rows: where both have a value.",
+)
+_DIRECT_LEGEND = (
+    "explained by: once those columns are known, the data show no relation left. direct: no set of other "
+    "columns that was tried explains it. Neither says what causes what."
 )
 
 
@@ -30,6 +34,7 @@ def format_summary(exploration: Exploration, title: str) -> str:
             _wrapped(exploration.who_answered, width),
         ],
         _relationships(exploration, width),
+        _direct(exploration, width),
         _sets(
             f"Near-duplicates, with a rank correlation of {DUPLICATE} or more",
             exploration.duplicates,
@@ -43,7 +48,7 @@ def format_summary(exploration: Exploration, title: str) -> str:
 
 
 def _relationships(exploration: Exploration, width: int) -> list[str]:
-    best = exploration.highlights(_MAX_PAIRS)
+    best = exploration.listed
     if best.empty:
         return ["No two columns are likely to be related."]
     numbers = pd.DataFrame(
@@ -75,6 +80,40 @@ def _stacked(numbers: pd.DataFrame, first: list[str], second: list[str], width: 
     head, rule, *rows = as_table(numbers.assign(columns=[short[name] for name in first])).splitlines()
     pairs = (f"{row}\n{'with ':>{indent}}{short[name]}" for row, name in zip(rows, second, strict=True))
     return "\n".join([head, rule, *pairs])
+
+
+def _direct(exploration: Exploration, width: int) -> list[str]:
+    """List the verdict on each listed pair, the direct ones first, and then any other direct pairs."""
+    check, listed = exploration.direct, exploration.listed
+    if check.pairs.empty:
+        return []
+
+    def lines(pairs: pd.DataFrame) -> list[str]:
+        return [
+            _wrapped(
+                f"{check.label(pair.name0)} and {check.label(pair.name1)}: {check.verdicts[pair.Index]}",
+                width,
+                "- ",
+            )
+            for pair in pairs.itertuples()
+        ]
+
+    is_direct = listed.index.isin(check.edges.index)
+    others = check.edges.drop(listed.index[is_direct])
+    section = [
+        "Direct, or explained by other columns?",
+        _wrapped(check.scope, width),
+        *lines(listed[is_direct]),
+        *lines(listed[~is_direct]),
+    ]
+    if len(others):
+        count = f" (the strongest {_MAX_OTHER_DIRECT} of {len(others):,})" * (len(others) > _MAX_OTHER_DIRECT)
+        section += [
+            "",
+            f"Direct relations that are not listed above{count}",
+            *lines(others[:_MAX_OTHER_DIRECT]),
+        ]
+    return [*section, "", _wrapped(_DIRECT_LEGEND, width)]
 
 
 def _sets(heading: str, sets: list[list[str]], limit: int, width: int) -> list[str]:

@@ -163,3 +163,30 @@ def test_a_wide_heatmap_zooms_in_to_name_every_column(visit, small, found, tmp_p
     assert page.locator(".down span:visible").count() == 7 and page.is_hidden(".hubs")
     page.locator("#cells").hover(position=cell(page, "kind", "day"))
     assert page.inner_text("#readout").endswith(": kind with day")
+
+
+def test_the_network_picks_out_a_column_and_looks_it_up(visit, known, tmp_path, monkeypatch):
+    monkeypatch.setattr("ppl.frontends.explore.network._FONT_SIZE", 80)  # too large for the page
+    page = visit(write(known.with_direct_check(), tmp_path))
+    assert "add --check-all" in page.inner_text("main")
+    assert page.locator("#explained li").all_inner_texts() == [f"mud and {HOSTILE}: explained by rain"]
+    assert page.locator("#network line").count() == 2 and page.locator("[onerror]").count() == 0
+    assert page.locator("#network svg").bounding_box()["width"] < 1100
+    page.check("#enlarge")
+    assert page.locator("#network svg").bounding_box()["width"] > 1100
+
+    def faded():
+        return page.locator("g.faded title").all_text_contents(), page.locator("line.faded").count()
+
+    page.locator("#network g", has_text="mud").hover()
+    assert faded() == ([HOSTILE], 1)
+    assert page.inner_text("#neighbors") == "mud is directly related to: rain"
+    page.hover("h1")
+    assert faded() == ([], 0)
+    page.locator("#network g", has_text="onerror").click()
+    assert {({*row[:2]} - {HOSTILE}).pop(): row[-1] for row in results(page)} == {
+        "rain": "direct",
+        "mud": "explained by rain",
+        "crop": "not checked",
+        "coin": "not checked",
+    }

@@ -26,19 +26,49 @@ function search() {
 function showMore() {
   const body = byId("results");
   for (const pair of matches.slice(body.rows.length, 2 * body.rows.length + PAGE)) {
-    const [first, second, rows, probability, mi, low, high, rSquared, rankRSquared, isMissed] = pair;
+    const [first, second, rows, probability, mi, low, high, rSquared, rankRSquared, isMissed, verdict] = pair;
     const interval = `${decimal(low)} to ${decimal(high)}`;
     const overlap = rows ? rows.toLocaleString("en") : "0 (never together)";
     const row = body.insertRow();
     for (const name of [data.names[first], data.names[second]]) row.insertCell().textContent = name;
-    const verdict = decimal(probability) + (isMissed ? " (doubtful)" : "");
-    for (const text of [verdict, decimal(mi), interval, decimal(rSquared), decimal(rankRSquared), overlap]) {
+    const chance = decimal(probability) + (isMissed ? " (doubtful)" : "");
+    for (const text of [chance, decimal(mi), interval, decimal(rSquared), decimal(rankRSquared), overlap]) {
       Object.assign(row.insertCell(), { textContent: text, className: "n" });
     }
     row.cells[2].classList.toggle("caution", isMissed === 1);
     row.lastChild.classList.toggle("caution", rows < data.fewRows);
+    row.insertCell().textContent = data.verdicts[verdict] || "not checked";
   }
   byId("more").hidden = body.rows.length >= matches.length;
+}
+
+function lookUp(names) {
+  byId("search").value = [...new Set(names)].map((name) => `"${name.replaceAll('"', '""')}"`).join(" ");
+  search();
+  location.hash = "pairs";
+}
+
+function wireNetwork(network) {
+  const nodes = [...network.querySelectorAll("g")];
+  const names = nodes.map((node) => node.querySelector("title").textContent);
+  const lines = [...network.querySelectorAll("line")].map((line) => [line, line.dataset.ends.split(" ").map(Number)]);
+  nodes.forEach((node, number) => {
+    node.addEventListener("mouseenter", () => {
+      const near = new Set(lines.flatMap(([, ends]) => (ends.includes(number) ? ends : [])));
+      for (const [line, ends] of lines) line.classList.toggle("faded", !ends.includes(number));
+      nodes.forEach((other, place) => other.classList.toggle("faded", !near.has(place)));
+      const others = [...near].filter((place) => place !== number).map((place) => names[place]);
+      byId("neighbors").textContent = `${names[number]} is directly related to: ${others.join(" | ")}`;
+    });
+    node.addEventListener("mouseleave", () => {
+      for (const part of network.querySelectorAll(".faded")) part.classList.remove("faded");
+    });
+    node.addEventListener("click", () => lookUp([names[number]]));
+  });
+  byId("enlarge")?.addEventListener("change", (event) => {
+    network.classList.toggle("enlarged", event.target.checked);
+    network.scrollTo((network.scrollWidth - network.clientWidth) / 2, (network.scrollHeight - network.clientHeight) / 2);
+  });
 }
 
 function wireHeatmap(cells) {
@@ -54,12 +84,7 @@ function wireHeatmap(cells) {
     const [first, second] = [data.mapNames[row], data.mapNames[column]];
     byId("readout").textContent = row === column ? first : `${numbers}: ${first} with ${second}`;
   });
-  cells.addEventListener("click", (event) => {
-    const names = new Set(cellAt(event).map((position) => data.mapNames[position]));
-    byId("search").value = [...names].map((name) => `"${name.replaceAll('"', '""')}"`).join(" ");
-    search();
-    location.hash = "pairs";
-  });
+  cells.addEventListener("click", (event) => lookUp(cellAt(event).map((position) => data.mapNames[position])));
   for (const choice of document.getElementsByName("view")) {
     choice.addEventListener("change", () => {
       for (const part of document.querySelectorAll("[data-view]")) part.hidden = part.dataset.view !== choice.value;
@@ -71,4 +96,5 @@ function wireHeatmap(cells) {
 byId("search").addEventListener("input", search);
 byId("more").addEventListener("click", showMore);
 if (byId("cells")) wireHeatmap(byId("cells"));
+if (byId("network")) wireNetwork(byId("network"));
 search();
