@@ -3,10 +3,16 @@
 It tests each pair with no conditions, and then the pairs that are left given one other variable, two, and
 three. The sets of one size are drawn from the neighbors that the pair had before any was tried, so the order
 of the pairs does not matter.
+
+Plain PC loses the edge x - y when it conditions on stand-ins for x, such as its copies or its effects, since
+little evidence is then left. The guards against that rest on one fact. If S separates x from y and no part of
+S does, then each z in S stays dependent on y given x and the rest of S. Call the statement that it does not,
+with x and z swapped, a rival of the separation. Both cannot be true, by the intersection property.
 """
 
 import itertools
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 from ppl.contract import Array
 from ppl.inference.fitting import _progress
@@ -25,56 +31,89 @@ _MAX_SETS = 8
 _MIN_BUDGET, _BUDGET_PER_VARIABLE = 1200, 20
 
 
-class PcSearch:
-    """One search, over some or all of the pairs of `names`."""
+class _Separation(NamedTuple):
+    given: Names
+    probability: float
 
-    def __init__(self, names: Names, test: Test, ranking: SetRanking, determinism: Determinism) -> None:
-        self._names, self._test, self._ranking, self._determinism = names, test, ranking, determinism
+
+class _Swap(NamedTuple):
+    """A pair (x, y) and its conditions, which are z and the rest."""
+
+    x: str
+    y: str
+    z: str
+    rest: Names
+
+    @property
+    def rival(self) -> Statement:
+        """That z is independent of y, given x and the rest."""
+        return pair_of(self.z, self.y), tuple(sorted((self.x, *self.rest)))
+
+
+class PcSearch:
+    """One search, over all the pairs of `names`, or `only` some. Those may have any conditions."""
+
+    def __init__(
+        self,
+        names: Names,
+        only: Sequence[Pair] | None,
+        test: Test,
+        ranking: SetRanking,
+        determinism: Determinism,
+    ) -> None:
+        self._names, self._only, self._test = names, only, test
+        self._ranking, self._determinism = ranking, determinism
         self._budget = max(_MIN_BUDGET, _BUDGET_PER_VARIABLE * len(names))
         self._found = Skeleton()
-        self._refused: dict[Pair, set[tuple[str, Names]]] = {}  # what determines one of the pair
-        self._rivals: dict[Pair, set[tuple[str, Names]]] = {}  # what explained each other away
+        self._determined: dict[Pair, set[tuple[str, Names]]] = {}  # one of the pair, and by what
+        self._contested: dict[Pair, set[tuple[str, Names]]] = {}  # one of the pair, and its rival partners
 
-    def run(self, pairs: Sequence[Pair] | None = None) -> Skeleton:
-        """Test these pairs, with any variables as conditions, or else all pairs, with their neighbors."""
+    def run(self) -> Skeleton:
+        """Test the pairs, and return what was found."""
         found = self._found
-        tested = list(itertools.combinations(sorted(self._names), 2)) if pairs is None else sorted(pairs)
-        found.probability = dict(
-            zip(tested, self._test([(pair, ()) for pair in tested]).tolist(), strict=True)
-        )
+        pairs = sorted(itertools.combinations(sorted(self._names), 2) if self._only is None else self._only)
+        marginal = self._test([(pair, ()) for pair in pairs])
+        found.probability = dict(zip(pairs, marginal.tolist(), strict=True))
         found.separating_sets = {pair: () for pair, p in found.probability.items() if p < MIN_PROBABILITY}
         for size in range(1, MAX_SET_SIZE + 1):
-            edges, queues = found.edges, {}
-            around = neighbors(edges)
-            with _progress(f"Direct relations, ranking sets of {size}", len(edges), "pairs") as bar:
-                for pair in edges:
-                    sides = [around[name] for name in pair] if pairs is None else [self._names]
-                    queues[pair] = self._usable(pair, self._ranking.best_sets(pair, sides, size))
-                    bar.update()
-            self._try_sets(queues)
+            for pair, separation in self._try_sets(self._queues(size)).items():
+                found.separating_sets[pair], found.probability[pair] = separation
         edges = found.edges
         found.notes = [
-            *notes.on_determined({one for pair in edges for one in self._refused.get(pair, ())}),
-            *notes.on_rivals({one for pair in edges for one in self._rivals.get(pair, ())}),
+            *notes.on_determined({one for pair in edges for one in self._determined.get(pair, ())}),
+            *notes.on_rivals({one for pair in edges for one in self._contested.get(pair, ())}),
         ]
         return found
 
-    def _usable(self, pair: Pair, sets: Sequence[Names]) -> Iterator[Names]:
-        """Yield the first few sets that determine neither of the pair."""
+    def _queues(self, size: int) -> dict[Pair, Iterator[Names]]:
+        """Return the sets of this size to try for each edge, the most promising first."""
+        edges, queues = self._found.edges, dict[Pair, Iterator[Names]]()
+        around = neighbors(edges)
+        with _progress(f"Direct relations, ranking sets of {size}", len(edges), "pairs") as bar:
+            for pair in edges:
+                sides = [around[name] for name in pair] if self._only is None else [self._names]
+                usable = self._usable(pair, self._ranking.best_sets(pair, sides, size))
+                queues[pair] = itertools.islice(usable, _MAX_SETS)
+                bar.update()
+        return queues
 
-        def is_usable(given: Names) -> bool:
-            for name in pair:
-                if part := self._determinism.determining(name, given):
-                    self._refused.setdefault(pair, set()).add((name, part))
-                    return False
-            return True
+    def _usable(self, pair: Pair, sets: Iterator[Names]) -> Iterator[Names]:
+        """Yield the sets that have no rival among the earlier separations, and determine neither end."""
+        earlier = self._found.separating_sets
+        for given in sets:
+            behind = ((swap, earlier.get(pair_of(swap.z, swap.y), ())) for swap in _swaps(pair, given))
+            if any(swap.x in by and {swap.x, *swap.rest}.issuperset(by) for swap, by in behind):
+                continue
+            determined = {(end, part) for end in pair if (part := self._determinism.determining(end, given))}
+            if determined:
+                self._determined.setdefault(pair, set()).update(determined)
+            else:
+                yield given
 
-        return itertools.islice(filter(is_usable, sets), _MAX_SETS)
-
-    def _try_sets(self, queues: dict[Pair, Iterator[Names]]) -> None:
+    def _try_sets(self, queues: dict[Pair, Iterator[Names]]) -> dict[Pair, _Separation]:
         """In rounds, test each pair that is left given the next set in its queue."""
-        found, spent = self._found, 0
-        separated: dict[Pair, tuple[Names, float]] = {}
+        least, spent = self._found.probability, 0
+        separated: dict[Pair, _Separation] = {}
         while spent < self._budget:
             statements = [
                 (pair, given)
@@ -83,40 +122,57 @@ class PcSearch:
             ]
             if not statements:
                 break
-            spent += len(statements)
+            new = {}
             for (pair, given), probability in zip(statements, self._test(statements).tolist(), strict=True):
                 if probability < MIN_PROBABILITY:
-                    separated[pair] = given, probability
+                    new[pair] = _Separation(given, probability)
                 else:
-                    found.probability[pair] = min(found.probability[pair], probability)
+                    least[pair] = min(least[pair], probability)
+            spent += len(statements) + self._undo_outdone(new)
+            separated |= new
             self._undo_circles(separated)
-        for pair, (given, probability) in separated.items():
-            found.separating_sets[pair], found.probability[pair] = given, probability
+        return separated
 
-    def _undo_circles(self, separated: dict[Pair, tuple[Names, float]]) -> None:
-        """Where variables explain away each other's relations to y, restore the likeliest of these.
+    def _undo_outdone(self, separated: dict[Pair, _Separation]) -> int:
+        """Test the rivals, and undo each separation that is no more probable than one. Count the tests."""
+        # In a search of all pairs, most separations are by one variable. `_undo_circles` guards those free.
+        swaps = [
+            (swap, probability)
+            for pair, (given, probability) in separated.items()
+            if len(given) > 1 or self._only is not None
+            for swap in _swaps(pair, given)
+        ]
+        for (swap, own), rival in zip(swaps, self._test([swap.rival for swap, _ in swaps]), strict=True):
+            pair = pair_of(swap.x, swap.y)
+            if rival <= own and separated.pop(pair, None):
+                self._contested.setdefault(pair, set()).add((swap.y, (swap.x, swap.z)))
+        return len(swaps)
 
-        If y ⊥ a | b, S and y ⊥ b | a, S, then y ⊥ a | S, by the intersection property. But y and a are still
-        joined, so one of the two tests lacked the evidence. The same holds for a longer circle.
-        """
-        explains: dict[tuple[str, Names], dict[str, str]] = {}
+    def _undo_circles(self, separated: dict[Pair, _Separation]) -> None:
+        """Where variables explain away each other's relations to y in a circle, restore the likeliest."""
+        explainers: dict[tuple[str, Names], dict[str, str]] = {}
         for pair, (given, _) in separated.items():
-            for (y, a), b in itertools.product((pair, pair[::-1]), given):
-                explains.setdefault((y, tuple(name for name in given if name != b)), {})[a] = b
+            for x, y, z, rest in _swaps(pair, given):
+                explainers.setdefault((y, rest), {})[x] = z
         restored = set()
-        for (y, _), successors in explains.items():
+        for (y, _), successors in explainers.items():
             for circle in _circles(successors):
-                best = max(
-                    circle, key=lambda a: (separated[pair_of(a, y)][1], self._ranking.association(y, a))
+                *_, best = max(
+                    (separated[pair_of(x, y)].probability, self._ranking.association(y, x), x) for x in circle
                 )
-                restored.add(pair_of(best, y))
-                self._rivals.setdefault(pair_of(best, y), set()).add((y, (best, *sorted({*circle} - {best}))))
+                restored.add(pair := pair_of(best, y))
+                self._contested.setdefault(pair, set()).add((y, (best, *sorted({*circle} - {best}))))
         for pair in restored:
             del separated[pair]
 
 
-def _circles(successors: dict[str, str]) -> Iterator[Collection[str]]:
-    """Yield each cycle of a graph in which a node has at most one successor, in alphabetical order."""
+def _swaps(pair: Pair, given: Names) -> Iterator[_Swap]:
+    for (x, y), z in itertools.product((pair, pair[::-1]), given):
+        yield _Swap(x, y, z, tuple(name for name in given if name != z))
+
+
+def _circles(successors: dict[str, str]) -> Iterator[list[str]]:
+    """Yield each cycle of a graph in which a node has at most one successor."""
     seen: set[str] = set()
     for name in successors:
         path = []
@@ -125,4 +181,4 @@ def _circles(successors: dict[str, str]) -> Iterator[Collection[str]]:
             path.append(name)
             name = successors[name]
         if name in path:
-            yield sorted(path[path.index(name) :])
+            yield path[path.index(name) :]

@@ -6,7 +6,7 @@ labels and curves, but not interactions. It only orders the tests, and decides n
 """
 
 import itertools
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from functools import cache
 
 import numpy as np
@@ -40,7 +40,7 @@ class SetRanking:
         """Return the sum of the squared correlations between the features of two columns."""
         return float(self._associations_of(self._index[x])[0][self._index[y]])
 
-    def best_sets(self, pair: Pair, sides: Iterable[Collection[str]], size: int) -> list[Names]:
+    def best_sets(self, pair: Pair, sides: Iterable[Collection[str]], size: int) -> Iterator[Names]:
         """Return sets of this size, the most promising first. Each lies within one of the `sides`."""
         x, y = (self._index[name] for name in pair)
         rows = np.flatnonzero(self._present[x] & self._present[y])
@@ -60,7 +60,7 @@ class SetRanking:
         if len(sets) > 1 and len(rows):
             scores = _partial_association(self._covariance(np.array([x, y, *pool]), rows), sets + 2)
             sets = sets[np.argsort(scores.round(9), kind="stable")]
-        return [tuple(self._names[index] for index in one) for one in pool[sets].tolist()]
+        return (tuple(self._names[index] for index in one) for one in pool[sets])
 
     def _associations_of(self, column: int) -> tuple[Array, Array]:
         """The association of a column with each other: in the rows they share, and shrunk by their share."""

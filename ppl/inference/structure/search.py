@@ -68,8 +68,9 @@ class StructureSearch:
             )
         columns = self._guide(names)
         nominal = {name for name in names if spec.variables[name].stattype is StatType.NOMINAL}
-        search = PcSearch(names, self._test, SetRanking(columns, nominal), Determinism(columns, nominal))
-        return search.run(pairs)
+        return PcSearch(
+            names, pairs, self._test, SetRanking(columns, nominal), Determinism(columns, nominal)
+        ).run()
 
     @cached_property
     def _written(self) -> WrittenNetwork | None:
