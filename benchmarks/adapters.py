@@ -52,8 +52,8 @@ class PplAdapter:
         return other
 
     def members(self) -> list[Self]:
-        """Return an adapter for each of the generators that the fitted default chooses among."""
-        return [self.asking(name) for name in self.db.execute("SHOW GENERATORS")["name"] if name != "p_best"]
+        """Return an adapter for each of the default's members that model the whole table."""
+        return [self.asking(name) for name in ("p_crosscat", "p_factors")]
 
     def set_aside(self) -> list[str]:
         """Return the columns that are not modeled, such as keys, because of their guessed type."""

@@ -578,7 +578,7 @@ class GPM(ABC):
         """
         return self.initialize(rng)
 
-    def focus(self, a: Sequence[str], b: Sequence[str], given: Sequence[str]) -> Focus | None:
+    def focus(self, a: Sequence[str], b: Sequence[str], given: Sequence[str]) -> Focus:
         """Return a model of a and b given some other outputs, for the question I(a : b | given). Optional.
 
         A FOCUSED generator binds such a GPM to the whole table once, and calls this for each question, on
@@ -592,10 +592,10 @@ class GPM(ABC):
 
         Returns
         -------
-        Focus or None
-            None, the default, has a new instance fitted jointly to those variables alone.
+        Focus
+            A GPM that does not override this method is fitted jointly to those variables alone, by chains.
         """
-        return None
+        raise NotImplementedError(f"{self.name} does not offer focus.")
 
 
 def as_received_by(gpm: type[GPM], variable: Variable) -> Variable:

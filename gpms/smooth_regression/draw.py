@@ -23,7 +23,7 @@ class SmoothDraw(Draw):
     def __init__(self, network: Network, inputs: Sequence[Column]) -> None:
         self._network, self._inputs = network, inputs
         sides = (network.first + network.second,) if network.related else (network.first, network.second)
-        self._chains = [side for side in sides if side]
+        self._chains: list[Sequence[OutputFit]] = [side for side in sides if side]
 
     def blocks(self) -> Sequence[Sequence[str]]:
         return [[fit.column.name for fit in chain] for chain in self._chains]

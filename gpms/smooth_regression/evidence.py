@@ -128,7 +128,9 @@ def _smooth_sums(sides: Sequence[_Functions], fitted: Sequence[Array], inputs: I
     plain = [bases[one.name][: one.tiers.plain.stop] for one in inputs.columns if one.tiers]
     ranks = np.concatenate([np.empty(0), *(np.arange(len(basis)) for basis in plain)])
     order = np.argsort(ranks, kind="stable")[: min(_MAX_MODIFIERS, n // _ROWS_PER_FUNCTION)]
-    modifiers = _orthonormal(_Functions(np.vstack([constant[:0], *plain])[order], ranks[order]), constant).values
+    modifiers = _orthonormal(
+        _Functions(np.vstack([constant[:0], *plain])[order], ranks[order]), constant
+    ).values
     few_a, few_b = (_plainest(side, _EVEN) for side in (a, b))
     products = (few_a.values[:, None] * few_b.values).reshape(-1, n)
     return _joined(

@@ -31,7 +31,8 @@ class SmoothRegression(GPM):
             raise Error(f"{self.name} needs at least one variable to model.")
         self._table = EncodedTable([*outputs, *inputs], data)
         first, *others = (variable.name for variable in outputs)
-        self._question = (first,), tuple(others), tuple(variable.name for variable in inputs)
+        given = [variable.name for variable in inputs]
+        self._question: tuple[Sequence[str], ...] = ([first], others, given)
         self._fit: Posterior | None = None
 
     def focus(self, a: Sequence[str], b: Sequence[str], given: Sequence[str]) -> Focus:

@@ -12,8 +12,8 @@ from gpms.smooth_regression.column import Column
 from gpms.smooth_regression.residuals import InputRows
 from ppl.plugin import Array
 
-# Judgments. A row's donors are this many of the most alike, or a fifth of all if that is more. The narrower
-# choice is for an input that the others nearly fix.
+# Judgments. A row's donors are the most alike: up to this share of the rows, and fewer, down to this many, the
+# better the other inputs predict the empty one.
 _MIN_DONORS, _DONOR_SHARE = 10, 0.4
 _RIDGE = 5.0  # in rows
 
@@ -30,7 +30,9 @@ def candidate_inputs(
             continue
         others = [other for other in range(len(columns)) if other != place]
         known = np.vstack([np.ones(donors.size), *(plain[other][:, donors] for other in others)])
-        wanted = np.vstack([np.ones(empty.size), *(plain[other][:, sources[other][empty]] for other in others)])
+        wanted = np.vstack(
+            [np.ones(empty.size), *(plain[other][:, sources[other][empty]] for other in others)]
+        )
         values = column.training_basis[: column.tiers.leading.stop, donors]
         effects = np.linalg.solve(known @ known.T + _RIDGE * np.eye(len(known)), known @ values.T)
         # Labels have several functions. Rows are matched on the blend of them that is best predicted.

@@ -63,9 +63,7 @@ def _estimate(
         residuals = fit.marginal.residuals(fit.column.encode(drawn)[0], narrow).ends
         for link, ends in zip(fit.links, residuals, strict=True):
             across = [any(span.key in keys for span in term.spans) for term in link.terms]
-            parts = zip(
-                link.predict(narrow, sources.size), link.predict(wide, at.size, across), strict=True
-            )
+            parts = zip(link.predict(narrow, sources.size), link.predict(wide, at.size, across), strict=True)
             mean, log_spread = (
                 (own - part[sources]).reshape(rows, draws, 1) + part.reshape(rows, 1, values)
                 for own, part in parts

@@ -39,7 +39,9 @@ class OutputFit:
 
     def sample(self, rng: np.random.Generator) -> "OutputFit":
         """Draw the coefficients from their posterior."""
-        return replace(self, marginal=self.marginal.sample(rng), links=tuple(one.sample(rng) for one in self.links))
+        return replace(
+            self, marginal=self.marginal.sample(rng), links=tuple(one.sample(rng) for one in self.links)
+        )
 
     def observe(self, targets: Sequence[Target], bases: dict[object, Array]) -> Array:
         """Return the log likelihood of its latent normals, and add its residuals to `bases`."""

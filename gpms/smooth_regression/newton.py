@@ -140,7 +140,9 @@ def _evaluate(problem: Problem, theta: Array, rows: Array) -> float:
         if problem.low[i] == problem.high[i]:
             _point(rows, i, low, 1 + rows[_HIGH, i], sharpness)
         else:
-            _interval(rows, i, low, (problem.high[i] + rows[_HIGH, i] - rows[_MEAN, i]) * sharpness, sharpness)
+            _interval(
+                rows, i, low, (problem.high[i] + rows[_HIGH, i] - rows[_MEAN, i]) * sharpness, sharpness
+            )
         weight = problem.weights[i]
         if weight != 1:
             for value in range(_LOW):

@@ -114,7 +114,9 @@ class Posterior:
                     name: evidence_of(fit, fit.residuals(fit.column.targets, bases))
                     for name, fit in marginals.items()
                 }
-                log_factor = np.logaddexp(log_factor, self._log_bayes_factor(found, inputs, usable)) - np.log(2)
+                log_factor = np.logaddexp(log_factor, self._log_bayes_factor(found, inputs, usable)) - np.log(
+                    2
+                )
         return float(expit(log_factor))
 
     @cached_property
@@ -178,11 +180,15 @@ class Posterior:
             if not usable[self._incomplete].any():
                 return _Completed(self._own, usable, completed.marginals)
             inputs = self._filled(self._network(completed, self.first, self.second, related=False), rng)
-            completed = self._refitted(inputs, usable) if remaining else _Completed(inputs, usable, completed[2])
+            completed = (
+                self._refitted(inputs, usable) if remaining else _Completed(inputs, usable, completed[2])
+            )
         return completed
 
     def _refitted(self, inputs: InputRows, usable: Array) -> _Completed:
-        return _Completed(inputs, usable, {one.name: fit_marginal(one, inputs, usable) for one in self._outputs})
+        return _Completed(
+            inputs, usable, {one.name: fit_marginal(one, inputs, usable) for one in self._outputs}
+        )
 
     @cached_property
     def _candidates(self) -> InputRows:
@@ -196,7 +202,9 @@ class Posterior:
             for regression in (one for column in side for one in marginals[column.name].regressions):
                 predicted = regression.predict(bases, self._incomplete.size * _CANDIDATES)
                 mean, log_spread = (values.reshape(-1, _CANDIDATES) for values in predicted)
-                squares.append(mean.var(axis=1) * np.exp(-2 * log_spread.mean(axis=1)) + log_spread.var(axis=1))
+                squares.append(
+                    mean.var(axis=1) * np.exp(-2 * log_spread.mean(axis=1)) + log_spread.var(axis=1)
+                )
             product *= np.sqrt(np.max(squares, axis=0))
         return product
 

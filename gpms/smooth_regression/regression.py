@@ -201,7 +201,10 @@ class _TermSearch:
             spreads=self._features[chosen & self._feature_is_spread],
         )
         prior = newton.Prior(
-            np.append(0, np.cumsum(sizes)), self._variances[groups], self._floors[groups], self._ceilings[groups]
+            np.append(0, np.cumsum(sizes)),
+            self._variances[groups],
+            self._floors[groups],
+            self._ceilings[groups],
         )
         self.work = newton.Work(
             self._theta[used],

@@ -163,6 +163,8 @@ def expected_functions(residuals: Target, functions: Sequence[int]) -> Array:
             elif k == _SQUARE:
                 integral = (low * at_low - high * at_high) / math.sqrt(2)
             else:
-                integral = (np.sin(k * math.pi * above) - np.sin(k * math.pi * below)) * math.sqrt(2) / k / math.pi
+                integral = (
+                    (np.sin(k * math.pi * above) - np.sin(k * math.pi * below)) * math.sqrt(2) / k / math.pi
+                )
             row[wide] = integral / (above - below)
     return result

@@ -119,4 +119,6 @@ def products_that_fit(products: Sequence[tuple[Span, ...]], is_spread: bool = Fa
 
 @cache
 def _directions(dimensions: int) -> Array:
-    return np.random.default_rng(dimensions).standard_normal((_WAVES // 2, dimensions)) / math.sqrt(dimensions)
+    return np.random.default_rng(dimensions).standard_normal((_WAVES // 2, dimensions)) / math.sqrt(
+        dimensions
+    )

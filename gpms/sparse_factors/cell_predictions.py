@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpms.columns.margins import LabelMargin
 from gpms.compiled import helper, kernel
 from gpms.sparse_factors.conditioning import (
     Belief,
@@ -23,7 +24,6 @@ from gpms.sparse_factors.conditioning import (
     project,
     truncate,
 )
-from gpms.columns.margins import LabelMargin
 from gpms.sparse_factors.table import LatentTable
 from ppl.plugin import Array
 

@@ -9,9 +9,9 @@ from numpy.random import Generator
 from scipy.sparse import bmat, csr_array
 from scipy.sparse.csgraph import connected_components
 
+from gpms.columns.margins import Boxes, LabelMargin
 from gpms.sparse_factors.cell_predictions import CellPredictions
 from gpms.sparse_factors.conditioning import LinearGaussian, linear_gaussian, log_probabilities
-from gpms.columns.margins import Boxes, LabelMargin
 from gpms.sparse_factors.pair_information import information_matrix
 from gpms.sparse_factors.simulation import simulate_normals
 from gpms.sparse_factors.sparse import sparse_rows

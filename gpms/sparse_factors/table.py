@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from gpms.columns import encode
-from gpms.sparse_factors.bins import VariableBins, bin_variables, binned_boxes
 from gpms.columns.label_tree import grow_tree, label_features
 from gpms.columns.margins import (
     Boxes,
@@ -17,6 +16,7 @@ from gpms.columns.margins import (
     ordered_margin,
     tree_margin,
 )
+from gpms.sparse_factors.bins import VariableBins, bin_variables, binned_boxes
 from ppl.plugin import Array, Columns, StatType, Variable
 
 # A longer table is fitted by a sample of its rows, because a state holds the factors of each row. This many

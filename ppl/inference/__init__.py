@@ -1,7 +1,8 @@
 """All the statistics: fitting the chains of a generator, and answering queries on their draws.
 
 It sees only float arrays, and no text or tables. Start at `model_set.py`, which lists the queries.
-`ensemble.py` answers them from one generator's chains, and `choice/` from the best of several generators.
+`ensemble.py` answers them from one generator's chains, `focus/` from a model fitted to each question, and
+`choice/` from the best of several generators.
 """
 
 from ppl.inference import events
@@ -9,6 +10,7 @@ from ppl.inference.choice.choice import Choice
 from ppl.inference.choice.member import Member, recode
 from ppl.inference.ensemble import Ensemble
 from ppl.inference.fitting import fit, start_chains
+from ppl.inference.focus.focused import Focused
 from ppl.inference.intervals import central_interval
 from ppl.inference.mcmc import chain
 from ppl.inference.mcmc.chain import Chain
@@ -62,6 +64,7 @@ __all__ = [
     "Constant",
     "DirectRelations",
     "Ensemble",
+    "Focused",
     "Formula",
     "GpmPart",
     "InformationEstimate",

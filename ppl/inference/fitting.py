@@ -31,7 +31,7 @@ def fit(
     with ExitStack() as stack:
         for _, checkpoint in runs:
             stack.callback(checkpoint)
-        bar = stack.enter_context(_progress("ANALYZE", None, "sweeps"))
+        bar = stack.enter_context(progress_bar("ANALYZE", None, "sweeps"))
         fits = [_Fit(ensemble, checkpoint, bar) for ensemble, checkpoint in runs]
         turns = [
             one.rounds_for(iterations) if deadline is None else one.rounds_until(deadline, len(fits))
@@ -96,7 +96,7 @@ def start_chains(ensemble: Ensemble, count: int) -> None:
     calls = [(ensemble.seed, number) for number in range(len(ensemble.chains), count)]
     started = {}
     with (
-        _progress("INITIALIZE", len(calls), "models") as bar,
+        progress_bar("INITIALIZE", len(calls), "models") as bar,
         closing(ensemble.workers.completed(chain.start, ensemble.composite, calls)) as results,
     ):
         for index, fresh in results:
@@ -105,7 +105,7 @@ def start_chains(ensemble: Ensemble, count: int) -> None:
     ensemble.chains.extend(started[index] for index in range(len(calls)))
 
 
-def _progress(title: str, total: int | None, unit: str) -> tqdm:
+def progress_bar(title: str, total: int | None, unit: str) -> tqdm:
     """Make a progress bar that shows only in a terminal or a notebook, since it would flood a log file."""
     watched = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
     return tqdm(total=total, desc=title, unit=f" {unit}", delay=1, leave=False, disable=not watched)

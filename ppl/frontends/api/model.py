@@ -446,6 +446,9 @@ class Model:
         facts, members = summary(fitted), fitted.generator.members
         is_best_of = bool(fitted.generator.statement.members)
         parts = [[one.name] * is_best_of + row for one in members for row in _describe_clauses(one.spec)]
+        for one in [fitted.generator] if fitted.generator.statement.focused else fitted.generator.focused:
+            model = next((part.label for part in one.spec.parts), "")
+            parts.append([one.name] * is_best_of + ["each question's", model, "its conditions"])
         return render(
             "model.html",
             name=facts["name"],

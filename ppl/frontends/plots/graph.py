@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
+from ppl.errors import Error
 from ppl.frontends.display.text import shorten
 from ppl.frontends.plots.canvas import GRAY, LITERAL, axes, size_in_points
 from ppl.inference import ConditionalPart, GpmPart
@@ -41,6 +42,8 @@ class _GraphNode:
 
 def draw_graph(ax: Axes | None, generator: BaseGenerator) -> Axes:
     """Draw the generator's graph in layers, with a font that fits the Axes, and return them."""
+    if generator.statement.focused:
+        raise Error(f"{generator.name} fits a model to each question, so it has no graph of its own.")
     layers = _layers(
         _best_of_nodes(generator) if generator.statement.members else _nodes(generator.members[0])
     )
@@ -85,6 +88,10 @@ def _best_of_nodes(generator: BaseGenerator) -> list[_GraphNode]:
         last = [node for node in own if not any(node in other.parents for other in own)]
         ends.append(_GraphNode(_lines([member.name]), "generator", last))
         nodes += [*own, ends[-1]]
+    for focused in generator.focused:
+        model = _GraphNode(_lines([focused.gpm_name, "for each question"]), "model")
+        ends.append(_GraphNode(_lines([focused.name]), "generator", [model]))
+        nodes += [model, ends[-1]]
     return [*nodes, _GraphNode(_lines([generator.name, "best of"]), "generator", ends)]
 
 

@@ -9,10 +9,12 @@ import numpy as np
 from ppl.contract import Array, Columns
 from ppl.errors import Error
 from ppl.inference.choice import plans
+from ppl.inference.choice.focused_member import FocusedMember
 from ppl.inference.choice.member import Member
 from ppl.inference.choice.scoring import Scorer, Scores
-from ppl.inference.choice.sharing import among, members_at, model_points, unite_candidates
+from ppl.inference.choice.sharing import among, members_at, model_points, padded, unite_candidates
 from ppl.inference.events import EventQuestion
+from ppl.inference.focus.focused import Focused, pair_questions
 from ppl.inference.mcmc.chain import QUERY
 from ppl.inference.model.conditions import Conditions, Ranges
 from ppl.inference.model.graph import ROW, Names
@@ -33,11 +35,13 @@ class Choice(ModelSet):
 
     For an information query, model h takes the member in whose stretch of the cumulative weights its point
     falls. Densities, predictions and simulations mix the members by weight. The weights come from all the
-    members' chains, whichever models are selected.
+    members' chains, whichever models are selected. The `focused` members take part only in mutual information
+    with conditions, where they come after the others in every list.
     """
 
     name: str
     members: Sequence[Member]
+    focused: Sequence[FocusedMember]
     seed: int
     _spec: ModelSpec
     _data: Columns
@@ -49,10 +53,20 @@ class Choice(ModelSet):
     answers_events = True
 
     @classmethod
-    def of(cls, name: str, members: Sequence[Member], spec: ModelSpec, data: Columns, seed: int) -> "Choice":
+    def of(
+        cls,
+        name: str,
+        members: Sequence[Member],
+        focused: Sequence[Focused],
+        spec: ModelSpec,
+        data: Columns,
+        seed: int,
+    ) -> "Choice":
         """Return all the models, which are as many as the largest member has."""
-        count, scorer = max(member.count for member in members), Scorer(members, spec.variables, data)
-        return cls(name, members, seed, spec, data, scorer, np.arange(count), model_points(count))
+        count = max(member.count for member in members)
+        rivals = [FocusedMember(models, spec.names) for models in focused]
+        scorer = Scorer(members, rivals, spec.variables, data)
+        return cls(name, members, rivals, seed, spec, data, scorer, np.arange(count), model_points(count))
 
     @property
     def spec(self) -> ModelSpec:
@@ -81,26 +95,35 @@ class Choice(ModelSet):
 
     def information(self, question: Question, draws: int | None = None) -> list[InformationEstimate]:
         found: dict[int, InformationEstimate] = {}
-        for member, places in self._shared_out(self._question_scores(question)):
-            estimates = member.information(question, draws, self._models[places])
+        for number, places in self._shared_out(self._question_scores(question)):
+            estimates = self._everyone[number].information(question, draws, self._models[places])
             found.update(zip(places.tolist(), estimates, strict=True))
         return [found[place] for place in range(self.count)]
 
     def dependence(self, a: Names, b: Names) -> Array:
         result = np.zeros(self.count, bool)
-        for member, places in self._shared_out(self._question_scores(Question(a, b))):
-            result[places] = member.dependence(a, b, self._models[places])
+        for number, places in self._shared_out(self._question_scores(Question(a, b))):
+            result[places] = self.members[number].dependence(a, b, self._models[places])
         return result
 
+    def dependence_probabilities(self, questions: Sequence[Question], tolerance: float) -> Array:
+        """Leave a search's tests to the first conditional member, if any. Scoring each would take too long."""
+        for member in self.focused:
+            known = member.models.spec.variables.keys()
+            if member.models.is_conditional and all(known >= {*q.targets, *q.given.names} for q in questions):
+                return member.models.dependence_probabilities(questions, tolerance)
+        return super().dependence_probabilities(questions, tolerance)
+
     def pair_information(self, first: Array, second: Array, given: Conditions, draws: int | None) -> Array:
-        def ask(member: Member, pairs: Array, wanted: Array) -> Array:
+        def ask(number: int, pairs: Array, wanted: Array) -> Array:
+            member = self._everyone[number]
             return member.pair_information(first[pairs], second[pairs], given, draws, self._models, wanted)
 
         return self._by_pair(self._scores_of_pairs(first, second, given), ask, float)
 
     def pair_dependence(self, first: Array, second: Array) -> Array:
-        def ask(member: Member, pairs: Array, wanted: Array) -> Array:
-            return member.pair_dependence(first[pairs], second[pairs], self._models)
+        def ask(number: int, pairs: Array, wanted: Array) -> Array:
+            return self.members[number].pair_dependence(first[pairs], second[pairs], self._models)
 
         return self._by_pair(self._scores_of_pairs(first, second, Conditions()), ask, bool)
 
@@ -161,15 +184,15 @@ class Choice(ModelSet):
         if offers.sum() > 1:
             scores = among(self._scorer.prediction((variable,), (ROW, *self.spec.names)), offers)
         result = np.zeros((self.count, self.rows), np.int64)
-        for member, places in self._shared_out(scores):
-            result[places] = member.row_clusters(variable, self._models[places])
+        for number, places in self._shared_out(scores):
+            result[places] = self.members[number].row_clusters(variable, self._models[places])
         return result
 
     def explain(self, question: Question) -> list[str]:
         scores = self._question_scores(question)
         steps = {
-            member.name: member.explain(question, self._models[places])
-            for member, places in self._shared_out(scores)
+            self._everyone[number].name: self._everyone[number].explain(question, self._models[places])
+            for number, places in self._shared_out(scores)
         }
         return plans.weights_and_steps(self._member_names, scores, steps)
 
@@ -184,8 +207,9 @@ class Choice(ModelSet):
         return plans.weights_and_steps(self._member_names, scores, steps)
 
     def pair_shares(self, first: Array, second: Array, given: Conditions) -> dict[str, Array]:
-        taken = members_at(self._scores_of_pairs(first, second, given).weights, self._points)
-        return {name: (taken == number).mean(axis=1) for number, name in enumerate(self._member_names)}
+        weights = self._scores_of_pairs(first, second, given).weights
+        taken, names = members_at(weights, self._points), self._member_names[: weights.shape[1]]
+        return {name: (taken == number).mean(axis=1) for number, name in enumerate(names)}
 
     def explain_pair_weights(self, first: Array, second: Array, given: Conditions) -> list[str]:
         first, second, total = plans.sample_of_pairs(first, second, bool(given.names))
@@ -199,8 +223,12 @@ class Choice(ModelSet):
         return plans.weights_and_steps(self._member_names, _first_row(scores), {})
 
     @property
+    def _everyone(self) -> list[Member | FocusedMember]:
+        return [*self.members, *self.focused]
+
+    @property
     def _member_names(self) -> list[str]:
-        return [member.name for member in self.members]
+        return [member.name for member in self._everyone]
 
     def _question_scores(self, question: Question) -> Scores:
         """Score the members on an information query, or raise an error if none can answer it."""
@@ -210,9 +238,18 @@ class Choice(ModelSet):
         able = np.array([member.accepts(free, given) for member in self.members])
         if isinstance(question, EventQuestion):
             able &= [member.answers_events for member in self.members]
+        if self._is_contested(question):
+            [scores] = self._scorer.contests([question])
+            everyone = np.append(able, [member.accepts(question) for member in self.focused])
+            if (everyone := everyone & (scores.scores > -np.inf)).any():
+                return among(scores, everyone)
         if not able.any():
             raise self._unanswerable(question.targets, names)
         return among(self._scorer.information(question.a, question.b, names), able)
+
+    def _is_contested(self, question: Question) -> bool:
+        """Return whether a focused member competes for the question."""
+        return bool(question.given.names) and any(member.accepts(question) for member in self.focused)
 
     def _row_scores(self, targets: Names, given: Columns, ranges: Ranges, n: int) -> Scores:
         """Score the members on predicting the targets, with weights of shape (n, members).
@@ -230,8 +267,9 @@ class Choice(ModelSet):
     def _scores_of_pairs(self, first: Array, second: Array, given: Conditions) -> Scores:
         names = self.spec.names
         if given.names and len(first):
-            pairs = zip(first.tolist(), second.tolist(), strict=True)
-            each = [self._question_scores(Question((names[a],), (names[b],), given)) for a, b in pairs]
+            questions = pair_questions(names, first, second, given)
+            self._scorer.contests(list(filter(self._is_contested, questions)))  # together, on all the workers
+            each = [padded(self._question_scores(one), len(self._everyone)) for one in questions]
             scores, weights, measures = zip(*each, strict=True)
             return Scores(np.array(scores), np.array(weights), measures[0])
         key = first.astype(np.int32).tobytes(), second.astype(np.int32).tobytes()
@@ -244,21 +282,21 @@ class Choice(ModelSet):
             self._pair_scores[key] = found
         return self._pair_scores[key]
 
-    def _shared_out(self, scores: Scores) -> Iterator[tuple[Member, Array]]:
-        """Yield each member that gets a draw of one question, with the positions of its models."""
+    def _shared_out(self, scores: Scores) -> Iterator[tuple[int, Array]]:
+        """Yield the number of each member that gets a draw of a question, and its models' positions."""
         taken = members_at(scores.weights[None], self._points)[0]
         for number in np.unique(taken).tolist():
-            yield self.members[number], np.flatnonzero(taken == number)
+            yield number, np.flatnonzero(taken == number)
 
-    def _by_pair(self, scores: Scores, ask: Callable[[Member, Array, Array], Array], dtype: type) -> Array:
+    def _by_pair(self, scores: Scores, ask: Callable[[int, Array, Array], Array], dtype: type) -> Array:
         """Fill (pairs, models), asking each member only about the pairs in which it gets a draw."""
         taken = members_at(scores.weights, self._points)
         result: Array = np.zeros(taken.shape, dtype)
-        for number, member in enumerate(self.members):
+        for number in range(scores.weights.shape[1]):
             pairs = np.flatnonzero((taken == number).any(axis=1))
             if pairs.size:
                 wanted = taken[pairs] == number
-                result[pairs] = np.where(wanted, ask(member, pairs, wanted), result[pairs])
+                result[pairs] = np.where(wanted, ask(number, pairs, wanted), result[pairs])
         return result
 
     def _unanswerable(self, targets: Names, given: Names) -> Error:

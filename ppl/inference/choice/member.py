@@ -22,9 +22,6 @@ class Member:
     `names` lists the variables of all the members, and positions refer to it. `recodings` holds the common
     value of each label that this member codes in its own way. `models` are always the numbers of the
     choice's models: model h is this member's chain h, modulo its count.
-
-    A `Choice` uses only the methods, and never `ensemble`. So a member of another kind, such as one that is
-    fitted to each question as it arrives, is a subclass that answers them in its own way.
     """
 
     def __init__(self, name: str, ensemble: Ensemble, names: Names, recodings: Mapping[str, Array]) -> None:

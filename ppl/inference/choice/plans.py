@@ -12,7 +12,11 @@ _MAX_PAIRS, _MAX_CONDITIONAL_PAIRS = 5000, 50
 
 
 def weights_and_steps(names: Sequence[str], scores: Scores, steps: Mapping[str, list[str]]) -> list[str]:
-    """List each member's score and weight for one question, and under it the member's own `steps`."""
+    """List each member's score and weight for one question, and under it the member's own `steps`.
+
+    `names` may end with focused members that have no score, since they take no part in this kind of question.
+    """
+    names = names[: len(scores.scores)]
     lines = [f"best of {len(names)} members, scored in nats by {scores.measure}"]
     for name, score, weight in zip(names, scores.scores, scores.weights, strict=True):
         verdict = f"score {score:.1f}" if score > -np.inf or weight else "cannot answer"
@@ -30,7 +34,7 @@ def sample_of_pairs(first: Array, second: Array, conditional: bool) -> tuple[Arr
 
 def pair_summary(names: Sequence[str], scores: Scores, total: int) -> list[str]:
     """Summarize each member's scores and weights, (pairs, members), in a sample from `total` pairs."""
-    count = len(scores.scores)
+    count, names = len(scores.scores), names[: scores.scores.shape[1]]
     if not count:
         return []
     pairs = f"{'a sample of ' * (count < total)}{count:,} pair{'s' * (count > 1)}"

@@ -1,6 +1,8 @@
 """Scores the members of a BEST OF by their densities at the table's rows, each row left out."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -20,27 +22,43 @@ _CONTAMINATION = 0.01
 _MAX_POINTWISE = 20.0  # nats in one row, for the same reason; only an outlier comes near it
 
 
+class RowFit(NamedTuple):
+    """How well one member predicts some targets in some rows."""
+
+    log_densities: Array  # (rows,), with the optimism of fitting them paid for
+    is_point_mass: Mapping[str, Array]  # for each target, the rows in which it has a probability
+
+
 class RowScorer:
     """Holds which values each member takes for point masses, as long as its chains stay as they are."""
 
     def __init__(self, members: Sequence[Member], variables: Mapping[str, Variable], data: Columns) -> None:
         self._members, self._variables, self._data = members, variables, data
-        self._point_masses: dict[tuple[int, str], Array] = {}
+        self._point_masses: WeakKeyDictionary[Member, dict[str, Array]] = WeakKeyDictionary()
 
     def log_probabilities(self, able: Sequence[int], targets: Names, given: Names, rows: Array) -> Array:
-        """Return log p(targets | given) at these rows for the members numbered in `able`, (members, rows).
+        """Return log p(targets | given) at these rows for the members numbered in `able`, (members, rows)."""
+        return self.compare(
+            [self.fit_of(self._members[number], targets, given, rows) for number in able], rows
+        )
 
-        All are on one measure: where some member has a point mass, the others' densities are multiplied by
-        the width of that value.
+    def fit_of(self, member: Member, targets: Names, given: Names, rows: Array) -> RowFit:
+        """Score a member on p(targets | given) at these rows."""
+        masses = {name: self._is_point_mass(member, name, self._data[name][rows]) for name in targets}
+        return RowFit(self._left_out(member, targets, given, rows) if len(rows) else np.empty(0), masses)
+
+    def compare(self, fits: Sequence[RowFit], rows: Array) -> Array:
+        """Put several fits of the same targets on one measure, as (fits, rows).
+
+        Where some member has a point mass, the others' densities are multiplied by the width of that value.
         """
-        scores = np.array([self._left_out(self._members[number], targets, given, rows) for number in able])
-        for name in targets:
-            values = self._data[name][rows]
-            is_mass = np.array([self._is_point_mass(number, name, values) for number in able])
+        scores = np.array([fit.log_densities for fit in fits])
+        for name in fits[0].is_point_mass:
+            values, is_mass = self._data[name][rows], np.array([fit.is_point_mass[name] for fit in fits])
             mixed = is_mass.any(axis=0) & ~is_mass
             if mixed.any():
                 scores = np.where(mixed, scores + np.log(_widths(self._data[name], values)), scores)
-        mean = logsumexp(scores, axis=0) - np.log(len(able))
+        mean = logsumexp(scores, axis=0) - np.log(len(fits))
         with np.errstate(invalid="ignore"):
             blended = np.logaddexp(scores + np.log1p(-_CONTAMINATION), mean + np.log(_CONTAMINATION))
         return np.where(np.isfinite(mean), blended, 0.0)
@@ -91,22 +109,22 @@ class RowScorer:
                 score = score - np.nan_to_num(found.var(axis=0, ddof=1))
         return score
 
-    def _is_point_mass(self, number: int, name: str, values: Array) -> Array:
+    def _is_point_mass(self, member: Member, name: str, values: Array) -> Array:
         """Mark the values at which the member's `logpdf` is a probability. Only those are drawn exactly."""
-        member = self._members[number]
         if name in member.ensemble.composite.spec.discrete:
             return ~np.isnan(values)
-        if (number, name) not in self._point_masses:
+        known = self._point_masses.setdefault(member, {})
+        if name not in known:
             distinct, counts = np.unique(self._data[name], return_counts=True)
             tied = distinct[counts > 1]
             if tied.size and member.can_answer([name], []):
                 drawn = member.ensemble.using([0]).simulate(
                     (name,), {}, {}, _DRAWS_FOR_POINT_MASSES, "point masses"
                 )
-                self._point_masses[number, name] = np.intersect1d(tied, member.decode(name, drawn[name]))
+                known[name] = np.intersect1d(tied, member.decode(name, drawn[name]))
             else:
-                self._point_masses[number, name] = np.empty(0)
-        return np.isin(values, self._point_masses[number, name])
+                known[name] = np.empty(0)
+        return np.isin(values, known[name])
 
 
 def _widths(column: Array, values: Array) -> Array:

@@ -10,12 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ppl.contract import Array, Columns, Variable
+from ppl.inference.choice.focused_member import FocusedMember
 from ppl.inference.choice.member import Member
 from ppl.inference.choice.pair_scores import PairScorer
-from ppl.inference.choice.row_scores import RowScorer
+from ppl.inference.choice.row_scores import RowFit, RowScorer
 from ppl.inference.choice.track_record import TrackRecord
+from ppl.inference.model.conditions import Conditions
 from ppl.inference.model.graph import ROW, Names
 from ppl.inference.query.logspace import relative_weights
+from ppl.inference.query.rules import Question
 
 # Several cells of a wider row are scored one by one, each given all the others. Every row has its own set of
 # empty cells, and scoring each set as a whole would take seconds.
@@ -35,7 +38,15 @@ class Scores(NamedTuple):
 class Scorer:
     """Scores members on the table that they were fitted to. Make a new one whenever a chain changes."""
 
-    def __init__(self, members: Sequence[Member], variables: Mapping[str, Variable], data: Columns) -> None:
+    def __init__(
+        self,
+        members: Sequence[Member],
+        focused: Sequence[FocusedMember],
+        variables: Mapping[str, Variable],
+        data: Columns,
+    ) -> None:
+        self._focused = focused
+        self._contests: dict[tuple[Names | None, ...], Scores] = {}
         self._members, self._position = members, {name: place for place, name in enumerate(variables)}
         self._pairs = TrackRecord(PairScorer(members, variables, data), len(variables), len(members))
         self._rows = RowScorer(members, variables, data)
@@ -61,6 +72,40 @@ class Scorer:
                 scores[able] = self._rows.pointwise_information(able, a, b, rows).sum(axis=1)
             self._known[key] = _weighed(scores, "the pointwise information of the rows")
         return self._known[key]
+
+    def contests(self, questions: Sequence[Question]) -> list[Scores]:
+        """Score the members and then the focused members on each question, by p(a, b | conditions).
+
+        Only rows that have all those variables count, since a focused model has none of the conditions.
+        """
+        asked = dict(zip(keys := list(map(self._contest_key, questions)), questions, strict=True))
+        new = [
+            Question(key[0] or (), key[1], Conditions(averaged=key[2] or ()))
+            for key in asked
+            if key not in self._contests
+        ]
+        rows = [self._rows.rows_with(*zip((*one.targets, *one.given.averaged))) for one in new]
+        fits = [member.row_fits(new, rows, self._rows) for member in self._focused]
+        for question, some, *own in zip(new, rows, *fits, strict=True):
+            self._contests[self._contest_key(question)] = self._contest(question, some, own)
+        return [self._contests[key] for key in keys]
+
+    def _contest_key(self, question: Question) -> tuple[Names | None, ...]:
+        names, known = question.given.names, question.given.known
+        a, b = (tuple(name for name in side if name not in known) for side in (question.a, question.b or ()))
+        return a, b, tuple(sorted(names.difference(a, b), key=self._position.__getitem__))
+
+    def _contest(self, question: Question, rows: Array, focused: Sequence[RowFit | None]) -> Scores:
+        targets, given = question.targets, question.given.averaged
+        fits = [
+            self._rows.fit_of(member, targets, given, rows) if member.can_answer(targets, given) else None
+            for member in self._members
+        ]
+        able = [number for number, fit in enumerate([*fits, *focused]) if fit is not None]
+        scores = np.full(len(fits) + len(focused), -np.inf)
+        if able:
+            scores[able] = self._rows.compare(list(filter(None, [*fits, *focused])), rows).sum(axis=1)
+        return _weighed(scores, "the log probability of the rows")
 
     def prediction(self, targets: Names, given: Names) -> Scores:
         """Score a density, a prediction or a simulation of `targets`, given the variables in `given`.

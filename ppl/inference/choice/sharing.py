@@ -42,6 +42,14 @@ def among(scores: Scores, able: Array) -> Scores:
     return Scores(kept, weights / weights.sum(axis=-1, keepdims=True), scores.measure)
 
 
+def padded(scores: Scores, count: int) -> Scores:
+    """Extend one question's scores to `count` members, with members that cannot answer."""
+    room = (0, count - len(scores.scores))
+    return Scores(
+        np.pad(scores.scores, room, constant_values=-np.inf), np.pad(scores.weights, room), scores[2]
+    )
+
+
 def unite_candidates(found: Sequence[Candidates], count: int, floor: float, ceiling: float) -> Candidates:
     """Join the members' candidates among `count` variables, each screened at floor / len(found).
 

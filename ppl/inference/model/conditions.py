@@ -1,7 +1,7 @@
 """The conditions of a query: what its GIVEN clause says about each variable."""
 
 import operator
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -65,6 +65,16 @@ class Conditions:
             {name: value for name, value in self.fixed.items() if name not in names},
             {name: within for name, within in self.ranges.items() if name not in names},
             tuple(name for name in self.averaged if name not in names),
+        )
+
+    def in_order(self, names: Sequence[str]) -> "Conditions":
+        """Return the same conditions in the order of `names`, so that equal ones seed the same draws."""
+        own = self.names
+        order = [name for name in names if name in own]
+        return Conditions(
+            {name: self.fixed[name] for name in order if name in self.fixed},
+            {name: self.ranges[name] for name in order if name in self.ranges},
+            tuple(name for name in order if name in self.averaged),
         )
 
     def fixed_columns(self, n: int) -> dict[str, Array]:

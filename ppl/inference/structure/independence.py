@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ppl.contract import Array
-from ppl.inference.fitting import _progress
+from ppl.inference.fitting import progress_bar
 from ppl.inference.model.conditions import Conditions
 from ppl.inference.model_set import ModelSet
 from ppl.inference.query.rules import Question
@@ -34,7 +34,7 @@ def dependence_probabilities(models: ModelSet, statements: Sequence[Statement]) 
     ]
     result = np.empty(len(questions))
     size = max((len(given) for _, given in statements), default=0)
-    with _progress(f"Direct relations, given {size}", len(questions), "tests") as bar:
+    with progress_bar(f"Direct relations, given {size}", len(questions), "tests") as bar:
         for start in range(0, len(questions), _BATCH):
             batch = questions[start : start + _BATCH]
             result[start : start + _BATCH] = models.dependence_probabilities(batch, tolerance)

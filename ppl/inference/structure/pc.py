@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from ppl.contract import Array
-from ppl.inference.fitting import _progress
+from ppl.inference.fitting import progress_bar
 from ppl.inference.model.graph import Names
 from ppl.inference.structure import notes
 from ppl.inference.structure.determinism import Determinism
@@ -89,7 +89,7 @@ class PcSearch:
         """Return the sets of this size to try for each edge, the most promising first."""
         edges, queues = self._found.edges, dict[Pair, Iterator[Names]]()
         around = neighbors(edges)
-        with _progress(f"Direct relations, ranking sets of {size}", len(edges), "pairs") as bar:
+        with progress_bar(f"Direct relations, ranking sets of {size}", len(edges), "pairs") as bar:
             for pair in edges:
                 sides = [around[name] for name in pair] if self._only is None else [self._names]
                 usable = self._usable(pair, self._ranking.best_sets(pair, sides, size))

@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ppl.contract import Array, StatType, Variable
+from ppl.contract import Array, Columns, StatType, Variable
 from ppl.data import Codec
 from ppl.errors import Error, warn
-from ppl.inference import Chain, Choice, Member, ModelSpec, recode
+from ppl.inference import Chain, Choice, Focused, Member, ModelSpec, recode
+from ppl.interpreter.catalog.focused import FocusedGenerator
 from ppl.interpreter.catalog.generator import BaseGenerator, Generator
 from ppl.language import CreateGenerator
 
@@ -19,17 +20,20 @@ class BestOf(BaseGenerator):
 
     `members` holds those that were fitted to the same version of the table, and `absent` says why any
     other cannot take part. That is an error in a query, or a warning if this is a population's default.
+    The `focused` members work on the data of the others, and so are never stale on their own.
     """
 
     def __init__(
         self,
         statement: CreateGenerator,
         members: Sequence[Generator],
+        focused: Sequence[FocusedGenerator],
         absent: str | None,
         seed: int,
         is_default: bool,
     ) -> None:
         self._members, self.absent, self._is_default = members, absent, is_default
+        self.focused, self._focused_models = focused, list[Focused]()
         codecs = _common_codecs(members)
         self._recodings = [_recodings(member.codecs, codecs) for member in members]
         names = dict.fromkeys([*members[0].snapshot.stattypes, *codecs])
@@ -68,9 +72,18 @@ class BestOf(BaseGenerator):
                 Member(member.name, ensemble.using(range(ensemble.count)), self.spec.names, recodings)
                 for member, ensemble, recodings in zip(self.members, ensembles, self._recodings, strict=True)
             ]
-            self._choice = Choice.of(self.name, members, self.spec, self.data, self.seed)
+            self._choice = Choice.of(self.name, members, self._focus(), self.spec, self.data, self.seed)
             self._scored_chains = chains
         return self._choice
+
+    def _focus(self) -> list[Focused]:
+        """Return the focused members' models of the table's columns. Their fits outlast any ANALYZE."""
+        if not self._focused_models or self._focused_models[0].count != self.count:
+            columns = set(self.columns)
+            data = {name: column for name, column in self.data.items() if name in columns}
+            spec = _spec_of_columns({name: self.spec.variables[name] for name in data}, data)
+            self._focused_models = [one.models_of(spec, data, self.count) for one in self.focused]
+        return self._focused_models
 
 
 def have_same_data(one: Generator, other: Generator) -> bool:
@@ -85,6 +98,16 @@ def have_same_data(one: Generator, other: Generator) -> bool:
         first.codecs[name].decode(first.data[name]).equals(second.codecs[name].decode(second.data[name]))
         for name in shared
     )
+
+
+def _spec_of_columns(variables: Mapping[str, Variable], data: Columns) -> ModelSpec:
+    """Describe columns with no model, and find those that never vary."""
+    constants = {}
+    for name, column in data.items():
+        values = column[~np.isnan(column)]
+        if np.all(values == values[:1]):
+            constants[name] = values[:1] if len(values) else np.array([np.nan])
+    return ModelSpec(variables, (), finite_domains=constants, constants=frozenset(constants))
 
 
 def _common_codecs(members: Sequence[Generator]) -> dict[str, Codec]:

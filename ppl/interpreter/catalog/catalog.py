@@ -9,7 +9,8 @@ from ppl.data import Codec, Database, Store
 from ppl.errors import Error, suggest
 from ppl.inference import workers_for
 from ppl.interpreter.catalog.best_of import BestOf, have_same_data
-from ppl.interpreter.catalog.generator import BaseGenerator, Generator
+from ppl.interpreter.catalog.focused import FocusedGenerator
+from ppl.interpreter.catalog.generator import DEFAULT_MODELS, BaseGenerator, Generator
 from ppl.interpreter.catalog.population import Population
 from ppl.interpreter.catalog.snapshot import Snapshot
 from ppl.interpreter.compile.bindings import Bindings
@@ -22,7 +23,7 @@ _POPULATION, _GENERATOR, _SNAPSHOT, _CHAINS = "population", "generator", "snapsh
 
 # The roles of the generators that ANALYZE or INITIALIZE makes for a population that has none. Each is also
 # the end of that generator's name.
-CROSSCAT, FACTORS, BEST = "crosscat", "factors", "best"
+CROSSCAT, FACTORS, FOCUSED, BEST = "crosscat", "factors", "focused", "best"
 
 
 class Catalog:
@@ -39,6 +40,7 @@ class Catalog:
         self._in_memory = path is None
         self._loaded: dict[str, Generator] = {}
         self._combined: dict[str, BestOf] = {}
+        self._focused: dict[str, FocusedGenerator] = {}
         try:
             self.populations = {
                 name: Population.from_record(record) for name, record in self._records(_POPULATION).items()
@@ -52,6 +54,7 @@ class Catalog:
         """Stop the workers and close the database."""
         self._loaded.clear()
         self._combined.clear()
+        self._focused.clear()
         self.workers.close()
         self.database.close()
 
@@ -65,6 +68,7 @@ class Catalog:
         except BaseException:
             self.populations, self.generators, self._loaded = before
             self._combined.clear()
+            self._focused.clear()
             raise
 
     def table(self, name: Name | str) -> str:
@@ -94,12 +98,19 @@ class Catalog:
 
     def member_names(self, name: str) -> list[str]:
         """Return the generators that hold this one's chains. A BEST OF within a BEST OF gives its members."""
+        return [leaf for leaf in self._leaves(name) if not self.is_focused(leaf)]
+
+    def is_focused(self, name: str) -> bool:
+        """Return whether a generator is fitted to each question, and so has no chains."""
+        return self.generators[name].get("focused", False)
+
+    def _leaves(self, name: str) -> list[str]:
         listed = self.generators[name]["members"]
-        return list(dict.fromkeys(leaf for one in listed for leaf in self.member_names(one))) or [name]
+        return list(dict.fromkeys(leaf for one in listed for leaf in self._leaves(one))) or [name]
 
     def sizes(self, name: str) -> dict[str, int]:
         """Return the counts that SHOW GENERATORS lists, without loading the generator."""
-        records = [self.generators[member] for member in self.member_names(name)]
+        records = [self.generators[member] for member in self.member_names(name) or [name]]
         largest = {key: max(record[key] for record in records) for key in ("rows", "models", "iterations")}
         return largest | {"variables": max(one["variables"] for one in [self.generators[name], *records])}
 
@@ -132,13 +143,20 @@ class Catalog:
     def generator(self, name: str) -> BaseGenerator:
         """Return the generator of exactly this name, loading and compiling it on first use."""
         record = self.generators[name]
+        if self.is_focused(name):
+            return self._current_focused(name)
         if not record["members"]:
             return self._load(name)
         members, absent = self._taking_part(self.members(name), record["role"] == BEST)
         known = self._combined.get(name)
         if known is None or known.members != members or known.absent != absent:
+            focused = [
+                self._build_focused(leaf, members[0].snapshot)
+                for leaf in self._leaves(name)
+                if self.is_focused(leaf)
+            ]
             self._combined[name] = BestOf(
-                self.statement(name), members, absent, record["seed"], bool(record["role"])
+                self.statement(name), members, focused, absent, record["seed"], bool(record["role"])
             )
         return self._combined[name]
 
@@ -179,6 +197,20 @@ class Catalog:
             generator.restore(self._store.get(_CHAINS, name))
             self._loaded[name] = generator
         return self._loaded[name]
+
+    def _current_focused(self, name: str) -> FocusedGenerator:
+        """Return a focused generator on the table as it is now, which keeps its fits until that changes."""
+        known, population = self._focused.get(name), self.populations[self.generators[name]["population"]]
+        if known is None or not known.snapshot.is_current(self.database, population):
+            snapshot = Snapshot.take(self.database, population, list(population.stattypes), {})
+            self._focused[name] = self._build_focused(name, snapshot)
+        return self._focused[name]
+
+    def _build_focused(self, name: str, snapshot: Snapshot) -> FocusedGenerator:
+        record = self.generators[name]
+        return FocusedGenerator(
+            self.statement(name), snapshot, record["models"], record["seed"], self.registry, self.workers
+        )
 
     def build(self, statement: CreateGenerator, seed: int, earlier: Mapping[str, Codec]) -> Generator:
         """Compile a generator on the table as it is now. It has no chains, and is not yet saved.
@@ -229,6 +261,20 @@ class Catalog:
             self.generators[name]["variables"] = len(self.generator(name).modeled.names)
             self._store.put(_GENERATOR, name, self.generators[name])
 
+    def save_focused(
+        self, statement: CreateGenerator, seed: int, role: str | None = None, count: int = DEFAULT_MODELS
+    ) -> None:
+        """Store a FOCUSED generator that gives `count` draws of each answer. It has only a record."""
+        name = statement.name.text
+        with self.transaction():
+            record = self._record(statement, seed, role) | {"focused": True, "models": count, "iterations": 0}
+            self.generators[name] = record
+            self._focused.pop(name, None)
+            generator = self.generator(name)
+            del self._focused[name]  # most are asked only through a BEST OF, and need no copy of the table
+            record |= {"rows": generator.rows, "variables": len(generator.modeled.names)}
+            self._store.put(_GENERATOR, name, record)
+
     def _record(self, statement: CreateGenerator, seed: int, role: str | None) -> dict[str, Any]:
         return {
             "statement": to_text(statement),
@@ -264,6 +310,7 @@ class Catalog:
             self._store.delete(kind, name)
         del self.generators[name]
         self._loaded.pop(name, None)
+        self._focused.pop(name, None)
         self._combined.clear()
 
     def _records(self, kind: str) -> dict[str, dict[str, Any]]:

@@ -3,7 +3,7 @@
 import itertools
 from dataclasses import replace
 
-from ppl.interpreter.catalog.catalog import BEST, CROSSCAT, FACTORS, Catalog
+from ppl.interpreter.catalog.catalog import BEST, CROSSCAT, FACTORS, FOCUSED, Catalog
 from ppl.interpreter.catalog.generator import Generator
 from ppl.interpreter.names import Namespace
 from ppl.language import CreateGenerator, Name
@@ -12,10 +12,11 @@ from ppl.language import statements as st
 
 # The clauses of each member, by role. A generator with none is CrossCat.
 _CLAUSES = {CROSSCAT: (), FACTORS: (st.ModelClause((ex.Star(),), Name("sparse_factors")),)}
+_FOCUSED_GPM = Name("smooth_regression")
 
 
 def create_defaults(catalog: Catalog, population: str) -> str:
-    """Create `p_crosscat`, `p_factors` and their BEST OF `p_best` for a population p. Return the last."""
+    """Create `p_crosscat`, `p_factors`, `p_focused` and their BEST OF `p_best` for p. Return the last."""
     members: list[Name] = []
     for role, clauses in _CLAUSES.items():
         name = _free_name(catalog, population, role)
@@ -26,19 +27,22 @@ def create_defaults(catalog: Catalog, population: str) -> str:
             generator.add_chains(generator.default_chain_count)
         catalog.save_generator(generator, role)
         members.append(name)
+    members.append(_free_name(catalog, population, FOCUSED))
+    focused = CreateGenerator(members[-1], Name(population), _FOCUSED_GPM, focused=True)
+    catalog.save_focused(focused, catalog.seed, FOCUSED)
     name = _free_name(catalog, population, BEST)
     catalog.save_best_of(CreateGenerator(name, Name(population), members=tuple(members)), catalog.seed, BEST)
     return name.text
 
 
 def release_name(catalog: Catalog, name: str) -> None:
-    """Rename a default `p_factors` or `p_best` that has this name, so that the user can take it.
+    """Rename a default generator other than `p_crosscat` that has this name, so that the user can take it.
 
     Scripts written when the default was `p_crosscat` alone are free to use these names. A generator that the
     user has listed in a BEST OF keeps its name.
     """
     holder = Namespace(catalog.generators, "").find(name)
-    if holder is None or (record := catalog.generators[holder])["role"] not in (FACTORS, BEST):
+    if holder is None or (record := catalog.generators[holder])["role"] in (None, CROSSCAT):
         return
     users = catalog.users_of(holder)
     if any(catalog.generators[user]["role"] is None for user in users):
@@ -48,6 +52,8 @@ def release_name(catalog: Catalog, name: str) -> None:
     )
     if renamed.members:
         catalog.save_best_of(renamed, record["seed"], BEST)
+    elif renamed.focused:
+        catalog.save_focused(renamed, record["seed"], FOCUSED, record["models"])
     else:
         [old] = catalog.members(holder)
         new = Generator(renamed, old.snapshot, old.seed, catalog.registry, catalog.workers)
@@ -63,7 +69,7 @@ def release_name(catalog: Catalog, name: str) -> None:
 def dropped_with(catalog: Catalog, name: str) -> list[str]:
     """Return the generators that DROP GENERATOR takes: this one, and the defaults that cannot outlive it.
 
-    `p_best` goes with either member. `p_crosscat` takes the whole default, and leaves the population bare.
+    `p_best` goes with any member. `p_crosscat` takes the whole default, and leaves the population bare.
     """
     record = catalog.generators[name]
     defaults = catalog.defaults_of(record["population"]) if record["role"] else {}

@@ -199,11 +199,7 @@ class FittedModel:
 
         if not a or b == ():
             raise Error("Each side of the question needs at least one variable.")
-        given = Conditions(
-            {name: given.fixed[name] for name in ordered(given.fixed)},
-            {name: given.ranges[name] for name in ordered(given.ranges)},
-            ordered(given.averaged),
-        )
+        given = given.in_order(self.spec.names)
         if b is None:
             return Question(ordered(a), None, given)
         first, second = sorted([ordered(a), ordered(b)])

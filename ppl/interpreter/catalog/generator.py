@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,9 @@ from ppl.interpreter.names import Namespace
 from ppl.language import CreateGenerator, Name
 from ppl.registry import Registry
 
+if TYPE_CHECKING:
+    from ppl.interpreter.catalog.focused import FocusedGenerator
+
 # The default number of chains. Each gives one posterior draw, so a probability estimated from 32 has a
 # standard error of at most 0.5 / sqrt(32) = 0.09. A judgment between that and run time: no tuning is
 # recorded.
@@ -40,6 +43,7 @@ class BaseGenerator(ABC):
     """What a query needs of any generator: its variables, their codecs, its data and its models."""
 
     absent: str | None = None  # why a member cannot take part in answers
+    focused: Sequence["FocusedGenerator"] = ()  # the members that are fitted to each question
 
     def __init__(
         self,
@@ -59,7 +63,7 @@ class BaseGenerator(ABC):
     @property
     @abstractmethod
     def members(self) -> Sequence["Generator"]:
-        """The generators that hold its chains: the members of a BEST OF, or else just itself."""
+        """The generators that hold its chains: itself, a BEST OF's members, or none if it is FOCUSED."""
 
     @abstractmethod
     def models(self) -> ModelSet:

@@ -20,6 +20,9 @@ def initialize(context: Context, statement: st.Initialize) -> None:
     """Start chains until the generator has as many as INITIALIZE asks for, and save them."""
     count = context.count(statement.count, "The number of models", 1, _MAX_CHAINS)
     name, members = _up_to_date(context, statement.reference)
+    if (catalog := context.catalog).is_focused(name):
+        catalog.save_focused(catalog.statement(name), catalog.generators[name]["seed"], count=count)
+        return
     present = max((member.count for member in members if member.learns), default=0)
     if present and not statement.if_not_exists:
         raise Error(
@@ -32,7 +35,7 @@ def initialize(context: Context, statement: st.Initialize) -> None:
             if not member.learns:
                 member.ensemble.chains = []
             member.add_chains(count)
-            context.catalog.save_chains(member)
+            catalog.save_chains(member)
     except BaseException:
         # The transaction undoes only what was stored.
         for member, chains in zip(members, before, strict=True):
@@ -94,7 +97,11 @@ def _up_to_date(context: Context, reference: st.ModelReference) -> tuple[str, li
         if not catalog.is_current(member):
             members[place], changed = _renewed(catalog, member, constants), True
             constants |= members[place].spec.constants
-    if changed and (record := catalog.generators[name])["members"]:
+    record = catalog.generators[name]
+    for one in filter(catalog.is_focused, record["members"] if changed else ()):
+        own = catalog.generators[one]
+        catalog.save_focused(catalog.statement(one), own["seed"], count=own["models"])  # for its sizes
+    if changed and record["members"]:
         catalog.save_best_of(catalog.statement(name), record["seed"])  # its count of variables may be new
     return name, members
 

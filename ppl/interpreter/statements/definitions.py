@@ -73,6 +73,11 @@ def create_generator(context: Context, statement: st.CreateGenerator) -> None:
     statement = _self_contained(
         context, replace(statement, population=ex.Name(population) if population else None)
     )
+    if statement.focused:
+        if population is None:
+            raise Error("FOCUSED fits its GPM to a table, so it needs a population. Add FOR and its name.")
+        catalog.save_focused(statement, catalog.seed)
+        return
     if statement.members:
         catalog.save_best_of(replace(statement, members=_members(catalog, statement)), catalog.seed)
         return
@@ -96,6 +101,11 @@ def _members(catalog: Catalog, statement: st.CreateGenerator) -> tuple[ex.Name, 
             whose = f"is a generator of {own}" if own else "has no population"
             raise Error(f"{name} {whose}. Every member must be a generator of {population}.", member.span)
         names.append(name)
+    if all(map(catalog.is_focused, names)):
+        raise Error(
+            "A FOCUSED member answers only mutual information with conditions, so BEST OF also needs one "
+            "that is not FOCUSED."
+        )
     return tuple(map(ex.Name, names))
 
 

@@ -87,7 +87,7 @@ def _term(context: Context, evaluator: Evaluator, term: ex.Term) -> Iterator[str
         structure_terms.pairs_of(context, source, term)
         yield "one search for direct relations covers all the variables, and is kept until the models change"
     if not isinstance(term, ex.MutualInformation | ex.Entropy):
-        if len(fitted.generator.members) > 1:
+        if len(fitted.generator.members) + len(fitted.generator.focused) > 1:
             yield from _weights(context, source, term)
         yield _METHODS[type(term)]
         return
@@ -98,8 +98,11 @@ def _term(context: Context, evaluator: Evaluator, term: ex.Term) -> Iterator[str
     pairs, questions = variable_terms.sides(context, source, term)
     given, _ = variable_terms.settings(context, source, term)
     if pairs is not None:
-        if len(fitted.generator.members) > 1:
+        if len(fitted.generator.members) + len(fitted.generator.focused) > 1:
             yield from _pair_weights(source, pairs, given)
+        if fitted.generator.statement.focused:
+            yield "a model is fitted to each pair, and answers for that pair alone"
+            return
         yield "pairs that a model separates are exactly 0 in it, and are not visited"
         yield "pairs in one mixture are sampled from shared draws, or summed exactly if both are discrete"
         yield "any other pair is simplified and estimated on its own"

@@ -90,7 +90,9 @@ def test_a_latent_variable_can_explain_a_pair(db):
     db.load("t", pd.DataFrame({"a": [0, 1, 1] * 10, "b": [0, 1, 0] * 10}))
     db.execute("""
         CREATE POPULATION p FOR t;
-        CREATE GENERATOR g FOR p (h ~ bernoulli(0.5); a ~ bernoulli(0.1 + 0.8 * h); b ~ bernoulli(0.1 + 0.8 * h))
+        CREATE GENERATOR g FOR p (
+          h ~ bernoulli(0.5); a ~ bernoulli(0.1 + 0.8 * h); b ~ bernoulli(0.1 + 0.8 * h)
+        )
     """)
     assert pairs(db.model("g").structure()) == {"ah", "bh"}
 

@@ -12,7 +12,7 @@ def search(columns, test, only=None):
 
 
 def scripted(names, answers):
-    """Search with a test that finds dependence, but for `answers`, in which "xy|ab" is x with y given a, b."""
+    """Search with a test that finds dependence, but for `answers`, where "xy|ab" is x with y given a, b."""
     columns = dict(zip(names, np.random.default_rng(0).standard_normal((len(names), 100)), strict=True))
 
     def test(statements):
