@@ -1,5 +1,6 @@
 """One variable of the table, encoded once: as latent normals if it is an output, and as a basis if an input."""
 
+import itertools
 from dataclasses import replace
 from functools import cached_property
 
@@ -93,7 +94,7 @@ class Column:
             return Tiers(leading, leading, (Span(self.name, 0, size),), False)
         lines, curves = 1 + len(self._extras(np.empty(0))), self._orthonormal[1].shape[0]
         ends = np.minimum([1 + _PLAIN_CURVES, 1 + _SMOOTH_CURVES, curves], curves).tolist()
-        bounds = [(0, 1), (1, ends[0]), *zip(ends, ends[1:], strict=False)]
+        bounds = [(0, 1), (1, ends[0]), *itertools.pairwise(ends)]
         bounds += [(curves + extra, curves + extra + 1) for extra in range(lines - 1)]
         groups = tuple(Span(self.name, *bound) for bound in bounds if bound[0] < bound[1])
         return Tiers(groups[0], Span(self.name, 0, ends[0]), groups, not self.is_discrete)

@@ -13,6 +13,7 @@ from scipy.special import ndtr
 
 from gpms.numerics import LOG_SQRT_2PI
 from gpms.smooth_regression import newton
+from gpms.smooth_regression.steps import StepFinder
 from gpms.smooth_regression.terms import Bases, Term, features_of
 from ppl.plugin import Array
 
@@ -20,7 +21,7 @@ from ppl.plugin import Array
 _MIN_VARIANCE, _MAX_SPREAD_VARIANCE = 1e-6, 2.0
 # A probit whose outcome is certain has no best coefficient. This bound leaves it as good as certain.
 _MAX_PROBIT_VARIANCE = 400.0
-_MAX_ROUNDS, _MAX_COEFFICIENTS, _MAX_NEW_TERMS = 5, 400, 4
+_MAX_ROUNDS, _MAX_COEFFICIENTS, _MAX_NEW_TERMS, _MAX_STEPS = 5, 400, 4, 6
 # A waiting term is tried with priors under which its features would together explain this many nats.
 _TRIED_SIGNALS = 4.0 ** np.arange(0, 7)
 
@@ -138,6 +139,7 @@ def fit_regression(
     min_gain: float,
     is_binary: bool,
     weights: Array | None = None,
+    steps: StepFinder | None = None,
 ) -> Regression:
     """Fit a target that has no empty cells. A term that waits joins if it promises `min_gain` nats.
 
@@ -158,15 +160,20 @@ def fit_regression(
     )
     search = _TermSearch(problem, terms, features, starts, is_binary)
     search.refit()
-    for _ in range(_MAX_ROUNDS):
-        if not search.add_terms(min_gain):
+    rounds = 0
+    while rounds < _MAX_ROUNDS:
+        if steps and search.add_step(steps):
+            search.refit()
+        elif search.add_terms(min_gain):
+            search.refit()
+            rounds += 1
+        else:
             break
-        search.refit()
     active = np.flatnonzero(search.is_active)
     return Regression(
         hinges,
-        tuple(terms[place] for place in active),
-        tuple(np.diff(starts)[active].tolist()),
+        tuple(search.terms[place] for place in active),
+        tuple(search.sizes[active].tolist()),
         search.work.theta,
         search.work.root,
         search.freedom,
@@ -180,6 +187,7 @@ class _TermSearch:
         self, problem: newton.Problem, terms: Sequence[Term], features: Array, starts: Array, is_binary: bool
     ) -> None:
         self._problem, self._features, self._starts = problem, features, starts
+        self.terms, self._steps = list(terms), 0
         self._sizes = np.concatenate([[1, len(problem.low_hinges) - 1, 1], np.diff(starts)])
         self._is_spread = np.array([term.is_spread for term in terms], bool)
         self._feature_is_spread = np.repeat(self._is_spread, self._sizes[3:])
@@ -190,6 +198,11 @@ class _TermSearch:
         self._ceilings = np.append([scale, most, most], np.where(self._is_spread, _MAX_SPREAD_VARIANCE, most))
         self._variances = np.maximum(self._floors, 0.1)
         self._theta = np.zeros(self._sizes.sum())
+
+    @property
+    def sizes(self) -> Array:
+        """The number of features in each term."""
+        return self._sizes[3:]
 
     def refit(self) -> None:
         """Find the mode with the active terms, starting from the last one."""
@@ -219,44 +232,78 @@ class _TermSearch:
         self._theta[used], self._variances[groups] = self.work.theta, prior.variances
         self.freedom = float(size - (self.work.root**2).sum(axis=1) @ np.repeat(1 / prior.variances, sizes))
 
+    def add_step(self, finder: StepFinder) -> bool:
+        """Add the likeliest step if it gains more than any waiting term, and than its search could by chance."""
+        rows = self.work.rows
+        chance = np.log(rows.shape[1]) + 1
+        found = finder.best(rows[newton.MEAN_SCORE], rows[newton.SHIFT_MEAN] ** 2)
+        if found is None or found[1] < 2 * chance or self._steps == _MAX_STEPS:
+            return False
+        features = found[0].features(finder.bases)
+        gains, variances = _gains(*self._mean_scores(features), np.array([0, len(features)]))
+        if gains[0] < max(chance, self._waiting_gains()[0].max(initial=0)):
+            return False
+        self._steps += 1
+        self.terms.insert(0, found[0])
+        self._features = np.vstack([features, self._features])
+        self._starts = np.append(0, self._starts + len(features))
+        self._theta = np.insert(self._theta, self._sizes[:3].sum(), np.zeros(len(features)))
+        self._sizes = np.insert(self._sizes, 3, len(features))
+        self._is_spread, self.is_active = np.append(False, self._is_spread), np.append(True, self.is_active)
+        self._feature_is_spread = np.repeat(self._is_spread, self.sizes)
+        self._floors = np.insert(self._floors, 3, _MIN_VARIANCE)
+        self._ceilings = np.insert(self._ceilings, 3, self._ceilings[2])
+        self._variances = np.insert(self._variances, 3, variances[0])
+        return True
+
     def add_terms(self, min_gain: float) -> bool:
         """Activate the waiting terms that would raise the evidence most. Return whether any would."""
-        if self.is_active.all():
-            return False
-        scores, information = self._scores()
-        sizes, starts = self._sizes[3:], self._starts[:-1]
-        totals = np.maximum(np.add.reduceat(information, starts), 1e-9)
-        variances = 2 * _TRIED_SIGNALS[:, None] / np.repeat(totals, sizes)
-        each = scores**2 * variances / (1 + variances * information) - np.log1p(variances * information)
-        gains = np.add.reduceat(each, starts, axis=1) / 2
-        fits = self.work.theta.size + sizes <= _MAX_COEFFICIENTS
-        best = np.where(~self.is_active & fits, gains.max(axis=0), -np.inf)
+        best, variances = self._waiting_gains()
         # Terms overlap, so one that promises far less than the best may only echo it.
-        added = [t for t in np.argsort(-best)[:_MAX_NEW_TERMS] if best[t] > max(min_gain, best.max() / 5)]
+        added = [t for t in np.argsort(-best)[:_MAX_NEW_TERMS] if best[t] > max(min_gain, best.max(initial=0) / 5)]
         for term in added:
             self.is_active[term] = True
-            self._variances[3 + term] = variances[gains[:, term].argmax(), starts[term]]
+            self._variances[3 + term] = variances[term]
         return bool(added)
 
-    def _scores(self) -> tuple[Array, Array]:
-        """Return each feature's score, and its information beyond what the active mean already explains."""
-        rows, means = self.work.rows, self._problem.means
-        count = np.count_nonzero(~self._feature_is_spread)
-        of_mean, of_spread = self._features[:count], self._features[count:]
-        curvature, first = rows[newton.SHIFT_MEAN] ** 2, len(self._problem.low_hinges)
-        weighted = means * curvature
-        precision = np.tril(self.work.hessian[first : first + len(means), first : first + len(means)])
-        precision += np.tril(precision, -1).T
-        groups = np.concatenate([[False, False, True], self.is_active & ~self._is_spread])
-        precision.flat[:: len(means) + 1] += np.repeat(1 / self._variances[groups], self._sizes[groups])
-        overlap = weighted @ of_mean.T
-        explained = (overlap * np.linalg.solve(precision, overlap)).sum(axis=0)
+    def _waiting_gains(self) -> tuple[Array, Array]:
+        """Return `_gains` for each term, with -inf for one that is active or would not fit."""
+        if self.is_active.all():
+            return np.full(len(self.terms), -np.inf), np.empty(0)
+        rows, count = self.work.rows, np.count_nonzero(~self._feature_is_spread)
+        scores, information = self._mean_scores(self._features[:count])
         # Squared scores stand for the spread's information, so that heavy tails do not pass for a pattern.
+        of_spread = self._features[count:]
         spread_information = np.maximum(
             of_spread**2 @ (rows[newton.SPREAD_SCORE] ** 2 / self._problem.weights),
             of_spread**2 @ (rows[newton.SHIFT_SPREAD] ** 2 + rows[newton.WIDEN_SPREAD] ** 2),
         )
-        return (
-            np.concatenate([of_mean @ rows[newton.MEAN_SCORE], of_spread @ rows[newton.SPREAD_SCORE]]),
-            np.concatenate([np.maximum(of_mean**2 @ curvature - explained, 0), spread_information]),
+        gains, variances = _gains(
+            np.append(scores, of_spread @ rows[newton.SPREAD_SCORE]),
+            np.append(information, spread_information),
+            self._starts,
         )
+        fits = self.work.theta.size + self.sizes <= _MAX_COEFFICIENTS
+        return np.where(~self.is_active & fits, gains, -np.inf), variances
+
+    def _mean_scores(self, features: Array) -> tuple[Array, Array]:
+        """Return each feature's score, and its information beyond what the active mean already explains."""
+        rows, means = self.work.rows, self._problem.means
+        curvature, first = rows[newton.SHIFT_MEAN] ** 2, len(self._problem.low_hinges)
+        precision = np.tril(self.work.hessian[first : first + len(means), first : first + len(means)])
+        precision += np.tril(precision, -1).T
+        groups = np.concatenate([[False, False, True], self.is_active & ~self._is_spread])
+        precision.flat[:: len(means) + 1] += np.repeat(1 / self._variances[groups], self._sizes[groups])
+        overlap = means * curvature @ features.T
+        explained = (overlap * np.linalg.solve(precision, overlap)).sum(axis=0)
+        return features @ rows[newton.MEAN_SCORE], np.maximum(features**2 @ curvature - explained, 0)
+
+
+def _gains(scores: Array, information: Array, starts: Array) -> tuple[Array, Array]:
+    """Return how much each term could raise the log evidence, and the prior variance with which it would."""
+    sizes, starts = np.diff(starts), starts[:-1]
+    totals = np.maximum(np.add.reduceat(information, starts), 1e-9)
+    variances = 2 * _TRIED_SIGNALS[:, None] / np.repeat(totals, sizes)
+    each = scores**2 * variances / (1 + variances * information) - np.log1p(variances * information)
+    gains = np.add.reduceat(each, starts, axis=1) / 2
+    return gains.max(axis=0), variances[gains.argmax(axis=0), starts]

@@ -14,6 +14,7 @@ from scipy.special import ndtr
 
 from gpms.smooth_regression.column import Column
 from gpms.smooth_regression.regression import Regression, Target, fit_regression
+from gpms.smooth_regression.steps import StepFinder
 from gpms.smooth_regression.terms import Bases, Span, Tiers, input_terms
 from ppl.plugin import Array
 
@@ -93,7 +94,8 @@ class InputRows(NamedTuple):
 
 def fit_marginal(column: Column, inputs: InputRows, usable: Array) -> MarginalFit:
     """Regress an output on the inputs, in those of the `usable` rows that have it."""
-    terms = input_terms([one.tiers for one in inputs.columns if one.tiers])
+    tiers = [one.tiers for one in inputs.columns if one.tiers]
+    terms = input_terms(tiers)
     regressions = []
     for target in column.targets:
         rows, weights = np.flatnonzero(usable & ~np.isnan(target.low)), None
@@ -103,8 +105,9 @@ def fit_marginal(column: Column, inputs: InputRows, usable: Array) -> MarginalFi
             _, first, counts = np.unique(keys, return_index=True, return_counts=True)
             rows, weights = rows[first], counts.astype(float)
         bases, is_binary = inputs.take(rows).bases(), column.outcomes <= 2
+        steps = StepFinder(tiers, bases)
         regressions.append(
-            fit_regression(target.take(rows), column.hinges, bases, terms, _MIN_GAIN, is_binary, weights)
+            fit_regression(target.take(rows), column.hinges, bases, terms, _MIN_GAIN, is_binary, weights, steps)
         )
     return MarginalFit(column, tuple(regressions))
 
