@@ -1,6 +1,15 @@
 """Measure the accuracy of this package beside other tools. docs/accuracy.md explains the results."""
 
-from benchmarks.accuracy import beyond_normal, conditional, detection, imputation, prediction, real_pairs
+from benchmarks.accuracy import (
+    beyond_normal,
+    conditional,
+    detection,
+    imputation,
+    independence,
+    prediction,
+    real_pairs,
+    structure,
+)
 from benchmarks.accuracy.settings import parse_command
 
 PARTS = {
@@ -11,7 +20,14 @@ PARTS = {
     "independent": detection.independent_columns,
     "gapminder": detection.gapminder_pairs,
     "beyond_normal": beyond_normal.known_information,
-    "conditional": lambda settings: conditional.main(),
+    "vanishing": independence.vanishing_relations,
+    "mechanisms": independence.other_mechanisms,
+    "conditional": conditional.known_sizes,
+    "full_covariance": conditional.mixture_sizes,
+    "networks": structure.published_networks,
+    "curved_networks": structure.curved_networks,
+    "marks": structure.marks_pairs,
+    "search_times": structure.search_times,
 }
 
 if __name__ == "__main__":

@@ -1,11 +1,7 @@
-"""Measures the error of conditional mutual information where the truth is known, beside Kraskov's estimator.
+"""Measures the error of conditional mutual information where the truth is known, beside Kraskov's estimator."""
 
-Run it with `python -m benchmarks.accuracy.conditional`.
-"""
-
-import argparse
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +10,14 @@ from numpy.random import Generator
 
 import ppl
 from benchmarks.accuracy.kraskov import kraskov
+from benchmarks.accuracy.settings import Settings
 
 ROWS = 500
+SEEDS = 10
 GPMS = {"full": "dpmm(covariance = 'full')", "diagonal": "dpmm"}
 
 Columns = dict[str, np.ndarray]
+Clauses = Mapping[str, str | None]  # by the name of each method, its GPM, or None for the default
 
 
 class Case(NamedTuple):
@@ -96,62 +95,66 @@ CASES = [
 ]
 
 
-def posterior(table: pd.DataFrame, clause: str, seed: int) -> tuple[float, float, float]:
-    """Fit the GPM in `clause` with default settings. Return the CMI's mean and its 90% interval's ends."""
-    with ppl.connect(seed=seed) as db:
-        db.load("t", table)
-        db.execute(
-            "CREATE POPULATION p FOR t (GUESS STATTYPES OF (*));"
-            f"CREATE GENERATOR g FOR p (* ~ {clause}); ANALYZE g"
-        )
+def posterior(table: pd.DataFrame, clause: str | None, seed: int, settings: Settings) -> tuple[float, ...]:
+    """Fit the GPM in `clause`, or the default. Return the CMI's mean and its 90% interval's ends."""
+    with settings.fit(table, seed).db if clause is None else _fitted(table, clause, seed) as db:
         conditions = list(table.columns.drop(["x", "y"]))
-        answer = db.model("g").mutual_information("x", "y", marginalize=conditions)
+        answer = db.model("p").mutual_information("x", "y", marginalize=conditions)
         return answer.mean, *answer.interval(0.9)
 
 
-def measure(cases: Sequence[Case], seeds: int) -> pd.DataFrame:
+def _fitted(table: pd.DataFrame, clause: str, seed: int) -> ppl.Connection:
+    db = ppl.connect(seed=seed)
+    db.load("t", table)
+    db.execute(f"CREATE POPULATION p FOR t; CREATE GENERATOR g FOR p (* ~ {clause}); ANALYZE g")
+    return db
+
+
+def measure(
+    cases: Sequence[Case], seeds: Sequence[int], clauses: Clauses, settings: Settings
+) -> pd.DataFrame:
     """Run every method, and return a row with the estimate and interval for each case, seed and method."""
     records = []
     for number, case in enumerate(cases):
-        for seed in range(seeds):
+        for seed in seeds:
             table = pd.DataFrame(case.make(np.random.default_rng([number, seed])))
-            answers = {method: posterior(table, clause, seed) for method, clause in GPMS.items()}
+            answers = {name: posterior(table, clause, seed, settings) for name, clause in clauses.items()}
             answers["Kraskov"] = kraskov(table, ["x"], ["y"]), math.nan, math.nan
             records += [(case.name, case.truth, method, *answer) for method, answer in answers.items()]
     return pd.DataFrame(records, columns=["case", "truth", "method", "estimate", "low", "high"])
 
 
 def report(results: pd.DataFrame) -> str:
-    """Format the output of `measure` as a Markdown table of mean estimates and mean absolute errors."""
+    """Format the output of `measure` as a Markdown table. The intervals are those of the first method."""
     results = results.assign(
         error=(results.estimate - results.truth).abs(),
         covers=(results.low <= results.truth) & (results.truth <= results.high),
     )
     methods = list(results.method.unique())
-    rows = [["Case", "Truth", *methods, "full's interval covers"], ["---"] * (len(methods) + 3)]
+    rows = [["Case", "Truth", *methods, f"{methods[0]}'s interval covers"], ["---"] * (len(methods) + 3)]
     for (name, truth), runs in results.groupby(["case", "truth"], sort=False):
         means = runs.groupby("method", sort=False)[["estimate", "error"]].mean()
-        covers = runs.covers[runs.method == "full"]
+        covers = runs.covers[runs.method == methods[0]]
         cells = [f"{estimate:.3f} ({error:.3f})" for estimate, error in means.to_numpy()]
         rows.append([name, f"{truth:.3f}", *cells, f"{covers.sum()} of {len(covers)}" if truth else ""])
-    first_five = results[results.case.isin([case.name for case in CASES[:5]])]
-    rows += [_summary_row("The first five together", first_five), _summary_row("All cases together", results)]
+    errors = results.groupby("method", sort=False).error.mean()
+    covers = results.covers[(results.method == methods[0]) & (results.truth > 0)]
+    rows.append(
+        ["All cases together", "", *(f"({one:.3f})" for one in errors), f"{covers.sum()} of {len(covers)}"]
+    )
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
-def _summary_row(label: str, results: pd.DataFrame) -> list[str]:
-    errors = results.groupby("method", sort=False).error.mean()
-    covers = results.covers[(results.method == "full") & (results.truth > 0)]
-    return [label, "", *(f"({error:.3f})" for error in errors), f"{covers.sum()} of {len(covers)}"]
+def known_sizes(settings: Settings) -> None:
+    """Print the default's errors on every case."""
+    _print_errors({"ppl": None}, settings)
 
 
-def main(seeds: int = 10) -> None:
-    """Print the errors of every method on every case, over this many simulated tables of each."""
-    print(f"\nI(x : y | the rest) in nats, {ROWS} rows, {seeds} seeds: mean estimate (mean absolute error)\n")
-    print(report(measure(CASES, seeds)))
+def mixture_sizes(settings: Settings) -> None:
+    """Print the errors of the DPMM, with full and with diagonal covariance, on every case."""
+    _print_errors(GPMS, settings)
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=10)
-    main(parser.parse_args().seeds)
+def _print_errors(clauses: Clauses, settings: Settings) -> None:
+    print(f"\nI(x : y | the rest) in nats, {ROWS} rows, {SEEDS} seeds: mean estimate (mean absolute error)\n")
+    print(report(measure(CASES, range(SEEDS), clauses, settings)), flush=True)

@@ -1,4 +1,4 @@
-"""One variable of the table, encoded once: as latent normals if it is an output, and as a basis if an input."""
+"""One variable of the table, encoded once: as latent normals for an output, and as a basis for an input."""
 
 import itertools
 from dataclasses import replace
@@ -142,7 +142,7 @@ class Column:
         return warp.forward(x)[0].clip(low - (high - low) / 2, high + (high - low) / 2)
 
     def _curves(self, x: Array) -> Array:
-        """Return the line, then the square and cosines of the normal score, before they are orthogonalized."""
+        """Return the line, then the square and cosines of the normal score, before orthogonalizing."""
         line, (places, scores) = self._line(x), self._quantiles
         score = np.interp(line, places, scores)
         count = min(max(self._counts.sum() // _ROWS_PER_CURVE, _PLAIN_CURVES), _MAX_CURVES)

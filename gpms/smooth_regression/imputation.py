@@ -12,8 +12,8 @@ from gpms.smooth_regression.column import Column
 from gpms.smooth_regression.residuals import InputRows
 from ppl.plugin import Array
 
-# Judgments. A row's donors are the most alike: up to this share of the rows, and fewer, down to this many, the
-# better the other inputs predict the empty one.
+# Judgments. A row's donors are the most alike: up to this share of the rows, and fewer, down to this many,
+# the better the other inputs predict the empty one.
 _MIN_DONORS, _DONOR_SHARE = 10, 0.4
 _RIDGE = 5.0  # in rows
 

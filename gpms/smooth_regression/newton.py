@@ -18,6 +18,7 @@ _MAX_STEPS, _MAX_HALVINGS, _VARIANCE_UPDATES = 40, 12, 2
 _SETTLED = 0.1
 # Each straight piece of h counts as holding this many more rows, which keeps its slope above 0.
 _BARRIER = 0.5
+_JITTER = 1e-10  # keeps the Hessian positive definite through rounding
 
 
 class Problem(NamedTuple):
@@ -228,7 +229,7 @@ def _newton_step(prior: Prior, work: Work) -> float:
         for j in range(prior.starts[group], prior.starts[group + 1]):
             for k in range(j + 1):
                 factor[j, k] = work.hessian[j, k]
-            factor[j, j] += 1 / prior.variances[group]
+            factor[j, j] += 1 / prior.variances[group] + _JITTER * factor[j, j]
             step[j] = gradient[j] - work.theta[j] / prior.variances[group]
     factorize(factor, size)
     for j in range(size):

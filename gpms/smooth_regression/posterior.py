@@ -24,7 +24,7 @@ Side = tuple[Column, ...]
 
 _REMEMBERED_CELLS = 2_000_000  # rows times first-stage fits, each of which takes about 60 bytes
 # All values below are judgments. With this log Bayes factor, more rows would not change the verdict.
-_DECISIVE = 10.0
+_DECISIVE = 6.0
 # A row with empty inputs gets this many candidates. They are too few if the outputs' means move by several
 # times the noise from one to another, so a row is used only if the product of the two sides' moves is within
 # this bound. Beyond it, the row would say little about the relation anyway.

@@ -22,6 +22,8 @@ _MIN_VARIANCE, _MAX_SPREAD_VARIANCE = 1e-6, 2.0
 # A probit whose outcome is certain has no best coefficient. This bound leaves it as good as certain.
 _MAX_PROBIT_VARIANCE = 400.0
 _MAX_ROUNDS, _MAX_COEFFICIENTS, _MAX_NEW_TERMS, _MAX_STEPS = 5, 400, 4, 6
+# With fewer rows than this for each coefficient, some rows could be fitted with no noise at all.
+_MIN_ROWS_PER_COEFFICIENT = 3
 # A waiting term is tried with priors under which its features would together explain this many nats.
 _TRIED_SIGNALS = 4.0 ** np.arange(0, 7)
 
@@ -37,7 +39,7 @@ class Target(NamedTuple):
         return Target(self.low[rows], self.high[rows])
 
     def log_likelihood(self) -> Array:
-        """Return a standard normal's log density at each point, and log mass in each interval. NaN gives 0."""
+        """Return a standard normal's log density at a point, or log mass in an interval. NaN gives 0."""
         result = -(self.low**2) / 2 - LOG_SQRT_2PI
         if (is_interval := self.low < self.high).any():
             low, high = self.low[is_interval], self.high[is_interval]
@@ -181,7 +183,7 @@ def fit_regression(
 
 
 class _TermSearch:
-    """Forward selection of terms. Its groups are the warp's scale, its hinges, the intercept and the terms."""
+    """Forward selection of terms. The groups are the warp's scale, its hinges, the intercept and terms."""
 
     def __init__(
         self, problem: newton.Problem, terms: Sequence[Term], features: Array, starts: Array, is_binary: bool
@@ -198,6 +200,7 @@ class _TermSearch:
         self._ceilings = np.append([scale, most, most], np.where(self._is_spread, _MAX_SPREAD_VARIANCE, most))
         self._variances = np.maximum(self._floors, 0.1)
         self._theta = np.zeros(self._sizes.sum())
+        self._max_size = min(_MAX_COEFFICIENTS, problem.weights.sum() / _MIN_ROWS_PER_COEFFICIENT)
 
     @property
     def sizes(self) -> Array:
@@ -233,13 +236,15 @@ class _TermSearch:
         self.freedom = float(size - (self.work.root**2).sum(axis=1) @ np.repeat(1 / prior.variances, sizes))
 
     def add_step(self, finder: StepFinder) -> bool:
-        """Add the likeliest step if it gains more than any waiting term, and than its search could by chance."""
+        """Add the likeliest step, if it gains more than any waiting term and more than chance would."""
         rows = self.work.rows
-        chance = np.log(rows.shape[1]) + 1
+        chance = np.log1p(rows.shape[1]) + 1
         found = finder.best(rows[newton.MEAN_SCORE], rows[newton.SHIFT_MEAN] ** 2)
         if found is None or found[1] < 2 * chance or self._steps == _MAX_STEPS:
             return False
         features = found[0].features(finder.bases)
+        if self.work.theta.size + len(features) > self._max_size:
+            return False
         gains, variances = _gains(*self._mean_scores(features), np.array([0, len(features)]))
         if gains[0] < max(chance, self._waiting_gains()[0].max(initial=0)):
             return False
@@ -260,11 +265,13 @@ class _TermSearch:
         """Activate the waiting terms that would raise the evidence most. Return whether any would."""
         best, variances = self._waiting_gains()
         # Terms overlap, so one that promises far less than the best may only echo it.
-        added = [t for t in np.argsort(-best)[:_MAX_NEW_TERMS] if best[t] > max(min_gain, best.max(initial=0) / 5)]
+        added = np.argsort(-best)[:_MAX_NEW_TERMS]
+        added = added[best[added] > max(min_gain, best.max(initial=0) / 5)]
+        added = added[self.work.theta.size + np.cumsum(self.sizes[added]) <= self._max_size]
         for term in added:
             self.is_active[term] = True
             self._variances[3 + term] = variances[term]
-        return bool(added)
+        return bool(added.size)
 
     def _waiting_gains(self) -> tuple[Array, Array]:
         """Return `_gains` for each term, with -inf for one that is active or would not fit."""
@@ -283,7 +290,7 @@ class _TermSearch:
             np.append(information, spread_information),
             self._starts,
         )
-        fits = self.work.theta.size + self.sizes <= _MAX_COEFFICIENTS
+        fits = self.work.theta.size + self.sizes <= self._max_size
         return np.where(~self.is_active & fits, gains, -np.inf), variances
 
     def _mean_scores(self, features: Array) -> tuple[Array, Array]:
@@ -294,6 +301,7 @@ class _TermSearch:
         precision += np.tril(precision, -1).T
         groups = np.concatenate([[False, False, True], self.is_active & ~self._is_spread])
         precision.flat[:: len(means) + 1] += np.repeat(1 / self._variances[groups], self._sizes[groups])
+        precision.flat[:: len(means) + 1] *= 1 + 1e-9  # copied inputs would leave it singular
         overlap = means * curvature @ features.T
         explained = (overlap * np.linalg.solve(precision, overlap)).sum(axis=0)
         return features @ rows[newton.MEAN_SCORE], np.maximum(features**2 @ curvature - explained, 0)

@@ -107,7 +107,9 @@ def fit_marginal(column: Column, inputs: InputRows, usable: Array) -> MarginalFi
         bases, is_binary = inputs.take(rows).bases(), column.outcomes <= 2
         steps = StepFinder(tiers, bases)
         regressions.append(
-            fit_regression(target.take(rows), column.hinges, bases, terms, _MIN_GAIN, is_binary, weights, steps)
+            fit_regression(
+                target.take(rows), column.hinges, bases, terms, _MIN_GAIN, is_binary, weights, steps
+            )
         )
     return MarginalFit(column, tuple(regressions))
 

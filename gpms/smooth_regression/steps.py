@@ -46,7 +46,7 @@ class StepFinder:
         self._orders = [np.argsort(bases[span.key][span.start]) for span in self._switches]
 
     def best(self, scores: Array, curvature: Array) -> tuple[Step, float] | None:
-        """Return the likeliest step, and how far its χ² exceeds its degrees of freedom. Both arrays are (rows,)."""
+        """Return the likeliest step, and its χ² less its degrees of freedom. Both arrays are (rows,)."""
         n, best = scores.size, None
         if not self._switches or n < 4 * _MIN_WINDOW_ROWS:
             return None

@@ -107,7 +107,7 @@ class Choice(ModelSet):
         return result
 
     def dependence_probabilities(self, questions: Sequence[Question], tolerance: float) -> Array:
-        """Leave a search's tests to the first conditional member, if any. Scoring each would take too long."""
+        """Leave a search's tests to the first conditional member. Scoring each would take too long."""
         for member in self.focused:
             known = member.models.spec.variables.keys()
             if member.models.is_conditional and all(known >= {*q.targets, *q.given.names} for q in questions):

@@ -38,3 +38,15 @@ def _joined(names: Names, word: str) -> str:
 def _listed(items: list[str]) -> str:
     more = f"; and {len(items) - _MAX_LISTED:,} more" if len(items) > _MAX_LISTED else ""
     return "; ".join(items[:_MAX_LISTED]) + more
+
+
+def on_screened(screened: int, related: int) -> list[str]:
+    """Say that a quicker test than the generator's explained this many of the related pairs away."""
+    if not screened:
+        return []
+    return [
+        f"{related:,} pairs are related, which is too many to test one by one. A quicker test, of "
+        f"polynomials in the ranks, explained {screened:,} of them away and gave their probabilities. It can "
+        "miss a weak or oddly shaped direct relation. To have the generator test every pair, search among "
+        "fewer variables."
+    ]

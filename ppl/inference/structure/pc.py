@@ -11,7 +11,9 @@ with x and z swapped, a rival of the separation. Both cannot be true, by the int
 """
 
 import itertools
+import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from ppl.contract import Array
@@ -20,6 +22,7 @@ from ppl.inference.model.graph import Names
 from ppl.inference.structure import notes
 from ppl.inference.structure.determinism import Determinism
 from ppl.inference.structure.ranking import MAX_SET_SIZE, SetRanking
+from ppl.inference.structure.screen import screen
 from ppl.inference.structure.skeleton import MIN_PROBABILITY, Pair, Skeleton, Statement, neighbors, pair_of
 
 Test = Callable[[Sequence[Statement]], Array]
@@ -28,7 +31,11 @@ Test = Callable[[Sequence[Statement]], Array]
 # For each size, a pair gets at most this many sets. After each pair has had its best one, no further round
 # starts once that size has used its budget of tests. These are judgments, which bound the time.
 _MAX_SETS = 8
-_MIN_BUDGET, _BUDGET_PER_VARIABLE = 1200, 20
+_BUDGET = 1200
+_CLOSE = 0.7  # the association from which one variable may be a copy of another
+# With more related pairs than this, `screen.py` goes first, and the generator then tries single variables
+# alone. A pair that the screen finds related this surely, with no conditions, is not put to the generator.
+_MAX_UNSCREENED_PAIRS, _SURE, _MIN_SURE_ROWS = 700, 0.99, 30
 
 
 class _Separation(NamedTuple):
@@ -63,7 +70,7 @@ class PcSearch:
     ) -> None:
         self._names, self._only, self._test = names, only, test
         self._ranking, self._determinism = ranking, determinism
-        self._budget = max(_MIN_BUDGET, _BUDGET_PER_VARIABLE * len(names))
+        self._screen: Test = partial(screen, ranking)
         self._found = Skeleton()
         self._determined: dict[Pair, set[tuple[str, Names]]] = {}  # one of the pair, and by what
         self._contested: dict[Pair, set[tuple[str, Names]]] = {}  # one of the pair, and its rival partners
@@ -72,18 +79,38 @@ class PcSearch:
         """Test the pairs, and return what was found."""
         found = self._found
         pairs = sorted(itertools.combinations(sorted(self._names), 2) if self._only is None else self._only)
-        marginal = self._test([(pair, ()) for pair in pairs])
+        marginal = self._marginal([(pair, ()) for pair in pairs])
         found.probability = dict(zip(pairs, marginal.tolist(), strict=True))
         found.separating_sets = {pair: () for pair, p in found.probability.items() if p < MIN_PROBABILITY}
-        for size in range(1, MAX_SET_SIZE + 1):
-            for pair, separation in self._try_sets(self._queues(size)).items():
-                found.separating_sets[pair], found.probability[pair] = separation
-        edges = found.edges
+        related, screened = len(found.edges), 0
+        if related > _MAX_UNSCREENED_PAIRS:
+            # The screen's doubts about a pair that it leaves are no part of the generator's answer.
+            self._separate(self._screen, dict(found.probability), math.inf, MAX_SET_SIZE)
+            screened = related - len(found.edges)
+        self._separate(self._test, found.probability, _BUDGET, 1 if screened else MAX_SET_SIZE)
+        edges, found.is_screened = found.edges, screened > 0
         found.notes = [
+            *notes.on_screened(screened, related),
             *notes.on_determined({one for pair in edges for one in self._determined.get(pair, ())}),
             *notes.on_rivals({one for pair in edges for one in self._contested.get(pair, ())}),
         ]
         return found
+
+    def _marginal(self, statements: Sequence[Statement]) -> Array:
+        if len(statements) <= _MAX_UNSCREENED_PAIRS:
+            return self._test(statements)
+        found = self._screen(statements)
+        # The screen gives exactly 1 where rows are few, too.
+        sure = (found > _SURE) & self._ranking.share_rows([pair for pair, _ in statements], _MIN_SURE_ROWS)
+        found[~sure] = self._test(list(itertools.compress(statements, ~sure)))
+        return found
+
+    def _separate(self, test: Test, least: dict[Pair, float], budget: float, largest: int) -> None:
+        """Try sets of each size in turn. `least` keeps each edge's least probability of dependence."""
+        found = self._found
+        for size in range(1, largest + 1):
+            for pair, separation in self._try_sets(self._queues(size), test, least, budget).items():
+                found.separating_sets[pair], found.probability[pair] = separation
 
     def _queues(self, size: int) -> dict[Pair, Iterator[Names]]:
         """Return the sets of this size to try for each edge, the most promising first."""
@@ -98,23 +125,30 @@ class PcSearch:
         return queues
 
     def _usable(self, pair: Pair, sets: Iterator[Names]) -> Iterator[Names]:
-        """Yield the sets that have no rival among the earlier separations, and determine neither end."""
+        """Yield the sets that have no rival among the earlier separations, and no copy of either end."""
         earlier = self._found.separating_sets
         for given in sets:
             behind = ((swap, earlier.get(pair_of(swap.z, swap.y), ())) for swap in _swaps(pair, given))
             if any(swap.x in by and {swap.x, *swap.rest}.issuperset(by) for swap, by in behind):
                 continue
-            determined = {(end, part) for end in pair if (part := self._determinism.determining(end, given))}
-            if determined:
-                self._determined.setdefault(pair, set()).update(determined)
-            else:
+            # This much is cheap, and keeps the copies of an end from filling its queue.
+            close = [z for z in given if max(self._ranking.association(end, z) for end in pair) > _CLOSE]
+            if not any(self._determines(pair, (z,)) for z in close):
                 yield given
 
-    def _try_sets(self, queues: dict[Pair, Iterator[Names]]) -> dict[Pair, _Separation]:
+    def _determines(self, pair: Pair, given: Names) -> bool:
+        """Return whether the set nearly determines an end of the pair, and remember that for a note."""
+        determined = {(end, part) for end in pair if (part := self._determinism.determining(end, given))}
+        self._determined.setdefault(pair, set()).update(determined)
+        return bool(determined)
+
+    def _try_sets(
+        self, queues: dict[Pair, Iterator[Names]], test: Test, least: dict[Pair, float], budget: float
+    ) -> dict[Pair, _Separation]:
         """In rounds, test each pair that is left given the next set in its queue."""
-        least, spent = self._found.probability, 0
+        spent = 0
         separated: dict[Pair, _Separation] = {}
-        while spent < self._budget:
+        while spent < budget:
             statements = [
                 (pair, given)
                 for pair, queue in queues.items()
@@ -123,17 +157,17 @@ class PcSearch:
             if not statements:
                 break
             new = {}
-            for (pair, given), probability in zip(statements, self._test(statements).tolist(), strict=True):
-                if probability < MIN_PROBABILITY:
-                    new[pair] = _Separation(given, probability)
-                else:
+            for (pair, given), probability in zip(statements, test(statements).tolist(), strict=True):
+                if probability >= MIN_PROBABILITY:
                     least[pair] = min(least[pair], probability)
-            spent += len(statements) + self._undo_outdone(new)
+                elif not self._determines(pair, given):
+                    new[pair] = _Separation(given, probability)
+            spent += len(statements) + self._undo_outdone(new, test)
             separated |= new
             self._undo_circles(separated)
         return separated
 
-    def _undo_outdone(self, separated: dict[Pair, _Separation]) -> int:
+    def _undo_outdone(self, separated: dict[Pair, _Separation], test: Test) -> int:
         """Test the rivals, and undo each separation that is no more probable than one. Count the tests."""
         # In a search of all pairs, most separations are by one variable. `_undo_circles` guards those free.
         swaps = [
@@ -142,7 +176,7 @@ class PcSearch:
             if len(given) > 1 or self._only is not None
             for swap in _swaps(pair, given)
         ]
-        for (swap, own), rival in zip(swaps, self._test([swap.rival for swap, _ in swaps]), strict=True):
+        for (swap, own), rival in zip(swaps, test([swap.rival for swap, _ in swaps]), strict=True):
             pair = pair_of(swap.x, swap.y)
             if rival <= own and separated.pop(pair, None):
                 self._contested.setdefault(pair, set()).add((swap.y, (swap.x, swap.z)))

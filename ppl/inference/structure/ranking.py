@@ -2,11 +2,11 @@
 
 Each column becomes a few features: polynomials in its ranks, or indicators of its commonest labels. A set
 scores well if the features of the pair have little partial correlation given those of the set. That sees
-labels and curves, but not interactions. It only orders the tests, and decides nothing.
+labels and curves, but not interactions. Here it only orders the tests.
 """
 
 import itertools
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cache
 
 import numpy as np
@@ -14,7 +14,7 @@ import pandas as pd
 
 from ppl.contract import Array, Columns
 from ppl.inference.model.graph import Names
-from ppl.inference.structure.skeleton import Pair
+from ppl.inference.structure.skeleton import Pair, Statement
 
 # These are judgments, which trade the quality of the order against its cost.
 _FEATURES = 4  # of a column
@@ -22,6 +22,7 @@ _MAX_POOL = {1: 24, 2: 12, 3: 9}  # by a set's size, the variables from which it
 _RIDGE = 1e-6  # keeps the covariance of copied or absent features invertible
 # A variable that is empty in most of a pair's rows would separate it only through lack of evidence.
 _MIN_COVERAGE = 0.5
+_CELLS_AT_ONCE = 1 << 18
 
 MAX_SET_SIZE = max(_MAX_POOL)
 
@@ -39,6 +40,12 @@ class SetRanking:
     def association(self, x: str, y: str) -> float:
         """Return the sum of the squared correlations between the features of two columns."""
         return float(self._associations_of(self._index[x])[0][self._index[y]])
+
+    def share_rows(self, pairs: Sequence[Pair], count: int) -> Array:
+        """Mark the pairs that are both present in at least this many rows."""
+        present = self._present.astype(np.float32)
+        first, second = np.array([[self._index[name] for name in pair] for pair in pairs]).T
+        return (present @ present.T)[first, second] >= count
 
     def best_sets(self, pair: Pair, sides: Iterable[Collection[str]], size: int) -> Iterator[Names]:
         """Return sets of this size, the most promising first. Each lies within one of the `sides`."""
@@ -61,6 +68,34 @@ class SetRanking:
             scores = _partial_association(self._covariance(np.array([x, y, *pool]), rows), sets + 2)
             sets = sets[np.argsort(scores.round(9), kind="stable")]
         return (tuple(self._names[index] for index in one) for one in pool[sets])
+
+    def partial_correlations(self, statements: Sequence[Statement]) -> tuple[Array, Array]:
+        """Return the correlations of each pair's features given its set's, and the rows that are left free.
+
+        The sets must be of one size. The first array is (statements, features, features).
+        """
+        columns = np.array([[self._index[name] for name in (*pair, *given)] for pair, given in statements])
+        step = max(_CELLS_AT_ONCE // self._features[columns[0]].size, 1)
+        parts = [self._correlations(columns[at : at + step]) for at in range(0, len(columns), step)]
+        correlations, rows = zip(*parts, strict=True)
+        return np.concatenate(correlations), np.concatenate(rows)
+
+    def _correlations(self, columns: Array) -> tuple[Array, Array]:
+        shared = self._present[columns[:, 0]] & self._present[columns[:, 1]]
+        present = (self._present[columns] & shared[:, None])[:, :, None]
+        features = self._features[columns] * present
+        features -= present * (features.sum(axis=3) / np.maximum(present.sum(axis=3), 1))[..., None]
+        features = features.reshape(len(columns), -1, shared.shape[1])
+        products, own = features @ features.transpose(0, 2, 1), 2 * _FEATURES
+        products += _RIDGE * shared.shape[1] * np.eye(len(features[0]))
+        across = products[:, own:, :own]
+        left = products[:, :own, :own] - across.transpose(0, 2, 1) @ np.linalg.solve(
+            products[:, own:, own:], across
+        )
+        x, y = (np.linalg.cholesky(left[:, side, side]) for side in (slice(_FEATURES), slice(_FEATURES, own)))
+        half = np.linalg.solve(y, left[:, _FEATURES:, :_FEATURES]).transpose(0, 2, 1)
+        used = np.count_nonzero(features[:, own:].any(axis=2), axis=1)
+        return np.linalg.solve(x, half), shared.sum(axis=1) - used - 1
 
     def _associations_of(self, column: int) -> tuple[Array, Array]:
         """The association of a column with each other: in the rows they share, and shrunk by their share."""

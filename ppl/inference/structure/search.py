@@ -16,6 +16,7 @@ from ppl.inference.structure.independence import dependence_probabilities
 from ppl.inference.structure.orientation import Arrow, orient
 from ppl.inference.structure.pc import PcSearch, Test
 from ppl.inference.structure.ranking import SetRanking
+from ppl.inference.structure.screen import screen
 from ppl.inference.structure.skeleton import Pair, Skeleton, pair_of
 from ppl.inference.structure.written import WrittenNetwork
 
@@ -47,7 +48,10 @@ class StructureSearch:
         """Return those edges of the skeleton of `names` that have a direction, each as (from, to)."""
         key = tuple(sorted(names))
         if key not in self._arrows:
-            self._arrows[key] = orient(self.skeleton(key), self._test)
+            skeleton, test = self.skeleton(key), self._test
+            if skeleton.is_screened:
+                test = partial(screen, SetRanking(self._guide(key), self._nominal))
+            self._arrows[key] = orient(skeleton, test)
         return self._arrows[key]
 
     def _search(self, names: Names, pairs: Sequence[Pair] | None) -> Skeleton:
@@ -66,11 +70,15 @@ class StructureSearch:
             return self._written.skeleton(
                 names, list(itertools.combinations(names, 2)) if pairs is None else pairs
             )
-        columns = self._guide(names)
-        nominal = {name for name in names if spec.variables[name].stattype is StatType.NOMINAL}
+        columns, nominal = self._guide(names), self._nominal
         return PcSearch(
             names, pairs, self._test, SetRanking(columns, nominal), Determinism(columns, nominal)
         ).run()
+
+    @cached_property
+    def _nominal(self) -> set[str]:
+        variables = self._models.spec.variables
+        return {name for name, variable in variables.items() if variable.stattype is StatType.NOMINAL}
 
     @cached_property
     def _written(self) -> WrittenNetwork | None:

@@ -37,6 +37,7 @@ class Skeleton:
     probability: dict[Pair, float] = field(default_factory=dict)
     separating_sets: dict[Pair, Names] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    is_screened: bool = False  # the pairs were too many for the generator to test them all
 
     @property
     def edges(self) -> list[Pair]:
