@@ -11,7 +11,7 @@ quick: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 -m 'not slow'
 
 test: .venv/installed-dev
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

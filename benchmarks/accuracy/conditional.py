@@ -1,4 +1,4 @@
-"""Measures the error of conditional mutual information where the truth is known, beside Kraskov's estimator."""
+"""Measures the error of conditional mutual information where the truth is known, beside Kraskov's."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence

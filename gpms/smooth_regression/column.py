@@ -11,7 +11,7 @@ from gpms.columns import encode
 from gpms.columns.label_tree import grow_tree, label_features
 from gpms.columns.margins import Boxes, Margin, NumberMargin, fit_number_margin, ordered_margin, tree_margin
 from gpms.smooth_regression.regression import Hinges, Target
-from gpms.smooth_regression.terms import Span, Tiers
+from gpms.smooth_regression.terms import BasisRange, Tiers
 from ppl.plugin import Array, StatType, Variable
 
 # All values here are judgments. A warp bends at these normal scores, where enough rows lie beyond them.
@@ -90,14 +90,14 @@ class Column:
         if not size:
             return None
         if self._is_nominal:
-            leading = Span(self.name, 0, min(size, _MAX_LEADING_LABELS))
-            return Tiers(leading, leading, (Span(self.name, 0, size),), False)
+            leading = BasisRange(self.name, 0, min(size, _MAX_LEADING_LABELS))
+            return Tiers(leading, leading, (BasisRange(self.name, 0, size),), False)
         lines, curves = 1 + len(self._extras(np.empty(0))), self._orthonormal[1].shape[0]
         ends = np.minimum([1 + _PLAIN_CURVES, 1 + _SMOOTH_CURVES, curves], curves).tolist()
         bounds = [(0, 1), (1, ends[0]), *itertools.pairwise(ends)]
         bounds += [(curves + extra, curves + extra + 1) for extra in range(lines - 1)]
-        groups = tuple(Span(self.name, *bound) for bound in bounds if bound[0] < bound[1])
-        return Tiers(groups[0], Span(self.name, 0, ends[0]), groups, not self.is_discrete)
+        groups = tuple(BasisRange(self.name, *bound) for bound in bounds if bound[0] < bound[1])
+        return Tiers(groups[0], BasisRange(self.name, 0, ends[0]), groups, not self.is_discrete)
 
     @cached_property
     def training_basis(self) -> Array:

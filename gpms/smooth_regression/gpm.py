@@ -9,7 +9,7 @@ import numpy as np
 from ppl.plugin import GPM, Columns, Draw, Error, Focus, State, Variable
 
 if TYPE_CHECKING:
-    from gpms.smooth_regression.posterior import Posterior
+    from gpms.smooth_regression.posterior import SidesPosterior
 
 
 class SmoothRegression(GPM):
@@ -33,7 +33,7 @@ class SmoothRegression(GPM):
         first, *others = (variable.name for variable in outputs)
         given = [variable.name for variable in inputs]
         self._question: tuple[Sequence[str], ...] = ([first], others, given)
-        self._fit: Posterior | None = None
+        self._fit: SidesPosterior | None = None
 
     def focus(self, a: Sequence[str], b: Sequence[str], given: Sequence[str]) -> Focus:
         focused = copy.copy(self)
@@ -58,10 +58,10 @@ class SmoothRegression(GPM):
             network = posterior.independent
         return SmoothDraw(network.sample(rng), posterior.inputs)
 
-    def _posterior(self) -> "Posterior":
-        from gpms.smooth_regression.posterior import Posterior
+    def _posterior(self) -> "SidesPosterior":
+        from gpms.smooth_regression.posterior import SidesPosterior
 
         if self._fit is None:
             sides = (tuple(map(self._table.column, names)) for names in self._question)
-            self._fit = Posterior(self._table, *sides)
+            self._fit = SidesPosterior(self._table, *sides)
         return self._fit

@@ -12,7 +12,7 @@ import numpy as np
 from gpms.smooth_regression.column import Column, knots_for
 from gpms.smooth_regression.regression import Hinges, Regression, Target, fit_regression
 from gpms.smooth_regression.residuals import MarginalFit, residual_basis, residual_key, residual_tiers
-from gpms.smooth_regression.terms import Bases, Span, Term, Tiers, Waves, products_that_fit
+from gpms.smooth_regression.terms import Bases, BasisRange, RegressionTerm, Tiers, Waves, products_that_fit
 from ppl.plugin import Array
 
 # All values here are judgments. A term that joins by chance adds to the information, so it must gain more
@@ -43,14 +43,15 @@ class OutputFit:
             self, marginal=self.marginal.sample(rng), links=tuple(one.sample(rng) for one in self.links)
         )
 
-    def observe(self, targets: Sequence[Target], bases: dict[object, Array]) -> Array:
-        """Return the log likelihood of its latent normals, and add its residuals to `bases`."""
+    def observe(self, targets: Sequence[Target], bases: dict[object, Array], is_last: bool) -> Array:
+        """Return the log likelihood of its latent normals. Unless last, add its residuals to `bases`."""
         residuals = self.marginal.residuals(targets, bases)
         total = residuals.log_jacobian
         for link, ends in zip(self.links, residuals.ends, strict=True):
             standard, log_jacobian = link.standardize(ends, *link.predict(bases, total.size))
             total = total + standard.log_likelihood() + log_jacobian
-        bases[residual_key(self.column)] = residual_basis(self.column, residuals.ends)
+        if not is_last:
+            bases[residual_key(self.column)] = residual_basis(self.column, residuals.ends)
         return total
 
     def pass_on(self, values: Array, bases: dict[object, Array]) -> None:
@@ -86,7 +87,7 @@ def fit_links(
         terms = across + _terms([residual_tiers(one.column) for one in side[:place]], modifiers, 0.0)
         if terms:  # next to a close relation, a small error of the first stage is a large one
             spans = dict.fromkeys(span for one in modifiers for span in (one.leading, one.plain))
-            terms += [Term((span,), is_spread) for span in spans for is_spread in (False, True)]
+            terms += [RegressionTerm((span,), is_spread) for span in spans for is_spread in (False, True)]
         terms.sort(key=lambda term: term.is_spread)
         links = []
         for ends in residuals[column.name]:
@@ -98,15 +99,15 @@ def fit_links(
     return fits
 
 
-def _terms(parents: Sequence[Tiers], modifiers: Sequence[Tiers], floor: float) -> list[Term]:
+def _terms(parents: Sequence[Tiers], modifiers: Sequence[Tiers], floor: float) -> list[RegressionTerm]:
     """Return the terms by which some outputs may act on a later one, alone or with the inputs."""
-    terms: list[Term] = []
-    products: list[tuple[Span, ...]] = []
-    spreads: list[tuple[Span, ...]] = []
+    terms: list[RegressionTerm] = []
+    products: list[tuple[BasisRange, ...]] = []
+    spreads: list[tuple[BasisRange, ...]] = []
     for parent in parents:
         line, *curves = parent.groups
-        terms += [Term((line,), waits=False, floor=floor / line.size / len(parents))]
-        terms += [Term((span,)) for span in curves]
+        terms += [RegressionTerm((line,), waits=False, floor=floor / line.size / len(parents))]
+        terms += [RegressionTerm((span,)) for span in curves]
         spreads += [(parent.leading,), (parent.plain,), (_fine(parent),)]
         for modifier in modifiers:
             products.append((parent.leading, modifier.leading))
@@ -125,5 +126,5 @@ def _terms(parents: Sequence[Tiers], modifiers: Sequence[Tiers], floor: float) -
     return terms + products_that_fit(products) + products_that_fit(spreads, is_spread=True)
 
 
-def _fine(tiers: Tiers) -> Span:
+def _fine(tiers: Tiers) -> BasisRange:
     return tiers.leading._replace(stop=min(tiers.groups[-1].stop, _FINE_FUNCTIONS))

@@ -67,8 +67,9 @@ class Network(NamedTuple):
     def log_likelihood(self, rows: Array, inputs: InputRows) -> Array:
         """Return the log likelihood of the outputs in these rows of the table, if their inputs were these."""
         bases, total = inputs.bases(), np.zeros(rows.size)
-        for fit in (*self.first, *self.second):
-            total += fit.observe([target.take(rows) for target in fit.column.targets], bases)
+        fits = (*self.first, *self.second)
+        for fit in fits:
+            total += fit.observe([target.take(rows) for target in fit.column.targets], bases, fit is fits[-1])
         return total
 
     @property
@@ -85,7 +86,7 @@ class _Completed(NamedTuple):
     marginals: dict[str, MarginalFit]
 
 
-class Posterior:
+class SidesPosterior:
     """The fit of two sides given inputs. Each part is computed when it is first needed."""
 
     def __init__(self, table: EncodedTable, first: Side, second: Side, inputs: Side) -> None:

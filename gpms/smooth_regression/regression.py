@@ -14,7 +14,7 @@ from scipy.special import ndtr
 from gpms.numerics import LOG_SQRT_2PI
 from gpms.smooth_regression import newton
 from gpms.smooth_regression.steps import StepFinder
-from gpms.smooth_regression.terms import Bases, Term, features_of
+from gpms.smooth_regression.terms import Bases, RegressionTerm, features_of
 from ppl.plugin import Array
 
 # All values here are judgments. Coefficients are in units of the noise, on features of about unit variance.
@@ -78,7 +78,7 @@ class Regression:
     """A regression with one value of its coefficients θ, and the covariance of their posterior."""
 
     hinges: Hinges
-    terms: tuple[Term, ...]  # those of the mean, then those of the spread
+    terms: tuple[RegressionTerm, ...]  # those of the mean, then those of the spread
     sizes: tuple[int, ...]  # the number of features in each
     theta: Array  # α, the intercept, and each term's coefficients
     root: Array  # the posterior covariance is root @ root.T
@@ -137,7 +137,7 @@ def fit_regression(
     target: Target,
     hinges: Hinges,
     bases: Bases,
-    terms: Sequence[Term],
+    terms: Sequence[RegressionTerm],
     min_gain: float,
     is_binary: bool,
     weights: Array | None = None,
@@ -186,7 +186,12 @@ class _TermSearch:
     """Forward selection of terms. The groups are the warp's scale, its hinges, the intercept and terms."""
 
     def __init__(
-        self, problem: newton.Problem, terms: Sequence[Term], features: Array, starts: Array, is_binary: bool
+        self,
+        problem: newton.Problem,
+        terms: Sequence[RegressionTerm],
+        features: Array,
+        starts: Array,
+        is_binary: bool,
     ) -> None:
         self._problem, self._features, self._starts = problem, features, starts
         self.terms, self._steps = list(terms), 0

@@ -15,7 +15,7 @@ from scipy.special import ndtr
 from gpms.smooth_regression.column import Column
 from gpms.smooth_regression.regression import Regression, Target, fit_regression
 from gpms.smooth_regression.steps import StepFinder
-from gpms.smooth_regression.terms import Bases, Span, Tiers, input_terms
+from gpms.smooth_regression.terms import Bases, BasisRange, Tiers, input_terms
 from ppl.plugin import Array
 
 # A term joins for next to no gain: one too many costs a little power, but one too few can fake a relation.
@@ -123,11 +123,11 @@ def residual_tiers(column: Column) -> Tiers:
     """Return how `residual_basis` is divided."""
     key, size = residual_key(column), _function_count(column)
     if column.margin.width > 1:
-        leading = Span(key, 0, min(column.margin.width, _MAX_LEADING_SPLITS))
-        return Tiers(leading, leading, (Span(key, 0, column.margin.width),), False)
+        leading = BasisRange(key, 0, min(column.margin.width, _MAX_LEADING_SPLITS))
+        return Tiers(leading, leading, (BasisRange(key, 0, column.margin.width),), False)
     bounds = zip((0, *_GROUP_ENDS), _GROUP_ENDS, strict=False)
-    groups = tuple(Span(key, start, min(stop, size)) for start, stop in bounds if start < size)
-    return Tiers(groups[0], Span(key, 0, min(_PLAIN_FUNCTIONS, size)), groups, not column.is_discrete)
+    groups = tuple(BasisRange(key, start, min(stop, size)) for start, stop in bounds if start < size)
+    return Tiers(groups[0], BasisRange(key, 0, min(_PLAIN_FUNCTIONS, size)), groups, not column.is_discrete)
 
 
 def residual_basis(column: Column, ends: Sequence[Target]) -> Array:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpms.smooth_regression.terms import Bases, Span, Term, Tiers
+from gpms.smooth_regression.terms import Bases, BasisRange, RegressionTerm, Tiers
 from ppl.plugin import Array
 
 # Judgments. The rows on either side of a threshold are compared in windows of these shares of the table. The
@@ -19,7 +19,7 @@ _MIN_WINDOW_ROWS, _MAX_SLOPES = 6, 12
 
 
 @dataclass(frozen=True)
-class Step(Term):
+class StepTerm(RegressionTerm):
     """Whether the first span's line is above the threshold, alone and times each of the other spans."""
 
     threshold: float = 0.0
@@ -38,14 +38,14 @@ class StepFinder:
 
     def __init__(self, inputs: Sequence[Tiers], bases: Bases) -> None:
         self._switches = [one.leading for one in inputs if one.is_number]
-        self._lines: list[Span] = []
+        self._lines: list[BasisRange] = []
         for one in inputs if self._switches else ():
             if sum(span.size for span in self._lines) + one.leading.size <= _MAX_SLOPES:
                 self._lines.append(one.leading)
         self.bases = bases
         self._orders = [np.argsort(bases[span.key][span.start]) for span in self._switches]
 
-    def best(self, scores: Array, curvature: Array) -> tuple[Step, float] | None:
+    def best(self, scores: Array, curvature: Array) -> tuple[StepTerm, float] | None:
         """Return the likeliest step, and its χ² less its degrees of freedom. Both arrays are (rows,)."""
         n, best = scores.size, None
         if not self._switches or n < 4 * _MIN_WINDOW_ROWS:
@@ -64,6 +64,6 @@ class StepFinder:
                 place = int(squares.argmax())
                 if best is None or squares[place] - len(lines) > best[1]:
                     threshold = float(x[place + width - 1 : place + width + 1].mean())
-                    step = Step((switch, *self._lines), waits=False, threshold=threshold)
+                    step = StepTerm((switch, *self._lines), waits=False, threshold=threshold)
                     best = step, float(squares[place] - len(lines))
         return best

@@ -21,7 +21,7 @@ _MAX_PRODUCT_FEATURES = 100
 _WAVES, _WAVE_FREQUENCIES = 48, (1.0, 2.0)
 
 
-class Span(NamedTuple):
+class BasisRange(NamedTuple):
     """Some consecutive functions of one basis."""
 
     key: object
@@ -37,17 +37,17 @@ class Span(NamedTuple):
 class Tiers(NamedTuple):
     """A basis, from its plainest functions to its roughest."""
 
-    leading: Span  # a number's straight line, or the commonest labels
-    plain: Span  # those, and a number's first few curves
-    groups: tuple[Span, ...]  # all its functions. The first group is in every mean; the others wait.
+    leading: BasisRange  # a number's straight line, or the commonest labels
+    plain: BasisRange  # those, and a number's first few curves
+    groups: tuple[BasisRange, ...]  # all its functions. The first group is in every mean; the others wait.
     is_number: bool
 
 
 @dataclass(frozen=True)
-class Term:
+class RegressionTerm:
     """All products of one function from each span. Its coefficients share a prior variance."""
 
-    spans: tuple[Span, ...]
+    spans: tuple[BasisRange, ...]
     is_spread: bool = False
     waits: bool = True  # until the residuals call for it
     floor: float = 0.0  # of the variance
@@ -68,7 +68,7 @@ class Term:
 
 
 @dataclass(frozen=True)
-class Waves(Term):
+class Waves(RegressionTerm):
     """Random Fourier features (Rahimi and Recht 2007) of several numbers, for any smooth function of them."""
 
     frequency: float = 1.0
@@ -82,16 +82,18 @@ class Waves(Term):
         return coefficients @ self.features(bases)
 
 
-def features_of(terms: Sequence[Term], bases: Bases, n: int) -> tuple[Array, Array]:
+def features_of(terms: Sequence[RegressionTerm], bases: Bases, n: int) -> tuple[Array, Array]:
     """Return all the terms' features in n rows, (features, n), and where each term's begin, (terms + 1,)."""
     parts = [term.features(bases) for term in terms]
     return np.concatenate([np.empty((0, n)), *parts]), np.cumsum([0, *map(len, parts)])
 
 
-def input_terms(inputs: Sequence[Tiers]) -> list[Term]:
+def input_terms(inputs: Sequence[Tiers]) -> list[RegressionTerm]:
     """Return the terms by which inputs may act on an output: those of the mean, then those of the spread."""
-    terms = [Term((span,), waits=place > 0) for one in inputs for place, span in enumerate(one.groups)]
-    products: list[tuple[Span, ...]] = []
+    terms = [
+        RegressionTerm((span,), waits=place > 0) for one in inputs for place, span in enumerate(one.groups)
+    ]
+    products: list[tuple[BasisRange, ...]] = []
     for first, second in itertools.combinations(inputs if len(inputs) <= _MAX_INPUTS_FOR_PAIRS else (), 2):
         products.append((first.leading, second.leading))
         if len(inputs) <= _MAX_INPUTS_FOR_CURVED_PAIRS:
@@ -103,15 +105,17 @@ def input_terms(inputs: Sequence[Tiers]) -> list[Term]:
     if len(numbers) > 1:
         terms += [Waves(numbers, frequency=frequency) for frequency in _WAVE_FREQUENCIES]
     spans = dict.fromkeys(span for one in inputs for span in (one.leading, one.plain))
-    terms += [Term((span,), is_spread=True) for span in spans]
+    terms += [RegressionTerm((span,), is_spread=True) for span in spans]
     pairs = itertools.combinations(numbers if len(inputs) <= _MAX_INPUTS_FOR_CURVED_PAIRS else (), 2)
-    return terms + [Term(pair, is_spread=True) for pair in pairs]
+    return terms + [RegressionTerm(pair, is_spread=True) for pair in pairs]
 
 
-def products_that_fit(products: Sequence[tuple[Span, ...]], is_spread: bool = False) -> list[Term]:
+def products_that_fit(
+    products: Sequence[tuple[BasisRange, ...]], is_spread: bool = False
+) -> list[RegressionTerm]:
     """Return a waiting term for each distinct product of spans that has features, but not too many."""
     return [
-        Term(spans, is_spread)
+        RegressionTerm(spans, is_spread)
         for spans in dict.fromkeys(products)
         if 0 < math.prod(span.size for span in spans) <= _MAX_PRODUCT_FEATURES
     ]

@@ -1,8 +1,8 @@
 """A conformance test for GPMs. `check_gpm` is public, and needs no test framework.
 
 Start at `check_gpm` below. It takes its tables from `scenarios.py`, fits the GPM to each in
-`gpm_under_test.py`, and runs the checks in `queries.py`, `chains.py`, `capabilities.py` and
-`closed_forms.py`.
+`gpm_under_test.py`, and runs the checks in `queries.py`, `chains.py`, `capabilities.py`,
+`closed_forms.py` and `focus.py`.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,7 +13,7 @@ import numpy as np
 
 from ppl.contract import GPM, Columns, Variable
 from ppl.errors import Error
-from ppl.testing import capabilities, chains, closed_forms, queries
+from ppl.testing import capabilities, chains, closed_forms, focus, queries
 from ppl.testing.assertions import ContractViolation
 from ppl.testing.gpm_under_test import GPMUnderTest
 from ppl.testing.scenarios import Scenario, choose_scenarios
@@ -43,6 +43,7 @@ _CHECKS = (
     closed_forms.information_matches_the_density,
     closed_forms.pairwise_information_matches_the_density,
     closed_forms.pairs_called_independent_are_so,
+    focus.focus_agrees_with_its_draws,
     capabilities.state_carries_over,
     capabilities.diagnostics_are_numbers,
 )

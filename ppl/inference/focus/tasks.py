@@ -30,7 +30,7 @@ _MAX_REDRAWS = 1000
 _ROTATION = 2**0.5 - 1  # its multiples spread evenly, and are unlike the points that share out a BEST OF
 
 
-class _Fit(NamedTuple):
+class _QuestionFit(NamedTuple):
     focus: Focus | None  # None if a side does not vary in the rows that were used
     plan: Plan
     data: Columns  # those rows
@@ -43,10 +43,10 @@ class _Table:
         self._variables, self._data, self._part = carrier.spec.variables, carrier.data, part
         self._rows = carrier.rows
         self._whole: dict[int, tuple[GPM, Columns]] = {}
-        self._fits: OrderedDict[tuple[object, ...], _Fit] = OrderedDict()
+        self._fits: OrderedDict[tuple[object, ...], _QuestionFit] = OrderedDict()
         self._lock = threading.Lock()
 
-    def remembered_fit(self, plan: Plan) -> _Fit:
+    def remembered_fit(self, plan: Plan) -> _QuestionFit:
         """Return `fit` of all the rows that sizes are estimated from, and keep it."""
         key = (*plan[:4], None if plan.rows is None else plan.rows.tobytes())
         if (found := self._fits.get(key)) is None:
@@ -57,7 +57,7 @@ class _Table:
                     self._fits.popitem(last=False)
         return found
 
-    def fit(self, plan: Plan, max_rows: int) -> _Fit:
+    def fit(self, plan: Plan, max_rows: int) -> _QuestionFit:
         """Fit the plan to at most this many of its rows."""
         # One sample of a long table serves many questions, unless it would hold little of this one.
         if plan.rows is None and (self._rows <= max_rows or 2 * plan.shared >= self._rows):
@@ -71,12 +71,12 @@ class _Table:
             rows = _some(rows, max_rows)
             plan = restricted(plan, self._data, rows)
             if plan.is_zero:
-                return _Fit(None, plan, {})
+                return _QuestionFit(None, plan, {})
             gpm, data = self._bind(plan.names, rows)
         if plan.is_zero:
-            return _Fit(None, plan, {})
+            return _QuestionFit(None, plan, {})
         with blame(self._part.label, "focus"):
-            return _Fit(gpm.focus(plan.a, plan.b, plan.inputs), plan, data)
+            return _QuestionFit(gpm.focus(plan.a, plan.b, plan.inputs), plan, data)
 
     def _whole_table(self, max_rows: int) -> tuple[GPM, Columns]:
         size = min(max_rows, self._rows)

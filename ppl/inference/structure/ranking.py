@@ -19,6 +19,7 @@ from ppl.inference.structure.skeleton import Pair, Statement
 # These are judgments, which trade the quality of the order against its cost.
 _FEATURES = 4  # of a column
 _MAX_POOL = {1: 24, 2: 12, 3: 9}  # by a set's size, the variables from which it is drawn
+_LINE_WEIGHT = 3  # added to that of the straight line, which the noise of the 15 other products would drown
 _RIDGE = 1e-6  # keeps the covariance of copied or absent features invertible
 # A variable that is empty in most of a pair's rows would separate it only through lack of evidence.
 _MIN_COVERAGE = 0.5
@@ -152,4 +153,5 @@ def _partial_association(covariance: Array, sets: Array) -> Array:
         np.linalg.slogdet(block)[1]
         for block in (left[:, :_FEATURES, :_FEATURES], left[:, _FEATURES:, _FEATURES:], left)
     )
-    return (x + y - both) / 2
+    line = left[:, 0, _FEATURES] ** 2 / (left[:, 0, 0] * left[:, _FEATURES, _FEATURES])
+    return (x + y - both - _LINE_WEIGHT * np.log1p(-line.clip(max=1 - 1e-12))) / 2

@@ -1,33 +1,32 @@
 """Find the direct relations of a network that is written out and has no data, by d-separation.
 
-An edge is found however weak it is. Estimates serve only to drop an input that has no effect at all.
+An edge is found however weak it is. Simulated rows serve only to drop an input that has no effect at all.
 """
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ppl.contract import Array
-from ppl.errors import Error, Warning
+from ppl.contract import Array, Columns
+from ppl.errors import Error
 from ppl.inference.ensemble import Ensemble
 from ppl.inference.model.conditions import Conditions
 from ppl.inference.model.graph import Block, Graph, Names
 from ppl.inference.query.rules import Question, simplify
 from ppl.inference.structure.skeleton import Pair, Skeleton, Statement
 
-_ROUNDING = 1e-12  # in nats: what arithmetic leaves of an information that is 0
-_DRAWS = 2000  # a judgment: an input is overlooked if it is a number that matters in none of these rows
+_ROUNDING = 1e-12  # what arithmetic leaves of a difference of log densities that is 0
+_DRAWS = 2000  # a judgment: an input is overlooked if it matters in none of these rows
 
 
 class WrittenNetwork:
     """The graph of a generator whose clauses are all written distributions."""
 
     def __init__(self, models: Ensemble) -> None:
-        graph = models.graphs()[0]
-        blocks = [replace(block, inputs=_effective_inputs(models, block)) for block in graph.blocks]
-        self._graph = Graph(graph.spec, blocks)
+        graphs, rows = models.graphs(), models.simulate(models.spec.names, {}, {}, _DRAWS, "direct relations")
+        blocks = [replace(block, inputs=_effective_inputs(graphs, block, rows)) for block in graphs[0].blocks]
+        self._graph = Graph(models.spec, blocks)
 
     def dependence_probabilities(self, statements: Sequence[Statement]) -> Array:
         """Return 0 for each statement of independence that the graph implies, and 1 for the others."""
@@ -63,23 +62,17 @@ class WrittenNetwork:
         return not simplify(Question(pair[:1], pair[1:], Conditions(averaged=given)), self._graph)
 
 
-def _effective_inputs(models: Ensemble, block: Block) -> Names:
+def _effective_inputs(graphs: Sequence[Graph], block: Block, rows: Columns) -> Names:
     """Leave out the inputs that change nothing, such as x in normal(0 * x, 1)."""
 
-    def have_no_effect(inputs: Names) -> bool:
-        others = tuple(name for name in block.inputs if name not in inputs)
+    def has_effect(name: str, own: Block) -> bool:
+        swapped = {**rows, name: np.roll(rows[name], 1)}
         try:
-            estimates = models.information(
-                Question(inputs, block.outputs, Conditions(averaged=others)), _DRAWS
-            )
-        except Error:
-            return False
-        # A weak effect may be estimated at 0, but only with no effect is every sampled log ratio 0.
-        return all(max(estimate) <= _ROUNDING for estimate in estimates)
+            before, after = (own.logpdf(own.outputs, (), one) for one in (rows, swapped))
+        except Error:  # the other row's value is not even allowed here
+            return True
+        return not np.allclose(before, after, rtol=0, atol=_ROUNDING)
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", Warning)  # about the accuracy of sizes, which are not used
-        idle = tuple(name for name in block.inputs if have_no_effect((name,)))
-        # Inputs that determine each other each look idle, so they must also be idle together.
-        dropped = idle if idle and have_no_effect(idle) else ()
-    return tuple(name for name in block.inputs if name not in dropped)
+    # The models differ in their parameters, and one of those may be 0 in some.
+    own = [graph.block_of(block.outputs[0]) for graph in graphs]
+    return tuple(name for name in block.inputs if any(has_effect(name, one) for one in own))

@@ -79,8 +79,7 @@ def test_the_effects_of_a_variable_do_not_stand_in_for_it():
 
 
 def test_each_pair_gets_its_best_set_even_when_the_budget_is_spent(monkeypatch):
-    monkeypatch.setattr(pc, "_MIN_BUDGET", 1)
-    monkeypatch.setattr(pc, "_BUDGET_PER_VARIABLE", 0)
+    monkeypatch.setattr(pc, "_BUDGET", 1)
     parents = {"hub": [], **{f"v{number}": ["hub"] for number in range(8)}}
     network, asked = LinearNetwork(parents), []
 
@@ -90,3 +89,19 @@ def test_each_pair_gets_its_best_set_even_when_the_budget_is_spent(monkeypatch):
 
     assert search(network.columns(), test).edges == edges_of(parents)
     assert len(asked) == len(set(asked)) == 36
+
+
+def test_a_wide_table_is_screened_and_says_so(monkeypatch):
+    monkeypatch.setattr(pc, "_MAX_UNSCREENED_PAIRS", 10)
+    parents = {"hub": [], "other": [], **{f"v{number}": ["hub"] for number in range(12)}}
+    network, asked = LinearNetwork(parents), []
+
+    def test(statements):
+        asked.extend(statements)
+        return network.test(statements)
+
+    found = search(network.columns(), test)
+    assert found.edges == edges_of(parents) and found.is_screened
+    assert "A quicker test" in found.notes[0]
+    # Of the 66 pairs that the hub explains, the screen leaves few to the generator.
+    assert sum(given == ("hub",) for _, given in asked) < 20

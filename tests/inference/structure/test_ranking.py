@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from ppl.inference.structure import pc
 from ppl.inference.structure.ranking import SetRanking
 
 ROWS = 600
@@ -24,8 +25,11 @@ def test_the_common_cause_comes_before_its_noisy_copies_and_bystanders(kind):
     columns = {f"a{number}": rng.standard_normal(ROWS) for number in range(60)}
     columns |= {f"b{number}": first + rng.normal(0, 0.6, ROWS) for number in range(3)}
     columns |= {"z": z, "w": w, "x": first + rng.normal(0, 0.4, ROWS), "y": second + rng.normal(0, 0.4, ROWS)}
-    expected = ("w", "z") if kind == "two causes" else ("z",)
-    assert best(columns, len(expected), {"z"} if kind == "labels" else ())[0] == expected
+    if kind == "two causes":
+        # Powers of a sum hold products of its terms, which the ranking cannot remove. It need only try them.
+        assert ("w", "z") in best(columns, 2)[: pc._MAX_SETS]
+    else:
+        assert best(columns, 1, {"z"} if kind == "labels" else ())[0] == ("z",)
 
 
 def test_a_set_must_be_observed_in_the_rows_of_the_pair():

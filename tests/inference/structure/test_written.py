@@ -61,8 +61,7 @@ def test_an_input_with_no_model_is_refused(db):
     db.execute("""
         CREATE POPULATION p FOR t;
         CREATE GENERATOR g FOR p (
-          bill_depth_mm ~ normal(body_mass_g / 250, 3); bill_length_mm ~ normal(2 * bill_depth_mm, 9);
-          * ~ NONE
+          bill_depth_mm ~ normal(body_mass_g / 250, 3); bill_length_mm ~ normal(2 * bill_depth_mm, 9)
         )
     """)
     with pytest.raises(ppl.Error, match="'body_mass_g' is only an input"):

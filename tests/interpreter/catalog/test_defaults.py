@@ -35,8 +35,8 @@ def draws(db, name):
     return db.execute(INFORMATION.format(name))["mi"].tolist()
 
 
-def test_a_bare_population_means_the_best_of_two(fitted):
-    assert generators(fitted) == ["p_crosscat", "p_factors", "p_best"]
+def test_a_bare_population_means_the_best_of_three(fitted):
+    assert generators(fitted) == ["p_crosscat", "p_factors", "p_focused", "p_best"]
     assert len(draws(fitted, "p")) == 4 and draws(fitted, "p") == draws(fitted, "p_best")
     assert (
         draws(fitted, "p MODELED BY p_crosscat") == draws(fitted, "p_crosscat") != draws(fitted, "p_factors")
@@ -108,14 +108,14 @@ def test_dropping_p_crosscat_leaves_the_population_bare(fitted):
     assert generators(fitted) == ["g"]
 
 
-@pytest.mark.parametrize("name", ["p_factors", "p_best"])
+@pytest.mark.parametrize("name", ["p_factors", "p_focused", "p_best"])
 def test_dropping_another_default_leaves_crosscat(fitted, name):
     fitted.execute(f"DROP GENERATOR IF EXISTS {name}")
     assert draws(fitted, "p") == draws(fitted, "p_crosscat")
     fitted.execute("DROP POPULATION p")
 
 
-@pytest.mark.parametrize("name", ["p_factors", "P_BEST"])
+@pytest.mark.parametrize("name", ["p_factors", "p_focused", "P_BEST"])
 @pytest.mark.parametrize("create", ["GENERATOR {} (z ~ normal(0, 1))", "POPULATION {} FOR t"])
 def test_a_script_may_take_the_name_of_a_new_default(tmp_path, name, create):
     with ppl.connect(tmp_path / "fit.db") as db, short_fit():
@@ -124,7 +124,7 @@ def test_a_script_may_take_the_name_of_a_new_default(tmp_path, name, create):
         model, before = db.model("p"), draws(db, "p")
         with pytest.raises(ppl.Error, match="no model, distribution or function"):
             db.execute(f"CREATE GENERATOR {name} FOR p (* ~ nothing)")
-        assert generators(db) == ["p_crosscat", "p_factors", "p_best"]
+        assert generators(db) == ["p_crosscat", "p_factors", "p_focused", "p_best"]
         db.execute(f"CREATE {create.format(name)}")
         assert model.mutual_information("x", "y").samples.tolist() == before
     with ppl.connect(tmp_path / "fit.db") as db, short_fit():

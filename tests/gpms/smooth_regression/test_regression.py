@@ -1,0 +1,77 @@
+"""One regression against SciPy's optimizer, and its residual functions against quadrature."""
+
+import numpy as np
+import pytest
+from scipy import integrate, optimize, stats
+
+from gpms.smooth_regression.regression import Hinges, Target, fit_regression
+from gpms.smooth_regression.residuals import FUNCTIONS, expected_functions
+from gpms.smooth_regression.steps import StepFinder, StepTerm
+from gpms.smooth_regression.terms import BasisRange, RegressionTerm, Tiers
+
+ROWS = 3000
+LINE = BasisRange("z", 0, 1)
+STRAIGHT = Hinges(np.empty(0))
+
+
+def fit(target, z, terms, is_binary=False, steps=None):
+    return fit_regression(target, STRAIGHT, {"z": z[None]}, terms, 1.0, is_binary, steps=steps)
+
+
+@pytest.mark.parametrize("kind", ["points", "intervals", "both"])
+def test_the_mode_and_the_errors_are_those_of_maximum_likelihood(kind):
+    z, noise = np.random.default_rng(0).standard_normal((2, ROWS))
+    t = 0.3 + 0.8 * z + 0.7 * np.exp(0.3 * z) * noise
+    is_point = {"points": t == t, "intervals": t != t, "both": t > 0}[kind]
+    low, high = np.where(is_point, t, np.floor(t)), np.where(is_point, t, np.floor(t) + 1)
+    terms = [RegressionTerm((LINE,), is_spread, waits=False) for is_spread in (False, True)]
+    found = fit(Target(low, high), z, terms)
+
+    def loss(theta):
+        scale = 1 + theta[0]
+        normal = stats.norm((theta[1] + theta[2] * z) / scale, np.exp(theta[3] * z) / scale)
+        mass = np.maximum(normal.cdf(high) - normal.cdf(low), 1e-300)
+        return -np.where(is_point, normal.logpdf(t), np.log(mass)).sum()
+
+    best = optimize.minimize(loss, [0.4, 0.4, 1, 0.3]).x
+    steps = 1e-3 * np.eye(4)
+    hessian = [
+        [loss(best + a + b) - loss(best + a - b) - loss(best - a + b) + loss(best - a - b) for a in steps]
+        for b in steps
+    ]
+    errors = np.sqrt(np.linalg.inv(np.array(hessian) / 4e-6).diagonal())
+    # The fit stops within a third of a standard error of the mode, and its priors pull by far less.
+    assert (np.abs(found.theta - best) < errors / 2).all()
+    # Its curvature is Gauss and Newton's, which differs from the observed one by sampling noise.
+    assert np.sqrt((found.root**2).sum(axis=1)) == pytest.approx(errors, rel=0.15)
+
+
+def test_a_binary_target_gives_the_probit_coefficients():
+    z, noise = np.random.default_rng(0).standard_normal((2, ROWS))
+    above = -0.5 + 1.2 * z + noise > 0
+    target = Target(np.where(above, 0, -np.inf), np.where(above, np.inf, 0))
+    found = fit(target, z, [RegressionTerm((LINE,), waits=False)], is_binary=True)
+    assert (np.abs(found.theta[1:] - [-0.5, 1.2]) < 4 * np.sqrt((found.root[1:] ** 2).sum(axis=1))).all()
+
+
+@pytest.mark.parametrize("jump", [0, 3])
+def test_a_step_is_found_where_there_is_one_and_nowhere_else(jump):
+    z, noise = np.random.default_rng(0).standard_normal((2, ROWS))
+    t = z + jump * (z > 0.4) + noise
+    finder = StepFinder([Tiers(LINE, LINE, (LINE,), True)], {"z": z[None]})
+    found = fit(Target(t, t), z, [RegressionTerm((LINE,), waits=False)], steps=finder)
+    thresholds = [term.threshold for term in found.terms if isinstance(term, StepTerm)]
+    # Rows are 0.001 apart there, and a jump of three standard deviations misplaces only a few.
+    assert thresholds[-1:] == pytest.approx([0.4] * bool(jump), abs=0.01)
+
+
+@pytest.mark.parametrize(("low", "high"), [(-np.inf, np.inf), (-0.3, 1.1), (1.0, np.inf)])
+def test_a_function_of_an_interval_is_its_mean_there(low, high):
+    functions = [k for k in FUNCTIONS[:8] if k >= 0]  # the square of a point is capped, and so differs
+
+    def at(x):
+        return expected_functions(Target(np.array([x]), np.array([x])), functions)[:, 0] * stats.norm.pdf(x)
+
+    expected = integrate.quad_vec(at, max(low, -5), min(high, 5))[0] / np.diff(stats.norm.cdf([low, high]))
+    found = expected_functions(Target(np.array([low]), np.array([high])), functions)[:, 0]
+    assert found == pytest.approx(expected, abs=1e-4)
