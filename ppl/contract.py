@@ -10,7 +10,7 @@ value. Arrays that a GPM receives may be read-only, and it must never change the
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Any, ClassVar, NamedTuple, TypeAlias
@@ -390,12 +390,14 @@ class Focus(NamedTuple):
     gpm : GPM
         Its outputs are the two sides, and its inputs are the conditions. Its `initialize` draws from the
         posterior, and the `blocks` of a draw say whether the sides are independent.
-    dependence : float
-        The posterior probability that the sides are dependent, given the conditions.
+    dependence : Callable[[float], float]
+        Gives the posterior probability that the sides share more than so many nats, given the conditions.
+        At 0 it is exactly that of a draw joining them. Above 0 it may be rough, but it should be quick: a
+        search for direct relations asks it of thousands of questions.
     """
 
     gpm: "GPM"
-    dependence: float
+    dependence: Callable[[float], float]
 
 
 class GPM(ABC):

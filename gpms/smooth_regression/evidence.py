@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit, gammaincc
 
 from gpms.smooth_regression.column import gram_schmidt
 from gpms.smooth_regression.residuals import InputRows, MarginalFit, Residuals, expected_functions
@@ -39,6 +40,7 @@ _HYPOTHESES = np.array(
 )
 _SINGLE_SUM_WEIGHT = 0.06  # of the hypothesis that any one of the sums holds the whole relation
 # Limits on time and memory.
+_NEGLIGIBLE = 1e-4  # a share of the posterior
 _MAX_FUNCTIONS, _MAX_MODIFIED_FUNCTIONS, _MAX_MODIFIERS, _MAX_MULTIPLIED_OUTPUTS = 40, 8, 40, 4
 # Labels are taken stratum by stratum if those have this many rows on average, and a function is removed or
 # tried for each so many rows.
@@ -54,6 +56,33 @@ class Evidence(NamedTuple):
     freedom: float  # the effective number of coefficients that were fitted
 
 
+class Relation(NamedTuple):
+    """The posterior of a relation's size, as a mixture over the hypotheses. Each array is (components,)."""
+
+    log_factor: float  # log p(rows | related) - log p(rows | independent)
+    weights: Array = np.ones(1)
+    means: Array = np.full(1, _SIZES.mean())  # of the size, in nats
+    variances: Array = np.full(1, _SIZES.var())
+
+    def probability_above(self, nats: float) -> float:
+        """Return the probability that the sides are related by more than this, at even prior odds.
+
+        Each component's size is a sum of squared normals, which is taken for a gamma (Satterthwaite 1946).
+        """
+        rates = self.means / self.variances
+        share = self.weights @ gammaincc(self.means * rates, nats * rates) if nats else 1.0
+        return float(expit(self.log_factor) * min(share, 1.0))
+
+    def averaged_with(self, other: "Relation") -> "Relation":
+        """Return the posterior under the mean of two likelihoods."""
+        total = float(np.logaddexp(self.log_factor, other.log_factor))
+        if total == -np.inf:
+            return self
+        weights = [one.weights * np.exp(one.log_factor - total) for one in (self, other)]
+        moments = (np.append(*pair) for pair in zip(self[2:], other[2:], strict=True))
+        return Relation(total - np.log(2), np.concatenate(weights), *moments)
+
+
 def evidence_of(fit: MarginalFit, residuals: Residuals) -> Evidence:
     """Evaluate the functions of an output's residuals."""
     count = 1 if len(residuals.ends) > 1 else min(max(fit.column.levels, 1), len(_FUNCTIONS))
@@ -65,12 +94,12 @@ def evidence_of(fit: MarginalFit, residuals: Residuals) -> Evidence:
     return Evidence(functions, np.tile(_ROUGHNESS[:count], len(residuals.ends)), fitted, freedom)
 
 
-def log_bayes_factor(
+def weigh_relation(
     first: Sequence[Evidence], second: Sequence[Evidence], inputs: InputRows, rows: Array
-) -> float:
-    """Return log p(rows | related) - log p(rows | independent). `inputs` has all the table's rows."""
+) -> Relation:
+    """Weigh a relation between the sides in these rows. `inputs` has all the table's rows."""
     if rows.size < 3:
-        return 0.0
+        return Relation(0.0)
     sides, inputs = [_functions(side, rows) for side in (first, second)], inputs.take(rows)
     strata = inputs.strata(rows.size) if all(one.is_discrete for one in inputs.columns) else None
     if strata is not None and np.unique(strata).size * _ROWS_PER_STRATUM <= max(rows.size, _ROWS_PER_STRATUM):
@@ -191,26 +220,40 @@ def _joined(one: _Sums, other: _Sums) -> _Sums:
     return _Sums(*map(np.concatenate, zip(one, other, strict=True)))
 
 
-def _weigh(sums: _Sums, n: int) -> float:
+def _weigh(sums: _Sums, n: int) -> Relation:
     """Average the likelihood ratio over the hypotheses and the sizes.
 
     A relation of I nats gives the standardized sums means whose squares add up to about 2 n I.
     """
     sums = _Sums(*(column[sums.variances > 1e-6] for column in sums))
     if not sums.totals.size:
-        return -np.inf  # the inputs fix one side, which then has nothing left to share
+        return Relation(-np.inf)  # the inputs fix one side, which then has nothing left to share
     squares = sums.totals**2 / sums.variances
     first, second, is_modified, weights = _HYPOTHESES.T[:, :, None]
     shares = sums.variances * ((sums.first <= first) & (sums.second <= second))
     plain, modified = shares * ~sums.is_modified, shares * sums.is_modified * is_modified
     shares = _normalized(_normalized(plain) + _normalized(modified))
     signals = 2 * n * _SIZES[:, None, None] * np.vstack([shares, np.ones(squares.size)])
-    terms = (squares * signals / (1 + signals) - np.log1p(signals)) / 2
-    together, alone = terms[:, :-1].sum(axis=2), terms[:, -1]
-    top = max(together.max(), alone.max())
-    weights = weights[:, 0] * shares.any(axis=1)
-    mean = np.mean(np.exp(together - top) @ weights) + _SINGLE_SUM_WEIGHT * np.exp(alone - top).mean()
-    return float(top + np.log(max(mean, 1e-300) / (weights.sum() + _SINGLE_SUM_WEIGHT)))
+    kept = signals / (1 + signals)  # each mean's posterior variance, and the share of its sum that it keeps
+    shifts = squares * kept**2
+    # For each size: a component for each hypothesis, and one for each sum alone.
+    log_ratios, means, variances = (
+        np.hstack([each[:, :-1].sum(axis=2), each[:, -1]])
+        for each in ((squares * kept - np.log1p(signals)) / 2, kept + shifts, 2 * kept * (kept + 2 * shifts))
+    )
+    prior = np.append(
+        weights[:, 0] * shares.any(axis=1), np.full(squares.size, _SINGLE_SUM_WEIGHT / squares.size)
+    )
+    top = log_ratios[:, prior > 0].max()
+    posterior = np.exp(np.minimum(log_ratios - top, 0)) * prior / prior.sum() / _SIZES.size
+    total = posterior.sum()
+    likely = posterior > _NEGLIGIBLE * total
+    return Relation(
+        float(top + np.log(total)),
+        posterior[likely] / posterior[likely].sum(),
+        means[likely] / (2 * n),
+        variances[likely] / (2 * n) ** 2,
+    )
 
 
 def _normalized(shares: Array) -> Array:

@@ -51,7 +51,7 @@ class SmoothRegression(GPM):
         from gpms.smooth_regression.draw import SmoothDraw
 
         posterior, rng = self._posterior(), np.random.default_rng(state["seed"])
-        if rng.random() < posterior.dependence:
+        if rng.random() < posterior.dependence(0):
             networks, weights = posterior.related
             network = networks[rng.choice(len(networks), p=weights)]
         else:

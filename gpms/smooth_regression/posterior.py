@@ -1,14 +1,13 @@
 """The posterior of two groups of outputs given the inputs: whether they are related, and if so, how."""
 
-from collections.abc import Sequence
-from functools import cached_property, lru_cache
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
-from scipy.special import expit
 
 from gpms.smooth_regression.column import Column
-from gpms.smooth_regression.evidence import Evidence, evidence_of, log_bayes_factor
+from gpms.smooth_regression.evidence import Evidence, Relation, evidence_of, weigh_relation
 from gpms.smooth_regression.imputation import candidate_inputs
 from gpms.smooth_regression.links import OutputFit, fit_links
 from gpms.smooth_regression.residuals import (
@@ -21,6 +20,7 @@ from gpms.smooth_regression.residuals import (
 from ppl.plugin import Array, Columns, Variable
 
 Side = tuple[Column, ...]
+Value = TypeVar("Value")
 
 _REMEMBERED_CELLS = 2_000_000  # rows times first-stage fits, each of which takes about 60 bytes
 # All values below are judgments. With this log Bayes factor, more rows would not change the verdict.
@@ -32,6 +32,19 @@ _CANDIDATES, _MAX_SHARED_MOVE = 48, 2.0
 # The first stage needs this many complete rows for each input and its intercept, or else it starts from all.
 _MIN_ROWS_PER_INPUT = 6
 _REFITS, _REFITS_FROM_ALL_ROWS = 1, 4
+
+
+class _lazy(Generic[Value]):
+    """A cached property with no lock. In Python 3.11 all instances share one, so fits would wait in turn."""
+
+    def __init__(self, compute: Callable[[Any], Value]) -> None:
+        self._compute = compute
+
+    def __get__(self, instance: object, owner: type | None = None) -> Value:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        value = instance.__dict__[self._compute.__name__] = self._compute(instance)
+        return value
 
 
 class EncodedTable:
@@ -96,18 +109,20 @@ class SidesPosterior:
         self._is_shared = _seen_in_any(first, table.rows) & _seen_in_any(second or first, table.rows)
         self._incomplete = np.flatnonzero(self._is_shared & ~self._is_complete)
 
-    @cached_property
-    def dependence(self) -> float:
-        """The posterior probability that the sides are related, which is one half before any row is seen.
+    def dependence(self, nats: float) -> float:
+        """Return the probability that the sides are related by more than this. For 0, its prior is 0.5."""
+        return self._relation.probability_above(nats) if self.second else 0.0
+
+    @_lazy
+    def _relation(self) -> Relation:
+        """The evidence for a relation, and its rough size.
 
         Filled-in rows are drawn as if the sides were independent. That cannot fake a relation, but could
         dilute one. So the Bayes factor is the mean of those with and without them.
         """
-        if not self.second:
-            return 0.0
         found = {one.name: self._table.marginal(one, self.inputs)[1] for one in self._outputs}
-        log_factor = self._log_bayes_factor(found, self._own, self._is_complete)
-        if self._incomplete.size and log_factor < _DECISIVE:
+        relation = self._weigh(found, self._own, self._is_complete)
+        if self._incomplete.size and relation.log_factor < _DECISIVE:
             inputs, usable, marginals = self._completed
             if (usable & ~self._is_complete).any():
                 bases = inputs.bases()
@@ -115,17 +130,15 @@ class SidesPosterior:
                     name: evidence_of(fit, fit.residuals(fit.column.targets, bases))
                     for name, fit in marginals.items()
                 }
-                log_factor = np.logaddexp(log_factor, self._log_bayes_factor(found, inputs, usable)) - np.log(
-                    2
-                )
-        return float(expit(log_factor))
+                return relation.averaged_with(self._weigh(found, inputs, usable))
+        return relation
 
-    @cached_property
+    @_lazy
     def independent(self) -> Network:
         """The fit in which the sides are independent."""
         return self._network(self._completed, self.first, self.second, related=False)
 
-    @cached_property
+    @_lazy
     def related(self) -> tuple[list[Network], Array]:
         """The fits in which one side or the other comes first, and their weights by Akaike's criterion."""
         networks, scores = [], []
@@ -145,9 +158,9 @@ class SidesPosterior:
     def _outputs(self) -> Side:
         return self.first + self.second
 
-    def _log_bayes_factor(self, found: dict[str, Evidence], inputs: InputRows, usable: Array) -> float:
+    def _weigh(self, found: dict[str, Evidence], inputs: InputRows, usable: Array) -> Relation:
         first, second = ([found[one.name] for one in side] for side in (self.first, self.second))
-        return log_bayes_factor(first, second, inputs, np.flatnonzero(self._is_shared & usable))
+        return weigh_relation(first, second, inputs, np.flatnonzero(self._is_shared & usable))
 
     def _network(self, completed: _Completed, first: Side, second: Side, related: bool) -> Network:
         inputs, usable, marginals = completed
@@ -163,7 +176,7 @@ class SidesPosterior:
             related,
         )
 
-    @cached_property
+    @_lazy
     def _completed(self) -> _Completed:
         """Fill in empty inputs and refit in turn, under independence: stochastic expectation-maximization."""
         marginals = {one.name: self._table.marginal(one, self.inputs)[0] for one in self._outputs}
@@ -191,7 +204,7 @@ class SidesPosterior:
             inputs, usable, {one.name: fit_marginal(one, inputs, usable) for one in self._outputs}
         )
 
-    @cached_property
+    @_lazy
     def _candidates(self) -> InputRows:
         return candidate_inputs(self.inputs, self._incomplete, _CANDIDATES, np.random.default_rng(0))
 

@@ -26,8 +26,11 @@ def focus_agrees_with_its_draws(fitted: GPMUnderTest) -> None:
         sides == [sorted([a, b]), given],
         f"the GPM of {call} must have the two sides as outputs, and the conditions as inputs",
     )
-    claimed = focus.dependence
-    require(0 <= claimed <= 1, f"the dependence of {call} must be a probability, not {claimed}")
+    claimed = focus.dependence(0)
+    require(
+        0 <= focus.dependence(0.1) <= claimed <= 1,
+        f"the dependence of {call} must be a probability, which does not rise with the threshold",
+    )
     draws = [focus.gpm.draw(focus.gpm.initialize(fitted.rng)) for _ in range(_DRAWS)]
     share = np.mean([len(draw.blocks() or [()]) == 1 for draw in draws])
     require(

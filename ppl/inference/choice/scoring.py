@@ -23,6 +23,10 @@ from ppl.inference.query.rules import Question
 # Several cells of a wider row are scored one by one, each given all the others. Every row has its own set of
 # empty cells, and scoring each set as a whole would take seconds.
 _MAX_JOINTLY_SCORED_CONDITIONS = 50
+# What a joint model fails to explain by the conditions shows as information between the sides, even where it
+# predicts about as well as a conditional one. So it must lead by this many standard errors of the difference,
+# and this many nats. Judgments; on the marks table, CrossCat led by 1.4 standard errors with false relations.
+_HANDICAP_ERRORS, _HANDICAP_NATS = 3.0, 5.0
 _STACKING_STEPS = 100
 _MIN_STACKED_WEIGHT = 0.01  # a member with less would cost as much to ask as any other, and change nothing
 
@@ -103,9 +107,19 @@ class Scorer:
         ]
         able = [number for number, fit in enumerate([*fits, *focused]) if fit is not None]
         scores = np.full(len(fits) + len(focused), -np.inf)
-        if able:
-            scores[able] = self._rows.compare(list(filter(None, [*fits, *focused])), rows).sum(axis=1)
-        return _weighed(scores, "the log probability of the rows")
+        if not able:
+            return _weighed(scores, "the log probability of the rows")
+        found = self._rows.compare(list(filter(None, [*fits, *focused])), rows)
+        scores[able] = found.sum(axis=1)
+        is_conditional = np.array([False] * len(fits) + [one.models.is_conditional for one in self._focused])[
+            able
+        ]
+        if not is_conditional.any():
+            return _weighed(scores, "the log probability of the rows")
+        leader = found[is_conditional][scores[able][is_conditional].argmax()]
+        errors = (found - leader).std(axis=1) * np.sqrt(len(rows)) if len(rows) else 0.0
+        scores[able] -= ~is_conditional * (_HANDICAP_ERRORS * errors + _HANDICAP_NATS)
+        return _weighed(scores, "the log probability of the rows, less a handicap for a joint model")
 
     def prediction(self, targets: Names, given: Names) -> Scores:
         """Score a density, a prediction or a simulation of `targets`, given the variables in `given`.

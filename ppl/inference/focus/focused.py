@@ -137,16 +137,13 @@ class Focused(ModelSet):
         return self._map(tasks.dependent_models, [(plan, self._models.tolist())])[0]
 
     def dependence_probabilities(self, questions: Sequence[Question], tolerance: float) -> Array:
-        """Return the probability that the information is above 0. Sides that share few rows get 0.
-
-        The prior of a conditional model has its own mass on 0, so it needs no tolerance.
-        """
+        """Return the probability that each information exceeds `tolerance`, or 0 if the rows are too few."""
         if not self.is_conditional:
             return super().dependence_probabilities(questions, tolerance)
         plans = list(map(self.plan, questions))
         places = [place for place, plan in enumerate(plans) if plan is not None]
         calls = [
-            ([plans[place] for place in places[start : start + _TESTS_PER_TASK]],)
+            ([plans[place] for place in places[start : start + _TESTS_PER_TASK]], tolerance)
             for start in range(0, len(places), _TESTS_PER_TASK)
         ]
         result = np.zeros(len(questions))

@@ -22,7 +22,7 @@ from ppl.inference.query.information import DEFAULT_DRAWS, InformationEstimate
 from ppl.inference.query.logspace import logsumexp
 
 # Limits on time, all judgments. From 20,000 rows, an information of 0.1 nats is known to within 0.003. A
-# search counts up to 0.002 nats as none, which 4,000 rows can just tell from 0.
+# search counts up to 0.001 nats as none, which 4,000 rows can just tell from 0.
 MAX_ROWS, MAX_SEARCH_ROWS = 20_000, 4000
 _REMEMBERED_FITS = 64
 _SCORED_DRAWS = 12
@@ -104,17 +104,19 @@ def _table(carrier: Composite, part: GpmPart) -> _Table:
         return _tables[carrier]
 
 
-def dependence(carrier: Composite, part: GpmPart, plans: Sequence[Plan]) -> list[float]:
-    """Return the posterior probability that the sides of each plan are dependent."""
+def dependence(carrier: Composite, part: GpmPart, plans: Sequence[Plan], tolerance: float) -> list[float]:
+    """Return the posterior probability that the information of each plan exceeds `tolerance` nats."""
     table = _table(carrier, part)
     fits = (table.fit(plan, MAX_SEARCH_ROWS).focus for plan in plans)
-    return [0.0 if focus is None else focus.dependence for focus in fits]
+    with blame(part.label, "focus"):
+        return [0.0 if focus is None else focus.dependence(tolerance) for focus in fits]
 
 
 def dependent_models(carrier: Composite, part: GpmPart, plan: Plan, models: Sequence[int]) -> Array:
     """Return whether each model takes the sides for dependent."""
     focus = _table(carrier, part).remembered_fit(plan).focus
-    return np.array([focus is not None and _is_dependent(focus, model) for model in models])
+    with blame(part.label, "focus"):
+        return np.array([focus is not None and _is_dependent(focus, model) for model in models])
 
 
 def information(
@@ -170,7 +172,7 @@ def row_fit(carrier: Composite, part: GpmPart, plan: Plan, rows: Array) -> RowFi
 
 def _is_dependent(focus: Focus, model: int) -> bool:
     """Share the models out evenly, so that the share of zeros is nearly the probability of independence."""
-    return (0.5 + model * _ROTATION) % 1 < focus.dependence
+    return (0.5 + model * _ROTATION) % 1 < focus.dependence(0)
 
 
 def _dependent_draw(focus: Focus, plan: Plan, rng: np.random.Generator) -> Draw:

@@ -14,6 +14,9 @@ from ppl.inference.model.graph import Names
 # A column is nearly determined if at most this share of its variation is left, as with a correlation of 0.99.
 # Both values are judgments.
 _MAX_UNEXPLAINED = 0.02
+# A label that measurements predict leaves only the rows on its borders as evidence, so its limit is wider. It
+# was chosen on the penguins, where the bills predict the species.
+_MAX_MISLABELED = 0.1
 _MIN_SPARE_ROWS = 15  # beyond those that a function could fit by chance
 
 
@@ -43,6 +46,8 @@ class Determinism:
             return False
         is_label = np.array([name in self._nominal for name in given])
         if target in self._nominal:
+            if any(len(np.unique(x)) > len(y) ** 0.5 for x in xs[~is_label]):
+                return _left_among_nearest(y, xs, is_label) <= _MAX_MISLABELED
             return _left_among_neighbors(y, True, xs, is_label) <= _MAX_UNEXPLAINED
         # Ranks keep a few huge values from passing for the whole column.
         ranks = _ranks(y)
@@ -78,6 +83,20 @@ def _left_among_neighbors(y: Array, is_nominal: bool, xs: Array, is_label: Array
         shares = np.unique(y, return_counts=True)[1] / len(y)
         return float(np.mean(steps != 0) / (1 - shares @ shares))
     return float(np.mean(steps**2) / (2 * y.var()))
+
+
+def _left_among_nearest(labels: Array, xs: Array, is_label: Array) -> float:
+    """How often a row's nearest neighbor in the xs has another label, as a share of how often any row has."""
+    from scipy.spatial import KDTree
+
+    # Ranks span less than one, so a neighbor agrees in the xs that are labels if it can.
+    points = np.column_stack(
+        [x * len(xs) if own else _ranks(x) / len(x) for x, own in zip(xs, is_label, strict=True)]
+    )
+    first, second = KDTree(points).query(points, 2)[1].T
+    nearest = np.where(first == np.arange(len(labels)), second, first)
+    shares = np.unique(labels, return_counts=True)[1] / len(labels)
+    return float(np.mean(labels != labels[nearest]) / (1 - shares @ shares))
 
 
 def _left_by_a_sum(table: Array, ranks: Array) -> float:

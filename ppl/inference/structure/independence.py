@@ -11,11 +11,11 @@ from ppl.inference.model_set import ModelSet
 from ppl.inference.query.rules import Question
 from ppl.inference.structure.skeleton import Statement
 
-# Information up to 4 / rows nats counts as none. A likelihood-ratio statistic is 2 × rows × information, so
-# this is a statistic of 8: about what chance gives, at the 5% level, with three degrees of freedom. The
+# Information up to 2 / rows nats counts as none. A likelihood-ratio statistic is 2 × rows × information, so
+# this is a statistic of 4: about what chance gives, at the 5% level, with one degree of freedom. The
 # upper limit is the information from which a pair counts as related elsewhere. These are judgments.
-_TOLERANCE_TIMES_ROWS = 4.0
-_MIN_TOLERANCE, _MAX_TOLERANCE = 0.002, 0.02
+_TOLERANCE_TIMES_ROWS = 2.0
+_MIN_TOLERANCE, _MAX_TOLERANCE = 0.001, 0.02
 # Enough questions to keep the workers busy, and few enough for the progress bar to move.
 _BATCH = 512
 

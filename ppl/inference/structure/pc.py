@@ -32,6 +32,7 @@ Test = Callable[[Sequence[Statement]], Array]
 # starts once that size has used its budget of tests. These are judgments, which bound the time.
 _MAX_SETS = 8
 _BUDGET = 1200
+_FAINT = 0.1  # the association up to which a rival is no partner worth naming in a note
 _CLOSE = 0.7  # the association from which one variable may be a copy of another
 # With more related pairs than this, `screen.py` goes first, and the generator then tries single variables
 # alone. A pair that the screen finds related this surely, with no conditions, is not put to the generator.
@@ -178,7 +179,8 @@ class PcSearch:
         ]
         for (swap, own), rival in zip(swaps, test([swap.rival for swap, _ in swaps]), strict=True):
             pair = pair_of(swap.x, swap.y)
-            if rival <= own and separated.pop(pair, None):
+            is_undone = rival <= own and separated.pop(pair, None)
+            if is_undone and self._ranking.association(swap.z, swap.y) > _FAINT:
                 self._contested.setdefault(pair, set()).add((swap.y, (swap.x, swap.z)))
         return len(swaps)
 

@@ -63,6 +63,15 @@ def test_the_spread_of_the_posterior_is_the_sampling_error():
     assert spread == pytest.approx(0.6 / np.sqrt(1000), rel=4 / np.sqrt(2 * (MODELS - 1)))
 
 
+def test_the_quick_probability_of_a_size_follows_the_posterior_of_a_correlation():
+    _, x, y = noises(0.15, 2000)
+    focus = SmoothRegression([Variable("x"), Variable("y")], (), {"x": x, "y": y}).focus(["x"], ["y"], [])
+    # By Fisher's z, the correlation is nearly normal about the sample's, with the variance 1 / n.
+    bounds = np.corrcoef(x, y)[0, 1] + np.array([-3, 0, 3]) / np.sqrt(2000)
+    # The prior shrinks it by a few percent, which is a quarter of a standard error.
+    assert [focus.dependence(normal_information(r)) for r in bounds] == pytest.approx([1, 0.5, 0], abs=0.2)
+
+
 def test_sets_of_variables_give_the_normal_closed_form():
     mixing = np.eye(5) + np.tril(np.random.default_rng(1).uniform(0.2, 0.7, (5, 5)), -1)
     table = dict(zip("zuvxy", mixing @ np.random.default_rng(0).standard_normal((5, 1500)), strict=True))
@@ -141,7 +150,7 @@ def test_the_contract_check_sees_a_false_probability():
     class Boastful(SmoothRegression):
         def focus(self, a, b, given):
             honest = super().focus(a, b, given)
-            return Focus(honest.gpm, float(honest.dependence < 0.5))
+            return Focus(honest.gpm, lambda nats: float(honest.dependence(0) < 0.5))
 
     with pytest.raises(AssertionError, match="fails focus_agrees_with_its_draws"):
         check_gpm(Boastful, outputs=[GRADE, Variable("h", StatType.ORDINAL, (1, 2))])

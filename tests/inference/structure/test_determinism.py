@@ -45,3 +45,10 @@ def test_what_determines_a_column(target, is_label, given, expected):
     nominal = {"label", "key", "p", "q", *["t"] * is_label}
     found = Determinism(GIVEN | {"t": target}, nominal).determining("t", tuple(given.split()))
     assert found == (expected and tuple(expected.split()))
+
+
+@pytest.mark.parametrize(("noise", "expected"), [(0.0, ("u", "v")), (1.0, None)])
+def test_a_label_that_two_numbers_predict(noise, expected):
+    u, v, blur = np.random.default_rng(0).standard_normal((3, 1000))
+    columns = {"label": (u + v + noise * blur > 0).astype(float), "u": u, "v": v}
+    assert Determinism(columns, {"label"}).determining("label", ("u", "v")) == expected

@@ -87,7 +87,8 @@ def test_each_pair_gets_its_best_set_even_when_the_budget_is_spent(monkeypatch):
         asked.extend(pair for pair, given in statements if len(given) == 1)
         return network.test(statements)
 
-    assert search(network.columns(), test).edges == edges_of(parents)
+    # With this many rows, the ranking puts the hub first for every pair.
+    assert search(network.columns(20_000), test).edges == edges_of(parents)
     assert len(asked) == len(set(asked)) == 36
 
 
