@@ -21,6 +21,7 @@ PARTS = {
     "gapminder": detection.gapminder_pairs,
     "beyond_normal": beyond_normal.known_information,
     "vanishing": independence.vanishing_relations,
+    "variants": independence.vanishing_variants,
     "mechanisms": independence.other_mechanisms,
     "conditional": conditional.known_sizes,
     "full_covariance": conditional.mixture_sizes,

@@ -25,7 +25,6 @@ def _scores(column: pd.Series) -> np.ndarray:
 
 
 VARIANTS: dict[str, Callable[[pd.DataFrame, np.random.Generator], pd.DataFrame]] = {
-    "As generated": lambda table, rng: table,
     "10% of the cells empty": lambda table, rng: table.mask(rng.random(table.shape) < 0.1),
     "y binary": lambda table, rng: table.assign(y=np.where(table.y > table.y.median(), "high", "low")),
     "y a count": lambda table, rng: table.assign(
@@ -35,10 +34,16 @@ VARIANTS: dict[str, Callable[[pd.DataFrame, np.random.Generator], pd.DataFrame]]
 
 
 def vanishing_relations(settings: Settings) -> None:
-    """Print the scores on the 72 tables of `generators/conditional.py`, and on three variants of them."""
+    """Print the scores on the 72 tables of `generators/conditional.py`."""
+    groups = {"As generated": tables(conditional.question, conditional.KINDS, SEEDS)}
+    _print_scores("Is x related to y given the rest? 500 rows", groups, settings)
+
+
+def vanishing_variants(settings: Settings) -> None:
+    """Print the scores on the same tables with empty cells, with a binary target, and with a count."""
     make = partial(tables, conditional.question, conditional.KINDS, SEEDS)
     groups = {name: varied(make(), change) for name, change in VARIANTS.items()}
-    _print_scores("Is x related to y given the rest? 72 tables of 500 rows in each line", groups, settings)
+    _print_scores("The same question on variants of those tables", groups, settings)
 
 
 def other_mechanisms(settings: Settings) -> None:
@@ -67,6 +72,15 @@ def _print_scores(title: str, groups: dict[str, Tables], settings: Settings) -> 
             null = found[~found.related]
             sizes = [f"{null['mean'].mean():.4f}", f"{found.seconds.mean():.2f}"]
             yield [name, len(found), "ppl", *_rates(found.related, found.declared, found["mean"]), *sizes]
+            if name in VARIANTS:  # a coarser target keeps less information, often under the threshold
+                yield [
+                    "",
+                    "",
+                    "ppl, CMI > 0",
+                    *_rates(found.related, found.dependent > 0.5, found["mean"]),
+                    "",
+                    "",
+                ]
             if settings.peers:
                 rates = _rates(found.related, found.p_value < PEER_LEVEL, -found.p_value)
                 yield ["", "", "KCI", *rates, "", f"{found.peer_seconds.mean():.2f}"]
@@ -89,6 +103,7 @@ def _measure(table: pd.DataFrame, settings: Settings) -> dict[str, float]:
         start = time.perf_counter()
         answer = db.model("p").mutual_information("x", "y", marginalize=conditions)
         found = {"seconds": time.perf_counter() - start, "mean": answer.mean}
+        found["dependent"] = np.mean(answer.samples > 0)
         found["declared"] = np.mean(answer.samples > THRESHOLD) > 0.5
     if settings.peers:
         start = time.perf_counter()

@@ -15,11 +15,12 @@ from scipy.special import ndtr
 from gpms.smooth_regression.column import Column
 from gpms.smooth_regression.regression import Regression, Target, fit_regression
 from gpms.smooth_regression.steps import StepFinder
-from gpms.smooth_regression.terms import Bases, BasisRange, Tiers, input_terms
+from gpms.smooth_regression.terms import Bases, BasisRange, Tiers, input_terms, without_absent_labels
 from ppl.plugin import Array
 
 # A term joins for next to no gain: one too many costs a little power, but one too few can fake a relation.
 _MIN_GAIN = 1.0
+_MIN_SPLIT_ROWS = 10  # a judgment
 # The functions of a residual e. 0 stands for e itself, -1 for e² - 1, and k for cos(k π Φ(e)).
 _LINE, _SQUARE = 0, -1
 FUNCTIONS = (_LINE, 2, 3, 1, _SQUARE, *range(4, 17))
@@ -105,11 +106,14 @@ def fit_marginal(column: Column, inputs: InputRows, usable: Array) -> MarginalFi
             _, first, counts = np.unique(keys, return_index=True, return_counts=True)
             rows, weights = rows[first], counts.astype(float)
         bases, is_binary = inputs.take(rows).bases(), column.outcomes <= 2
-        steps = StepFinder(tiers, bases)
+        # The deep splits among rare labels are most of the work, and have next to nothing to learn from.
+        is_rare = (
+            len(column.targets) > 1 and (rows.size if weights is None else weights.sum()) < _MIN_SPLIT_ROWS
+        )
+        own = [] if is_rare else [without_absent_labels(term, bases) for term in terms]
+        steps = None if is_rare else StepFinder(tiers, bases)
         regressions.append(
-            fit_regression(
-                target.take(rows), column.hinges, bases, terms, _MIN_GAIN, is_binary, weights, steps
-            )
+            fit_regression(target.take(rows), column.hinges, bases, own, _MIN_GAIN, is_binary, weights, steps)
         )
     return MarginalFit(column, tuple(regressions))
 

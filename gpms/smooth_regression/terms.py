@@ -17,7 +17,7 @@ Bases = Mapping[object, Array]
 # Limits on time, all judgments: the most inputs for which each kind of interaction is tried, and the most
 # features in one interaction.
 _MAX_INPUTS_FOR_PAIRS, _MAX_INPUTS_FOR_CURVED_PAIRS, _MAX_INPUTS_FOR_TRIPLES = 16, 8, 6
-_MAX_PRODUCT_FEATURES = 100
+_MAX_PRODUCT_FEATURES, _MAX_UNSELECTED_FEATURES = 100, 10
 _WAVES, _WAVE_FREQUENCIES = 48, (1.0, 2.0)
 
 
@@ -80,6 +80,25 @@ class Waves(RegressionTerm):
 
     def combined(self, bases: Bases, coefficients: Array) -> Array:
         return coefficients @ self.features(bases)
+
+
+@dataclass(frozen=True)
+class PartialTerm(RegressionTerm):
+    """Only some of the functions of one span."""
+
+    kept: tuple[int, ...] = ()
+
+    def features(self, bases: Bases) -> Array:
+        return super().features(bases)[list(self.kept)]
+
+
+def without_absent_labels(term: RegressionTerm, bases: Bases) -> RegressionTerm:
+    """Leave out of a large term the features that do not vary in these rows, which only cost time."""
+    if term.waits or term.spans[0].size <= _MAX_UNSELECTED_FEATURES:
+        return term
+    features = term.features(bases)
+    kept = np.flatnonzero((features != features[:, :1]).any(axis=1))
+    return PartialTerm(term.spans, waits=False, kept=tuple(kept.tolist()) or (0,))
 
 
 def features_of(terms: Sequence[RegressionTerm], bases: Bases, n: int) -> tuple[Array, Array]:

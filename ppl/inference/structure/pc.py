@@ -30,7 +30,7 @@ Test = Callable[[Sequence[Statement]], Array]
 
 # For each size, a pair gets at most this many sets. After each pair has had its best one, no further round
 # starts once that size has used its budget of tests. These are judgments, which bound the time.
-_MAX_SETS = 8
+_MAX_SETS, _SETS_ALWAYS_TESTED = 8, 2
 _BUDGET = 1200
 _FAINT = 0.1  # the association up to which a rival is no partner worth naming in a note
 _CLOSE = 0.7  # the association from which one variable may be a copy of another
@@ -110,7 +110,10 @@ class PcSearch:
         """Try sets of each size in turn. `least` keeps each edge's least probability of dependence."""
         found = self._found
         for size in range(1, largest + 1):
-            for pair, separation in self._try_sets(self._queues(size), test, least, budget).items():
+            queues = self._queues(size)
+            if self._only is not None:  # any variable may be a condition, so most sets are hopeless
+                queues = {pair: self._hopeful(pair, queue) for pair, queue in queues.items()}
+            for pair, separation in self._try_sets(queues, test, least, budget).items():
                 found.separating_sets[pair], found.probability[pair] = separation
 
     def _queues(self, size: int) -> dict[Pair, Iterator[Names]]:
@@ -136,6 +139,11 @@ class PcSearch:
             close = [z for z in given if max(self._ranking.association(end, z) for end in pair) > _CLOSE]
             if not any(self._determines(pair, (z,)) for z in close):
                 yield given
+
+    def _hopeful(self, pair: Pair, sets: Iterator[Names]) -> Iterator[Names]:
+        """Yield the best sets, and then only those that the screen does not rule out."""
+        yield from itertools.islice(sets, _SETS_ALWAYS_TESTED)
+        yield from (given for given in sets if self._screen([(pair, given)])[0] < _SURE)
 
     def _determines(self, pair: Pair, given: Names) -> bool:
         """Return whether the set nearly determines an end of the pair, and remember that for a note."""

@@ -23,6 +23,9 @@ _LINE_WEIGHT = 3  # added to that of the straight line, which the noise of the 1
 _RIDGE = 1e-6  # keeps the covariance of copied or absent features invertible
 # A variable that is empty in most of a pair's rows would separate it only through lack of evidence.
 _MIN_COVERAGE = 0.5
+# A variable with more labels than this leaves little evidence too, and is slow to test. It takes part only
+# in tests with a single condition.
+_MAX_JOINT_LABELS = 30
 _CELLS_AT_ONCE = 1 << 18
 
 MAX_SET_SIZE = max(_MAX_POOL)
@@ -36,6 +39,8 @@ class SetRanking:
         self._index = {name: index for index, name in enumerate(self._names)}
         self._present = np.array([~np.isnan(columns[name]) for name in self._names])
         self._features = np.array([_features(columns[name], name in nominal) for name in self._names])
+        labels = [pd.Series(columns[name]).nunique() if name in nominal else 0 for name in self._names]
+        self._stands_alone = np.array(labels) > _MAX_JOINT_LABELS
         self._associations: dict[int, tuple[Array, Array]] = {}
 
     def association(self, x: str, y: str) -> float:
@@ -58,6 +63,8 @@ class SetRanking:
         for mask, side in zip(allowed, sides, strict=False):
             mask[[self._index[name] for name in side]] = True
         allowed[:, [x, y]] = False
+        if size > 1:
+            allowed[:, self._stands_alone | self._stands_alone[[x, y]].any()] = False
         pool = np.flatnonzero(allowed.any(axis=0))
         pool = pool[np.argsort(-closeness[pool], kind="stable")][: 2 * _MAX_POOL[size]]
         if len(rows):
