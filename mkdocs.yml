@@ -13,6 +13,7 @@ nav:
   - Getting started: index.md
   - Guide:
       - results.md
+      - direct-relations.md
       - input.md
       - language.md
       - generators.md
@@ -22,6 +23,7 @@ nav:
   - Models:
       - models.md
       - sparse-factors.md
+      - focused-models.md
       - full-covariance.md
       - regression.md
       - plugins.md

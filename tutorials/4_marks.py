@@ -122,6 +122,30 @@ plt.show()
 display(means.round(3))
 
 # %% [markdown]
+# ## The structure of the table
+#
+# The default generator puts a question with conditions to a model that is fitted to just that question, and
+# that can answer exactly 0. A search asks it, for each pair, whether some of the other marks explain their
+# relation away.
+
+# %%
+db.execute(
+    "CREATE POPULATION exams FOR marks; INITIALIZE :models MODELS FOR exams; ANALYZE exams", models=models
+)
+direct = db.execute("""
+    ESTIMATE DIRECT DEPENDENCE PROBABILITY AS direct, SEPARATING SET AS explained_by
+    FROM PAIRWISE VARIABLES OF exams WHERE name0 < name1 ORDER BY direct DESC
+""")
+display(direct.round(2))
+db.model("exams").structure().plot()
+plt.show()
+
+# %% [markdown]
+# Algebra is the hub. It explains each relation of mechanics or vectors with analysis or statistics. The
+# textbook also joins mechanics to vectors, but 88 students leave that edge in doubt, as they do the dashed
+# ones.
+
+# %% [markdown]
 # ## Against the paper
 #
 # **Agrees.** The partial correlations are the paper's. Under CrossCat the CMI is largest at algebra = 60,
@@ -133,4 +157,4 @@ display(means.round(3))
 #
 # With tilted clusters, most of the CMI goes, and the difference between 50 and 60 with it. That is the
 # textbook's answer. So 88 students do not establish the context-specific dependence: it comes with the
-# shape of CrossCat's clusters. When a small CMI matters, ask both kinds of model.
+# shape of CrossCat's clusters. When a small CMI matters, ask the default generator.

@@ -1,5 +1,6 @@
 """Each tutorial runs, and shows what its text says, as far as a small fit can."""
 
+import itertools
 import io
 
 import numpy as np
@@ -63,6 +64,9 @@ def test_marks(run_tutorial):
     means = found["means"]
     assert (means.idxmax() == "algebra unknown").all()
     assert means["tilted"]["algebra = 60"] < means["upright"]["algebra = 60"]
+    explained = {frozenset(row[:2]): row[3] for row in found["direct"].itertuples(index=False)}
+    for pair in itertools.product(["mechanics", "vectors"], ["analysis", "statistics"]):
+        assert explained[frozenset(pair)] == ["algebra"]
 
 
 def test_gapminder(run_tutorial):

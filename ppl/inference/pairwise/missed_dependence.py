@@ -63,7 +63,7 @@ def warn_of_missed_dependence(
         warn(
             f"Most of the models that answer keep {a!r} and {b!r} apart, though the data relate them (R² of "
             f"the ranks {r_squared[worst]:.2f}).{others} Do not read a low value as independence. To measure "
-            "the relation, fit a generator to the few variables of your question."
+            "the relation, ask a FOCUSED generator, such as the default's p_focused."
         )
 
 

@@ -50,3 +50,12 @@ def on_screened(screened: int, related: int) -> list[str]:
         "miss a weak or oddly shaped direct relation. To have the generator test every pair, search among "
         "fewer variables."
     ]
+
+
+def on_few_rows(pairs: Collection[tuple[str, str]], rows: int) -> list[str]:
+    """Return a note on the pairs that were called unrelated with fewer than this many rows in common."""
+    note = (
+        f"Some pairs share fewer than {rows} rows, and are called unrelated for want of evidence: "
+        f"{_listed([_joined(pair, 'and') for pair in sorted(pairs)])}."
+    )
+    return [note] if pairs else []

@@ -9,8 +9,11 @@ import numpy as np
 from ppl.contract import Columns, StatType
 from ppl.errors import Error
 from ppl.inference.ensemble import Ensemble
+from ppl.inference.focus.plan import MIN_SHARED_ROWS
 from ppl.inference.model.graph import Names
 from ppl.inference.model_set import ModelSet
+from ppl.inference.pairwise.correlation import overlaps
+from ppl.inference.structure import notes
 from ppl.inference.structure.determinism import Determinism
 from ppl.inference.structure.independence import dependence_probabilities
 from ppl.inference.structure.orientation import Arrow, orient
@@ -71,9 +74,20 @@ class StructureSearch:
                 names, list(itertools.combinations(names, 2)) if pairs is None else pairs
             )
         columns, nominal = self._guide(names), self._nominal
-        return PcSearch(
-            names, pairs, self._test, SetRanking(columns, nominal), Determinism(columns, nominal)
-        ).run()
+        found = PcSearch(names, pairs, self._test, SetRanking(columns, nominal), Determinism(columns, nominal)).run()
+        found.notes += notes.on_few_rows(self._without_evidence(found), MIN_SHARED_ROWS)
+        return found
+
+    def _without_evidence(self, found: Skeleton) -> list[Pair]:
+        """The pairs of columns that were called unrelated, though few rows hold both."""
+        spec, data = self._models.spec, self._models.data
+        seen = {name for name in spec.names if name not in spec.constants and not np.isnan(data[name]).all()}
+        pairs = [pair for pair, given in found.separating_sets.items() if not given and seen.issuperset(pair)]
+        if not pairs:
+            return []
+        first, second = np.array([[spec.position[name] for name in pair] for pair in pairs]).T
+        shared = overlaps([data[name] for name in spec.names], first, second)
+        return list(itertools.compress(pairs, shared < MIN_SHARED_ROWS))
 
     @cached_property
     def _nominal(self) -> set[str]:

@@ -168,3 +168,12 @@ def test_refusals_name_the_cause_and_change_nothing(db, statement, message):
     with pytest.raises(ppl.Error, match=message):
         define(db).execute(statement)
     assert db.execute("SHOW GENERATORS").values.tolist() == [["g", "p", ROWS, 4, 8, 0]]
+
+
+def test_a_search_says_which_pairs_had_too_few_rows(db):
+    z, first, second = np.random.default_rng(0).standard_normal((3, 400))
+    early = np.arange(400) < 200
+    data = {"x": np.where(early, z + first, np.nan), "y": np.where(early, np.nan, z + second), "z": z}
+    with pytest.warns(ppl.Warning, match="fewer than 10 rows.*'x' and 'y'"):
+        edges = define(db, data=pd.DataFrame(data)).model("g").structure().edges
+    assert {frozenset(pair) for pair in zip(edges.name0, edges.name1, strict=True)} == {frozenset("xz"), frozenset("yz")}
