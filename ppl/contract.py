@@ -394,10 +394,14 @@ class Focus(NamedTuple):
         Gives the posterior probability that the sides share more than so many nats, given the conditions.
         At 0 it is exactly that of a draw joining them. Above 0 it may be rough, but it should be quick: a
         search for direct relations asks it of thousands of questions.
+    score : Callable[[Columns, Columns], Array], optional
+        Gives log p(outputs | inputs) for training rows with no empty cell, as if each had been left out. A
+        BEST OF compares members by it. By default it is estimated from a few draws, with WAIC's penalty.
     """
 
     gpm: "GPM"
     dependence: Callable[[float], float]
+    score: Callable[[Columns, Columns], Array] | None = None
 
 
 class GPM(ABC):

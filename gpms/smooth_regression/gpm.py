@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ppl.plugin import GPM, Columns, Draw, Error, Focus, State, Variable
+from ppl.plugin import GPM, Array, Columns, Draw, Error, Focus, State, Variable
 
 if TYPE_CHECKING:
     from gpms.smooth_regression.posterior import SidesPosterior
@@ -41,7 +41,7 @@ class SmoothRegression(GPM):
         posterior = focused._posterior()
         focused.outputs = tuple(one.variable for one in posterior.first + posterior.second)
         focused.inputs = tuple(one.variable for one in posterior.inputs)
-        return Focus(focused, posterior.dependence)
+        return Focus(focused, posterior.dependence, focused._score)
 
     def initialize(self, rng: np.random.Generator) -> State:
         """Draw a seed. The posterior needs no chain, so `draw` samples it afresh from that and the data."""
@@ -57,6 +57,23 @@ class SmoothRegression(GPM):
         else:
             network = posterior.independent
         return SmoothDraw(network.sample(rng), posterior.inputs)
+
+    def _score(self, values: Columns, inputs: Columns) -> Array:
+        """Return the log density at the mode, less each row's share of the coefficients, as Akaike does.
+
+        WAIC would charge twice, since a draw varies the coefficients of both stages, which overlap.
+        """
+        from gpms.smooth_regression.draw import SmoothDraw
+
+        posterior = self._posterior()
+        related = posterior.dependence(0) > 0.5
+        network = posterior.related[0][posterior.related[1].argmax()] if related else posterior.independent
+        fits = (*network.first, *network.second)
+        freedom = sum(one.freedom for fit in fits for one in fit.marginal.regressions)
+        # A link's scale and intercept only repeat those of the first stage.
+        freedom += sum(max(link.freedom - 2, 0) for fit in fits for link in fit.links)
+        rows = min(int(fit.column.is_seen.sum()) for fit in fits)
+        return SmoothDraw(network, posterior.inputs).logpdf(values, inputs) - freedom / max(rows, 1)
 
     def _posterior(self) -> "SidesPosterior":
         from gpms.smooth_regression.posterior import SidesPosterior

@@ -1,7 +1,7 @@
 """Each tutorial runs, and shows what its text says, as far as a small fit can."""
 
-import itertools
 import io
+import itertools
 
 import numpy as np
 import pandas as pd

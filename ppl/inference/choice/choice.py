@@ -36,7 +36,7 @@ class Choice(ModelSet):
     For an information query, model h takes the member in whose stretch of the cumulative weights its point
     falls. Densities, predictions and simulations mix the members by weight. The weights come from all the
     members' chains, whichever models are selected. The `focused` members take part only in mutual information
-    with conditions, where they come after the others in every list.
+    with conditions or between sets, where they come after the others in every list.
     """
 
     name: str
@@ -103,7 +103,7 @@ class Choice(ModelSet):
     def dependence(self, a: Names, b: Names) -> Array:
         result = np.zeros(self.count, bool)
         for number, places in self._shared_out(self._question_scores(Question(a, b))):
-            result[places] = self.members[number].dependence(a, b, self._models[places])
+            result[places] = self._everyone[number].dependence(a, b, self._models[places])
         return result
 
     def dependence_probabilities(self, questions: Sequence[Question], tolerance: float) -> Array:
@@ -241,15 +241,18 @@ class Choice(ModelSet):
         if self._is_contested(question):
             [scores] = self._scorer.contests([question])
             everyone = np.append(able, [member.accepts(question) for member in self.focused])
-            if (everyone := everyone & (scores.scores > -np.inf)).any():
+            everyone &= scores.scores > -np.inf
+            # With no conditions, the others have a better score among themselves, unless they are all beaten.
+            if everyone.any() and (given.names or among(scores, everyone).weights[len(able) :].sum() > 0.5):
                 return among(scores, everyone)
         if not able.any():
             raise self._unanswerable(question.targets, names)
         return among(self._scorer.information(question.a, question.b, names), able)
 
     def _is_contested(self, question: Question) -> bool:
-        """Return whether a focused member competes for the question."""
-        return bool(question.given.names) and any(member.accepts(question) for member in self.focused)
+        """Return whether a focused member competes. For plain pairs, PAIRWISE would take too long."""
+        is_plain_pair = not question.given.names and len(question.targets) <= 2
+        return not is_plain_pair and any(member.accepts(question) for member in self.focused)
 
     def _row_scores(self, targets: Names, given: Columns, ranges: Ranges, n: int) -> Scores:
         """Score the members on predicting the targets, with weights of shape (n, members).

@@ -1,4 +1,4 @@
-"""A FOCUSED generator as a member of a BEST OF, where it competes for the questions that have conditions."""
+"""A FOCUSED generator as a member of a BEST OF, where it competes for questions with conditions or sets."""
 
 from collections.abc import Sequence
 
@@ -41,6 +41,10 @@ class FocusedMember:
     def information(self, question: Question, draws: int | None, models: Array) -> list[InformationEstimate]:
         """Estimate a mutual information in each model."""
         return self.models.answer([question], draws, [models])[0]
+
+    def dependence(self, a: Names, b: Names, models: Array) -> Array:
+        """Return, for each model, whether it takes the two sides for dependent."""
+        return self.models.using(models.tolist()).dependence(a, b)
 
     def pair_information(
         self, first: Array, second: Array, given: Conditions, draws: int | None, models: Array, wanted: Array

@@ -118,6 +118,9 @@ class Scorer:
             return _weighed(scores, "the log probability of the rows")
         leader = found[is_conditional][scores[able][is_conditional].argmax()]
         errors = (found - leader).std(axis=1) * np.sqrt(len(rows)) if len(rows) else 0.0
+        if not given:  # then the joint models have the advantage of the table's other columns
+            scores[able] -= is_conditional * _HANDICAP_NATS
+            return _weighed(scores, "the log probability of the rows, less a handicap for a focused model")
         scores[able] -= ~is_conditional * (_HANDICAP_ERRORS * errors + _HANDICAP_NATS)
         return _weighed(scores, "the log probability of the rows, less a handicap for a joint model")
 

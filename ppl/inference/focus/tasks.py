@@ -25,7 +25,7 @@ from ppl.inference.query.logspace import logsumexp
 # search counts up to 0.001 nats as none, which 4,000 rows can just tell from 0.
 MAX_ROWS, MAX_SEARCH_ROWS = 20_000, 4000
 _REMEMBERED_FITS = 64
-_SCORED_DRAWS = 12
+_SCORED_DRAWS, _PROBED_DRAWS = 12, 4  # the latter are simulated from, to find point masses
 _MAX_REDRAWS = 1000
 _ROTATION = 2**0.5 - 1  # its multiples spread evenly, and are unlike the points that share out a BEST OF
 
@@ -146,7 +146,7 @@ def information(
 
 
 def row_fit(carrier: Composite, part: GpmPart, plan: Plan, rows: Array) -> RowFit | None:
-    """Score log p(a, b | inputs) in rows that have no empty cell, with WAIC's penalty (Watanabe 2010)."""
+    """Score log p(a, b | inputs) in rows that have no empty cell, with the optimism paid for."""
     focus, used, _ = _table(carrier, part).remembered_fit(plan)
     if focus is None or used.a + used.b != plan.a + plan.b:
         return None
@@ -157,17 +157,23 @@ def row_fit(carrier: Composite, part: GpmPart, plan: Plan, rows: Array) -> RowFi
     )
     rng = np.random.default_rng(0)
     with blame(part.label, "a draw of its focus"):
-        drawn = [focus.gpm.draw(focus.gpm.initialize(rng)) for _ in range(_SCORED_DRAWS)]
-        found = np.array([draw.logpdf(values, inputs) for draw in drawn])
-        simulated = [draw.simulate(tuple(values), inputs, rows.size, rng) for draw in drawn[:4]]
-    with np.errstate(invalid="ignore"):
-        penalty = np.nan_to_num(found.var(axis=0, ddof=1))
+        count = _PROBED_DRAWS if focus.score else _SCORED_DRAWS
+        drawn = [focus.gpm.draw(focus.gpm.initialize(rng)) for _ in range(count)]
+        scores = focus.score(values, inputs) if focus.score else _waic(drawn, values, inputs)
+        simulated = [draw.simulate(tuple(values), inputs, rows.size, rng) for draw in drawn[:_PROBED_DRAWS]]
     # Only a point mass is ever drawn exactly.
     is_point_mass = {
         name: np.isin(column, [one[name] for one in simulated]) | (name in carrier.spec.discrete)
         for name, column in values.items()
     }
-    return RowFit(logsumexp(found, axis=0) - np.log(len(found)) - penalty, is_point_mass)
+    return RowFit(scores, is_point_mass)
+
+
+def _waic(drawn: Sequence[Draw], values: Columns, inputs: Columns) -> Array:
+    """Return each row's log mean density, less the variance of its log density (Watanabe 2010)."""
+    found = np.array([draw.logpdf(values, inputs) for draw in drawn])
+    with np.errstate(invalid="ignore"):
+        return logsumexp(found, axis=0) - np.log(len(found)) - np.nan_to_num(found.var(axis=0, ddof=1))
 
 
 def _is_dependent(focus: Focus, model: int) -> bool:

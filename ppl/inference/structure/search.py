@@ -74,7 +74,9 @@ class StructureSearch:
                 names, list(itertools.combinations(names, 2)) if pairs is None else pairs
             )
         columns, nominal = self._guide(names), self._nominal
-        found = PcSearch(names, pairs, self._test, SetRanking(columns, nominal), Determinism(columns, nominal)).run()
+        found = PcSearch(
+            names, pairs, self._test, SetRanking(columns, nominal), Determinism(columns, nominal)
+        ).run()
         found.notes += notes.on_few_rows(self._without_evidence(found), MIN_SHARED_ROWS)
         return found
 

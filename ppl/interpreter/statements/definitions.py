@@ -103,7 +103,7 @@ def _members(catalog: Catalog, statement: st.CreateGenerator) -> tuple[ex.Name, 
         names.append(name)
     if all(map(catalog.is_focused, names)):
         raise Error(
-            "A FOCUSED member answers only mutual information with conditions, so BEST OF also needs one "
+            "A FOCUSED member answers only some questions about information, so BEST OF also needs one "
             "that is not FOCUSED."
         )
     return tuple(map(ex.Name, names))

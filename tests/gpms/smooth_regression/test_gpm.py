@@ -154,3 +154,13 @@ def test_the_contract_check_sees_a_false_probability():
 
     with pytest.raises(AssertionError, match="fails focus_agrees_with_its_draws"):
         check_gpm(Boastful, outputs=[GRADE, Variable("h", StatType.ORDINAL, (1, 2))])
+
+
+def test_the_score_of_the_training_rows_is_about_that_of_the_truth():
+    z, first, second = noises(0.6, 2000)
+    data = {"x": z + first, "y": z + second, "z": z}
+    focus = SmoothRegression(list(map(Variable, data)), (), data).focus(["x"], ["y"], ["z"])
+    found = focus.score({"x": data["x"], "y": data["y"]}, {"z": z}).sum()
+    truth = stats.multivariate_normal(cov=[[1, 0.6], [0.6, 1]]).logpdf(np.c_[first, second]).sum()
+    # With k coefficients, the expected loss is k / 2 and its spread √(k / 2). There are fewer than 40.
+    assert -20 - 4 * np.sqrt(20) < found - truth < 4 * np.sqrt(5)

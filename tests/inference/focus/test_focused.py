@@ -176,4 +176,38 @@ def test_a_search_says_which_pairs_had_too_few_rows(db):
     data = {"x": np.where(early, z + first, np.nan), "y": np.where(early, np.nan, z + second), "z": z}
     with pytest.warns(ppl.Warning, match="fewer than 10 rows.*'x' and 'y'"):
         edges = define(db, data=pd.DataFrame(data)).model("g").structure().edges
-    assert {frozenset(pair) for pair in zip(edges.name0, edges.name1, strict=True)} == {frozenset("xz"), frozenset("yz")}
+    assert {frozenset(pair) for pair in zip(edges.name0, edges.name1, strict=True)} == {
+        frozenset("xz"),
+        frozenset("yz"),
+    }
+
+
+def test_sets_go_to_the_focused_member_only_if_the_others_fit_them_badly(db):
+    u, v, noise = np.random.default_rng(0).standard_normal((3, 400))
+    define(
+        db,
+        """CREATE GENERATOR apart FOR p ((u, v, w) ~ normal(0, 1); y ~ normal(0, 1.5));
+        CREATE GENERATOR f FOR p AS FOCUSED smooth_regression;
+        CREATE GENERATOR g FOR p AS BEST OF (apart, f)""",
+        pd.DataFrame({"u": u, "v": v, "w": noise[::-1], "y": u * v + noise}),
+    )
+    assert db.execute("ESTIMATE DEPENDENCE PROBABILITY OF (u, v) WITH y BY g").iloc[0, 0] == 1
+    assert "smooth_regression" in plan(db, "ESTIMATE MUTUAL INFORMATION OF (u, v) WITH y BY g")
+    assert "smooth_regression" not in plan(db, "ESTIMATE MUTUAL INFORMATION OF (u, v) WITH w BY g")
+
+
+@pytest.mark.filterwarnings("ignore:The chains of")
+def test_a_focus_with_no_score_of_its_own_is_scored_from_its_draws(db):
+    class Unscored(SmoothRegression):
+        name = "unscored"
+
+        def focus(self, a, b, given):
+            return super().focus(a, b, given)._replace(score=None)
+
+    db.register(Unscored)
+    define(
+        db,
+        """CREATE GENERATOR lines FOR p (* ~ sparse_factors); CREATE GENERATOR f FOR p AS FOCUSED unscored;
+        CREATE GENERATOR g FOR p AS BEST OF (lines, f); INITIALIZE 2 MODELS FOR g; ANALYZE g""",
+    )
+    assert "unscored is fitted" in plan(db, "ESTIMATE MUTUAL INFORMATION OF x WITH y GIVEN (z) BY g")
