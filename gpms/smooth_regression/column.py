@@ -11,7 +11,7 @@ from gpms.columns import encode
 from gpms.columns.label_tree import grow_tree, label_features
 from gpms.columns.margins import Boxes, Margin, NumberMargin, fit_number_margin, ordered_margin, tree_margin
 from gpms.smooth_regression.regression import Hinges, Target
-from gpms.smooth_regression.terms import BasisRange, Tiers
+from gpms.smooth_regression.terms import BasisRange, Tiers, gram_schmidt
 from ppl.plugin import Array, StatType, Variable
 
 # All values here are judgments. A warp bends at these normal scores, where enough rows lie beyond them.
@@ -97,7 +97,8 @@ class Column:
         bounds = [(0, 1), (1, ends[0]), *itertools.pairwise(ends)]
         bounds += [(curves + extra, curves + extra + 1) for extra in range(lines - 1)]
         groups = tuple(BasisRange(self.name, *bound) for bound in bounds if bound[0] < bound[1])
-        return Tiers(groups[0], BasisRange(self.name, 0, ends[0]), groups, not self.is_discrete)
+        plain, unwarped = BasisRange(self.name, 0, ends[0]), groups[-1] if self._is_warped else None
+        return Tiers(groups[0], plain, groups, not self.is_discrete, unwarped)
 
     @cached_property
     def training_basis(self) -> Array:
@@ -132,6 +133,14 @@ class Column:
             boxes = margin.encode(self.values)
         return margin, list(map(Target, boxes.low, boxes.high))
 
+    @cached_property
+    def _is_warped(self) -> bool:
+        if self.is_discrete:
+            return False
+        assert isinstance(self.margin, NumberMargin)
+        warp = self.margin.encoding.warp
+        return warp is not None and (warp.transform is not None or warp.positive)
+
     def _line(self, x: Array) -> Array:
         """Return x on a scale that is near to normal and as plain as can be, held near the data's range."""
         if self.is_discrete:
@@ -159,7 +168,7 @@ class Column:
         assert isinstance(self.margin, NumberMargin) and self.margin.encoding.warp is not None
         encoding, shares = self.margin.encoding, self._counts / self._counts.sum()
         extras = [2 * ((x == atom) - shares[self._distinct == atom]) for atom in encoding.atoms]
-        if self.margin.encoding.warp.transform is not None or self.margin.encoding.warp.positive:
+        if self._is_warped:
             size = np.abs(self._distinct).max()
             mean = shares @ (self._distinct / size)
             spread = np.sqrt(shares @ (self._distinct / size - mean) ** 2)
@@ -200,21 +209,3 @@ def _with_open_ends(margin: NumberMargin, boxes: Boxes, distinct: Array) -> tupl
             scores[margin.scores >= stop] += _OUT_OF_REACH
             high = np.where(high >= stop, high + _OUT_OF_REACH, high)
     return replace(margin, scores=scores), Boxes(low, high, log_jacobian)
-
-
-def gram_schmidt(functions: Array) -> tuple[Array, Array]:
-    """Return the matrix that makes functions, (functions, rows), orthonormal in turn, and those it keeps.
-
-    A function that the earlier ones span is dropped.
-    """
-    gram = functions @ functions.T
-    kept = np.flatnonzero(gram.diagonal() > 1e-12)
-    while True:
-        block = gram[np.ix_(kept, kept)]
-        root = np.linalg.cholesky(block + np.diag(block.diagonal()) * 1e-10)
-        is_new = root.diagonal() ** 2 > 1e-6 * block.diagonal()
-        if is_new.all():
-            rotation = np.zeros((kept.size, len(functions)))
-            rotation[:, kept] = np.linalg.inv(root)
-            return rotation, kept
-        kept = kept[is_new]

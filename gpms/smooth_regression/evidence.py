@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, gammaincc
 
-from gpms.smooth_regression.column import gram_schmidt
 from gpms.smooth_regression.residuals import InputRows, MarginalFit, Residuals, expected_functions
+from gpms.smooth_regression.terms import gram_schmidt
 from ppl.plugin import Array
 
 # The prior is a judgment, set before any table was tried. Given a relation, its size is equally likely to be

@@ -13,6 +13,7 @@ from scipy.special import ndtr
 
 from gpms.numerics import LOG_SQRT_2PI
 from gpms.smooth_regression import newton
+from gpms.smooth_regression.ridges import RidgeFinder
 from gpms.smooth_regression.steps import StepFinder
 from gpms.smooth_regression.terms import Bases, RegressionTerm, features_of
 from ppl.plugin import Array
@@ -24,6 +25,8 @@ _MAX_PROBIT_VARIANCE = 400.0
 _MAX_ROUNDS, _MAX_COEFFICIENTS, _MAX_NEW_TERMS, _MAX_STEPS = 5, 400, 4, 6
 # With fewer rows than this for each coefficient, some rows could be fitted with no noise at all.
 _MIN_ROWS_PER_COEFFICIENT = 3
+# Terms overlap, so one that promises this many times less than the best may only echo it.
+_ECHO = 5
 # A waiting term is tried with priors under which its features would together explain this many nats.
 _TRIED_SIGNALS = 4.0 ** np.arange(0, 7)
 
@@ -142,6 +145,7 @@ def fit_regression(
     is_binary: bool,
     weights: Array | None = None,
     steps: StepFinder | None = None,
+    ridges: RidgeFinder | None = None,
 ) -> Regression:
     """Fit a target that has no empty cells. A term that waits joins if it promises `min_gain` nats.
 
@@ -166,6 +170,10 @@ def fit_regression(
     while rounds < _MAX_ROUNDS:
         if steps and search.add_step(steps):
             search.refit()
+        elif ridges and search.calls_for_interactions(min_gain):
+            if search.add_ridges(ridges):
+                search.refit()
+            ridges = None
         elif search.add_terms(min_gain):
             search.refit()
             rounds += 1
@@ -254,7 +262,32 @@ class _TermSearch:
         if gains[0] < max(chance, self._waiting_gains()[0].max(initial=0)):
             return False
         self._steps += 1
-        self.terms.insert(0, found[0])
+        self._insert(found[0], features, variances[0])
+        return True
+
+    def calls_for_interactions(self, min_gain: float) -> bool:
+        """Return whether an interaction in the mean would be the next term to join."""
+        gains = np.where(self._is_spread, -np.inf, self._waiting_gains()[0])
+        return bool(gains.size and gains.max() > min_gain and len(self.terms[gains.argmax()].spans) > 1)
+
+    def add_ridges(self, finder: RidgeFinder) -> bool:
+        """Add the ridges that fit the residuals best, unless a waiting term would gain far more."""
+        scores, scale = self.work.rows[newton.MEAN_SCORE], np.abs(self.work.rows[newton.SHIFT_MEAN])
+        found = finder.best(scores / np.maximum(scale, 1e-6), scale, self._problem.means)
+        if found is None:
+            return False
+        features = found.features(finder.bases)
+        if self.work.theta.size + len(features) > self._max_size:
+            return False
+        gains, variances = _gains(*self._mean_scores(features), np.array([0, len(features)]))
+        if gains[0] < self._waiting_gains()[0].max(initial=0) / _ECHO:
+            return False
+        self._insert(found, features, variances[0])
+        return True
+
+    def _insert(self, term: RegressionTerm, features: Array, variance: float) -> None:
+        """Put an active term of the mean before all the others."""
+        self.terms.insert(0, term)
         self._features = np.vstack([features, self._features])
         self._starts = np.append(0, self._starts + len(features))
         self._theta = np.insert(self._theta, self._sizes[:3].sum(), np.zeros(len(features)))
@@ -263,15 +296,13 @@ class _TermSearch:
         self._feature_is_spread = np.repeat(self._is_spread, self.sizes)
         self._floors = np.insert(self._floors, 3, _MIN_VARIANCE)
         self._ceilings = np.insert(self._ceilings, 3, self._ceilings[2])
-        self._variances = np.insert(self._variances, 3, variances[0])
-        return True
+        self._variances = np.insert(self._variances, 3, variance)
 
     def add_terms(self, min_gain: float) -> bool:
         """Activate the waiting terms that would raise the evidence most. Return whether any would."""
         best, variances = self._waiting_gains()
-        # Terms overlap, so one that promises far less than the best may only echo it.
         added = np.argsort(-best)[:_MAX_NEW_TERMS]
-        added = added[best[added] > max(min_gain, best.max(initial=0) / 5)]
+        added = added[best[added] > max(min_gain, best.max(initial=0) / _ECHO)]
         added = added[self.work.theta.size + np.cumsum(self.sizes[added]) <= self._max_size]
         for term in added:
             self.is_active[term] = True

@@ -14,6 +14,7 @@ from scipy.special import ndtr
 
 from gpms.smooth_regression.column import Column
 from gpms.smooth_regression.regression import Regression, Target, fit_regression
+from gpms.smooth_regression.ridges import RidgeFinder
 from gpms.smooth_regression.steps import StepFinder
 from gpms.smooth_regression.terms import Bases, BasisRange, Tiers, input_terms, without_absent_labels
 from ppl.plugin import Array
@@ -111,9 +112,11 @@ def fit_marginal(column: Column, inputs: InputRows, usable: Array) -> MarginalFi
             len(column.targets) > 1 and (rows.size if weights is None else weights.sum()) < _MIN_SPLIT_ROWS
         )
         own = [] if is_rare else [without_absent_labels(term, bases) for term in terms]
-        steps = None if is_rare else StepFinder(tiers, bases)
+        finders = () if is_rare else (StepFinder(tiers, bases), RidgeFinder(tiers, bases))
         regressions.append(
-            fit_regression(target.take(rows), column.hinges, bases, own, _MIN_GAIN, is_binary, weights, steps)
+            fit_regression(
+                target.take(rows), column.hinges, bases, own, _MIN_GAIN, is_binary, weights, *finders
+            )
         )
     return MarginalFit(column, tuple(regressions))
 

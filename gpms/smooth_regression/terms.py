@@ -41,6 +41,7 @@ class Tiers(NamedTuple):
     plain: BasisRange  # those, and a number's first few curves
     groups: tuple[BasisRange, ...]  # all its functions. The first group is in every mean; the others wait.
     is_number: bool
+    unwarped: BasisRange | None = None  # a number's line as it was written, if the leading one is warped
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,7 @@ def input_terms(inputs: Sequence[Tiers]) -> list[RegressionTerm]:
     numbers = tuple(one.leading for one in inputs if one.is_number)
     if len(numbers) > 1:
         terms += [Waves(numbers, frequency=frequency) for frequency in _WAVE_FREQUENCIES]
-    spans = dict.fromkeys(span for one in inputs for span in (one.leading, one.plain))
+    spans = dict.fromkeys(span for one in inputs for span in (one.leading, one.plain, *one.groups[2:4]))
     terms += [RegressionTerm((span,), is_spread=True) for span in spans]
     pairs = itertools.combinations(numbers if len(inputs) <= _MAX_INPUTS_FOR_CURVED_PAIRS else (), 2)
     return terms + [RegressionTerm(pair, is_spread=True) for pair in pairs]
@@ -145,3 +146,21 @@ def _directions(dimensions: int) -> Array:
     return np.random.default_rng(dimensions).standard_normal((_WAVES // 2, dimensions)) / math.sqrt(
         dimensions
     )
+
+
+def gram_schmidt(functions: Array) -> tuple[Array, Array]:
+    """Return the matrix that makes functions, (functions, rows), orthonormal in turn, and those it keeps.
+
+    A function that the earlier ones span is dropped.
+    """
+    gram = functions @ functions.T
+    kept = np.flatnonzero(gram.diagonal() > 1e-12)
+    while True:
+        block = gram[np.ix_(kept, kept)]
+        root = np.linalg.cholesky(block + np.diag(block.diagonal()) * 1e-10)
+        is_new = root.diagonal() ** 2 > 1e-6 * block.diagonal()
+        if is_new.all():
+            rotation = np.zeros((kept.size, len(functions)))
+            rotation[:, kept] = np.linalg.inv(root)
+            return rotation, kept
+        kept = kept[is_new]

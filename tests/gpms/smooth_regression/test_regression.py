@@ -6,8 +6,9 @@ from scipy import integrate, optimize, stats
 
 from gpms.smooth_regression.regression import Hinges, Target, fit_regression
 from gpms.smooth_regression.residuals import FUNCTIONS, expected_functions
+from gpms.smooth_regression.ridges import RidgeFinder
 from gpms.smooth_regression.steps import StepFinder, StepTerm
-from gpms.smooth_regression.terms import BasisRange, RegressionTerm, Tiers
+from gpms.smooth_regression.terms import BasisRange, RegressionTerm, Tiers, input_terms
 
 ROWS = 3000
 LINE = BasisRange("z", 0, 1)
@@ -63,6 +64,21 @@ def test_a_step_is_found_where_there_is_one_and_nowhere_else(jump):
     thresholds = [term.threshold for term in found.terms if isinstance(term, StepTerm)]
     # Rows are 0.001 apart there, and a jump of three standard deviations misplaces only a few.
     assert thresholds[-1:] == pytest.approx([0.4] * bool(jump), abs=0.01)
+
+
+def test_ridges_follow_a_curve_of_a_sum_that_products_cannot():
+    *z, noise = np.random.default_rng(0).standard_normal((7, ROWS))
+    curve = 3 * np.tanh(sum(z) - 1)
+    bases, lines = {n: one[None] for n, one in enumerate(z)}, [BasisRange(n, 0, 1) for n in range(6)]
+    tiers, target = [Tiers(line, line, (line,), True) for line in lines], curve + noise
+
+    def squared_error(ridges):
+        terms = input_terms(tiers)
+        found = fit_regression(Target(target, target), STRAIGHT, bases, terms, 1.0, False, ridges=ridges)
+        return ((found.restore(np.zeros(ROWS), *found.predict(bases, ROWS)) - curve) ** 2).sum()
+
+    # A model that holds the truth errs by about one unit of noise variance for each coefficient: under 100.
+    assert squared_error(RidgeFinder(tiers, bases)) < 100 < 300 < squared_error(None)
 
 
 @pytest.mark.parametrize(("low", "high"), [(-np.inf, np.inf), (-0.3, 1.1), (1.0, np.inf)])
