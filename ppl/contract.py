@@ -594,7 +594,7 @@ class GPM(ABC):
         ----------
         a, b, given : Sequence[str]
             Outputs of this GPM, with none in two of the lists. `given` may be empty, and any column may have
-            empty cells.
+            empty cells. `b` is empty too when a BEST OF wants the density of one variable alone.
 
         Returns
         -------

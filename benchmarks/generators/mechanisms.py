@@ -47,7 +47,7 @@ TUNING: dict[str, Mechanism] = {
     "labels": _labels,
     "regimes": _regimes,
 }
-# These were first run when its design was final.
+# These are kept out of all tuning.
 HELD_OUT: dict[str, Mechanism] = {
     "ratio": lambda z, e, rng: np.exp(0.4 * e) * (3 + np.abs(z[0])) / (1 + np.exp(_index(z, rng))),
     "steps": lambda z, e, rng: _index(np.floor(z), rng) + 0.6 * e,
@@ -57,6 +57,10 @@ HELD_OUT: dict[str, Mechanism] = {
     "radius": lambda z, e, rng: (
         _unit(np.cos(np.sqrt((z**2).sum(axis=0)))) + 0.7 * stats.expon.ppf(stats.norm.cdf(e))
     ),
+    "saturating": lambda z, e, rng: (dose := np.exp(1.5 * _index(z, rng))) / (1 + dose) + 0.1 * e,
+    "cosine of a sum": lambda z, e, rng: np.cos(1.5 * _index(z, rng)) + 0.4 * e,
+    "bounded noise": lambda z, e, rng: np.abs(_index(z, rng)) + 1.5 * stats.norm.cdf(e),
+    "counts": lambda z, e, rng: stats.poisson.ppf(stats.norm.cdf(e), np.exp(2 + 0.6 * _index(z, rng))),
 }
 MECHANISMS = TUNING | HELD_OUT
 

@@ -26,6 +26,11 @@ def focus_agrees_with_its_draws(fitted: GPMUnderTest) -> None:
         sides == [sorted([a, b]), given],
         f"the GPM of {call} must have the two sides as outputs, and the conditions as inputs",
     )
+    alone = fitted.gpm.focus([a], [], []).gpm
+    require(
+        [variable.name for variable in alone.outputs] == [a],
+        f"the GPM of focus([{a}], [], []) must have {a} as its only output",
+    )
     claimed = focus.dependence(0)
     require(
         0 <= focus.dependence(0.1) <= claimed <= 1,

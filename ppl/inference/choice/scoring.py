@@ -105,24 +105,41 @@ class Scorer:
             self._rows.fit_of(member, targets, given, rows) if member.can_answer(targets, given) else None
             for member in self._members
         ]
-        able = [number for number, fit in enumerate([*fits, *focused]) if fit is not None]
-        scores = np.full(len(fits) + len(focused), -np.inf)
-        if not able:
-            return _weighed(scores, "the log probability of the rows")
-        found = self._rows.compare(list(filter(None, [*fits, *focused])), rows)
+        everyone = [*fits, *focused]
+        able = np.flatnonzero([fit is not None for fit in everyone])
+        scores, measure = np.full(len(everyone), -np.inf), "the log probability of the rows"
+        if not able.size:
+            return _weighed(scores, measure)
+        found = self._rows.compare(list(filter(None, everyone)), rows)
         scores[able] = found.sum(axis=1)
-        is_conditional = np.array([False] * len(fits) + [one.models.is_conditional for one in self._focused])[
-            able
-        ]
-        if not is_conditional.any():
-            return _weighed(scores, "the log probability of the rows")
-        leader = found[is_conditional][scores[able][is_conditional].argmax()]
-        errors = (found - leader).std(axis=1) * np.sqrt(len(rows)) if len(rows) else 0.0
+        is_conditional = np.array([False] * len(fits) + [one.models.is_conditional for one in self._focused])
+        if not is_conditional[able].any():
+            return _weighed(scores, measure)
         if not given:  # then the joint models have the advantage of the table's other columns
-            scores[able] -= is_conditional * _HANDICAP_NATS
-            return _weighed(scores, "the log probability of the rows, less a handicap for a focused model")
-        scores[able] -= ~is_conditional * (_HANDICAP_ERRORS * errors + _HANDICAP_NATS)
-        return _weighed(scores, "the log probability of the rows, less a handicap for a joint model")
+            scores -= is_conditional * _HANDICAP_NATS
+            return _weighed(scores, f"{measure}, less a handicap for a focused model")
+        leader = int(np.where(is_conditional, scores, -np.inf).argmax())
+        for number, lead in zip(able.tolist(), found - found[able == leader], strict=True):
+            if is_conditional[number]:
+                continue
+            if number < len(fits) and lead.sum() > 0:
+                lead = lead - self._lead_in_margins(number, self._focused[leader - len(fits)], targets, rows)
+            error = lead.std() * np.sqrt(len(rows)) if len(rows) else 0.0
+            scores[number] = scores[leader] + lead.sum() - _HANDICAP_ERRORS * error - _HANDICAP_NATS
+        return _weighed(scores, f"{measure}, less a handicap for a joint model")
+
+    def _lead_in_margins(self, number: int, rival: FocusedMember, targets: Names, rows: Array) -> Array:
+        """Return, for each row, what a member gains on its rival by fitting the targets' own shapes better.
+
+        Information does not depend on those shapes, so a spike in a histogram must not win the question.
+        """
+        member, total = self._members[number], np.zeros(len(rows))
+        for name in targets:
+            if member.can_answer((name,), ()):
+                fits = [self._rows.fit_of(member, (name,), (), rows), rival.models.margin_fit(name, rows)]
+                lead = np.subtract(*self._rows.compare(fits, rows))
+                total += lead if lead.sum() > 0 else 0
+        return total
 
     def prediction(self, targets: Names, given: Names) -> Scores:
         """Score a density, a prediction or a simulation of `targets`, given the variables in `given`.

@@ -128,6 +128,10 @@ class Focused(ModelSet):
         """Score each plan's conditional model in its rows. None stands for one that leaves out a target."""
         return self._map(tasks.row_fit, list(zip(plans, rows, strict=True)))
 
+    def margin_fit(self, name: str, rows: Array) -> RowFit:
+        """Score its conditional model of one variable alone, in rows that have it."""
+        return self._map(tasks.margin_fit, [(name, rows)])[0]
+
     def dependence(self, a: Names, b: Names) -> Array:
         question = Question(a, b)
         if not self.is_conditional or not is_plain(question):

@@ -17,6 +17,7 @@ from ppl.errors import Error, blame
 from ppl.inference.choice.row_scores import RowFit
 from ppl.inference.focus.plan import InputSampler, Plan, holds_any, restricted
 from ppl.inference.mcmc.composite import Composite
+from ppl.inference.model.graph import Names
 from ppl.inference.model.spec import GpmPart
 from ppl.inference.query.information import DEFAULT_DRAWS, InformationEstimate
 from ppl.inference.query.logspace import logsumexp
@@ -77,6 +78,11 @@ class _Table:
             return _QuestionFit(None, plan, {})
         with blame(self._part.label, "focus"):
             return _QuestionFit(gpm.focus(plan.a, plan.b, plan.inputs), plan, data)
+
+    def margin(self, name: str) -> Focus:
+        """Fit one variable alone."""
+        with blame(self._part.label, "focus"):
+            return self._whole_table(MAX_ROWS)[0].focus((name,), (), ())
 
     def _whole_table(self, max_rows: int) -> tuple[GPM, Columns]:
         size = min(max_rows, self._rows)
@@ -150,11 +156,20 @@ def row_fit(carrier: Composite, part: GpmPart, plan: Plan, rows: Array) -> RowFi
     focus, used, _ = _table(carrier, part).remembered_fit(plan)
     if focus is None or used.a + used.b != plan.a + plan.b:
         return None
+    return _row_fit(carrier, part, focus, used.a + used.b, used.inputs, rows)
+
+
+def margin_fit(carrier: Composite, part: GpmPart, name: str, rows: Array) -> RowFit:
+    """Score one variable with no conditions, as `row_fit` scores two sides."""
+    return _row_fit(carrier, part, _table(carrier, part).margin(name), (name,), (), rows)
+
+
+def _row_fit(
+    carrier: Composite, part: GpmPart, focus: Focus, targets: Names, given: Names, rows: Array
+) -> RowFit:
     if not rows.size:
-        return RowFit(np.empty(0), dict.fromkeys(plan.a + plan.b, np.empty(0, bool)))
-    values, inputs = (
-        {name: carrier.data[name][rows] for name in side} for side in (used.a + used.b, used.inputs)
-    )
+        return RowFit(np.empty(0), dict.fromkeys(targets, np.empty(0, bool)))
+    values, inputs = ({name: carrier.data[name][rows] for name in side} for side in (targets, given))
     rng = np.random.default_rng(0)
     with blame(part.label, "a draw of its focus"):
         count = _PROBED_DRAWS if focus.score else _SCORED_DRAWS

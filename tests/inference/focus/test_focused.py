@@ -211,3 +211,11 @@ def test_a_focus_with_no_score_of_its_own_is_scored_from_its_draws(db):
         CREATE GENERATOR g FOR p AS BEST OF (lines, f); INITIALIZE 2 MODELS FOR g; ANALYZE g""",
     )
     assert "unscored is fitted" in plan(db, "ESTIMATE MUTUAL INFORMATION OF x WITH y GIVEN (z) BY g")
+
+
+@pytest.mark.slow
+def test_a_spike_in_a_histogram_does_not_win_the_question_for_crosscat(db):
+    z, first, second = np.random.default_rng(0).standard_normal((3, 500))
+    x, y = (np.tanh(0.6 * z + 0.4 * noise) ** 3 for noise in (first, second))
+    define(db, "INITIALIZE 8 MODELS FOR p; ANALYZE p", pd.DataFrame({"x": x, "y": y, "z": z}))
+    assert draws(db, "z", "p").mean() < 0.01 < 0.05 < draws(db, "z", "p_crosscat").mean()
