@@ -1,4 +1,4 @@
-"""A population's default is the best of two generators, and scripts written for CrossCat alone still run."""
+"""A population's default is the best of its members, and scripts written for CrossCat alone still run."""
 
 import duckdb
 import numpy as np
