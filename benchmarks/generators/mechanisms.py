@@ -46,9 +46,6 @@ TUNING: dict[str, Mechanism] = {
     "oscillating": lambda z, e, rng: np.sin(4 * z[0]) + _index(z, rng) / 2 + 0.5 * e,
     "labels": _labels,
     "regimes": _regimes,
-}
-# These are kept out of all tuning.
-HELD_OUT: dict[str, Mechanism] = {
     "ratio": lambda z, e, rng: np.exp(0.4 * e) * (3 + np.abs(z[0])) / (1 + np.exp(_index(z, rng))),
     "steps": lambda z, e, rng: _index(np.floor(z), rng) + 0.6 * e,
     "maximum": lambda z, e, rng: _unit(np.abs(z).max(axis=0)) + 0.6 * e,
@@ -57,10 +54,15 @@ HELD_OUT: dict[str, Mechanism] = {
     "radius": lambda z, e, rng: (
         _unit(np.cos(np.sqrt((z**2).sum(axis=0)))) + 0.7 * stats.expon.ppf(stats.norm.cdf(e))
     ),
+}
+# These are kept out of all tuning.
+HELD_OUT: dict[str, Mechanism] = {
     "saturating": lambda z, e, rng: (dose := np.exp(1.5 * _index(z, rng))) / (1 + dose) + 0.1 * e,
     "cosine of a sum": lambda z, e, rng: np.cos(1.5 * _index(z, rng)) + 0.4 * e,
     "bounded noise": lambda z, e, rng: np.abs(_index(z, rng)) + 1.5 * stats.norm.cdf(e),
     "counts": lambda z, e, rng: stats.poisson.ppf(stats.norm.cdf(e), np.exp(2 + 0.6 * _index(z, rng))),
+    "outliers": lambda z, e, rng: _index(np.tanh(z), rng) + 0.5 * e * (1 + 7 * (np.abs(e) > 2)),
+    "rounded": lambda z, e, rng: np.round(3 * _index(np.abs(z), rng) + 2 * e) * 5,
 }
 MECHANISMS = TUNING | HELD_OUT
 

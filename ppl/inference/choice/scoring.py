@@ -27,6 +27,9 @@ _MAX_JOINTLY_SCORED_CONDITIONS = 50
 # predicts about as well as a conditional one. So it must lead by this many standard errors of the difference,
 # and this many nats. Judgments; on the marks table, CrossCat led by 1.4 standard errors with false relations.
 _HANDICAP_ERRORS, _HANDICAP_NATS = 3.0, 5.0
+# A joint model can also lead by fitting oddly shaped noise, and still make a relation up. So its lead counts
+# only where the conditional model, whose test does not rest on that shape, is this sure of a relation.
+_CLEARLY_RELATED = 0.95
 _STACKING_STEPS = 100
 _MIN_STACKED_WEIGHT = 0.01  # a member with less would cost as much to ask as any other, and change nothing
 
@@ -119,11 +122,14 @@ class Scorer:
             scores -= is_conditional * _HANDICAP_NATS
             return _weighed(scores, f"{measure}, less a handicap for a focused model")
         leader = int(np.where(is_conditional, scores, -np.inf).argmax())
+        rival = self._focused[leader - len(fits)]
         for number, lead in zip(able.tolist(), found - found[able == leader], strict=True):
             if is_conditional[number]:
                 continue
             if number < len(fits) and lead.sum() > 0:
-                lead = lead - self._lead_in_margins(number, self._focused[leader - len(fits)], targets, rows)
+                lead = lead - self._lead_in_margins(number, rival, targets, rows)
+            if lead.sum() > 0 and rival.models.dependence_probabilities([question], 0)[0] < _CLEARLY_RELATED:
+                lead = lead - lead.mean()
             error = lead.std() * np.sqrt(len(rows)) if len(rows) else 0.0
             scores[number] = scores[leader] + lead.sum() - _HANDICAP_ERRORS * error - _HANDICAP_NATS
         return _weighed(scores, f"{measure}, less a handicap for a joint model")

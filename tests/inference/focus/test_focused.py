@@ -214,8 +214,32 @@ def test_a_focus_with_no_score_of_its_own_is_scored_from_its_draws(db):
 
 
 @pytest.mark.slow
-def test_a_spike_in_a_histogram_does_not_win_the_question_for_crosscat(db):
+@pytest.mark.filterwarnings("ignore:The chains of p_crosscat disagree")
+@pytest.mark.parametrize(
+    ("effect", "correlation"),
+    [
+        pytest.param(
+            lambda z, noise: np.tanh(0.6 * z + 0.4 * noise) ** 3, 0.3, id="a spike in the histogram"
+        ),
+        pytest.param(lambda z, noise: z + 0.7 * np.sign(noise) + 0.2 * noise, 0, id="noise with two peaks"),
+    ],
+)
+def test_crosscat_cannot_bring_in_a_false_relation_by_fitting_an_odd_shape(db, effect, correlation):
     z, first, second = np.random.default_rng(0).standard_normal((3, 500))
-    x, y = (np.tanh(0.6 * z + 0.4 * noise) ** 3 for noise in (first, second))
-    define(db, "INITIALIZE 8 MODELS FOR p; ANALYZE p", pd.DataFrame({"x": x, "y": y, "z": z}))
-    assert draws(db, "z", "p").mean() < 0.01 < 0.05 < draws(db, "z", "p_crosscat").mean()
+    second = correlation * first + np.sqrt(1 - correlation**2) * second
+    data = pd.DataFrame({"x": effect(z, first), "y": effect(z, second), "z": z})
+    define(db, "INITIALIZE 8 MODELS FOR p; ANALYZE p", data)
+    truth = -np.log(1 - correlation**2) / 2
+    tolerance = max(4 * np.sqrt(2 * truth / 500), 0.01)
+    assert draws(db, "z", "p").mean() == pytest.approx(truth, abs=tolerance)
+    assert draws(db, "z", "p_crosscat").mean() > truth + tolerance
+
+
+@pytest.mark.slow
+def test_crosscat_still_sizes_a_relation_that_it_predicts_better(db):
+    rng = np.random.default_rng(0)
+    x, y, z = rng.uniform(0, 4, (3, 1000))
+    board = pd.DataFrame({"x": x, "y": y, "z": z})[(x // 1 + y // 1) % 2 == 0]
+    define(db, "INITIALIZE 8 MODELS FOR p; ANALYZE p", board)
+    errors = [abs(draws(db, "z", name).mean() - np.log(2)) for name in ("p", "p_focused")]
+    assert errors[0] < errors[1] / 2
