@@ -247,6 +247,7 @@ class _TermSearch:
         newton.find_mode(self._problem, prior, self.work)
         self._theta[used], self._variances[groups] = self.work.theta, prior.variances
         self.freedom = float(size - (self.work.root**2).sum(axis=1) @ np.repeat(1 / prior.variances, sizes))
+        self._waiting_gains = self._score_waiting_terms()
 
     def add_step(self, finder: StepFinder) -> bool:
         """Add the likeliest step, if it gains more than any waiting term and more than chance would."""
@@ -255,38 +256,30 @@ class _TermSearch:
         found = finder.best(rows[newton.MEAN_SCORE], rows[newton.SHIFT_MEAN] ** 2)
         if found is None or found[1] < 2 * chance or self._steps == _MAX_STEPS:
             return False
-        features = found[0].features(finder.bases)
-        if self.work.theta.size + len(features) > self._max_size:
-            return False
-        gains, variances = _gains(*self._mean_scores(features), np.array([0, len(features)]))
-        if gains[0] < max(chance, self._waiting_gains()[0].max(initial=0)):
-            return False
-        self._steps += 1
-        self._insert(found[0], features, variances[0])
-        return True
+        is_added = self._add_found(found[0], finder.bases, max(chance, self._waiting_gains[0].max(initial=0)))
+        self._steps += is_added
+        return is_added
 
     def calls_for_interactions(self, min_gain: float) -> bool:
         """Return whether an interaction in the mean would be the next term to join."""
-        gains = np.where(self._is_spread, -np.inf, self._waiting_gains()[0])
+        gains = np.where(self._is_spread, -np.inf, self._waiting_gains[0])
         return bool(gains.size and gains.max() > min_gain and len(self.terms[gains.argmax()].spans) > 1)
 
     def add_ridges(self, finder: RidgeFinder) -> bool:
         """Add the ridges that fit the residuals best, unless a waiting term would gain far more."""
         scores, scale = self.work.rows[newton.MEAN_SCORE], np.abs(self.work.rows[newton.SHIFT_MEAN])
         found = finder.best(scores / np.maximum(scale, 1e-6), scale, self._problem.means)
-        if found is None:
-            return False
-        features = found.features(finder.bases)
+        min_gain = self._waiting_gains[0].max(initial=0) / _ECHO
+        return found is not None and self._add_found(found, finder.bases, min_gain)
+
+    def _add_found(self, term: RegressionTerm, bases: Bases, min_gain: float) -> bool:
+        """Put a term of the mean before all the others, if there is room and it promises `min_gain` nats."""
+        features = term.features(bases)
         if self.work.theta.size + len(features) > self._max_size:
             return False
         gains, variances = _gains(*self._mean_scores(features), np.array([0, len(features)]))
-        if gains[0] < self._waiting_gains()[0].max(initial=0) / _ECHO:
+        if gains[0] < min_gain:
             return False
-        self._insert(found, features, variances[0])
-        return True
-
-    def _insert(self, term: RegressionTerm, features: Array, variance: float) -> None:
-        """Put an active term of the mean before all the others."""
         self.terms.insert(0, term)
         self._features = np.vstack([features, self._features])
         self._starts = np.append(0, self._starts + len(features))
@@ -296,11 +289,12 @@ class _TermSearch:
         self._feature_is_spread = np.repeat(self._is_spread, self.sizes)
         self._floors = np.insert(self._floors, 3, _MIN_VARIANCE)
         self._ceilings = np.insert(self._ceilings, 3, self._ceilings[2])
-        self._variances = np.insert(self._variances, 3, variance)
+        self._variances = np.insert(self._variances, 3, variances[0])
+        return True
 
     def add_terms(self, min_gain: float) -> bool:
         """Activate the waiting terms that would raise the evidence most. Return whether any would."""
-        best, variances = self._waiting_gains()
+        best, variances = self._waiting_gains
         added = np.argsort(-best)[:_MAX_NEW_TERMS]
         added = added[best[added] > max(min_gain, best.max(initial=0) / _ECHO)]
         added = added[self.work.theta.size + np.cumsum(self.sizes[added]) <= self._max_size]
@@ -309,8 +303,8 @@ class _TermSearch:
             self._variances[3 + term] = variances[term]
         return bool(added.size)
 
-    def _waiting_gains(self) -> tuple[Array, Array]:
-        """Return `_gains` for each term, with -inf for one that is active or would not fit."""
+    def _score_waiting_terms(self) -> tuple[Array, Array]:
+        """Return `_gains` for each term at the mode, with -inf for one that is active or would not fit."""
         if self.is_active.all():
             return np.full(len(self.terms), -np.inf), np.empty(0)
         rows, count = self.work.rows, np.count_nonzero(~self._feature_is_spread)

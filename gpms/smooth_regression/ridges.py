@@ -12,7 +12,7 @@ import numpy as np
 from gpms.smooth_regression.terms import Bases, BasisRange, RegressionTerm, Tiers, gram_schmidt
 from ppl.plugin import Array
 
-# Chosen on the tuning mechanisms of benchmarks/generators/mechanisms.py.
+# Judgments, which were tried on the tuning mechanisms of benchmarks/generators/mechanisms.py.
 _MAX_RIDGES, _ROWS_PER_FEATURE, _MAX_ITERATIONS = 4, 10, 25
 _MIN_LINES, _MAX_LINES, _MAX_ROWS = 2, 24, 2000  # the upper ones are limits on time
 _HEIGHT_PRECISION = 0.01  # of the prior of a ridge's height, in units of the noise; a weight's is 1
