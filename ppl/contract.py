@@ -138,10 +138,10 @@ class Draw(ABC):
     | `pairwise_information` | The mutual information of all pairs with no sampling |
     | `pairwise_dependence` | Information of exactly 0 for independent pairs within one block |
     | `row_clusters` | The query term SIMILARITY |
-    | `leaving_out` | A training row does not count twice when its own cells are predicted |
+    | `leaving_out` | A training row is scored and predicted without itself, and with no refit |
     | `with_parameters` | Intervals of information that include the uncertainty of the parameters |
 
-    The last two matter only for a draw that integrates some parameters out, as a collapsed sampler does.
+    The last one matters only for a draw that integrates some parameters out, as a collapsed sampler does.
 
     Examples
     --------
@@ -346,9 +346,10 @@ class Draw(ABC):
     def leaving_out(self, rows: Array) -> "Draw":
         """Return a draw that predicts each row of a batch without one training row. Optional.
 
-        Row i of a batch follows p(outputs | inputs, θ, the data without row `rows[i]`). Only a draw that
-        integrates parameters out depends on the data, and so needs this. It keeps a row of the table from
-        counting twice, as training data and as a condition, when its missing values are predicted.
+        Row i of a batch follows p(outputs | inputs, θ, the data without row `rows[i]`). A draw that
+        integrates parameters out needs this, or a row of the table counts twice, as training data and as a
+        condition, when its missing values are predicted. Without it, a row's own values are scored by
+        chains that are fitted again to nine tenths of the table, which takes longer.
 
         Parameters
         ----------
@@ -361,6 +362,17 @@ class Draw(ABC):
             A draw for batches of exactly `len(rows)` rows. By default, this draw.
         """
         return self
+
+    def leaves_rows_out(self) -> bool:
+        """Return whether `leaving_out` takes away what θ learned from the row. Seldom overridden.
+
+        Returns
+        -------
+        bool
+            By default, whether `leaving_out` is overridden. Return False if yours only makes use of knowing
+            the rows, for speed.
+        """
+        return type(self).leaving_out is not Draw.leaving_out
 
     def with_parameters(self, rng: np.random.Generator) -> "Draw":
         """Sample the parameters that this draw integrates out. Optional.
@@ -413,7 +425,7 @@ class GPM(ABC):
     |---|---|
     | `advance` | MCMC, for a posterior that `initialize` cannot draw from exactly |
     | `iterations` | A default budget for ANALYZE that suits the data |
-    | `log_joint` | Traces of the chains, and diagnostics of their convergence |
+    | `log_joint` | Traces of the chains that cost less than scoring the training rows |
     | `carry_over` | Chains that continue, and do not start over, when the table changes |
     | `focus` | As a FOCUSED generator, a model of each question's two sides given its conditions |
 
@@ -557,7 +569,7 @@ class GPM(ABC):
         Returns
         -------
         float or None
-            The log joint density. None, the default, says that it is not available.
+            The log joint density. None, the default, leaves the trace to the `logpdf` of some training rows.
         """
         return None
 

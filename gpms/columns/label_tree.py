@@ -11,6 +11,7 @@ from ppl.plugin import Array
 # Rarer labels share one leaf. Each leaf costs a latent normal, so these trade time against detail.
 _MAX_LEAVES = 32
 _MIN_LEAF_ROWS, _MIN_LEAF_SHARE = 3, 0.004
+_MARGIN = 1.0  # standard deviations of a feature; noise passes it about once in a hundred tables
 
 
 def label_features(x: Array, labels: int) -> Array:
@@ -42,11 +43,13 @@ def grow_tree(x: Array, labels: int, features: Array) -> Array:
     sizes = members.sum(axis=1) + 0.5
     profiles = members.astype(features.dtype) @ features.T / sizes[:, None]
 
+    # The variance of a feature, and so of each entry of √size · profile, if the labels go with nothing.
+    variance = float(np.mean(features[:, ~np.isnan(x)] ** 2)) if features.size else 0.0
     splits, pending = [], [np.arange(leaves)]
     while pending:
         group = pending.pop()
         if group.size > 1:
-            right = _best_split(profiles[group], sizes[group])
+            right = _best_split(profiles[group], sizes[group], variance)
             splits.append(np.zeros(leaves, np.int8))
             splits[-1][group] = np.where(right, 1, -1)
             pending += [group[right], group[~right]]
@@ -59,11 +62,19 @@ def _common_labels(counts: Array) -> Array:
     return ranked[counts[ranked] >= max(_MIN_LEAF_ROWS, _MIN_LEAF_SHARE * counts.sum())]
 
 
-def _best_split(profiles: Array, sizes: Array) -> Array:
-    """Cut the profiles along their first principal axis where the variance between the sides is greatest."""
+def _best_split(profiles: Array, sizes: Array, variance: float) -> Array:
+    """Cut the profiles along their first principal axis where the variance between the sides is greatest.
+
+    If chance explains that axis, deal the labels out in turn. A split that was chosen to fit noise is related
+    to the other columns in these very rows, and the model would report that relation.
+    """
     centered = profiles - sizes @ profiles / sizes.sum()
     weighted = centered * np.sqrt(sizes)[:, None]
-    along = np.linalg.eigh(weighted @ weighted.T)[1][:, -1] / np.sqrt(sizes)
+    values, vectors = np.linalg.eigh(weighted @ weighted.T)
+    # The greatest singular value of a matrix of noise (Davidson and Szarek 2001, theorem II.13).
+    if values[-1] < variance * (np.sqrt(sizes.size - 1) + np.sqrt(profiles.shape[1]) + _MARGIN) ** 2:
+        return np.arange(sizes.size) % 2 == 1
+    along = vectors[:, -1] / np.sqrt(sizes)
     order = np.argsort(along, kind="stable")
     left_sizes, left_sums = np.cumsum(sizes[order])[:-1], np.cumsum((along * sizes)[order])[:-1]
     cut = np.argmax(left_sums**2 / (left_sizes * (sizes.sum() - left_sizes)))

@@ -174,7 +174,9 @@ class MixtureDraw(Draw):
             if self._seed is not None:
                 rng = np.random.default_rng((self._seed, 1, column.real + 1, column.code + 1))
                 real, categorical = real and real.sampled(rng), categorical and categorical.sampled(rng)
-            self._predictives[name] = ColumnPredictive(column.encoding, real, categorical)
+            # Information is an average over likely rows, which the tails hardly touch.
+            edges = column.edges if self._seed is None and not self._is_flat(name) else (-np.inf, np.inf)
+            self._predictives[name] = ColumnPredictive(column.encoding, real, categorical, edges)
         return self._predictives[name]
 
 

@@ -2,11 +2,12 @@
 
 import copy
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import gammaln, stdtr
+from scipy.special import gammaln, stdtr, stdtrit
 
 from gpms.columns import Encoding
 from gpms.mixture import priors, query_kernels
@@ -35,6 +36,27 @@ class RealPart:
         self._moments = np.zeros((3, count + 1))
         query_kernels.add_moments(x, partition, self._moments)
         self._students = self._student(self._moments)
+
+    def log_tail(self, edge: float, side: int, left_out: LeftOut | None, n: int) -> Array:
+        """Return each cluster's log probability of lying past `edge`, (clusters, n). `side` is -1 or 1."""
+        table = np.repeat(_log_tail(edge, side, self._students)[:, None], n, axis=1)
+        if left_out is not None:
+            table[left_out.clusters, np.arange(n)] = _log_tail(edge, side, self._without(left_out))
+        return table
+
+    def tail_weights(self, edge: float, side: int) -> Array:
+        """Return log w_k - log Σ w_j P_j(past `edge`), where w follows the clusters' sizes."""
+        log_sizes = np.log(self._moments[0] + 1)
+        return log_sizes - np.logaddexp.reduce(log_sizes + _log_tail(edge, side, self._students))
+
+    def simulate_tail(self, edge: float, side: int, n: int, rng: Generator) -> Array:
+        """Draw n warped values past `edge`, from the tail of the mixture with `tail_weights`."""
+        log_tails = _log_tail(edge, side, self._students)
+        shares = np.exp(self.tail_weights(edge, side) + log_tails)
+        clusters = rng.choice(shares.size, n, p=shares / shares.sum())
+        location, weight, dof, _ = self._students[:, clusters]
+        beyond = -stdtrit(dof, np.exp(log_tails[clusters]) * (1 - rng.random(n)))
+        return location + side * beyond / np.sqrt(weight * dof)
 
     def _student(self, moments: Array) -> Array:
         """Stack the location, 1 / (dof × scale²), the dof, and the log density at the location."""
@@ -103,6 +125,11 @@ def _log_density(z: Array, students: Array) -> Array:
     return peak - (dof + 1) / 2 * np.log1p(weight * (z - location) ** 2)
 
 
+def _log_tail(edge: float, side: int, students: Array) -> Array:
+    location, weight, dof, _ = students
+    return np.log(np.maximum(stdtr(dof, side * (location - edge) * np.sqrt(weight * dof)), MIN_PROBABILITY))
+
+
 def _log_mass(low: Array, high: Array, log_width: Array, students: Array) -> Array:
     location, weight, dof, _ = students
     a, b = ((end - location) * np.sqrt(weight * dof) for end in (low, high))
@@ -164,11 +191,17 @@ class CategoricalPart:
 
 
 class ColumnPredictive(NamedTuple):
-    """The predictive of a whole column, which puts its parts together in the data's own units."""
+    """The predictive of a whole column, which puts its parts together in the data's own units.
+
+    Past the `edges`, each cluster keeps its own probability of getting there, but all share one shape. A
+    value far from the data then says as much about its cluster as one at the edge does. Otherwise the
+    unoccupied cluster, whose tails are the heaviest, would take every such row and forget its other columns.
+    """
 
     encoding: Encoding
     real: RealPart | None
     categorical: CategoricalPart | None
+    edges: tuple[float, float] = (-np.inf, np.inf)  # in the data's units
 
     def log_likelihoods(self, x: Array, left_out: LeftOut | None) -> tuple[Array, Array]:
         """Return log p(x | cluster) as two terms: a finite table, (clusters, rows), and a shared (rows,)."""
@@ -179,6 +212,7 @@ class ColumnPredictive(NamedTuple):
         if self.encoding.stattype is StatType.COUNTS:
             return self._counts(x, codes, np.isfinite(log_jacobian), left_out)
         table = self.real.log_density(reals, left_out)
+        self._share_tails(table, np.where(np.isnan(reals), np.nan, x), left_out)
         if self.categorical is not None:
             table += self.categorical.log_probability(codes, left_out)
         return table, log_jacobian
@@ -191,6 +225,7 @@ class ColumnPredictive(NamedTuple):
         counts = np.where(scored, x, 0)
         log_width = self.encoding.warp.forward(counts)[1]
         table = self.real.log_mass(*self.encoding.interval(counts), log_width, left_out)
+        self._share_tails(table, np.where(scored, x, np.nan), left_out)
         if self.categorical is not None:
             other = self.encoding.atoms.size
             table += self.categorical.log_probability(np.full(x.size, other), left_out)
@@ -198,8 +233,38 @@ class ColumnPredictive(NamedTuple):
             table = np.where(codes < other, at_atom, table)
         return np.ascontiguousarray(np.where(scored, table, 0)), np.where(possible, 0, -np.inf)
 
+    def _tails(self) -> Iterator[tuple[int, float, float]]:
+        """Yield the side, -1 or 1, of each edge that there is, with that edge and its warped value."""
+        for side, edge in zip((-1, 1), self.edges, strict=True):
+            if np.isfinite(edge) and self.encoding.warp is not None:
+                yield side, edge, float(self.encoding.warp.forward(np.array([edge]))[0][0])
+
+    def _share_tails(self, table: Array, x: Array, left_out: LeftOut | None) -> None:
+        """Give the values past the edges the shared shape, in their log likelihoods (clusters, rows)."""
+        assert self.real is not None
+        if not ((x < self.edges[0]) | (x > self.edges[1])).any():
+            return
+        for side, edge, warped in self._tails():
+            rows = np.flatnonzero(side * (x - edge) > 0)
+            own = left_out and LeftOut(left_out.rows[rows], left_out.clusters[rows])
+            whole = table[:, rows] if own is None else self._real_table(x[rows])
+            shape = np.logaddexp.reduce(whole + self.real.tail_weights(warped, side)[:, None], axis=0)
+            table[:, rows] = self.real.log_tail(warped, side, own, rows.size) + shape
+
+    def _real_table(self, x: Array) -> Array:
+        """Return the real part's log likelihoods of x in each cluster, with no row left out."""
+        assert self.real is not None and self.encoding.warp is not None
+        warped, log_width = self.encoding.warp.forward(x)
+        if self.encoding.stattype is StatType.COUNTS:
+            return self.real.log_mass(*self.encoding.interval(x), log_width, None)
+        return self.real.log_density(warped, None)
+
     def simulate(self, clusters: Array, left_out: LeftOut | None, rng: Generator) -> Array:
         """Draw a value for each row from its cluster in `clusters`, (rows,)."""
         codes = self.categorical.simulate(clusters, left_out, rng) if self.categorical else None
         reals = self.real.simulate(clusters, left_out, rng) if self.real else None
+        for side, _, edge in self._tails():
+            assert self.real is not None and reals is not None
+            if (rows := np.flatnonzero(side * (reals - edge) > 0)).size:
+                reals[rows] = self.real.simulate_tail(edge, side, rows.size, rng)
         return self.encoding.join(codes, reals)

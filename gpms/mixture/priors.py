@@ -25,6 +25,7 @@ DOF, KAPPA, SCATTER = range(3)  # the rows of `real_grid`
 # Stands in place of a position in the grid. States store it, so it is file format.
 FLAT = 255
 
+MANY_LABELS = 10  # see `flat_odds_factor`
 MAX_CLUSTERS = 250  # in one view, so that a row's cluster fits in a byte
 # The cluster of a row that has none yet.
 UNASSIGNED = 255
@@ -53,6 +54,15 @@ def flat_odds(groups: int) -> float:
     The numbers were chosen on simulated tables with planted relations; see docs/accuracy.md.
     """
     return min(max(groups / 2000, 0.03), 4.0)
+
+
+def flat_odds_factor(categories: Array) -> Array:
+    """Return what the odds of FLAT are multiplied by for parts with so many categories.
+
+    With many labels, clusters can differ by 0.03 nats without the data showing it, so the prior decides. The
+    cube makes FLAT the likelier from about 30 labels. A real relation gains far more than this costs.
+    """
+    return np.maximum(categories / MANY_LABELS, 1) ** 3
 
 
 def flat_dof(rows: int) -> float:

@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Sequence, Set
-from functools import cache, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 from numpy.random import Generator
@@ -13,6 +13,7 @@ from gpms.mixture import priors
 from gpms.mixture.chain import ChainArrays, pack, unpack
 from gpms.mixture.clusters import allocate_clusters
 from gpms.mixture.column_moves import move_columns
+from gpms.mixture.many_labels import unrelated_parts
 from gpms.mixture.marginal_likelihood import allocate_likelihood_workspace, draw_priors
 from gpms.mixture.new_view import SamplerWorkspace, allocate_view_candidates
 from gpms.mixture.planner import MovePlanner
@@ -129,8 +130,12 @@ class Sampler:
     def _starting_priors(self) -> dict[str, Array]:
         return {
             "real_priors": np.full(self._table.first_real[-1], _STARTING_PRIOR, np.uint8),
-            "code_priors": np.full(self._table.first_code[-1], _STARTING_CONCENTRATION, np.uint8),
+            "code_priors": np.where(self._unrelated_parts, 0, _STARTING_CONCENTRATION).astype(np.uint8),
         }
+
+    @cached_property
+    def _unrelated_parts(self) -> Array:
+        return unrelated_parts(self._table)
 
     def _planner(self) -> MovePlanner:
         """Return the planner. It is made on first use, because queries alone never need its screen."""

@@ -8,7 +8,7 @@ from scipy.special import gammaln
 
 from gpms.columns import Encoding, encode
 from gpms.mixture import priors
-from ppl.plugin import Array, Columns, Variable
+from ppl.plugin import Array, Columns, StatType, Variable
 
 
 class MixtureData(NamedTuple):
@@ -36,6 +36,7 @@ class ColumnLocation(NamedTuple):
     group: int
     real: int
     code: int
+    edges: tuple[float, float]  # the ends of a number's values in the data, or infinite
 
 
 def shuffled_rows(n: int) -> Array:
@@ -71,7 +72,9 @@ def build_table(
                 code = len(codes)
                 codes.append(cells.codes[order])
                 frequencies.append(encoding.frequencies)
-            columns[variable.name] = ColumnLocation(encoding, group, real, code)
+            columns[variable.name] = ColumnLocation(
+                encoding, group, real, code, _edges(variable, data[variable.name])
+            )
         first_real.append(real_parts)
         first_code.append(len(codes))
     sizes = [shares.size for shares in frequencies]
@@ -86,9 +89,18 @@ def build_table(
         priors.real_grid(len(groups)),
         gammaln(np.arange(order.size + priors.DOFS.max() + 2) / 2),
         _flat_log_odds(groups, first_real),
-        _flat_log_odds(groups, first_code),
+        _flat_log_odds(groups, first_code) + np.log(priors.flat_odds_factor(np.array(sizes))),
     )
     return table, columns
+
+
+def _edges(variable: Variable, x: Array) -> tuple[float, float]:
+    if variable.stattype.has_labels or np.isnan(x).all():
+        return -np.inf, np.inf
+    low, high = float(np.nanmin(x)), float(np.nanmax(x))
+    if variable.stattype is StatType.COUNTS:  # a count stands for the reals that round to it
+        return low - 0.5 if low else -np.inf, high + 0.5
+    return low, high
 
 
 def _flat_log_odds(groups: Sequence[Sequence[Variable]], first_part: Sequence[int]) -> Array:

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
-from gpms.regression.posterior import RegressionPosterior, whitening_matrix
+from gpms.regression.censored import CensoredPosterior
+from gpms.regression.posterior import Coefficients, RegressionPosterior, whitening_matrix
 from gpms.regression.rounding import RoundedNormal
 from ppl.plugin import GPM, Array, Columns, Draw, Error, State, StatType, Variable
 
 _MAX_MAGNITUDE = 1e150  # its square is finite
-# Counts need a Gibbs chain, whose steps are cheap. The length is a judgment; no tuning is recorded.
+# Counts need a Markov chain, whose steps are cheap. The length is a judgment; no tuning is recorded.
 _CENSORED_ITERATIONS = 100
 
 
@@ -42,19 +44,27 @@ class LinearRegression(GPM):
         numbers = self._numbers(self._given, len(self._y))
         self._whitening = whitening_matrix(numbers)
         indicators = [self._given[v.name][:, None] == np.arange(len(v.labels)) for v in self._nominal]
-        self._posterior = RegressionPosterior(np.hstack([numbers @ self._whitening, *indicators]))
+        self._design = np.hstack([numbers @ self._whitening, *indicators])
+        self._posterior = RegressionPosterior(self._design)
 
     def initialize(self, rng: np.random.Generator) -> State:
-        return self._sample(self._y + rng.uniform(-0.5, 0.5, len(self._y)) if self._counts else self._y, rng)
+        if self._counts and np.ptp(self._y):
+            return self.advance(self._state(self._censored.mode()), rng)
+        y = self._y + rng.uniform(-0.5, 0.5, len(self._y)) if self._counts else self._y
+        return self._state(self._posterior.sample(y, rng))
 
     def advance(self, state: State, rng: np.random.Generator) -> State:
         if not self._counts:
             return self.initialize(rng)
         # A Gibbs step: first the real numbers that were rounded to the counts, then the regression on them.
         mean = self._mean(state, self._given, len(self._y))
-        return self._sample(
-            mean + state["noise"] * RoundedNormal(self._y, mean, state["noise"]).sample(rng), rng
-        )
+        reals = mean + state["noise"] * RoundedNormal(self._y, mean, state["noise"]).sample(rng)
+        drawn = self._posterior.sample(reals, rng)
+        return self._state(self._censored.move(drawn, rng) if np.ptp(self._y) else drawn)
+
+    @cached_property
+    def _censored(self) -> CensoredPosterior:
+        return CensoredPosterior(self._design, self._y)
 
     def iterations(self) -> int:
         return _CENSORED_ITERATIONS if self._counts else 1
@@ -62,9 +72,9 @@ class LinearRegression(GPM):
     def draw(self, state: State) -> Draw:
         return _RegressionDraw(self, state)
 
-    def _sample(self, y: Array, rng: np.random.Generator) -> State:
-        """Draw a state. It is in the data's units, so it keeps its meaning when filled-in inputs change."""
-        intercept, coefficients, noise = self._posterior.sample(y, rng)
+    def _state(self, drawn: Coefficients) -> State:
+        """Convert to the data's units, in which a state keeps its meaning when filled-in inputs change."""
+        intercept, coefficients, noise = drawn
         sizes = [self._whitening.shape[1], *(len(v.labels) for v in self._nominal)]
         whitened, *effects = np.split(coefficients, np.cumsum(sizes)[:-1])
         slopes = self._whitening @ whitened

@@ -8,6 +8,7 @@ a small one blurs a precise law, and a large one understates the noise when inpu
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,19 @@ _LOG_PRIOR_OF_G = 0.5 * np.log(_G) - np.log1p(_G)  # as a density of log g
 # rounding error.
 _MIN_NOISE = 1e-9
 _COLLINEAR = 1e-12  # eigenvalues below this share of the greatest are rounding error
+
+
+class Coefficients(NamedTuple):
+    """One draw of the intercept, β and σ."""
+
+    intercept: float
+    slopes: Array
+    noise: float
+
+
+def log_prior_of_standardized(slopes: Array) -> float:
+    """Return the log prior density of β / σ, with g summed out, up to a constant."""
+    return float(np.logaddexp.reduce(_LOG_PRIOR_OF_G - (slopes.size * np.log(_G) + slopes @ slopes / _G) / 2))
 
 
 def whitening_matrix(numbers: Array) -> Array:
@@ -51,7 +65,7 @@ class RegressionPosterior:
         self._eigenvalues = np.where(self._informed, eigenvalues, 0)
         self._prior_share = 1 / (1 + _G[:, None] * self._eigenvalues)  # (grid, axes)
 
-    def sample(self, y: Array, rng: np.random.Generator) -> tuple[float, Array, float]:
+    def sample(self, y: Array, rng: np.random.Generator) -> Coefficients:
         """Draw the intercept, β and σ given the outputs y, (rows,)."""
         n, level = len(y), y.mean()
         scale = np.abs(y - level).max() or abs(level) or 1.0
@@ -72,4 +86,4 @@ class RegressionPosterior:
         along_axes = rng.normal((1 - share) * least_squares, noise * np.sqrt(_G[chosen] * share))
         coefficients = scale * (self._axes @ along_axes)
         intercept = rng.normal(level, scale * noise / math.sqrt(n)) - self._center @ coefficients
-        return float(intercept), coefficients, float(scale * noise)
+        return Coefficients(float(intercept), coefficients, float(scale * noise))

@@ -93,6 +93,9 @@ class FactorDraw(Draw):
         other._block_of, other._training_rows = self._block_of, rows
         return other
 
+    def leaves_rows_out(self) -> bool:
+        return False  # knowing the rows only saves time: the loadings have still learned from them
+
     def pairwise_dependence(self, first: Sequence[str], second: Sequence[str]) -> Array:
         one, other = (self._uses[[self._table.places[name] for name in side]] for side in (first, second))
         return one @ other.T > 0

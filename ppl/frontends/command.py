@@ -14,8 +14,8 @@ from ppl.errors import Error
 from ppl.frontends.api.connection import Connection, connect
 from ppl.frontends.api.examples import PENGUINS
 from ppl.frontends.display.terminal import FORMATS, as_table, plain_warnings
-from ppl.frontends.explore.direct import ALL_PAIRS_FLAG
-from ppl.frontends.explore.exploration import explore
+from ppl.frontends.explore.run import explore
+from ppl.frontends.explore.settings import Settings, add_flags
 from ppl.frontends.explore.summary import format_summary
 from ppl.interpreter import installed, run_script
 from ppl.registry import Registry
@@ -64,18 +64,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     command.add_argument("file", nargs="?", help="CSV, TSV, Parquet or xlsx (default: the Palmer penguins)")
     command.add_argument("-o", "--output", type=Path, metavar="REPORT.html", help="also write a report")
-    command.add_argument(
-        "--option",
-        action="append",
-        default=[],
-        metavar="NAME=VALUE",
-        help="how to read the file, such as decimal=,",
-    )
-    command.add_argument(
-        ALL_PAIRS_FLAG,
-        action="store_true",
-        help="check every pair for a direct relation, not only the listed ones (slow on a wide table)",
-    )
+    add_flags(command)
     command.set_defaults(run=_explore)
 
     command = commands.add_parser("run", parents=[shared], help="run a script and print its results")
@@ -97,8 +86,7 @@ def _shell(options: argparse.Namespace) -> None:
 
 
 def _explore(options: argparse.Namespace) -> None:
-    if malformed := [option for option in options.option if "=" not in option]:
-        raise Error(f"Write --option NAME=VALUE, not {malformed[0]!r}.")
+    settings = Settings.from_flags(options)
     source = Path(options.file).expanduser() if options.file else PENGUINS
     title = source.name if options.file else _PENGUINS_TITLE
     if options.output is not None:
@@ -106,8 +94,7 @@ def _explore(options: argparse.Namespace) -> None:
 
         report.check_destination(options.output, source)
     with _connection(options) as db:
-        reading = dict(option.split("=", 1) for option in options.option)
-        exploration = explore(db, options.file or source, reading, options.check_all)
+        exploration = explore(db, options.file or source, settings)
         if options.output is not None:
             report.write_report(exploration, title, options.output)
         print(format_summary(exploration, title))

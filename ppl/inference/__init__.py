@@ -6,6 +6,10 @@ It sees only float arrays, and no text or tables. Start at `model_set.py`, which
 """
 
 from ppl.inference import events
+from ppl.inference.agreement import warn_of_disagreement
+from ppl.inference.checks.findings import CheckedColumn, Fault, Finding
+from ppl.inference.checks.subjects import counted_once, subject_numbers
+from ppl.inference.checks.table import check_table
 from ppl.inference.choice.choice import Choice
 from ppl.inference.choice.member import Member, recode
 from ppl.inference.ensemble import Ensemble
@@ -20,11 +24,13 @@ from ppl.inference.model.conditional import Branch, Conditional, Point
 from ppl.inference.model.conditions import Conditions, Range
 from ppl.inference.model.formula import Apply, Constant, Formula, Lookup, Reference, first_true, tidy
 from ppl.inference.model.graph import ROW, Names
+from ppl.inference.model.scales import Scale
 from ppl.inference.model.spec import ConditionalPart, GpmPart, ModelSpec, Part
 from ppl.inference.model_set import ModelSet
 from ppl.inference.pairwise.correlation import correlate_pairs
 from ppl.inference.pairwise.grouping import (
     LIKELY,
+    SHARE_OF_ENTROPY,
     THRESHOLD,
     clusters,
     components,
@@ -35,8 +41,10 @@ from ppl.inference.pairwise.grouping import (
 from ppl.inference.pairwise.missed_dependence import warn_of_missed_dependence
 from ppl.inference.pairwise.table import DUPLICATE, LEVEL, MIN_OVERLAP, pair_table
 from ppl.inference.prediction import Prediction, predict
+from ppl.inference.query import noise
 from ppl.inference.query.information import InformationEstimate
 from ppl.inference.query.integrals import group_rows
+from ppl.inference.query.pairs import MAX_SHARED_DRAWS
 from ppl.inference.query.rules import Question
 from ppl.inference.query.screening import MAX_CANDIDATES, Candidates
 from ppl.inference.similarity import row_clusters, same_cluster, share_in_same_cluster
@@ -49,13 +57,16 @@ __all__ = [
     "LEVEL",
     "LIKELY",
     "MAX_CANDIDATES",
+    "MAX_SHARED_DRAWS",
     "MIN_OVERLAP",
     "ROW",
+    "SHARE_OF_ENTROPY",
     "THRESHOLD",
     "Apply",
     "Branch",
     "Candidates",
     "Chain",
+    "CheckedColumn",
     "Choice",
     "Composite",
     "Conditional",
@@ -64,6 +75,8 @@ __all__ = [
     "Constant",
     "DirectRelations",
     "Ensemble",
+    "Fault",
+    "Finding",
     "Focused",
     "Formula",
     "GpmPart",
@@ -79,18 +92,22 @@ __all__ = [
     "Question",
     "Range",
     "Reference",
+    "Scale",
     "StructureSearch",
     "Workers",
     "central_interval",
     "chain",
+    "check_table",
     "clusters",
     "components",
     "correlate_pairs",
+    "counted_once",
     "dependence_matrix",
     "events",
     "first_true",
     "fit",
     "group_rows",
+    "noise",
     "pair_table",
     "predict",
     "recode",
@@ -99,9 +116,11 @@ __all__ = [
     "same_cluster",
     "share_in_same_cluster",
     "start_chains",
+    "subject_numbers",
     "support",
     "symmetric",
     "tidy",
+    "warn_of_disagreement",
     "warn_of_missed_dependence",
     "workers_for",
 ]

@@ -6,14 +6,15 @@ Each chain is one posterior draw. Values are encoded as floats, with NaN for an 
 import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ppl.contract import Array, Columns
 from ppl.errors import Error, blame
+from ppl.inference import refitting
 from ppl.inference.events import EventQuestion
 from ppl.inference.mcmc.chain import QUERY, Chain
 from ppl.inference.mcmc.composite import Composite
@@ -24,7 +25,9 @@ from ppl.inference.model.spec import ModelSpec
 from ppl.inference.model_set import ModelSet
 from ppl.inference.query import density, event_information, pairs, sampling, screening
 from ppl.inference.query.information import DEFAULT_DRAWS, InformationEstimate, explain, information
+from ppl.inference.query.integrals import group_rows
 from ppl.inference.query.logspace import logsumexp, relative_weights
+from ppl.inference.query.noise import wanted_error
 from ppl.inference.query.query_state import PendingWarnings, QueryState, issue_warnings
 from ppl.inference.query.rules import Question
 from ppl.inference.workers import Workers
@@ -33,6 +36,9 @@ Result = TypeVar("Result")
 
 # A query that draws no more values than this in each chain is too short to gain from threads.
 _MAX_BRIEF_VALUES = 8000
+_MAX_REFINEMENTS = 2  # of an information's estimates. Each can cut their noise eightfold.
+# Pairs of a generator with written clauses, up to which each gets all the draws of a question of its own.
+_MAX_REFINED_PAIRS = 50
 
 
 @dataclass
@@ -43,6 +49,8 @@ class Ensemble(ModelSet):
     chains: list[Chain]
     seed: int
     workers: Workers
+    # For each fold of the rows: some of the chains, and what became of them when it was left out.
+    refits: dict[int, tuple[list[Chain], "Ensemble"]] = field(default_factory=dict, repr=False)
 
     answers_events = True
 
@@ -61,6 +69,19 @@ class Ensemble(ModelSet):
     def using(self, positions: Sequence[int]) -> "Ensemble":
         return replace(self, chains=[self.chains[position] for position in positions])
 
+    def earlier(self) -> "Ensemble | None":
+        # Two states that are only a few iterations apart would make any chain look stuck.
+        chains = [
+            one.earlier
+            for one in self.chains
+            if one.earlier and 8 * (one.iterations - one.earlier.iterations) >= len(one.trace)
+        ]
+        return replace(self, chains=chains) if len(chains) == self.count else None
+
+    @property
+    def may_be_drifting(self) -> bool:
+        return min(len(one.trace) for one in self.chains) < self.needed_iterations or self.diagnose().rising
+
     @cached_property
     def needed_iterations(self) -> int:
         """The number of iterations that ANALYZE runs when it is given no limit."""
@@ -77,8 +98,7 @@ class Ensemble(ModelSet):
     def concern(self, name: str, grave: bool = False) -> str | None:
         """Return a warning about the generator `name` if its chains have not converged, or else None.
 
-        With `grave`, only if every query should repeat it. That is so if the chains disagree on a PARAMETER,
-        but not if they merely group the columns of a wide table differently.
+        With `grave`, only if every query should repeat it. That is so if the chains disagree on a PARAMETER.
         """
         if grave and not (self.spec.priors and self.diagnose().disputed_parameters):
             return None
@@ -96,13 +116,27 @@ class Ensemble(ModelSet):
     ) -> list[InformationEstimate]:
         """Estimate a mutual information or an entropy in each chain.
 
-        `draws` fixes the number of Monte Carlo draws. With `structural` off, the graph's independences are
-        not used to simplify the question.
+        `draws` fixes the number of Monte Carlo draws. Without it, they are raised until their noise is small
+        beside the spread over the chains, or the budget is spent. With `structural` off, the graph's
+        independences are not used to simplify the question.
         """
+        found, max_error = self._information(question, draws, structural, np.inf), np.inf
+        for _ in range(_MAX_REFINEMENTS if draws is None else 0):
+            values, errors = np.array(found).T
+            # Errors far above the last aim show that the budget was spent.
+            if np.sqrt(np.mean(errors**2)) > 1.5 * max_error or not (wanted := wanted_error(values, errors)):
+                break
+            found, max_error = self._information(question, draws, structural, wanted), wanted
+        return found
+
+    def _information(
+        self, question: Question, draws: int | None, structural: bool, max_error: float
+    ) -> list[InformationEstimate]:
+        ask = partial(
+            self.map_chains_with, stream=repr(question), sampled_parameters=True, max_error=max_error
+        )
         if isinstance(question, EventQuestion):
-            return self.map_chains(
-                event_information.information, repr(question), question, draws, sampled_parameters=True
-            )
+            return ask(event_information.information, calls=[(question, draws)] * self.count)
         # Most chains of a wide table keep most pairs apart. Those are not worth sending to a worker.
         calls = [
             None
@@ -112,11 +146,10 @@ class Ensemble(ModelSet):
         ]
         brief = (
             not self.composite.spec.inputs
+            and max_error == np.inf
             and (draws or DEFAULT_DRAWS) * len(question.targets) <= _MAX_BRIEF_VALUES
         )
-        found = iter(
-            self.map_chains_with(information, repr(question), calls, sampled_parameters=True, brief=brief)
-        )
+        found = iter(ask(information, calls=calls, brief=brief))
         return [InformationEstimate(0.0) if call is None else next(found) for call in calls]
 
     def explain(self, question: Question) -> list[str]:
@@ -138,8 +171,13 @@ class Ensemble(ModelSet):
 
         `wanted`, of the same shape, marks the entries to estimate. The others are left at 0.
         """
+        if self.spec.conditionals and draws is None and self.count > 1 and len(first) <= _MAX_REFINED_PAIRS:
+            questions = pairs.pair_questions(self.spec.names, first, second, given)
+            found_each = [[one.value for one in self.information(question)] for question in questions]
+            return np.reshape(found_each, (len(first), self.count))
+        shared = pairs.shared_draws(self.rows, len(first))
         chosen: list[Any] = [slice(None)] * self.count if wanted is None else list(wanted.T)
-        calls = [(first[some], second[some], given, draws) for some in chosen]
+        calls = [(first[some], second[some], given, draws, shared) for some in chosen]
         found = iter(
             self.map_chains_with(
                 pairs.pair_information,
@@ -197,13 +235,26 @@ class Ensemble(ModelSet):
         return log_weights - total
 
     def log_density(self, values: Columns, given: Columns, ranges: Ranges, n: int) -> Array:
-        log_weights = self.log_weights(given, ranges, n)
+        """Score the rows. One of the table is scored by chains that have not learned its own values."""
+        folds, result = refitting.folds_to_leave_out(self, values, given, n), np.empty(n)
+        for rows in group_rows(folds):
+            own, known = ({name: column[rows] for name, column in side.items()} for side in (values, given))
+            if (fold := int(folds[rows[0]])) < 0:
+                ensemble, conditions, log_weights = refitting.conditioned(self, known, ranges, len(rows))
+            else:
+                ensemble, conditions, log_weights = refitting.without_fold(self, fold, known)
+            result[rows] = ensemble._log_density(own, conditions, ranges, log_weights)
+        return result
+
+    def _log_density(self, values: Columns, given: Columns, ranges: Ranges, log_weights: Array) -> Array:
+        n = log_weights.shape[1]
         values, result = dict(values), np.zeros(n)
         for name in values.keys() & given.keys():
             settled = ~np.isnan(given[name]) & ~np.isnan(values[name])
             result[settled & (values[name] != given[name])] = -np.inf
             values[name] = np.where(settled, np.nan, values[name])
         densities = np.array(self.map_chains(density.log_density, "density", values, given, ranges, n))
+        refitting.warn_of_collapse(log_weights, densities)
         with np.errstate(invalid="ignore"):
             result += logsumexp(np.where(log_weights > -np.inf, log_weights + densities, -np.inf), axis=0)
         if np.isnan(result).any():
@@ -214,10 +265,12 @@ class Ensemble(ModelSet):
         self, targets: Names, given: Columns, ranges: Ranges, n: int, stream: str
     ) -> dict[str, Array]:
         rng = self.rng(stream)
-        counts = rng.multinomial(n, _normalized(self.log_weights(given, ranges, 1)[:, 0]))
+        ensemble, given, log_weights = refitting.conditioned(self, given, ranges, 1)
+        refitting.warn_of_collapse(log_weights)
+        counts = rng.multinomial(n, _normalized(log_weights[:, 0]))
         free = tuple(name for name in targets if name not in given)
         calls = [(free, given, ranges, 1, int(count)) if count else None for count in counts]
-        parts, order = self.map_chains_with(sampling.simulate, stream, calls), rng.permutation(n)
+        parts, order = ensemble.map_chains_with(sampling.simulate, stream, calls), rng.permutation(n)
         drawn = {
             name: np.concatenate([np.empty(0), *(part[name][0] for part in parts)])[order] for name in free
         }
@@ -225,8 +278,10 @@ class Ensemble(ModelSet):
 
     def weighted_draws(self, target: str, given: Columns, n: int, draws: int) -> tuple[Array, Array]:
         each = -(-draws // len(self.chains))
-        weights = np.repeat(np.exp(self.log_weights(given, {}, n)).T, each, axis=1) / each
-        parts = self.map_chains(sampling.simulate, target, (target,), given, {}, n, each)
+        ensemble, given, log_weights = refitting.conditioned(self, given, {}, n)
+        refitting.warn_of_collapse(log_weights)
+        weights = np.repeat(np.exp(log_weights).T, each, axis=1) / each
+        parts = ensemble.map_chains(sampling.simulate, target, (target,), given, {}, n, each)
         return np.hstack([part[target] for part in parts]), weights
 
     def clusters_rows(self, variable: str) -> bool:
@@ -268,6 +323,7 @@ class Ensemble(ModelSet):
         *,
         sampled_parameters: bool = False,
         brief: bool = False,
+        max_error: float = np.inf,
     ) -> list[Result]:
         """Do as `map_chains`, with separate arguments for each chain. None leaves that chain out.
 
@@ -279,7 +335,7 @@ class Ensemble(ModelSet):
             (
                 self.seed,
                 chain,
-                QueryState((self.seed, chain.number, QUERY, label, 1), n_chains),
+                QueryState((self.seed, chain.number, QUERY, label, 1), n_chains, max_error),
                 function,
                 call,
                 sampled_parameters,

@@ -3,7 +3,7 @@
 import math
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing
 
 from tqdm import tqdm
@@ -67,16 +67,16 @@ class _Fit:
     def _rounds(self, iterations: int) -> Iterator[int]:
         self._bar.total = (self._bar.total or 0) + iterations * self._ensemble.count
         while iterations > 0:
-            steps = self._round(min(iterations, self._steps_in(_SECONDS_PER_ROUND)))
+            steps = self._round(min(iterations, self._steps_in(_SECONDS_PER_ROUND)), iterations)
             iterations -= steps
             yield steps
 
     def _steps_in(self, seconds: float) -> int:
         return max(1, int(seconds / self._pace))
 
-    def _round(self, steps: int) -> int:
+    def _round(self, steps: int, planned: int = 0) -> int:
         ensemble, started = self._ensemble, time.monotonic()
-        calls = [(ensemble.seed, one, steps) for one in ensemble.chains]
+        calls = [(ensemble.seed, one, steps, planned) for one in ensemble.chains]
         with closing(ensemble.workers.completed(chain.advance, ensemble.composite, calls)) as results:
             for index, moved in results:
                 ensemble.chains[index] = moved
@@ -91,18 +91,29 @@ class _Fit:
         return steps
 
 
-def start_chains(ensemble: Ensemble, count: int) -> None:
-    """Add chains until the ensemble has `count`. If one fails to start, none is added."""
-    calls = [(ensemble.seed, number) for number in range(len(ensemble.chains), count)]
-    started = {}
-    with (
-        progress_bar("INITIALIZE", len(calls), "models") as bar,
-        closing(ensemble.workers.completed(chain.start, ensemble.composite, calls)) as results,
-    ):
-        for index, fresh in results:
-            started[index] = fresh
-            bar.update()
-    ensemble.chains.extend(started[index] for index in range(len(calls)))
+def start_chains(wanted: Sequence[tuple[Ensemble, int]]) -> None:
+    """Add chains to each ensemble until it has the count beside it.
+
+    The ensembles take turns, and each chain is added once it and those before it are ready. So after an
+    interrupt, all have some.
+    """
+    total = sum(max(count - ensemble.count, 0) for ensemble, count in wanted)
+    with ExitStack() as stack:
+        bar = stack.enter_context(progress_bar("INITIALIZE", total, "models"))
+        turns = [stack.enter_context(closing(_starts(ensemble, count))) for ensemble, count in wanted]
+        while turns := [starts for starts in turns if next(starts, False)]:
+            bar.update(len(turns))
+
+
+def _starts(ensemble: Ensemble, count: int) -> Generator[bool, None, None]:
+    calls = [(ensemble.seed, number) for number in range(ensemble.count, count)]
+    ready = {}
+    with closing(ensemble.workers.completed(chain.start, ensemble.composite, calls)) as results:
+        for _, fresh in results:
+            ready[fresh.number] = fresh
+            while ensemble.count in ready:
+                ensemble.chains.append(ready.pop(ensemble.count))
+            yield True
 
 
 def progress_bar(title: str, total: int | None, unit: str) -> tqdm:

@@ -50,6 +50,15 @@ class ModelSet(ABC):
     def using(self, positions: Sequence[int]) -> "ModelSet":
         """Return only the models at these positions."""
 
+    def earlier(self) -> "ModelSet | None":
+        """Return the same models as they were about halfway through their fit, or None if that is unknown."""
+        return None
+
+    @property
+    def may_be_drifting(self) -> bool:
+        """Whether the traces leave room for the answers to be still on the move."""
+        return False
+
     @abstractmethod
     def parameter(self, name: str) -> Array:
         """Return the value of a PARAMETER in each model."""

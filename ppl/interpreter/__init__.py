@@ -6,7 +6,8 @@ Start at `execute.py`, which hands each statement to its handler in `statements/
 from ppl.interpreter.catalog.catalog import Catalog
 from ppl.interpreter.catalog.fitted_model import FittedModel
 from ppl.interpreter.catalog.generator import BaseGenerator, Generator
-from ppl.interpreter.catalog.population import IGNORED, schema_frame
+from ppl.interpreter.catalog.population import CHOSEN_REASONS, IGNORED, schema_frame
+from ppl.interpreter.catalog.table_notes import check_population, effect_of_remedy, remedy
 from ppl.interpreter.context import whole_number
 from ppl.interpreter.evaluate.conditions import ConditionBuilder
 from ppl.interpreter.evaluate.variable_terms import MAX_DRAWS
@@ -15,6 +16,7 @@ from ppl.interpreter.names import Namespace
 from ppl.interpreter.statements.describe import installed, summary, traces
 
 __all__ = [
+    "CHOSEN_REASONS",
     "IGNORED",
     "MAX_DRAWS",
     "BaseGenerator",
@@ -23,7 +25,10 @@ __all__ = [
     "FittedModel",
     "Generator",
     "Namespace",
+    "check_population",
+    "effect_of_remedy",
     "installed",
+    "remedy",
     "run_script",
     "schema_frame",
     "summary",

@@ -17,6 +17,7 @@ from ppl.interpreter.statements.explain import explain
 from ppl.interpreter.statements.simulate import simulate
 from ppl.language import Node, Query, parse
 from ppl.language import statements as st
+from ppl.memory import refusing_beyond_memory
 
 
 def _plain_sql(context: Context, statement: st.Sql) -> pd.DataFrame | None:
@@ -49,6 +50,7 @@ _HANDLERS: dict[type[Node], Callable[[Context, Any], pd.DataFrame | None]] = {
     st.Initialize: analyze.initialize,
     st.Analyze: analyze.analyze,
 }
+_COMMIT_AS_THEY_GO = (Query, st.Initialize, st.Analyze)
 
 
 def run_script(
@@ -62,7 +64,8 @@ def run_script(
     context = Context(catalog, parameters, folder, _run)
     for statement in parse(text):
         catalog.database.table_names()  # refuses a closed database
-        with nullcontext() if isinstance(statement, Query | st.Analyze) else catalog.transaction():
+        catalog.catch_up()
+        with nullcontext() if isinstance(statement, _COMMIT_AS_THEY_GO) else catalog.transaction():
             try:
                 result = _run(context, statement)
             except RecursionError:
@@ -72,6 +75,7 @@ def run_script(
         yield result
 
 
+@refusing_beyond_memory
 def _run(context: Context, statement: Node) -> pd.DataFrame | None:
     with at(statement):
         return _HANDLERS[type(statement)](context, statement)

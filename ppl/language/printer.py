@@ -165,8 +165,10 @@ def _schema_clause(node: st.SchemaClause) -> str:
         "IGNORE": "IGNORE",
         "SET": "SET STATTYPES OF",
         "ADD": "ADD VARIABLE" if [type(column) for column in node.columns] == [ex.Name] else "ADD VARIABLES",
-    }[node.action]
-    stattype = _after(_if(node.action == "SET", "TO"), node.stattype)
+        "MISSING": "SET MISSING OF",
+        "SUBJECT": "SET SUBJECT TO",
+    }.get(node.action, f"ADD {node.action} OF")
+    stattype = "TO" if node.action == "MISSING" else _after(_if(node.action == "SET", "TO"), node.stattype)
     return _words(_variables(opening, node.columns), stattype, _if(node.order, f"({_commas(node.order)})"))
 
 

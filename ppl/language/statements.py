@@ -159,9 +159,11 @@ class SchemaClause(Node):
     """`GUESS STATTYPES OF a, b`, `IGNORE a, b`, `SET STATTYPES OF a, b TO type`, `ADD VARIABLE a [type]`.
 
     A type may be followed by labels from lowest to highest, as in `ORDINAL ('S', 'M')` or `ORDINAL :sizes`.
+    Others prepare the values: `SET MISSING OF a, b TO (-99)`, with its codes in `order`, `SET SUBJECT TO id`,
+    and `ADD HOUR OF t`, with WEEKDAY, MONTH or CHANGE in the place of HOUR.
     """
 
-    action: str  # GUESS, IGNORE, SET or ADD
+    action: str  # GUESS, IGNORE, SET, ADD, MISSING, SUBJECT, HOUR, WEEKDAY, MONTH or CHANGE
     columns: Variables
     stattype: Name | None = None
     order: tuple[Expression, ...] = ()  # each is one label, or a list of them

@@ -183,6 +183,10 @@ class Trees:
         )
 
     def schema_clause(self):
+        if self.coin():
+            action = self.pick("MISSING", "SUBJECT", "HOUR", "WEEKDAY", "MONTH", "CHANGE")
+            codes = self.some(self.expression, 1) if action == "MISSING" else ()
+            return st.SchemaClause(action, self.variables(1), order=codes)
         action, stattype = self.pick(
             ("GUESS", None), ("IGNORE", None), ("SET", self.name()), ("ADD", self.maybe(self.name))
         )

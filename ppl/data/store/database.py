@@ -32,6 +32,8 @@ _REFUSED_STATEMENTS = {
     "ATTACH": "Other databases cannot be attached.",
 }
 _STATUS_COLUMNS = (["Count"], ["Success"])
+# DuckDB calls `WITH u AS (UPDATE ...) SELECT ...` a SELECT. Taking a read for a write only empties a cache.
+_MAY_WRITE = re.compile(r"\b(INSERT|UPDATE|DELETE|MERGE|TRUNCATE)\b", re.IGNORECASE)
 
 
 def quote_name(name: str) -> str:
@@ -46,12 +48,19 @@ class Database:
 
     # Counted over all connections, since two of them may share a file.
     _writes: ClassVar[int] = 0
+    _transactions: ClassVar[int] = 0
 
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
         self._connection: duckdb.DuckDBPyConnection | None = open_database(path)
         self._in_transaction = False
         self._cache: dict[Any, Any] = {}
         self._cache_writes = Database._writes
+        self._own_transactions = 0
+
+    @property
+    def transactions_of_others(self) -> int:
+        """A count that grows whenever another connection of this process ends a transaction."""
+        return Database._transactions - self._own_transactions
 
     def close(self) -> None:
         """Close the connection. Closing it again does nothing."""
@@ -80,6 +89,8 @@ class Database:
             raise
         finally:
             self._in_transaction = False
+            Database._transactions += 1
+            self._own_transactions += 1
             if Database._writes != writes:
                 Database._writes += 1
 
@@ -174,7 +185,7 @@ class Database:
             kind = statement.type.name
             if kind in _REFUSED_STATEMENTS:
                 raise Error(_REFUSED_STATEMENTS[kind])
-            if kind != "SELECT":
+            if kind != "SELECT" or _MAY_WRITE.search(sql):
                 Database._writes += 1
             bound = _bind(statement.named_parameters, parameters)
             with _registered(connection, frames):

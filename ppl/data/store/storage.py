@@ -1,5 +1,6 @@
 """Saves populations, generators and chain states, in the same file and transactions as the tables."""
 
+import threading
 from typing import Any
 
 from ppl.data.store.database import Database
@@ -10,6 +11,8 @@ from ppl.errors import Error
 _OBJECTS = f"{SCHEMA}.objects"
 _WHERE = "WHERE kind = $1 AND key = $2"
 
+_counting = threading.Lock()  # connections on two threads may share a count
+
 
 class Store:
     """A key-value store for values that `pack` accepts, filed by kind and key. Both are case-sensitive."""
@@ -19,15 +22,25 @@ class Store:
 
     def put(self, kind: str, key: str, value: Any) -> None:
         """Save a value, replacing any that has the same kind and key."""
-        row = [kind, key, pack(value)]
         with self._database.transaction():
             # Earlier records stay valid, but an earlier release could misread this one, so it must refuse.
             self._database.rows(
                 f"UPDATE {SCHEMA}.format SET version = $1 WHERE version < $1", [FORMAT_VERSION]
             )
-            # In place, because DuckDB is slow to give back the space of deleted rows.
-            if self._database.rows(f"UPDATE {_OBJECTS} SET value = $3 {_WHERE}", row) == [(0,)]:
-                self._database.rows(f"INSERT INTO {_OBJECTS} VALUES ($1, $2, $3)", row)
+            self._write(kind, key, value)
+
+    def count_up(self, kind: str, key: str) -> int:
+        """Add 1 to a saved count and return it. Earlier releases ignore counts, so the version stays."""
+        with _counting, self._database.transaction():
+            count = (self.get(kind, key) or 0) + 1
+            self._write(kind, key, count)
+        return count
+
+    def _write(self, kind: str, key: str, value: Any) -> None:
+        row = [kind, key, pack(value)]
+        # In place, because DuckDB is slow to give back the space of deleted rows.
+        if self._database.rows(f"UPDATE {_OBJECTS} SET value = $3 {_WHERE}", row) == [(0,)]:
+            self._database.rows(f"INSERT INTO {_OBJECTS} VALUES ($1, $2, $3)", row)
 
     def get(self, kind: str, key: str) -> Any:
         """Return the saved value, or None if there is none."""

@@ -12,6 +12,7 @@ from ppl.errors import Error
 from ppl.frontends.api.model import Model
 from ppl.frontends.display.text import join_names
 from ppl.interpreter import Catalog, run_script, whole_number
+from ppl.memory import refusing_beyond_memory
 
 
 class Connection:
@@ -33,6 +34,7 @@ class Connection:
     def __init__(self, catalog: Catalog) -> None:
         self._catalog = catalog
 
+    @refusing_beyond_memory
     def load(self, name: str, source: pd.DataFrame | str | os.PathLike[str], /, **options: Any) -> None:
         """Copy a DataFrame or a file into a new table.
 
@@ -172,6 +174,7 @@ class Connection:
     def __repr__(self) -> str:
         catalog = self._catalog
         try:
+            catalog.catch_up()
             known = {
                 "tables": catalog.database.table_names(),
                 "populations": list(catalog.populations),

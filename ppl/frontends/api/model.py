@@ -12,7 +12,7 @@ from ppl.frontends.api.posterior import Posterior
 from ppl.frontends.api.structure import Structure, find_structure
 from ppl.frontends.display.markup import render
 from ppl.frontends.display.text import join_names
-from ppl.inference import ROW, ConditionalPart, ModelSpec, dependence_matrix
+from ppl.inference import ROW, ConditionalPart, ModelSpec, dependence_matrix, noise
 from ppl.interpreter import (
     MAX_DRAWS,
     Catalog,
@@ -23,6 +23,7 @@ from ppl.interpreter import (
     whole_number,
 )
 from ppl.language import ModelReference, Name
+from ppl.memory import refusing_beyond_memory
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,11 +55,13 @@ class Model:
 
     def __init__(self, catalog: Catalog, name: str) -> None:
         self._catalog = catalog
+        catalog.catch_up()
         found = catalog.resolve(ModelReference(Name(name)))
         self._name = found if isinstance(found, str) else name
         record = catalog.generators.get(self._name, {})
         self._population, self._role = record.get("population", ""), record.get("role", "")
 
+    @refusing_beyond_memory
     def mutual_information(
         self,
         a: Variables,
@@ -113,8 +116,12 @@ class Model:
         values, errors = np.array(fitted.information(first, second, conditions, draws)).T
         known = [*(f"{name} = {value}" for name, value in (given or {}).items()), *conditions.averaged]
         label = f"I({', '.join(first)} : {', '.join(second)}{' | ' * bool(known)}{', '.join(known)})"
-        return Posterior(values, float(np.linalg.norm(errors)) / len(errors), label)
+        if samples is None:
+            noise.warn_if_mostly_noise(values, errors)
+        is_noisy = noise.is_mostly_noise(values, errors)
+        return Posterior(values, float(np.linalg.norm(errors)) / len(errors), label, is_noisy)
 
+    @refusing_beyond_memory
     def simulate(
         self, variables: Variables, given: Mapping[str, Any] | None = None, n: int = 1
     ) -> pd.DataFrame:
@@ -155,6 +162,7 @@ class Model:
             targets, conditions.conditions(), whole_number(n, "n", 0, 10**12), conditions.row
         )
 
+    @refusing_beyond_memory
     def logpdf(
         self, values: pd.DataFrame | Mapping[str, Any], given: pd.DataFrame | Mapping[str, Any] | None = None
     ) -> Array:
@@ -197,6 +205,7 @@ class Model:
             targets, {name: np.resize(column, n) for name, column in known.items()}, {}, n
         )
 
+    @refusing_beyond_memory
     def score_cells(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Return the log density of each value in a frame, were it in that cell of the table.
 
@@ -248,6 +257,7 @@ class Model:
                     scores[rows, position] = fitted.score_in_rows({name: values[rows]}, rows)
         return pd.DataFrame(scores, index=frame.index, columns=frame.columns)
 
+    @refusing_beyond_memory
     def structure(self, variables: Variables | None = None) -> Structure:
         """Find the direct relations: the pairs that stay dependent given every small set of other variables.
 
@@ -459,6 +469,7 @@ class Model:
         )
 
     def _fitted(self) -> FittedModel:
+        self._catalog.catch_up()
         # A default generator is followed by its role, since it gives up its name if the user wants that.
         defaults = self._catalog.defaults_of(self._population) if self._role else {}
         return FittedModel(self._catalog, ModelReference(Name(defaults.get(self._role, self._name))))

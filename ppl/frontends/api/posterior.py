@@ -37,6 +37,7 @@ class Posterior:
     mc_error: float
     """The standard error that Monte Carlo integration adds to `mean`. It is 0 for an exact answer."""
     _label: str = ""
+    _is_mostly_noise: bool = False
 
     @property
     def mean(self) -> float:
@@ -125,7 +126,8 @@ class Posterior:
         low, high = self.interval()
         return (
             f"90% in [{low:.3f}, {high:.3f}] ({len(self.samples)} "
-            f"model{'s' * (len(self.samples) != 1)}, Monte Carlo error {self.mc_error:.3f})"
+            f"model{'s' * (len(self.samples) != 1)}, Monte Carlo error {self.mc_error:.3f}"
+            f"{'; the interval is mostly Monte Carlo noise' * self._is_mostly_noise})"
         )
 
 

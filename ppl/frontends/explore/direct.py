@@ -14,6 +14,7 @@ from ppl.interpreter import FittedModel
 
 ALL_PAIRS_FLAG = "--check-all"
 SURE = 0.9  # a verdict that is less probable says "probably": a convention, as in `Structure.plot`
+DOUBTFUL = "doubtful: see the notes"
 _NAME_WIDTH = 60
 
 
@@ -36,7 +37,7 @@ class DirectCheck:
         pairs = self.pairs
         if pairs.empty:
             return pairs
-        direct = pairs[pairs["given"].isna() & (pairs["rows"] > 0)]
+        direct = pairs[pairs["given"].isna() & (pairs["rows"] > 0) & ~pairs["doubtful"] & ~pairs["derived"]]
         return direct.sort_values("mi", ascending=False, kind="stable")
 
     @cached_property
@@ -69,8 +70,12 @@ class DirectCheck:
         hedge = "probably " * (1 - SURE < pair.direct < SURE)
         if pair.rows == 0:
             return "unknown, since no row has both"
+        if pair.doubtful:
+            return DOUBTFUL
         if given is None:
             return f"{hedge}direct"
+        if pair.rare and pair.probability >= LIKELY:
+            return "unknown, since a column is too nearly constant for this check"
         if given:
             return f"{hedge}explained by {in_words([self.label(name) for name in given])}"
         if pair.probability >= LIKELY:

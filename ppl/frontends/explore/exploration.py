@@ -1,8 +1,7 @@
-"""Fit a table for `ppl explore`, and select the pairs, groups and notes that its summary and report show."""
+"""Select the pairs, groups and notes that the summary and the report of `ppl explore` show."""
 
 import re
-import warnings
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -11,21 +10,23 @@ import numpy as np
 import pandas as pd
 
 from ppl.contract import Array
-from ppl.errors import Error, Warning
 from ppl.frontends.api.connection import Connection
 from ppl.frontends.explore.direct import DirectCheck, check_direct
 from ppl.inference import (
     LIKELY,
+    MAX_SHARED_DRAWS,
     MIN_OVERLAP,
+    Conditions,
+    Finding,
     components,
     group_rows,
     pair_table,
     related_groups,
 )
-from ppl.interpreter import IGNORED, FittedModel, schema_frame, summary
+from ppl.interpreter import CHOSEN_REASONS, IGNORED, FittedModel, schema_frame, summary
 
 _MAX_LISTED = 20  # pairs, to fit a screen
-_MAX_NAMED_SET_ASIDE = 10
+MAX_NAMED_SET_ASIDE = 10
 
 # Factors on a pair's score when there are more pairs than can be shown. They change no estimate. They are
 # judgments, with no tuning recorded: the less a pair would tell the reader, the smaller its factor.
@@ -44,17 +45,35 @@ class Exploration:
     pairs: pd.DataFrame  # the most probable first
     warnings: list[str]
     direct: DirectCheck = field(default_factory=DirectCheck)
+    target: str | None = None  # the one column whose relations are listed
 
     @classmethod
-    def from_population(cls, db: Connection, population: str, warnings: list[str]) -> "Exploration":
-        """Estimate the pairs of a population that is already fitted. `warnings` join the notes."""
-        fitted = db.model(population)._fitted()
-        return cls(
-            fitted,
-            schema_frame(db._catalog.population(population).schema),
-            pair_table(fitted.ensemble),
-            warnings,
-        )
+    def from_population(
+        cls,
+        db: Connection,
+        population: str,
+        warnings: list[str],
+        findings: Sequence[Finding] = (),
+        target: str | None = None,
+    ) -> "Exploration":
+        """Estimate the pairs of a population that is already fitted. `warnings` join the notes.
+
+        `pairs` gains two columns. `doubtful` marks those that one of the `findings` may explain, and
+        `derived` those of a timestamp with its own hour, weekday or month, which are never listed.
+        """
+        fitted, own = db.model(population)._fitted(), db._catalog.population(population)
+        pairs = pair_table(fitted.ensemble, None if target is None else fitted.spec.position[target])
+        doubts = frozenset[frozenset[str]]().union(*(finding.doubtful for finding in findings))
+        sources = {name: column for name, (_, column) in own.preparation.derived.items()}
+        ends = list(zip(pairs["name0"], pairs["name1"], strict=True))
+        pairs["doubtful"] = np.array([frozenset(pair) in doubts for pair in ends], bool)
+        pairs["derived"] = np.array([sources.get(a, a) == sources.get(b, b) for a, b in ends], bool)
+        return cls(fitted, schema_frame(own.schema), pairs, warnings, target=target)
+
+    def warn_of_disagreement(self) -> None:
+        """Warn if the chains have not settled on the information of a listed pair."""
+        first, second = self.listed[["first", "second"]].to_numpy().T
+        self.fitted.pair_information(first, second, Conditions(), None)
 
     def with_direct_check(self, all_pairs: bool = False) -> "Exploration":
         """Return a copy that knows which of the `listed` pairs, or of all pairs, are directly related."""
@@ -109,7 +128,15 @@ class Exploration:
     @cached_property
     def likely(self) -> pd.DataFrame:
         """The pairs that are likely to be related."""
-        return self.pairs[self.pairs["probability"] >= LIKELY]
+        return self.pairs[(self.pairs["probability"] >= LIKELY) & ~self.pairs["derived"]]
+
+    @cached_property
+    def candidates(self) -> pd.DataFrame:
+        """The likely pairs that may be listed: those of the target, or else all."""
+        return self._of_target(self.likely)
+
+    def _of_target(self, pairs: pd.DataFrame) -> pd.DataFrame:
+        return pairs if self.target is None else pairs[(pairs[["name0", "name1"]] == self.target).any(axis=1)]
 
     @cached_property
     def groups(self) -> list[list[str]]:
@@ -131,7 +158,7 @@ class Exploration:
 
         If there are more, prefer a varied set of pairs that are strong, well supported and not obvious.
         """
-        pairs = self.likely
+        pairs = self.candidates
         if len(pairs) > count:
             evidence = (pairs["mi"] + pairs["low"]) * np.minimum(1, (pairs["rows"] + 1) / MIN_OVERLAP)
             novelty = _DUPLICATE_DISCOUNT ** pairs["duplicate"] * _SAME_WORDS_DISCOUNT ** _shared_words(pairs)
@@ -140,32 +167,53 @@ class Exploration:
 
     def nonlinear(self, count: int) -> pd.DataFrame:
         """Select up to `count` pairs that are very likely related, though hardly correlated."""
-        pairs = self.pairs[self.pairs["nonlinear"]]
+        pairs = self.candidates[self.candidates["nonlinear"]]
         return self._select_varied(pairs, pairs["beyond_linear"], count)
 
     def fragile(self, count: int) -> pd.DataFrame:
         """Select up to `count` unlikely pairs that have a clear correlation, but not in their ranks."""
-        pairs = self.pairs[self.pairs["fragile"]]
+        pairs = self._of_target(self.pairs[self.pairs["fragile"]])
         return self._select_varied(pairs, pairs["r_squared"], count)
 
     @cached_property
     def all_missed(self) -> pd.DataFrame:
         """The pairs that the posterior finds unlikely, though even their ranks are clearly correlated."""
-        return self.pairs[self.pairs["missed"]]
+        return self._of_target(self.pairs[self.pairs["missed"] & ~self.pairs["derived"]])
 
     def missed(self, count: int) -> pd.DataFrame:
         """Select up to `count` varied pairs from `all_missed`, preferring strong rank correlations."""
         return self._select_varied(self.all_missed, self.all_missed["rank_r_squared"], count)
 
     @property
+    def nothing_found(self) -> str:
+        """The headline if no pair is listed. It says what was left out, which the notes then do not."""
+        among = " of the modeled" * bool(self._left_out)
+        start = f"No two{among} columns are likely to be related."
+        if self.target is not None:
+            start = f"None{among or ' of the other'} columns is likely to be related to {self.target!r}."
+        return " ".join([start, *self._left_out])
+
+    @cached_property
+    def _left_out(self) -> list[str]:
+        """A sentence or two on each column that was set aside, unless the user chose that."""
+        aside = self.schema[
+            (self.schema["stattype"] == IGNORED) & ~self.schema["reason"].isin(CHOSEN_REASONS)
+        ]
+        sentences = [
+            # A warning about the column says the same, and what to do about it.
+            next(
+                (one for one in self.warnings if one.startswith(f"Column {name!r} is set aside")),
+                f"Set aside {name!r}: {reason}.",
+            )
+            for name, _, reason in aside.to_numpy()[:MAX_NAMED_SET_ASIDE]
+        ]
+        more = len(aside) - MAX_NAMED_SET_ASIDE
+        return sentences + [f"{more:,} more columns were set aside."] * (more > 0)
+
+    @property
     def notes(self) -> list[str]:
         """Sentences on what was set aside or not estimated, and on reasons to doubt the result."""
-        aside = self.schema[self.schema["stattype"] == IGNORED]
-        notes = [
-            f"Set aside {name!r}: {reason}." for name, _, reason in aside.to_numpy()[:_MAX_NAMED_SET_ASIDE]
-        ]
-        if len(aside) > _MAX_NAMED_SET_ASIDE:
-            notes.append(f"{len(aside) - _MAX_NAMED_SET_ASIDE:,} more columns were set aside.")
+        notes = [] if self.listed.empty else list(self._left_out)
         if not self.has_all_pairs:
             notes.append(
                 f"The table is wide, so only its {len(self.pairs):,} most promising pairs were estimated."
@@ -176,18 +224,28 @@ class Exploration:
                 f"such as {example.name0!r} with {example.name1!r}. No kind of model that was fitted "
                 "captured that, so a low probability does not rule out a relation."
             )
+        if len(self.listed) and self.facts["rows"] > MAX_SHARED_DRAWS:
+            notes.append(
+                "With this many rows, an interval can be wider than the posterior, since it includes Monte "
+                "Carlo noise of up to about 0.015 nats each way."
+            )
         if apart := int((self.pairs["rows"] == 0).sum()):
             notes.append(f"{_pairs_have(apart)} an overlap of 0 rows, and so no direct evidence either way.")
         # The check's notes are also raised as warnings.
-        return notes + list(map(self._in_plain_names, dict.fromkeys([*self.direct.notes, *self.warnings])))
+        others = [
+            one for one in dict.fromkeys([*self.direct.notes, *self.warnings]) if one not in self._left_out
+        ]
+        return notes + list(map(self._in_plain_names, others))
 
     @property
     def concern(self) -> str:
         """The warning, if any, that the chains are too short or have not converged."""
-        return self._in_plain_names(self.facts["warning"] or "")
+        disagreement = next((one for one in self.warnings if one.startswith("The chains of ")), "")
+        return self._in_plain_names(self.facts["warning"] or disagreement)
 
     def _in_plain_names(self, warning: str) -> str:
         """Call the generators by what they are, since the reader never named them. Quoted names stay."""
+        warning = re.sub(r"Run ANALYZE [^.]*\.", "To fit for longer, add --seconds.", warning)
         plain = {name: f"the {kind} fit" for name, kind in self.kinds.items()}
         plain[self.fitted.generator.name] = "the fit"
         pattern = rf"(?<![\w'])({'|'.join(map(re.escape, plain))})(?![\w'])"
@@ -226,31 +284,6 @@ class Exploration:
             scores *= _SAME_GROUP_DISCOUNT ** np.isin(groups, groups[best]).mean(axis=1)
             scores[(sets == sets[best]).all(axis=1)] = np.nan
         return pairs.iloc[chosen]
-
-
-def explore(db: Connection, source: Any, options: Mapping[str, str], check_all: bool = False) -> Exploration:
-    """Load a table, guess its types, fit it, estimate its pairs and check which are direct.
-
-    Only the listed pairs are checked, unless `check_all`. Warnings on the way become notes.
-    """
-    messages: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", Warning)
-        db.load("t", source, **options)
-        db.execute("CREATE POPULATION data FOR t")
-        population = db._catalog.population("data")
-        if len(population.stattypes) < 2:
-            aside = population.set_aside[:_MAX_NAMED_SET_ASIDE]
-            details = [f"{name}: {population.schema[name].reason}" for name in aside]
-            details += [str(warning.message) for warning in caught]
-            raise Error(
-                "Relations need at least two columns that can be modeled, and this has "
-                + "\n  ".join([f"{len(population.stattypes)}.", *details])
-            )
-        db.execute("ANALYZE data")
-        exploration = Exploration.from_population(db, "data", messages).with_direct_check(check_all)
-    messages.extend(dict.fromkeys(str(warning.message) for warning in caught))
-    return exploration
 
 
 def _shared_words(pairs: pd.DataFrame) -> Array:

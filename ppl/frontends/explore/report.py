@@ -14,7 +14,7 @@ import pandas as pd
 
 from ppl.errors import Error
 from ppl.frontends.display.markup import render
-from ppl.frontends.explore.direct import SURE
+from ppl.frontends.explore.direct import DOUBTFUL, SURE
 from ppl.frontends.explore.exploration import Exploration
 from ppl.frontends.explore.heatmap import build_heatmap
 from ppl.frontends.explore.images import svg_uri
@@ -71,7 +71,9 @@ def _page(exploration: Exploration, title: str) -> str:
     )
     searched = pd.concat([strongest, exploration.pairs.drop(strongest.index)])[:_MAX_SEARCHED]
     check = exploration.direct
-    verdicts, wordings = pd.factorize(searched.index.map(lambda pair: check.verdicts.get(pair, "")))
+    verdicts, wordings = pd.factorize(
+        searched.index.map(lambda pair: check.verdicts.get(pair, "")).where(~searched["doubtful"], DOUBTFUL)
+    )
     return render(
         "report.html",
         title=title,
@@ -127,7 +129,7 @@ def _cards(exploration: Exploration, pairs: pd.DataFrame) -> list[dict[str, Any]
         | {
             "plot": plot(pair),
             "model": exploration.kinds.get(pair["member"]),
-            "verdict": exploration.direct.verdicts.get(index),
+            "verdict": DOUBTFUL if pair["doubtful"] else exploration.direct.verdicts.get(index),
         }
         for index, pair in pairs.to_dict("index").items()
     ]

@@ -1,5 +1,6 @@
 """Format an exploration as a screen or two of text for the terminal."""
 
+import re
 import shutil
 import textwrap
 
@@ -36,7 +37,7 @@ def format_summary(exploration: Exploration, title: str) -> str:
         _relationships(exploration, width),
         _direct(exploration, width),
         _sets(
-            f"Near-duplicates, with a rank correlation of {DUPLICATE} or more",
+            f"Near-duplicates, with a rank correlation of {DUPLICATE} or more, or only relabelled",
             exploration.duplicates,
             _MAX_DUPLICATE_SETS,
             width,
@@ -50,10 +51,12 @@ def format_summary(exploration: Exploration, title: str) -> str:
 def _relationships(exploration: Exploration, width: int) -> list[str]:
     best = exploration.listed
     if best.empty:
-        return ["No two columns are likely to be related."]
+        return [_wrapped(exploration.nothing_found, width)]
     numbers = pd.DataFrame(
         {
-            "probability": [f"{value:.2f}" for value in best["probability"]],
+            "probability": [
+                f"{pair.probability:.2f}{' (doubtful)' * pair.doubtful}" for pair in best.itertuples()
+            ],
             "MI": [f"{value:.2f}" for value in best["mi"]],
             f"{LEVEL:.0%} interval": [f"{pair.low:.2f} to {pair.high:.2f}" for pair in best.itertuples()],
             "rows": [f"{rows}{' (few)' * (0 < rows < MIN_OVERLAP)}" for rows in best["rows"]],
@@ -63,9 +66,10 @@ def _relationships(exploration: Exploration, width: int) -> list[str]:
     table = as_table(pd.DataFrame({"column": first, "with": second}).join(numbers))
     if max(map(len, table.splitlines())) > width:
         table = _stacked(numbers, first, second, width)
-    total = len(exploration.likely)
+    total = len(exploration.candidates)
     return [
         "Strongest relationships"
+        + f" of {printable(str(exploration.target))}" * (exploration.target is not None)
         + f" (a varied {len(best)} of the {total:,} likely pairs)" * (total > len(best)),
         table,
         "",
@@ -130,6 +134,10 @@ def _sets(heading: str, sets: list[list[str]], limit: int, width: int) -> list[s
 
 def _wrapped(text: str, width: int, bullet: str = "") -> str:
     indent = " " * (len(bullet) or 2)
-    return textwrap.fill(
-        printable(text), width, initial_indent=bullet, subsequent_indent=indent, break_on_hyphens=False
+    # Flags to add end a note, and stay on one line so that they can be copied.
+    text, flags = [*re.split(r"(?<= add)(?= --.*[^.]$)", printable(text), maxsplit=1), ""][:2]
+    lines = textwrap.fill(
+        text, width, initial_indent=bullet, subsequent_indent=indent, break_on_hyphens=False
     )
+    fits = len(lines.rpartition("\n")[2] + flags) <= width
+    return lines + (flags if fits else f"\n{indent}{flags.lstrip()}")

@@ -14,7 +14,7 @@ from ppl.inference.choice.member import Member
 from ppl.inference.choice.scoring import Scorer, Scores
 from ppl.inference.choice.sharing import among, members_at, model_points, padded, unite_candidates
 from ppl.inference.events import EventQuestion
-from ppl.inference.focus.focused import Focused, pair_questions
+from ppl.inference.focus.focused import Focused
 from ppl.inference.mcmc.chain import QUERY
 from ppl.inference.model.conditions import Conditions, Ranges
 from ppl.inference.model.graph import ROW, Names
@@ -22,6 +22,7 @@ from ppl.inference.model.spec import ModelSpec
 from ppl.inference.model_set import ModelSet
 from ppl.inference.query.information import InformationEstimate
 from ppl.inference.query.logspace import log, logsumexp
+from ppl.inference.query.pairs import pair_questions
 from ppl.inference.query.rules import Question
 from ppl.inference.query.screening import Candidates
 
@@ -82,6 +83,14 @@ class Choice(ModelSet):
 
     def using(self, positions: Sequence[int]) -> "Choice":
         return replace(self, _models=self._models[list(positions)], _points=self._points[list(positions)])
+
+    def earlier(self) -> "Choice":
+        """Return the members as they were, with the weights that they have now."""
+        return replace(self, members=[member.earlier() for member in self.members])
+
+    @property
+    def may_be_drifting(self) -> bool:
+        return any(member.ensemble.may_be_drifting for member in self.members)
 
     def parameter(self, name: str) -> Array:
         values = {member.name: member.parameter(name, self._models) for member in self.members}

@@ -8,10 +8,11 @@ from ppl.contract import Array
 from ppl.errors import Error
 from ppl.inference.choice.member import Member
 from ppl.inference.choice.row_scores import RowFit, RowScorer
-from ppl.inference.focus.focused import Focused, pair_questions
+from ppl.inference.focus.focused import Focused
 from ppl.inference.model.conditions import Conditions
 from ppl.inference.model.graph import Names
 from ppl.inference.query.information import InformationEstimate
+from ppl.inference.query.pairs import pair_questions
 from ppl.inference.query.rules import Question
 
 

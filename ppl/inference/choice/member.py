@@ -38,6 +38,10 @@ class Member:
         """Whether `information` and `explain` take an `EventQuestion`."""
         return self.ensemble.answers_events
 
+    def earlier(self) -> "Member":
+        """Return it as it was about halfway through its fit, or as it is if that is unknown."""
+        return Member(self.name, self.ensemble.earlier() or self.ensemble, self._names, self._recodings)
+
     def can_answer(self, targets: Collection[str], given: Collection[str]) -> bool:
         """Return whether it models the targets, knows the conditions, and is given the inputs it needs.
 

@@ -23,6 +23,7 @@ from ppl.inference.model.graph import ROW, Names
 from ppl.inference.model.spec import GpmPart, ModelSpec
 from ppl.inference.model_set import ModelSet
 from ppl.inference.query.information import InformationEstimate
+from ppl.inference.query.pairs import pair_questions
 from ppl.inference.query.rules import Question
 from ppl.inference.query.screening import Candidates
 from ppl.inference.workers import Workers
@@ -261,10 +262,3 @@ class Focused(ModelSet):
                 results[place] = result
                 bar.update()
         return [results[place] for place in range(len(calls))]
-
-
-def pair_questions(names: Names, first: Array, second: Array, given: Conditions) -> list[Question]:
-    """Return the question about each pair of positions, in the form that it has when it is asked alone."""
-    given = given.in_order(names)
-    pairs = (sorted((names[a], names[b])) for a, b in zip(first.tolist(), second.tolist(), strict=True))
-    return [Question((a,), (b,), given) for a, b in pairs]

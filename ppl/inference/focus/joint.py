@@ -45,6 +45,6 @@ def joint_composite(
 def fitted_ensemble(composite: Composite, count: int, seed: int, workers: Workers) -> Ensemble:
     """Start this many chains, and run them for as long as a plain ANALYZE would."""
     ensemble = Ensemble(composite, [], seed, workers)
-    start_chains(ensemble, count)
+    start_chains([(ensemble, count)])
     fit([(ensemble, lambda: None)], None, None)
     return ensemble

@@ -4,14 +4,18 @@ An iteration imputes the missing inputs, then moves the PARAMETERs, then advance
 """
 
 import hashlib
+import math
 import uuid
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from ppl.contract import GPM, Array, Columns, Draw, State, Variable, as_received_by, keeps_codes
 from ppl.errors import Error, blame
 from ppl.inference.mcmc.imputation import MissingInputs
+from ppl.inference.mcmc.likelihood import log_likelihood
+from ppl.inference.mcmc.mode_jumps import ModeJumps
 from ppl.inference.mcmc.parameters import Parameters
 from ppl.inference.mcmc.reparameterize import as_arrays
 from ppl.inference.model.builtin_draws import ConditionalDraw, ConstantDraw, InputDraw
@@ -30,6 +34,11 @@ _SETTLING_MOVES = 3
 # Default iterations. They add up, because parameters and missing inputs slow each other's mixing.
 _ITERATIONS_FOR_PARAMETERS = 40
 _ITERATIONS_FOR_MISSING_INPUTS = 40
+# Imputed values hold a fit where it is. An iteration closes about the share of the gap that complete rows
+# make up, so this many over that share leave e⁻⁴ of it.
+_ITERATIONS_OVER_COMPLETE_SHARE, _MAX_ITERATIONS_FOR_MISSING_INPUTS = 4, 400
+# Rows whose likelihood stands in for the log joint of a GPM that offers none.
+_MAX_TRACED_ROWS = 500
 
 
 class Composite(GPM):
@@ -43,6 +52,9 @@ class Composite(GPM):
         self.spec = spec
         self.token = uuid.uuid4().hex  # how a worker in another process knows this one again
         self._missing = MissingInputs(spec, data)
+        self._complete_cases, self._complete_share = (
+            self._missing.complete_cases() if self._missing.rows else (data, 1.0)
+        )
         self._parameters = Parameters(spec, data, self._missing.informed())
         self._gpm_parts = {self.key(part): part for part in spec.parts if isinstance(part, GpmPart)}
         # Binding every part now brings out what it refuses, also where the real inputs come only later.
@@ -89,10 +101,11 @@ class Composite(GPM):
         if self._missing.rows:
             columns = self._missing.impute(self.graph(state, lenient=True), columns, rng)
         parameters, columns = self._parameters.advance(state["parameters"], columns, rng)
-        parts, log_joint = (
-            {},
-            self._parameters.log_joint(parameters, columns) if self.spec.priors else 0.0,
-        )
+        if self._parameters.have_data and self._parameters.smooth.names:
+            parameters = self._jumps.move(parameters, columns, rng)
+        parts, log_joint = {}, 0.0
+        if self.spec.priors or self._missing.rows:
+            log_joint = self._parameters.log_joint(parameters, columns)
         for key, part in self._gpm_parts.items():
             gpm = self._gpm(key, columns)
             if key in self._shared and type(gpm).advance is GPM.advance:
@@ -100,7 +113,8 @@ class Composite(GPM):
                 continue
             with blame(part.label, "advance"):
                 parts[key] = gpm.advance(state["parts"][key], rng)
-                log_joint += gpm.log_joint(parts[key]) or 0.0
+                own = gpm.log_joint(parts[key])
+            log_joint += self._log_likelihood(part, gpm, parts[key]) if own is None else own
         filled = self._missing.extract(columns)
         return {"parameters": parameters, "parts": parts, "filled": filled, "log_joint": float(log_joint)}
 
@@ -108,10 +122,16 @@ class Composite(GPM):
         return state["log_joint"]
 
     def iterations(self) -> int:
+        imputing = min(
+            max(
+                math.ceil(_ITERATIONS_OVER_COMPLETE_SHARE / self._complete_share),
+                _ITERATIONS_FOR_MISSING_INPUTS,
+            ),
+            _MAX_ITERATIONS_FOR_MISSING_INPUTS,
+        )
         needs = [
             1,
-            _ITERATIONS_FOR_PARAMETERS * self._parameters.have_data
-            + _ITERATIONS_FOR_MISSING_INPUTS * bool(self._missing.rows),
+            _ITERATIONS_FOR_PARAMETERS * self._parameters.have_data + imputing * bool(self._missing.rows),
         ]
         for key, part in self._gpm_parts.items():
             with blame(part.label, "iterations"):
@@ -129,7 +149,52 @@ class Composite(GPM):
             blocks.extend(self._blocks(part, state, columns, lenient))
         return Graph(self.spec, blocks)
 
+    @cached_property
+    def _jumps(self) -> ModeJumps:
+        """The jumps between modes. Their proposals must not depend on any chain's imputed values."""
+        filled = self.initialize(np.random.default_rng(0))["filled"] if self._missing.rows else {}
+        return ModeJumps(self._parameters, self._missing.merge(filled))
+
+    @cached_property
+    def _pilot(self) -> "Composite | None":
+        """The same model on the complete cases, or None if that leaves nothing out or a GPM refuses them."""
+        try:
+            return Composite(self.spec, self._complete_cases) if self._complete_share < 1 else None
+        except Error:
+            return None
+
+    def _log_likelihood(self, part: GpmPart, gpm: GPM, state: State) -> float:
+        """Return the log likelihood of a sample of the rows, scaled up to all, so that the part is traced."""
+        rows = np.arange(0, self.rows, -(-self.rows // _MAX_TRACED_ROWS) or 1)
+        with blame(part.label, "draw"):
+            block = Block(gpm.draw(state), part.outputs, part.inputs, part.label)
+        return log_likelihood(block, gpm.data, rows) * self.rows / max(len(rows), 1)
+
     def _start(self, earlier: State, earlier_rows: Array, rng: np.random.Generator) -> State:
+        found = self._pilot and self._start_from_pilot(self._pilot, earlier, earlier_rows, rng)
+        return found or self._start_from_priors(earlier, earlier_rows, rng)
+
+    def _start_from_pilot(
+        self, pilot: "Composite", earlier: State, earlier_rows: Array, rng: np.random.Generator
+    ) -> State | None:
+        """Fit the complete cases, draw the missing inputs given what lies downstream, then fit all rows.
+
+        Inputs drawn without that evidence would dilute the first fit, and the chain would be slow to recover.
+        Return None if the other rows are impossible under the fit to the complete ones.
+        """
+        draft = pilot._start(earlier, earlier_rows, rng)
+        columns: Columns = self._missing.merge(self._missing.extract(pilot._missing.merge(draft["filled"])))
+        columns = self._missing.settle(pilot.graph(draft, lenient=True), columns, rng)
+        if not np.isfinite(self._parameters.log_joint(draft["parameters"], columns)):
+            return None
+        parts = dict(draft["parts"])
+        for key in (key for key in self._gpm_parts if key not in self._shared or key not in pilot._shared):
+            with blame(self._gpm_parts[key].label, "carry_over"):
+                parts[key] = self._gpm(key, columns).carry_over(parts[key], np.arange(self.rows), rng)
+        parameters = self._parameters.warm_up(draft["parameters"], columns, rng)
+        return draft | {"parts": parts, "parameters": parameters, "filled": self._missing.extract(columns)}
+
+    def _start_from_priors(self, earlier: State, earlier_rows: Array, rng: np.random.Generator) -> State:
         """Draw parameters and missing inputs from their priors until the data are possible, then warm up."""
         state: State = {"parts": {}, "log_joint": float("nan")}
         for attempt in range(_MAX_STARTS):

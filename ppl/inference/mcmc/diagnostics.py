@@ -8,12 +8,9 @@ import numpy as np
 from ppl.contract import Array
 from ppl.inference.mcmc.chain import Chain
 
-# A chain gives one draw, so it need only forget its start. Limits near 1.01 are for averages along it.
 # The values here are judgments, with no tuning recorded. A chain gives one draw, so it need only forget its
 # start. The usual limits near 1.01 are for averages along a chain.
 _MAX_PARAMETER_R_HAT = 1.3
-# Looser, since chains that cluster a table in different ways settle at different log joints.
-_MAX_LOG_JOINT_R_HAT = 2.0
 # R-hat² from few draws can be high by chance, so its limit is raised by this number divided by the draws.
 _R_HAT_ALLOWANCE = 60
 # The fewest with which each half of a chain's second half has two draws, and so a variance.
@@ -26,23 +23,18 @@ class Convergence(NamedTuple):
 
     iterations: int  # of the chain that has had the fewest
     rising: bool
-    r_hat: dict[str, float]  # of the log joint and of each parameter; NaN if the chains are too short
+    r_hat: dict[str, float]  # of the log joint and of each parameter; NaN if the traces cannot tell
     draws: int = 1  # that R-hat rests on
 
     @property
-    def disagreeing(self) -> list[str]:
-        """The names of the quantities whose R-hat is over its limit."""
-        limits = [_MAX_LOG_JOINT_R_HAT] + [_MAX_PARAMETER_R_HAT] * (len(self.r_hat) - 1)
-        return [
-            name
-            for (name, value), limit in zip(self.r_hat.items(), limits, strict=True)
-            if value**2 > limit**2 + _R_HAT_ALLOWANCE / self.draws
-        ]
-
-    @property
     def disputed_parameters(self) -> list[str]:
-        """The names of the PARAMETERs whose R-hat is over its limit."""
-        return [name for name in self.disagreeing if name != _LOG_JOINT]
+        """The names of the PARAMETERs whose R-hat is over its limit.
+
+        The log joint has no limit. Chains that cluster a table in different ways settle at different log
+        joints, and mostly give the same answers. `agreement.py` judges the answers themselves.
+        """
+        limit = _MAX_PARAMETER_R_HAT**2 + _R_HAT_ALLOWANCE / self.draws
+        return [name for name, value in self.r_hat.items() if name != _LOG_JOINT and value**2 > limit]
 
     @property
     def worth_extending(self) -> bool:
@@ -60,13 +52,6 @@ class Convergence(NamedTuple):
             )
         if self.rising:
             return f"{name} was still improving after {self.iterations} iterations. Run ANALYZE again."
-        if self.disagreeing:
-            return (
-                f"The chains of {name} disagree (R-hat {self.r_hat[_LOG_JOINT]:.1f} for the log joint): "
-                "they have not mixed, and may hold different explanations. Trust the relations that nearly "
-                "all models share; a lower probability may be too high or too low. More iterations, or "
-                "fewer variables, may bring them together."
-            )
         return None
 
 
@@ -80,11 +65,18 @@ def diagnose(chains: Sequence[Chain], parameters: Sequence[str]) -> Convergence:
     recent = np.array([chain.trace[-length:] for chain in chains])
     with np.errstate(all="ignore"):
         r_hat = {name: split_r_hat(recent[:, :, column]) for column, name in enumerate(names)}
+        if not np.ptp(recent[:, :, 0]):  # a trace that is flat everywhere shows nothing
+            r_hat[_LOG_JOINT] = np.nan
         return Convergence(iterations, _is_rising(recent[:, :, 0]), r_hat, length * len(chains))
 
 
 def too_short(chains: Sequence[Chain], needed: int, name: str) -> str | None:
-    """Return a warning if the chains are too short even to be diagnosed, or else None."""
+    """Return a warning if the chains have barely run, in all or since the data changed, or else None."""
+    if any(chain.owed for chain in chains):
+        return (
+            f"The models of {name} have had {min(len(chain.trace) for chain in chains)} iterations since the "
+            f"data changed, which is too little to trust their answers. Run ANALYZE {name} with no limit."
+        )
     iterations = min(chain.iterations for chain in chains)
     if iterations >= min(needed, _MIN_ITERATIONS) or needed <= 1:
         return None

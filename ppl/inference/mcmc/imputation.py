@@ -4,6 +4,7 @@ import numpy as np
 
 from ppl.contract import Array, Columns
 from ppl.inference.mcmc import slice_sampler
+from ppl.inference.mcmc.likelihood import log_likelihood
 from ppl.inference.model.graph import ROW, Graph
 from ppl.inference.model.spec import ModelSpec
 from ppl.inference.model.support import grid
@@ -25,6 +26,8 @@ from ppl.inference.query.sampling import draw_forwards, sampling_plan, simulate
 _PARTICLES = 16
 # Proposals whose weights sum to less than this many times the largest are too poor: a slice move is added.
 _MIN_TOTAL_WEIGHT = 2.0
+_MAX_SETTLING_MOVES = 50
+_MIN_COMPLETE_ROWS = 3  # beyond one for each input
 
 
 class MissingInputs:
@@ -47,6 +50,23 @@ class MissingInputs:
             for name in part.inputs:
                 masks[name] = masks.get(name, False) | any_output
         return {conditional.name: masks[conditional.name] for conditional in self._spec.conditionals}
+
+    def complete_cases(self) -> tuple[dict[str, Array], float]:
+        """Return the data without each value whose inputs are missing, and the least share of a part's left.
+
+        A part with too few complete rows to learn from, as below a latent variable, keeps all its values.
+        """
+        data, least = dict(self._data), 1.0
+        for part in self._spec.parts:
+            inputs = [name for name in part.inputs if not np.isnan(data[name]).all()]
+            if not inputs:
+                continue
+            complete = ~np.any([np.isnan(data[name]) for name in inputs], axis=0)
+            seen = np.any([~np.isnan(data[name]) for name in part.outputs], axis=0)
+            if _MIN_COMPLETE_ROWS + len(inputs) <= (kept := np.count_nonzero(complete & seen)) < seen.sum():
+                data |= {name: np.where(complete, data[name], np.nan) for name in part.outputs}
+                least = min(least, float(kept / seen.sum()))
+        return data, least
 
     def merge(self, filled: Columns) -> dict[str, Array]:
         """Return the data with the imputed values `filled` put into the empty cells."""
@@ -95,6 +115,18 @@ class MissingInputs:
             draw_forwards(steps.forward, present, len(rows), rng)
             for name in wanted:
                 columns[name][rows] = np.where(np.isnan(present[name]), columns[name][rows], present[name])
+        return columns
+
+    def settle(self, graph: Graph, columns: Columns, rng: np.random.Generator) -> Columns:
+        """Return the columns after as many moves as it takes for the rows to stop fitting better."""
+        rows, before = np.unique(np.concatenate(list(self.rows.values()))), -np.inf
+        downstream = [block for block in graph.blocks if not self.rows.keys().isdisjoint(block.inputs)]
+        for _ in range(_MAX_SETTLING_MOVES):
+            columns = self.impute(graph, columns, rng)
+            now = sum(log_likelihood(block, columns, rows) for block in downstream)
+            if now - before < 3 * np.sqrt(len(rows)):  # about what chance gains, once they have settled
+                break
+            before = now
         return columns
 
     def _move(

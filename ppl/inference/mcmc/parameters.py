@@ -24,6 +24,7 @@ _MIN_WARM_UP_ROUNDS, _MAX_WARM_UP_ROUNDS = 4, 60
 _LAST_ADAPTED_MOVE = 16
 # How many neighboring values a Gibbs move weighs, for an integer parameter with no finite domain.
 _INTEGER_WINDOW = 64
+_MAX_SWITCH_VALUES = 8
 
 
 class Observations(NamedTuple):
@@ -37,7 +38,8 @@ class Parameters:
     """The sampler of a generator's PARAMETERs: slice moves if continuous, and Gibbs moves if discrete.
 
     Its state holds the `values`, the slice sampler's `axes` and the count of `moves`. `informed` marks the
-    cells that are observed or have an observed descendant in their row.
+    cells that are observed or have an observed descendant in their row. `smooth` maps the continuous
+    parameters to a vector, and `switches` holds the values of each discrete one that has only a few.
     """
 
     def __init__(self, spec: ModelSpec, data: Columns, informed: Mapping[str, Array]) -> None:
@@ -49,7 +51,12 @@ class Parameters:
         self._observations = [part for part in observations if len(part.rows)]
         self._rows = max((len(part.rows) for part in self._observations), default=1)
         self._batch = int(np.clip(4096 // self._rows, 1, 8))
-        self._smooth = self._coordinates(without=())
+        self.smooth = self._coordinates(without=())
+        self.switches = {
+            prior.name: domain
+            for prior in spec.priors
+            if 1 < len(domain := spec.finite_domains.get(prior.name, np.empty(0))) <= _MAX_SWITCH_VALUES
+        }
         self._nested = [prior for prior in spec.priors if prior.variables and prior.smooth]
         feeding = {name for part in spec.parts if isinstance(part, GpmPart) for name in part.inputs}
         self._latent = {
@@ -69,34 +76,49 @@ class Parameters:
         """Return the log prior of the values plus the log likelihood of the conditionals on `columns`."""
         return float(self._centered(columns)(as_arrays(state["values"]))[0])
 
+    def log_density(self, values: Mapping[str, float], columns: Columns) -> slice_sampler.LogDensity:
+        """Return the log joint as a density of the `smooth` coordinates, with the rest held at `values`."""
+        return self.smooth.log_density(self._centered(columns), values)
+
     def best_start(self, state: State, columns: Columns, rng: np.random.Generator) -> State:
         """Return the state at the most probable of its current values and many draws from the priors.
+
+        The switches stay as they are. If all chains took the best setting, they would agree whether or not
+        they could leave it.
+        """
+        if not self.have_data:
+            return state
+        found = self.ranked_starts({name: state["values"][name] for name in self.switches}, columns, rng)
+        better = found and not self.log_joint(state, columns) >= self.log_joint({"values": found[0]}, columns)
+        return state | {"values": found[0]} if better else state
+
+    def ranked_starts(
+        self, setting: Mapping[str, float], columns: Columns, rng: np.random.Generator
+    ) -> list[dict[str, float]]:
+        """Return possible draws from the priors with the switches at `setting`, the most probable first.
 
         Half of the draws are shrunk towards 0, because a vague prior on the slope of a large input puts
         nearly all its draws where exp overflows.
         """
-        if not self.have_data:
-            return state
         count = int(np.clip(_CELLS_FOR_STARTS // self._rows, _MIN_CANDIDATES, _MAX_CANDIDATES))
-        draws = self._prior_draws(count, rng, lenient=True)
+        draws = self._prior_draws(count, rng, lenient=True, held=setting)
         shrinkage = 10 ** -np.maximum(rng.uniform(-7, 7, count), 0)
-        for name, is_positive in zip(self._smooth.names, self._smooth.logarithmic, strict=True):
+        for name, is_positive in zip(self.smooth.names, self.smooth.logarithmic, strict=True):
             draws[name] = draws[name] if is_positive else draws[name] * shrinkage
-        draws = {name: np.append(value, draws[name]) for name, value in state["values"].items()}
-        target, chunks = self._centered(columns), self._chunks(np.arange(count + 1))
+        target, chunks = self._centered(columns), self._chunks(np.arange(count))
         with np.errstate(all="ignore"):
             scores = np.concatenate(
                 [target({name: draws[name][some, None] for name in draws}) for some in chunks]
             )
-        best = np.argmax(np.where(scores < np.inf, scores, -np.inf))
-        return state | {"values": {name: float(values[best]) for name, values in draws.items()}}
+        ranked = [at for at in np.argsort(-scores, kind="stable") if np.isfinite(scores[at])]
+        return [{name: float(values[at]) for name, values in draws.items()} for at in ranked]
 
     def warm_up(self, state: State, columns: Columns, rng: np.random.Generator) -> State:
         """Return the state moved into the bulk of the posterior, by Newton steps and slice moves."""
-        if not self._smooth.names or not self.have_data:
+        if not self.smooth.names or not self.have_data:
             return state
-        log_density = self._smooth.log_density(self._centered(columns), state["values"])
-        point, axes = self._smooth.point(state["values"]), np.eye(len(self._smooth.names))
+        log_density = self.log_density(state["values"], columns)
+        point, axes = self.smooth.point(state["values"]), np.eye(len(self.smooth.names))
         for round_ in range(_MAX_WARM_UP_ROUNDS):
             axes = slice_sampler.fit_axes(log_density, point, axes)
             climbed = slice_sampler.climb(log_density, point, axes)
@@ -105,7 +127,7 @@ class Parameters:
             if settled and round_ >= _MIN_WARM_UP_ROUNDS:
                 break
         return {
-            "values": state["values"] | self._smooth.values(point),
+            "values": state["values"] | self.smooth.values(point),
             "axes": {"centered": axes},
             "moves": 0,
         }
@@ -119,8 +141,8 @@ class Parameters:
         for prior in self._spec.priors:
             if not prior.smooth:
                 state["values"] = self._move_discrete(prior.name, target, state["values"], rng)
-        if self._smooth.names:
-            self._move_smooth("centered", self._smooth, target, state, rng)
+        if self.smooth.names:
+            self._move_smooth("centered", self.smooth, target, state, rng)
             columns = self._interweave(state, columns, rng)
         return state, columns
 
@@ -224,10 +246,13 @@ class Parameters:
             total = total + (np.where(density > -np.inf, 0.0, density) if prior.name in held else density)
         return total[:, 0]
 
-    def _prior_draws(self, count: int, rng: np.random.Generator, lenient: bool = False) -> dict[str, Array]:
+    def _prior_draws(
+        self, count: int, rng: np.random.Generator, lenient: bool = False, held: Mapping[str, float] = {}
+    ) -> dict[str, Array]:
         draws: dict[str, Array] = {}
         for prior in self._spec.priors:
-            draws[prior.name] = prior.simulate(draws, count, rng, lenient)
+            drawn = prior.simulate(draws, count, rng, lenient)
+            draws[prior.name] = np.full(count, held[prior.name]) if prior.name in held else drawn
         return draws
 
     def _coordinates(self, without: Collection[str]) -> Coordinates:

@@ -99,8 +99,8 @@ def fit_axes(log_density: LogDensity, point: Array, axes: Array) -> Array:
     return (vectors / np.sqrt(np.maximum(np.abs(values), 1e-6))).T @ axes
 
 
-def climb(log_density: LogDensity, point: Array, axes: Array) -> Array:
-    """Take a Newton step along each axis where it gains much. Return `point` itself if none does."""
+def climb(log_density: LogDensity, point: Array, axes: Array, min_gain: float = _MIN_CLIMB_GAIN) -> Array:
+    """Take a Newton step along each axis where it gains enough. Return `point` itself if none does."""
     for axis in axes:
         behind, current, ahead = log_density(point + np.array([[-1.0], [0.0], [1.0]]) * axis)
         with np.errstate(all="ignore"):
@@ -108,6 +108,6 @@ def climb(log_density: LogDensity, point: Array, axes: Array) -> Array:
         if np.isfinite(step):
             candidates = point + step * _CLIMB_STEPS[:, None] * axis
             densities = log_density(candidates)
-            if densities.max() > current + _MIN_CLIMB_GAIN:
+            if densities.max() > current + min_gain:
                 point = candidates[densities.argmax()]
     return point

@@ -11,9 +11,31 @@ from ppl.inference.query.integrals import group_rows
 # Two columns count as related in a chain if their mutual information exceeds this many nats. It is that of
 # a Gaussian pair with correlation 0.2: a convention for a weak relation, not tuned.
 THRESHOLD = 0.02
+# A column that is nearly constant has too little entropy to share that much, so this share of it is enough.
+SHARE_OF_ENTROPY = 0.2
 
 # A pair is likely to be related from this posterior probability: more likely than not.
 LIKELY = 0.5
+
+
+def entropy(counts: Array) -> float:
+    """Return the entropy in nats of values that occur so many times each."""
+    shares = counts[counts > 0] / counts.sum()
+    return float(-shares @ np.log(shares))
+
+
+def related_threshold(entropies: Array | float) -> Array:
+    """Return the information from which a pair counts as related, given its rarer column's entropy."""
+    return np.where(np.asarray(entropies) > 0, np.minimum(THRESHOLD, SHARE_OF_ENTROPY * entropies), THRESHOLD)
+
+
+def pair_thresholds(ensemble: ModelSet, first: Array, second: Array) -> Array:
+    """Return `related_threshold` for each pair of positions, from the table's values."""
+    names, entropies = ensemble.spec.names, np.zeros(len(ensemble.spec.names))
+    for at in np.union1d(first, second):
+        if names[at] in ensemble.data:
+            entropies[at] = entropy(pd.Series(ensemble.data[names[at]]).value_counts().to_numpy())
+    return related_threshold(np.minimum(entropies[first], entropies[second]))
 
 
 def clusters(probabilities: Array) -> list[Array]:
@@ -40,10 +62,11 @@ def symmetric(size: int, first: Array, second: Array, values: Array) -> Array:
 
 
 def dependence_matrix(ensemble: ModelSet, positions: Array) -> Array:
-    """Return, for each pair of these variables, the share of chains in which MI exceeds `THRESHOLD`."""
+    """Return, for each pair of these variables, the share of chains in which it counts as related."""
     first, second = np.triu_indices(len(positions), 1)
     samples = ensemble.pair_information(positions[first], positions[second], Conditions(), None)
-    return symmetric(len(positions), first, second, (samples > THRESHOLD).mean(axis=1))
+    related = samples > pair_thresholds(ensemble, positions[first], positions[second])[:, None]
+    return symmetric(len(positions), first, second, related.mean(axis=1))
 
 
 def components(size: int, pairs: pd.DataFrame) -> Array:

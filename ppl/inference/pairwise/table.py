@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from ppl.inference.checks.copies import is_relabelling
 from ppl.inference.intervals import central_interval
 from ppl.inference.model.conditions import Conditions
 from ppl.inference.model_set import ModelSet
 from ppl.inference.pairwise.correlation import correlate_pairs, correlate_ranks, overlaps
-from ppl.inference.pairwise.grouping import LIKELY, THRESHOLD
+from ppl.inference.pairwise.grouping import LIKELY, THRESHOLD, pair_thresholds
 from ppl.inference.pairwise.missed_dependence import is_missed
 
 # These only sort pairs into the lists of a report, and change no estimate. They are conventions, not tuned.
@@ -19,14 +20,18 @@ _CLEAR_R_SQUARED, _WEAK_R_SQUARED = 0.25, 0.15  # correlations of 0.5 and about 
 _FAMILYWISE_ERROR = 0.05
 
 _MAX_PAIRS = 200_000
+_MAX_UNSHARED_VALUES = 0.25  # of a column and its relabelling, whose empty cells may differ; saves time
 
 
-def pair_table(ensemble: ModelSet) -> pd.DataFrame:
+def pair_table(ensemble: ModelSet, target: int | None = None) -> pd.DataFrame:
     """Describe each unordered pair, the most probable first. A very wide table gets its most promising ones.
+
+    With `target`, those are the pairs of the variable at that position.
 
     | Columns | Meaning |
     | first, second, name0, name1 | the two variables, by position and by name |
-    | probability, mi, low, high | P(MI > THRESHOLD), and the posterior mean and interval of MI |
+    | probability, mi, low, high | P(MI > `pair_thresholds`), and the posterior mean and interval of MI |
+    | rare | whether a column is so nearly constant that the pair's threshold is lowered |
     | member | in a BEST OF, the member that gives most of the pair's draws; otherwise empty |
     | rows | the number of rows in which both are present |
     | r_squared, p_value, rank_r_squared, rank_p_value | the correlation of the values and of their ranks |
@@ -37,6 +42,9 @@ def pair_table(ensemble: ModelSet) -> pd.DataFrame:
     names = np.array(spec.names, dtype=object)
     if len(names) * (len(names) - 1) // 2 <= _MAX_PAIRS:
         first, second = np.triu_indices(len(names), 1)
+    elif target is not None:
+        second = np.delete(np.arange(len(names)), target)
+        first = np.full(len(second), target)
     else:
         found = ensemble.candidates(np.arange(len(names)), True, THRESHOLD, LIKELY)
         first, second = found.first[:_MAX_PAIRS], found.second[:_MAX_PAIRS]
@@ -44,7 +52,9 @@ def pair_table(ensemble: ModelSet) -> pd.DataFrame:
     columns = [data[name] for name in names]
     nominal = [bool(variable.labels) for variable in spec.variables.values()]
     pairs = pd.DataFrame({"first": first, "second": second, "name0": names[first], "name1": names[second]})
-    pairs["probability"], pairs["mi"] = (samples > THRESHOLD).mean(axis=1), samples.mean(axis=1)
+    thresholds = pair_thresholds(ensemble, first, second)
+    related, pairs["rare"] = samples > thresholds[:, None], thresholds < THRESHOLD
+    pairs["probability"], pairs["mi"] = related.mean(axis=1), samples.mean(axis=1)
     pairs["low"], pairs["high"] = central_interval(samples, LEVEL)
     shares = ensemble.pair_shares(first, second, Conditions())
     pairs["member"] = (
@@ -55,6 +65,15 @@ def pair_table(ensemble: ModelSet) -> pd.DataFrame:
     pairs["rank_r_squared"], pairs["rank_p_value"] = correlate_ranks(columns, nominal, first, second)
     pairs["beyond_linear"] = 1 - np.exp(-2 * pairs["mi"]) - pairs["r_squared"]
     pairs = _classified(pairs, np.array(nominal))
+    distinct = np.array([pd.Series(column).nunique() for column in columns])
+    alike = np.abs(distinct[first] - distinct[second]) <= _MAX_UNSHARED_VALUES * distinct[first]
+    for pair in np.flatnonzero(
+        alike & (3 * distinct[first] <= pairs["rows"]) & (pairs["probability"] >= LIKELY)
+    ):
+        if pairs.at[pair, "rows"] >= MIN_OVERLAP and is_relabelling(
+            columns[first[pair]], columns[second[pair]]
+        ):
+            pairs.at[pair, "duplicate"] = True
     return pairs.sort_values(["probability", "mi"], ascending=False, kind="stable", ignore_index=True)
 
 

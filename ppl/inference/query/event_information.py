@@ -175,7 +175,7 @@ def _by_counting(
     counts.extend(draws or _FIRST_DRAWS)
     while True:
         estimate = _table_information(counts.table.reshape(*shape, -1), counts.distinct)
-        precise = estimate.error <= _TARGET_ERROR * math.sqrt(query.n_chains)
+        precise = estimate.error <= min(_TARGET_ERROR * math.sqrt(query.n_chains), query.max_error)
         if counts.draws >= limit or (precise and counts.rarest(events) * counts.distinct >= _WANTED_COUNTED):
             break
         counts.extend(min(counts.draws, limit - counts.draws))

@@ -33,6 +33,7 @@ _DRAWS_AT_ONCE = 1 << 16
 # as related, and aim at a quarter of that.
 _TARGET_ERROR = 0.005
 _TOLERABLE_ERROR = 0.02
+_REFINEMENT_SHARE = 0.25  # of the budget, for draws that only make the spread over the chains less noisy
 _MAX_EXACT_WORK = 1 << 21
 # The two bounds on a log density are about 1 / (effective particles) apart, so this aims at a gap of 0.03.
 _EFFECTIVE_PARTICLES = 32
@@ -213,6 +214,8 @@ def _gpm_cmi(
         cost = query.spent - start
         wanted = DEFAULT_DRAWS * ratios.variance() / (_TARGET_ERROR**2 * query.n_chains)
         affordable = DEFAULT_DRAWS * query.budget / cost if cost else math.inf
+        refined = DEFAULT_DRAWS * ratios.variance() / query.max_error**2
+        wanted = max(wanted, min(refined, _REFINEMENT_SHARE * affordable))
         more = int(min(wanted, affordable, _MAX_DRAWS)) - DEFAULT_DRAWS
         if more >= DEFAULT_DRAWS // 4:
             ratios.extend(more, 2 * query.budget)

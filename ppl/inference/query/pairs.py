@@ -26,6 +26,8 @@ _TILE = 32
 _CELLS_IN_CACHE = 1 << 17
 _VARIABLES_AT_ONCE = 64
 _TINY = 1e-30
+# These draws widen an interval by 12%. The limits on time are judgments.
+_DRAWS_PER_ROW, MAX_SHARED_DRAWS, _MAX_DRAWS_OF_PAIRS = 4, 16_000, 2e7
 
 
 class NotAMixture(Exception):
@@ -105,10 +107,36 @@ class MixtureBlock:
         return log_weights, log_likelihoods[: len(names)]
 
 
+def pair_questions(names: Names, first: Array, second: Array, given: Conditions) -> list[Question]:
+    """Return the question about each pair of positions, in the form that it has when it is asked alone."""
+    given = given.in_order(names)
+    pairs = (sorted((names[a], names[b])) for a, b in zip(first.tolist(), second.tolist(), strict=True))
+    return [Question((a,), (b,), given) for a, b in pairs]
+
+
+def shared_draws(rows: int, pairs: int) -> int:
+    """Return the number of draws that each chain shares among so many pairs of a table.
+
+    The posterior of an information is about as wide as the noise of as many draws as the table has rows.
+    """
+    return int(
+        max(DEFAULT_DRAWS, min(_DRAWS_PER_ROW * rows, MAX_SHARED_DRAWS, _MAX_DRAWS_OF_PAIRS / max(pairs, 1)))
+    )
+
+
 def pair_information(
-    graph: Graph, query: QueryState, first: Array, second: Array, given: Conditions, draws: int | None
+    graph: Graph,
+    query: QueryState,
+    first: Array,
+    second: Array,
+    given: Conditions,
+    draws: int | None,
+    shared: int = DEFAULT_DRAWS,
 ) -> Array:
-    """Estimate I(first[i] : second[i] | given) for each pair of positions in the spec."""
+    """Estimate I(first[i] : second[i] | given) for each pair of positions in the spec.
+
+    Without `draws`, the pairs of a mixture have `shared` draws in common, and others as many as they need.
+    """
     names, blocks = graph.spec.names, graph.block_of_variable
     result = np.zeros(len(first))
     known = np.zeros(len(names), dtype=bool)
@@ -129,7 +157,7 @@ def pair_information(
         elif mixture := MixtureBlock.of(graph, block, given):
             with suppress(NotAMixture):
                 result[pairs] = _in_mixture(
-                    graph, query, mixture, first[pairs], second[pairs], draws or DEFAULT_DRAWS
+                    graph, query, mixture, first[pairs], second[pairs], draws or shared
                 )
                 pending[pairs] = False
     for pair in np.flatnonzero(pending):

@@ -19,8 +19,9 @@ PendingWarnings = dict[str, float]
 class QueryState:
     """What one chain uses and records while it answers a query that `n_chains` chains share."""
 
-    def __init__(self, seed: tuple[int, ...], n_chains: int = 1) -> None:
+    def __init__(self, seed: tuple[int, ...], n_chains: int = 1, max_error: float = np.inf) -> None:
         self.n_chains = n_chains
+        self.max_error = max_error  # of this chain's estimate of an information, if the budget allows
         self.budget = max(_QUERY_BUDGET / n_chains, _MIN_BUDGET)
         self.spent = 0.0
         self.warnings: PendingWarnings = {}

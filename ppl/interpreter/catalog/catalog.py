@@ -1,6 +1,8 @@
 """The catalog: finds, builds, saves and drops the populations and generators of one database."""
 
 import os
+import uuid
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -20,6 +22,7 @@ from ppl.language import CreateGenerator, ModelReference, Name, parse, to_text
 from ppl.registry import Registry
 
 _POPULATION, _GENERATOR, _SNAPSHOT, _CHAINS = "population", "generator", "snapshot", "chains"
+_SIMULATIONS = "simulations"
 
 # The roles of the generators that ANALYZE or INITIALIZE makes for a population that has none. Each is also
 # the end of that generator's name.
@@ -38,17 +41,51 @@ class Catalog:
         self.database = Database(path)
         self._store = Store(self.database)
         self._in_memory = path is None
+        self.checks_tables = True  # whether ANALYZE warns of their faults; `ppl explore` words them itself
         self._loaded: dict[str, Generator] = {}
         self._combined: dict[str, BestOf] = {}
         self._focused: dict[str, FocusedGenerator] = {}
+        self.populations: dict[str, Population] = {}
+        self.generators: dict[str, dict[str, Any]] = {}
+        self._simulations = Counter[str]()  # of a database in memory
         try:
-            self.populations = {
-                name: Population.from_record(record) for name, record in self._records(_POPULATION).items()
-            }
-            self.generators = {name: _upgraded(record) for name, record in self._records(_GENERATOR).items()}
+            self._read_records()
         except BaseException:
             self.close()
             raise
+
+    def catch_up(self) -> None:
+        """Take in what other connections to the same file have saved. Call it before each statement."""
+        if not self._in_memory and self.database.transactions_of_others != self._seen_transactions:
+            self._read_records()
+
+    def _read_records(self) -> None:
+        """Read the listings from the file, and forget each loaded generator that has been saved since."""
+        self._seen_transactions, earlier = self.database.transactions_of_others, self.generators
+        self.populations = {
+            name: Population.from_record(record) for name, record in self._records(_POPULATION).items()
+        }
+        self.generators = {name: _upgraded(record) for name, record in self._records(_GENERATOR).items()}
+        for name, record in earlier.items():
+            if record != self.generators.get(name):
+                self._forget(name)
+
+    def _forget(self, name: str) -> None:
+        self._loaded.pop(name, None)
+        self._focused.pop(name, None)
+        self._combined.clear()
+
+    def next_stream(self, generator: BaseGenerator) -> str:
+        """Return the key of the random stream for a generator's next simulation.
+
+        It counts the simulations in the database. So each gives new rows, on whichever connection, and a
+        script that is run again on a new database gives the same ones.
+        """
+        name = generator.name
+        self._simulations[name] += 1
+        count = self._simulations[name] if self._in_memory else self._store.count_up(_SIMULATIONS, name)
+        iterations = sum(one.iterations for member in generator.members for one in member.ensemble.chains)
+        return f"simulation {count} of {name.casefold()} after {iterations}"
 
     def close(self) -> None:
         """Stop the workers and close the database."""
@@ -284,16 +321,29 @@ class Catalog:
             "members": [member.text for member in statement.members],
         }
 
-    def save_chains(self, generator: Generator) -> None:
-        """Store a generator's chains, and the counts that SHOW GENERATORS lists."""
+    def save_chains(self, generator: Generator, lacking: int = 0) -> None:
+        """Store a generator's chains, and the counts that SHOW GENERATORS lists.
+
+        `lacking` is the number of chains that an interrupted ANALYZE had yet to start.
+        """
         summary = {
             "rows": generator.rows,
             "variables": len(generator.modeled.names),
             "models": generator.count,
             "iterations": generator.iterations,
+            "lacking": lacking,
+            "revision": uuid.uuid4().hex,  # by which other connections see that the chains have changed
         }
-        record = self.generators[generator.name] | summary
+        known = self.generators[generator.name]
+        record = known | summary
         with self.database.transaction():
+            if "revision" in known and not self._in_memory:
+                stored = self._store.get(_GENERATOR, generator.name) or {}
+                if stored.get("revision") != known["revision"]:
+                    raise Error(
+                        f"Another connection changed {generator.name} while this statement ran. Its changes "
+                        "were kept. Run the statement again."
+                    )
             self._store.put(_GENERATOR, generator.name, record)
             if not self._in_memory:
                 self._store.put(_CHAINS, generator.name, generator.chain_records())
@@ -306,12 +356,10 @@ class Catalog:
 
     def drop_generator(self, name: str) -> None:
         """Delete a generator with its data and chains."""
-        for kind in (_GENERATOR, _SNAPSHOT, _CHAINS):
+        for kind in (_GENERATOR, _SNAPSHOT, _CHAINS, _SIMULATIONS):
             self._store.delete(kind, name)
-        del self.generators[name]
-        self._loaded.pop(name, None)
-        self._focused.pop(name, None)
-        self._combined.clear()
+        del self.generators[name], self._simulations[name]
+        self._forget(name)
 
     def _records(self, kind: str) -> dict[str, dict[str, Any]]:
         return {key: self._store.get(kind, key) for key in self._store.keys(kind)}

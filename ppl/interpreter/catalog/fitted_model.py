@@ -23,6 +23,7 @@ from ppl.inference import (
     StructureSearch,
     correlate_pairs,
     predict,
+    warn_of_disagreement,
     warn_of_missed_dependence,
 )
 from ppl.interpreter.catalog.catalog import Catalog
@@ -31,8 +32,10 @@ from ppl.interpreter.catalog.population import Population
 from ppl.interpreter.catalog.snapshot import match_rows
 from ppl.interpreter.names import at
 from ppl.language import CreateGenerator, ModelReference
+from ppl.memory import memory_limit
 
 _MAX_CELLS = 400_000_000  # in one simulation: 3.2 GB of floats
+_BYTES_PER_CELL = 24  # at least, while the chains' draws are joined and shuffled
 
 # Each generator's latest search, with the chains and the USING MODELS that it holds for. New data make a
 # new generator, and a chain that moves is replaced.
@@ -100,14 +103,15 @@ class FittedModel:
     def cells(self) -> Columns:
         """The encoded columns of the current table. ROW holds each row's training row, or NaN if new."""
         table, data = self.table, self.generator.data
-        if self.is_current:
+        preparation = self.catalog.populations[self.generator.population or ""].preparation
+        if self.is_current and not preparation.subject:
             return {**data, ROW: np.arange(self.generator.rows, dtype=float)}
-        frame = self.catalog.database.fetch(table, self.generator.columns)
+        frame = preparation.read(self.catalog.database, table, self.generator.columns)
         try:
             columns = {str(name): self.generator.encode(str(name), column) for name, column in frame.items()}
         except Error as cause:
             raise Error(f"{cause} The models are stale. Run ANALYZE {self.generator.name} first.") from None
-        earlier = match_rows(data, columns, list(columns))
+        earlier = np.arange(len(frame)) if self.is_current else match_rows(data, columns, list(columns))
         latent = {name: np.full(len(frame), np.nan) for name in data}
         return latent | columns | {ROW: np.where(earlier < 0, np.nan, earlier)}
 
@@ -131,11 +135,34 @@ class FittedModel:
         self, a: Names, b: Names | None, given: Conditions, draws: int | None
     ) -> list[InformationEstimate]:
         """Return each chain's estimate of I(a : b | given), or of the entropy of a if b is None."""
-        estimates = self.ensemble.information(self.question(a, b, given), draws)
+        question = self.question(a, b, given)
+        estimates = self.ensemble.information(question, draws)
+        if self.generator.learns:
+            warn_of_disagreement(
+                self.ensemble,
+                self.generator.name,
+                np.array(estimates)[None, :, 0],
+                lambda earlier, _: np.array(earlier.information(question, draws))[None, :, 0],
+                lambda _: str(question),
+            )
         if b is not None and 2 * sum(estimate.value == 0 for estimate in estimates) > len(estimates):
             # Most chains call the two sides independent, so check that against the table.
             self._warn_of_missed_dependence(a, b)
         return estimates
+
+    def pair_information(self, first: Array, second: Array, given: Conditions, draws: int | None) -> Array:
+        """Return I(first[i] : second[i] | given) for positions in the spec, as (pairs, chains)."""
+        values, names = self.ensemble.pair_information(first, second, given, draws), self.spec.names
+        if self.generator.learns:
+            first, second, judged = (array[first != second] for array in (first, second, values))
+            warn_of_disagreement(
+                self.ensemble,
+                self.generator.name,
+                judged,
+                lambda earlier, some: earlier.pair_information(first[some], second[some], given, draws),
+                lambda at: f"{names[first[at]]!r} with {names[second[at]]!r}",
+            )
+        return values
 
     def dependence(self, a: Names, b: Names) -> Array:
         """Return, for each chain, whether its structure connects a variable of a with one of b."""
@@ -212,13 +239,16 @@ class FittedModel:
 
         With `row`, the other cells of that row of the table are conditions too.
         """
-        if n * len(targets) > _MAX_CELLS:
+        if n * len(targets) > _MAX_CELLS or n * (len(targets) + 1) * _BYTES_PER_CELL > memory_limit():
             raise Error(
                 f"{n:,} rows of {len(targets)} variables are too many to hold. Simulate them in parts."
             )
         unique = tuple(dict.fromkeys(targets))
         columns = self.evidence(given, row, unique)
-        drawn = self.ensemble.simulate(unique, columns, given.ranges, n, self.generator.next_stream())
+        scale = self.generator.scale
+        ranges = {name: scale(name).before_recording(within) for name, within in given.ranges.items()}
+        drawn = self.ensemble.simulate(unique, columns, ranges, n, self.catalog.next_stream(self.generator))
+        drawn |= {name: scale(name).recorded(drawn[name]) for name in unique if name not in columns}
         frame = pd.DataFrame({name: self.generator.codecs[name].decode(drawn[name]) for name in unique})
         return frame[list(targets)] if len(unique) < len(targets) else frame
 
@@ -242,9 +272,8 @@ class FittedModel:
 
         `given` names the variables to condition on. None means all the others.
         """
-        evidence = self.cells_at(rows, without=values)
-        if given is not None:
-            evidence = {name: evidence[name] for name in (*given, ROW) if name in evidence}
+        names = self.cells.keys() - values.keys() if given is None else {*given, ROW}
+        evidence = self.cells_at(rows, without=self.cells.keys() - names)
         return self.ensemble.log_density(values, evidence, {}, len(rows))
 
     def predict(self, name: str, rows: Array, draws: int | None) -> Prediction:
@@ -253,13 +282,15 @@ class FittedModel:
         empty = np.isnan(result.values)
         if empty.any():
             evidence = self.cells_at(rows[empty], without=[name])
-            result.values[empty], result.confidences[empty] = predict(
+            values, result.confidences[empty] = predict(
                 self.ensemble, name, evidence, int(empty.sum()), draws
             )
+            result.values[empty] = self.generator.scale(name).recorded(values)
         return result
 
     def correlations(self, first: Array, second: Array) -> tuple[Array, Array]:
         """Return R² and its p-value for each pair of positions (first[i], second[i]), from the table."""
-        columns = [self.cells[name] for name in self.spec.names]
+        cells = self.generator.data if self.table and self.is_current else self.cells  # each subject once
+        columns = [cells[name] for name in self.spec.names]
         nominal = [bool(variable.labels) for variable in self.spec.variables.values()]
         return correlate_pairs(columns, nominal, first, second)

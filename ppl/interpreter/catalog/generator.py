@@ -18,6 +18,7 @@ from ppl.inference import (
     GpmPart,
     ModelSet,
     ModelSpec,
+    Scale,
     Workers,
     chain,
     start_chains,
@@ -58,7 +59,7 @@ class BaseGenerator(ABC):
         self.population = statement.population.text if statement.population else None
         self.parameters = Namespace(dict.fromkeys(one.name for one in spec.priors), "There is no parameter")
         self._variables = Namespace(spec.variables, f"{self.name} has no variable")
-        self._simulations = 0
+        self._scales: dict[str, Scale] = {}
 
     @property
     @abstractmethod
@@ -136,23 +137,21 @@ class BaseGenerator(ABC):
         """Return the index of each variable in the model specification."""
         return np.array([self.spec.position[name] for name in names], dtype=np.intp)
 
+    def scale(self, name: str) -> Scale:
+        """Return what a variable's simulations and predictions are rounded to and held within.
+
+        Only a column that a GPM models has one. A distribution that the user wrote is left as it is written.
+        """
+        if name not in self._scales:
+            is_written = any(conditional.name == name for conditional in self.spec.conditionals)
+            is_plain = name in self.data and not is_written and not self.codecs[name].time_step
+            stattype = self.spec.variables[name].stattype
+            self._scales[name] = Scale.of(self.data[name], stattype) if is_plain else Scale()
+        return self._scales[name]
+
     def encode(self, name: str, values: pd.Series) -> Array:
         """Encode a column of a variable's values as floats, without checking their support."""
         return self.codecs[name].encode(values.rename(name), check_support=False)
-
-    def next_stream(self) -> str:
-        """Return the key of the random stream for the next simulation.
-
-        The key counts simulations, so each gives new rows, and a script that is run again gives the same
-        ones.
-        """
-        self._simulations += 1
-        iterations = sum(one.iterations for member in self.members for one in member.ensemble.chains)
-        return f"simulation {self._simulations} of {self.name.casefold()} after {iterations}"
-
-    def restart_simulations(self) -> None:
-        """Reset the count of simulations in the key of `next_stream`."""
-        self._simulations = 0
 
     def _no_models(self) -> Error:
         return Error(f"{self.name} has no models yet. Run ANALYZE {self.name} first.")
@@ -187,7 +186,7 @@ class Generator(BaseGenerator):
 
     def add_chains(self, count: int) -> None:
         """Start new chains until there are `count` in all."""
-        start_chains(self.ensemble, count)
+        start_chains([(self.ensemble, count)])
 
     def inherit(self, earlier: "Generator") -> None:
         """Take over the chains of the same generator on an earlier version of the data."""
@@ -195,7 +194,7 @@ class Generator(BaseGenerator):
         chains = [
             chain.without_recoded(ensemble.composite, one, earlier.spec) for one in earlier.ensemble.chains
         ]
-        calls = [(ensemble.seed, one, rows) for one in chains]
+        calls = [(ensemble.seed, one, rows, earlier.rows) for one in chains]
         ensemble.chains = ensemble.workers.map(chain.carry_over, ensemble.composite, calls)
         if calls and not ensemble.composite.keeps(chains[0].state):
             warn(f"The variables of {self.name} changed, so the models that hold them start over.")
@@ -211,17 +210,11 @@ class Generator(BaseGenerator):
 
     def chain_records(self) -> list[dict[str, Any]]:
         """Return the chains in the form in which they are stored."""
-        return [
-            {"state": one.state, "trace": one.trace, "iterations": one.iterations}
-            for one in self.ensemble.chains
-        ]
+        return [one.to_record() for one in self.ensemble.chains]
 
     def restore(self, records: Sequence[dict[str, Any]]) -> None:
         """Replace the chains with stored ones, as `chain_records` gave them."""
-        self.ensemble.chains = [
-            Chain(number, record["state"], record["trace"], record["iterations"])
-            for number, record in enumerate(records)
-        ]
+        self.ensemble.chains = [Chain.from_record(number, record) for number, record in enumerate(records)]
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ppl.contract import Array, Columns, Variable, keeps_codes
+from ppl.contract import Array, Columns, StatType, Variable, keeps_codes
 from ppl.data import Codec, Database
 from ppl.errors import Error
+from ppl.inference import counted_once
 from ppl.interpreter.catalog.population import Population
 
 
@@ -28,18 +29,22 @@ class Snapshot:
     ) -> "Snapshot":
         """Read and encode these columns of the table. Nominal labels keep their codes from `earlier`."""
         stattypes, codecs, data = population.stattypes, {}, {}
-        frame = database.fetch(population.table, columns)
+        preparation = population.preparation
+        frame = preparation.read(database, population.table, columns)
         for name, (_, column) in zip(columns, frame.items(), strict=True):
             order = population.schema[name].order
             codecs[name] = Codec.for_column(column, stattypes[name], earlier.get(name), order)
             data[name] = codecs[name].encode(column)
+        if (subjects := preparation.subjects(database, population.table)) is not None:
+            has_labels = [stattypes[name] is StatType.NOMINAL for name in data]
+            data = dict(zip(data, counted_once(list(data.values()), has_labels, subjects), strict=True))
         types = {name: stattype.value for name, stattype in stattypes.items()}
-        return cls(types, codecs, data, database.fingerprint(population.table, columns))
+        return cls(types, codecs, data, preparation.fingerprint(database, population.table, columns))
 
     def is_current(self, database: Database, population: Population) -> bool:
         """Return whether the columns, and the population's types and orders, are as in this snapshot."""
         try:
-            fingerprint = database.fingerprint(population.table, list(self.codecs))
+            fingerprint = population.preparation.fingerprint(database, population.table, list(self.codecs))
         except Error:  # the table, or one of its columns, is gone
             return False
         return (

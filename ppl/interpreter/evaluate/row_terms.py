@@ -63,10 +63,10 @@ def predictive_probability(context: Context, source: Source, term: ex.Predictive
     _need_rows(source, "PREDICTIVE PROBABILITY")
     fitted, generator = source.fitted, source.fitted.generator
     targets = context.names(term.of, generator.modeled, generator.target)
-    given = [
-        *context.names(term.given, generator.modeled, generator.variable),
-        *sorted(fitted.spec.unmodeled),
-    ]
+    named = tuple(member for member in term.given if not isinstance(member, ex.Star))
+    given = {*context.names(named, generator.modeled, generator.variable), *fitted.spec.unmodeled}
+    if len(named) < len(term.given):  # * stands for the other variables
+        given |= set(generator.modeled.names).difference(targets)
     present = ~np.all([np.isnan(fitted.cells[name][source.first]) for name in targets], axis=0)
     rows, result = source.first[present], np.full(len(source), np.nan)
     if len(rows):

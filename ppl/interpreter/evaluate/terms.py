@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ppl.contract import Array
-from ppl.errors import Error
+from ppl.errors import Error, warn
+from ppl.inference import noise
 from ppl.interpreter.compile.formulas import ARITHMETIC, LOGIC, PluginFunction
 from ppl.interpreter.context import Context
 from ppl.interpreter.evaluate import event_terms, row_terms, structure_terms, variable_terms
@@ -17,6 +18,7 @@ from ppl.language import Scope, leaves
 from ppl.language import expressions as ex
 
 _PER_CHAIN_TERMS = (ex.MutualInformation, ex.Entropy, ex.DependenceProbability, ex.Similarity, ex.Density)
+_TOLERABLE_CHANGE = 0.15  # in a probability; from 32 models, its own standard error is up to 0.09
 
 
 class TermEvaluator:
@@ -36,13 +38,15 @@ class TermEvaluator:
         self._context, self._source, self._fitted = context, source, source.fitted
         self._plain, self._rows_where = plain, rows_where
         self._per_chain: dict[ex.Expression, Array] = {}
+        self._errors: dict[ex.Expression, Array] = {}  # of the values in `_per_chain`, where they are known
         self._predictions = row_terms.Predictions(context, source)
 
     def inherit(self, other: "TermEvaluator", rows: Array) -> None:
         """Take over the cached values of `other` at these row indices."""
-        self._per_chain = {
-            term: value if len(value) == 1 else value[rows] for term, value in other._per_chain.items()
-        }
+        self._per_chain, self._errors = (
+            {term: value if len(value) == 1 else value[rows] for term, value in cached.items()}
+            for cached in (other._per_chain, other._errors)
+        )
 
     def value(self, term: ex.Expression) -> Any:
         """Return the value of a term or a parameter in each row.
@@ -82,6 +86,8 @@ class TermEvaluator:
                 else self._of_each_chain(term)
             )
             if self._source.scope is Scope.MODELS:
+                if term in self._errors:
+                    noise.warn_if_mostly_noise(values[0], self._errors[term][0])
                 values = np.broadcast_to(values, (len(self._source), self._fitted.ensemble.count))
                 return values[np.arange(len(values)), self._source.first].astype(float)
             if values.dtype == object:
@@ -103,7 +109,28 @@ class TermEvaluator:
             result = self._across_chains(term.comparison)
         if result.dtype != bool:
             raise Error("PROBABILITY OF needs a comparison, such as MUTUAL INFORMATION > 0.02.")
+        self._warn_if_noise_decides(term.comparison, result)
         return result
+
+    def _warn_if_noise_decides(self, comparison: ex.Expression, holds: Array) -> None:
+        """Compare again with the Monte Carlo noise taken out of the spread, and warn if that matters."""
+        noisy, kept = [leaf for leaf in leaves(comparison) if leaf in self._errors], self._per_chain
+        if not noisy or not holds.size:
+            return
+        self._per_chain = kept | {
+            term: np.array(list(map(noise.without_noise, kept[term], self._errors[term]))) for term in noisy
+        }
+        try:
+            with np.errstate(all="ignore"):
+                change = np.abs(self._across_chains(comparison).mean(axis=1) - holds.mean(axis=1)).max()
+        finally:
+            self._per_chain = kept
+        if change > _TOLERABLE_CHANGE:
+            warn(
+                f"Monte Carlo noise may move this probability by {change:.2f}: the estimates differ between "
+                "the models less by the posterior than by their own errors. Ask for more draws with USING n "
+                "SAMPLES."
+            )
 
     def _varies(self, node: ex.Expression) -> bool:
         """Return whether the expression's value can differ between chains."""
@@ -156,7 +183,10 @@ class TermEvaluator:
             case ex.MutualInformation() if event_terms.has_events(term):
                 return event_terms.information(context, source, term)
             case ex.MutualInformation() | ex.Entropy():
-                return variable_terms.information(context, source, term)
+                values, errors = variable_terms.information(context, source, term)
+                if errors is not None:
+                    self._errors[term] = errors
+                return values
             case ex.DependenceProbability():
                 return variable_terms.dependence(context, source, term)
             case ex.Similarity():

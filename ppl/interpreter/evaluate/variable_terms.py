@@ -30,6 +30,13 @@ class Sides(NamedTuple):
     questions: list[tuple[Names, Names | None]]
 
 
+class Estimates(NamedTuple):
+    """Values of shape (rows or 1, chains), and their Monte Carlo errors unless the user chose the samples."""
+
+    values: Array
+    errors: Array | None = None
+
+
 def check_sides(source: Source, term: VariableTerm) -> None:
     """Raise an error unless the term leaves out no side, or just those that the source's rows stand for."""
     omitted = sum(not side for side in _written(term))
@@ -72,16 +79,19 @@ def settings(context: Context, source: Source, term: Measure) -> tuple[Condition
     return ConditionBuilder.parse(context, source.fitted, term.given).of_new_rows(), draws
 
 
-def information(context: Context, source: Source, term: Measure) -> Array:
-    """Return mutual information or entropy, as an array of shape (rows or 1, chains)."""
+def information(context: Context, source: Source, term: Measure) -> Estimates:
+    """Return mutual information or entropy in each chain."""
     fitted, (pairs, questions) = source.fitted, sides(context, source, term)
     given, draws = settings(context, source, term)
     if pairs is not None:
         first, second, inverse = pairs.unordered
         warn_of_missed_dependence(fitted.ensemble, first, second)
-        return fitted.ensemble.pair_information(first, second, given, draws)[inverse]
-    values = [[estimate.value for estimate in fitted.information(a, b, given, draws)] for a, b in questions]
-    return np.reshape(values, (len(questions), fitted.ensemble.count))
+        return Estimates(fitted.pair_information(first, second, given, draws)[inverse])
+    found = np.reshape(
+        [fitted.information(a, b, given, draws) for a, b in questions],
+        (len(questions), fitted.ensemble.count, 2),
+    )
+    return Estimates(found[..., 0], found[..., 1] if draws is None else None)
 
 
 def dependence(context: Context, source: Source, term: ex.DependenceProbability) -> Array:

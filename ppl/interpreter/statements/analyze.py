@@ -4,11 +4,12 @@ import time
 from functools import partial
 
 from ppl.errors import Error, warn
-from ppl.inference import fit
+from ppl.inference import fit, start_chains
 from ppl.interpreter.catalog.catalog import Catalog
 from ppl.interpreter.catalog.defaults import create_defaults
 from ppl.interpreter.catalog.generator import Generator
 from ppl.interpreter.catalog.population import Population
+from ppl.interpreter.catalog.table_notes import table_notes
 from ppl.interpreter.context import Context
 from ppl.language import statements as st
 
@@ -17,34 +18,44 @@ _SECONDS = {"SECONDS": 1, "MINUTES": 60, "HOURS": 3600}
 
 
 def initialize(context: Context, statement: st.Initialize) -> None:
-    """Start chains until the generator has as many as INITIALIZE asks for, and save them."""
+    """Start chains until the generator has as many as INITIALIZE asks for. Ctrl-C keeps the finished ones."""
+    catalog, interrupt = context.catalog, None
     count = context.count(statement.count, "The number of models", 1, _MAX_CHAINS)
-    name, members = _up_to_date(context, statement.reference)
-    if (catalog := context.catalog).is_focused(name):
-        catalog.save_focused(catalog.statement(name), catalog.generators[name]["seed"], count=count)
-        return
-    present = max((member.count for member in members if member.learns), default=0)
-    if present and not statement.if_not_exists:
-        raise Error(
-            f"{name} already has {present} models. INITIALIZE n MODELS IF NOT EXISTS adds more, "
-            f"and DROP MODELS FROM {name} discards them."
-        )
-    before = [list(member.ensemble.chains) for member in members]
-    try:
-        for member in members:
-            if not member.learns:
-                member.ensemble.chains = []
-            member.add_chains(count)
-            catalog.save_chains(member)
-    except BaseException:
-        # The transaction undoes only what was stored.
-        for member, chains in zip(members, before, strict=True):
-            member.ensemble.chains = chains
-        raise
+    with catalog.transaction():
+        name, members = _up_to_date(context, statement.reference)
+        if catalog.is_focused(name):
+            catalog.save_focused(catalog.statement(name), catalog.generators[name]["seed"], count=count)
+            return
+        present = max((member.count for member in members if member.learns), default=0)
+        if present and not statement.if_not_exists:
+            raise Error(
+                f"{name} already has {present} models. INITIALIZE n MODELS IF NOT EXISTS adds more, "
+                f"and DROP MODELS FROM {name} discards them."
+            )
+        before = [list(member.ensemble.chains) for member in members]
+        try:
+            for member in members:
+                if not member.learns:
+                    member.ensemble.chains = []
+            try:
+                start_chains([(member.ensemble, count) for member in members])
+            except KeyboardInterrupt as caught:
+                interrupt = caught  # raised after the commit
+            for member in members:
+                catalog.save_chains(member)
+        except BaseException:
+            # The transaction undoes only what was stored.
+            for member, chains in zip(members, before, strict=True):
+                member.ensemble.chains = chains
+            raise
+    if interrupt:
+        raise interrupt
 
 
 def analyze(context: Context, statement: st.Analyze) -> None:
     """Advance a generator's chains, starting them if it has none, and warn if they have not converged.
+
+    The first run on new data also warns of faults in the table.
 
     Unlike other statements, it commits as it goes, so that an interruption loses little.
     """
@@ -52,19 +63,30 @@ def analyze(context: Context, statement: st.Analyze) -> None:
     catalog = context.catalog
     with catalog.transaction():
         name, members = _up_to_date(context, statement.reference)
-    learners = [member for member in members if member.learns]
-    present = max((member.count for member in learners), default=0)
-    for member in members:
-        if not member.count:
-            member.add_chains(present if present and member.learns else member.default_chain_count)
-            catalog.save_chains(member)
-    if learners:
-        generator = catalog.generator(name)
-        for one in (generator, *learners):
-            one.restart_simulations()
+    _start_lacking(catalog, members)
+    if learners := [member for member in members if member.learns]:
+        if catalog.checks_tables and any(not len(one.ensemble.chains[0].trace) for one in learners):
+            for note in table_notes(catalog, catalog.generator(name)):
+                warn(note)
         fit([(one.ensemble, partial(catalog.save_chains, one)) for one in learners], iterations, deadline)
-        for warning in generator.concerns():
+        for warning in catalog.generator(name).concerns():
             warn(warning)
+
+
+def _start_lacking(catalog: Catalog, members: list[Generator]) -> None:
+    """Start the chains of members that have none, and those that an interrupted ANALYZE did not get to."""
+    present = max((member.count for member in members if member.learns), default=0)
+    wanted = []
+    for member in members:
+        if lacking := catalog.generators[member.name].get("lacking"):
+            wanted.append((member, member.count + lacking))
+        elif not member.count:
+            wanted.append((member, present if present and member.learns else member.default_chain_count))
+    try:
+        start_chains([(member.ensemble, count) for member, count in wanted])
+    finally:
+        for member, count in wanted:
+            catalog.save_chains(member, lacking=count - member.count)
 
 
 def _budget(context: Context, statement: st.Analyze) -> tuple[int | None, float | None]:

@@ -8,7 +8,7 @@ from ppl.data import name_lists, quote_name, read_table
 from ppl.errors import Error
 from ppl.interpreter.catalog.catalog import CROSSCAT, Catalog
 from ppl.interpreter.catalog.defaults import dropped_with, release_name
-from ppl.interpreter.catalog.population import Population, with_clauses
+from ppl.interpreter.catalog.population import PREPARING, Population, with_clauses
 from ppl.interpreter.context import Context
 from ppl.interpreter.names import Namespace, at
 from ppl.language import expressions as ex
@@ -37,14 +37,14 @@ def create_table(context: Context, statement: st.CreateTableFromFile | st.Create
 
 
 def create_population(context: Context, statement: st.CreatePopulation) -> None:
-    """Create a population. If no clause does more than IGNORE, the other columns' types are guessed."""
+    """Create a population. If no clause gives or guesses a type, those of all columns are guessed."""
     catalog = context.catalog
     if _exists("population", statement.name, catalog.populations, statement.if_not_exists):
         return
     release_name(catalog, statement.name.text)
     _exists("generator", statement.name, catalog.generators, False)
     clauses = statement.schema
-    if all(clause.action == "IGNORE" for clause in clauses):
+    if all(clause.action in ("IGNORE", *PREPARING) for clause in clauses):
         clauses = (_GUESS_ALL, *clauses)
     population = Population(statement.name.text, catalog.table(statement.table))
     catalog.save_population(

@@ -84,7 +84,7 @@ def summary(fitted: FittedModel) -> dict[str, Any]:
     generator = fitted.generator
     learners = [member for member in generator.members if member.learns]
     unfitted = [member.name for member in learners if not member.count]
-    r_hats = [max(one.ensemble.diagnose().r_hat.values()) for one in learners if one.count]
+    r_hats = [r_hat for one in learners if one.count for r_hat in one.ensemble.diagnose().r_hat.values()]
     if generator.absent:
         warning = f"{generator.absent} Run ANALYZE {generator.name}."
     elif unfitted:

@@ -39,8 +39,14 @@ _stattype = named("a statistical type") + pp.Opt(_order)
 _guess = _opening("GUESS") - constant("GUESS") + pp.Opt(keyword("STATTYPES|STATTYPE OF|FOR")) + _last_list
 _added = keyword("ADD VARIABLE") - packed(variable) | keyword("ADD VARIABLES") - _last_list
 _add = constant("ADD") + _added + pp.Opt(_stattype)
+_derived = pp.MatchFirst(
+    [marker(f"ADD {kind}S|{kind} OF", kind) for kind in ("HOUR", "WEEKDAY", "MONTH", "CHANGE")]
+)
 _change = (
     _guess
+    | _derived - _last_list
+    | marker("SET SUBJECT TO", "SUBJECT") - _last_list
+    | marker("SET MISSING OF", "MISSING") - variable_list + keyword("TO") + constant(None) + _order
     | _add
     | _opening("IGNORE") - constant("IGNORE") + _last_list
     | marker("SET STATTYPES|STATTYPE", "SET") - keyword("OF|FOR") + variable_list + keyword("TO") + _stattype

@@ -35,10 +35,10 @@ def test_chains_that_still_climb():
 
 
 def test_analyze_warns_when_chains_disagree(db):
-    """The sign of m cannot be told, and no move crosses from one mode to the other."""
+    """The sign of m cannot be told, and the latent values hold each chain in its own mode."""
     db.load("t", pd.DataFrame({"x": 2500 + NOISE[0, :, 0]}))
     db.execute("""CREATE POPULATION p FOR t;
-        CREATE GENERATOR g FOR p (PARAMETER m ~ normal(0, 50); x ~ normal(m * m, 1));
+        CREATE GENERATOR g FOR p (PARAMETER m ~ normal(0, 50); z ~ normal(m, 0.01); x ~ normal(z * z, 1));
         INITIALIZE 12 MODELS FOR g""")
     with pytest.warns(ppl.Warning, match="chains of g disagree on m"):
         db.execute("ANALYZE g FOR 20 ITERATIONS")

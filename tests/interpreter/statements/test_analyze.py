@@ -184,9 +184,10 @@ def test_a_missing_plugin_is_named_and_harms_nothing(tmp_path):
                 ppl.Error, match=r"Cannot open the generator 'g'.*'counting'.*install or register"
             ):
                 db.execute(statement)
+    assert (tmp_path / "fit.db").read_bytes() == saved
+    with ppl.connect(tmp_path / "fit.db") as db:
         db.register(kind)
         assert len(db.execute("SIMULATE a FROM g LIMIT 1")) == 1
-    assert (tmp_path / "fit.db").read_bytes() == saved
 
 
 KILLED = """

@@ -101,8 +101,9 @@ def test_a_changed_table_is_taken_in_without_starting_over(db):
     with short_fit():
         db.execute("ANALYZE p FOR 0 ITERATIONS")
     assert db.execute("SHOW GENERATORS")[["rows", "iterations"]].to_numpy().tolist() == [[75, 20]]
-    assert ensemble_of(model).composite.spec.variables["kind"].labels == ("m", "z", "a")
-    assert model.logpdf({"kind": "a"})[0] > np.log(0.002)
+    with short_fit():
+        assert ensemble_of(model).composite.spec.variables["kind"].labels == ("m", "z", "a")
+        assert model.logpdf({"kind": "a"})[0] > np.log(0.002)
 
 
 def test_kept_rows_keep_their_clusters(db):
@@ -110,7 +111,7 @@ def test_kept_rows_keep_their_clusters(db):
     before = ensemble_of(model).row_clusters("x")[:, 5:]
     with short_fit():
         db.execute("DELETE FROM t WHERE rowid <= 5; ANALYZE p FOR 0 ITERATIONS")
-    after = ensemble_of(model).row_clusters("x")
+        after = ensemble_of(model).row_clusters("x")
     assert np.array_equal(before[:, :, None] == before[:, None], after[:, :, None] == after[:, None])
 
 

@@ -1,0 +1,94 @@
+"""Run `ppl explore` on a table: load it, deal with its faults, fit it, and estimate its pairs."""
+
+import warnings
+from typing import Any
+
+from ppl.errors import Error, Warning, warn
+from ppl.frontends.api.connection import Connection
+from ppl.frontends.explore.exploration import MAX_NAMED_SET_ASIDE, Exploration
+from ppl.frontends.explore.settings import AS_IS_FLAG, Settings, flags_for, with_flags
+from ppl.inference import Fault, Finding
+from ppl.interpreter import Namespace, check_population, effect_of_remedy, remedy
+from ppl.language import Name, to_text
+from ppl.language.statements import CreatePopulation
+
+_POPULATION = "data"
+
+
+def explore(db: Connection, source: Any, settings: Settings) -> Exploration:
+    """Load a table, guess its types, fit it, estimate its pairs and check which are direct.
+
+    Warnings on the way become notes.
+    """
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", Warning)
+        db.load("t", source, **settings.reading)
+        clauses = settings.clauses(db._catalog.database.column_names("t"))
+        try:
+            db.execute(to_text(CreatePopulation(Name(_POPULATION), Name("t"), clauses)))
+        except Error as cause:
+            raise Error(cause.args[0]) from None  # without the statement, which the user never wrote
+        remaining = _deal_with_faults(db, settings)
+        _require_two_variables(db, [with_flags(str(warning.message)) for warning in caught])
+        target = settings.target and _target(db, settings.target)
+        db._catalog.checks_tables = False
+        db.execute(f"ANALYZE {_POPULATION}" + f" FOR {settings.seconds} SECONDS" * bool(settings.seconds))
+        exploration = Exploration.from_population(db, _POPULATION, messages, remaining, target)
+        exploration.warn_of_disagreement()
+        exploration = exploration.with_direct_check(settings.check_all)
+    messages.extend(dict.fromkeys(with_flags(str(warning.message)) for warning in caught))
+    return exploration
+
+
+def _deal_with_faults(db: Connection, settings: Settings) -> list[Finding]:
+    """Apply the remedies that are certain, warn of every fault, and return those that remain."""
+    catalog, applied = db._catalog, set[tuple[Fault, tuple[str, ...]]]()
+    while True:
+        findings = check_population(catalog, catalog.population(_POPULATION))
+        findings = [one for one in findings if (one.fault, one.remedy_columns) not in applied]
+        certain = [one for one in findings if one.is_certain and not settings.as_is]
+        if not certain:
+            break
+        for finding in certain:
+            before = set(catalog.population(_POPULATION).schema)
+            db.execute(remedy(_POPULATION, finding))
+            applied.add((finding.fault, finding.remedy_columns))
+            added = set(catalog.population(_POPULATION).schema) - before
+            done = f"So {added.pop()!r} was added" if added else "So each subject was counted once"
+            how = f", as with {flags}" if (flags := flags_for(finding)) else ""
+            warn(f"{finding.description} {done}{how}. To take the table as it is, add {AS_IS_FLAG}.")
+    for finding in findings:
+        warn(f"{finding.description} {_advice(finding)}")
+    return findings
+
+
+def _advice(finding: Finding) -> str:
+    if finding.fault is Fault.RARE:
+        return "Here such pairs are judged by that entropy instead."
+    flags = flags_for(finding)
+    return f"To {effect_of_remedy(finding)}, " + (f"add {flags}" if flags else f"leave out {AS_IS_FLAG}.")
+
+
+def _require_two_variables(db: Connection, notes: list[str]) -> None:
+    population = db._catalog.population(_POPULATION)
+    if len(population.stattypes) < 2:
+        aside = population.set_aside[:MAX_NAMED_SET_ASIDE]
+        details = [f"{name}: {population.schema[name].reason}" for name in aside]
+        raise Error(
+            "Relations need at least two columns that can be modeled, and this has "
+            + "\n  ".join([f"{len(population.stattypes)}.", *details, *notes])
+        )
+
+
+def _target(db: Connection, name: str) -> str:
+    """Return the variable that `--target` names. A series that is modeled by its changes stands for those."""
+    population = db._catalog.population(_POPULATION)
+    column = Namespace(population.schema, "The table has no column")[name]
+    changes = (own for own, how in population.preparation.derived.items() if how == ("CHANGE", column))
+    if (found := next(changes, column)) not in population.stattypes:
+        raise Error(
+            f"The target {column!r} is set aside ({population.schema[column].reason}). To model it, give it "
+            "a type with --type."
+        )
+    return found
