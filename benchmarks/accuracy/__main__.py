@@ -2,6 +2,7 @@
 
 from benchmarks.accuracy import (
     beyond_normal,
+    calibration,
     conditional,
     detection,
     imputation,
@@ -25,6 +26,7 @@ PARTS = {
     "mechanisms": independence.other_mechanisms,
     "conditional": conditional.known_sizes,
     "full_covariance": conditional.mixture_sizes,
+    "calibration": calibration.ranks_of_truths,
     "networks": structure.published_networks,
     "curved_networks": structure.curved_networks,
     "marks": structure.marks_pairs,

@@ -29,6 +29,7 @@ class Settings:
     members: bool = False
     models: int | None = None
     iterations: int | None = None
+    replicates: int | None = None
 
     def fit(self, table: pd.DataFrame, seed: int = 0) -> PplAdapter:
         """Fit the default generator to a table, with guessed types."""
@@ -82,6 +83,9 @@ def parse_command(description: str | None, parts: Collection[str]) -> tuple[list
     )
     parser.add_argument("--models", type=_count, metavar="N", help="fit this many models, not the default")
     parser.add_argument("--iterations", type=_count, metavar="N", help="fit for this many iterations")
+    parser.add_argument(
+        "--replicates", type=_count, metavar="N", help="draw this many tables for each model in calibration"
+    )
     arguments = parser.parse_args()
     return arguments.parts, Settings(
         tables=[*arguments.tables, *arguments.rdatasets],
@@ -93,6 +97,7 @@ def parse_command(description: str | None, parts: Collection[str]) -> tuple[list
         members=arguments.members,
         models=arguments.models,
         iterations=arguments.iterations,
+        replicates=arguments.replicates,
     )
 
 
