@@ -15,6 +15,7 @@ nav:
       - results.md
       - direct-relations.md
       - input.md
+      - misleading-tables.md
       - language.md
       - generators.md
       - python.md

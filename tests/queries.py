@@ -13,9 +13,11 @@ Z = 4
 
 @contextmanager
 def short_fit():
-    """Tests fit briefly, and are not about the warnings that this earns."""
+    """Tests fit briefly, some on tables that repeat a column, and are not about the warnings for that."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*(too little|disagree|still improving)", ppl.Warning)
+        warnings.filterwarnings(
+            "ignore", ".*(too little|disagree|still improving|under other labels)", ppl.Warning
+        )
         yield
 
 

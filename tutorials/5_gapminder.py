@@ -37,7 +37,7 @@ db.execute(
 )
 
 # %% [markdown]
-# Expect a warning that the chains disagree. So many columns can be grouped in many good ways, and each chain
+# So many columns can be grouped in many good ways. A query may warn that the chains disagree, since each
 # finds one. A relation that nearly all of them share is solid.
 #
 # ## All pairs

@@ -73,7 +73,7 @@ plt.show()
 display(db.execute("ESTIMATE 60 * noise AS noise_in_seconds BY kepler"))
 
 # %% [markdown]
-# `ANALYZE` may warn that the chains disagree. A thousand satellites can be clustered in many ways, and each
+# A query may warn that the chains disagree. A thousand satellites can be clustered in many ways, and each
 # chain settles on one. That concerns CrossCat's part, not the law.
 #
 # ## The hidden periods

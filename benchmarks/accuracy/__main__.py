@@ -7,9 +7,11 @@ from benchmarks.accuracy import (
     detection,
     imputation,
     independence,
+    notes,
     prediction,
     real_pairs,
     structure,
+    two_seeds,
 )
 from benchmarks.accuracy.settings import parse_command
 
@@ -27,6 +29,9 @@ PARTS = {
     "conditional": conditional.known_sizes,
     "full_covariance": conditional.mixture_sizes,
     "calibration": calibration.ranks_of_truths,
+    "false_notes": notes.false_notes,
+    "advice": notes.followed_advice,
+    "two_seeds": two_seeds.compare_seeds,
     "networks": structure.published_networks,
     "curved_networks": structure.curved_networks,
     "marks": structure.marks_pairs,

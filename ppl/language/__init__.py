@@ -8,7 +8,15 @@ from ppl.language.expressions import Condition, Expression, Name, Node, Query, S
 from ppl.language.parser import is_complete, parse, starts_statement
 from ppl.language.printer import to_text
 from ppl.language.spelling import spell_literal, spell_name
-from ppl.language.statements import CreateGenerator, ModelReference, Ordering, SchemaClause, Scope, Sql
+from ppl.language.statements import (
+    CreateGenerator,
+    CreatePopulation,
+    ModelReference,
+    Ordering,
+    SchemaClause,
+    Scope,
+    Sql,
+)
 from ppl.language.tokens import Kind, quote, tokenize, unquote
 from ppl.language.trees import conjuncts, leaves, rewrite
 from ppl.language.words import KEYWORDS, STATEMENT_WORDS
@@ -18,6 +26,7 @@ __all__ = [
     "STATEMENT_WORDS",
     "Condition",
     "CreateGenerator",
+    "CreatePopulation",
     "Expression",
     "Kind",
     "ModelReference",

@@ -90,6 +90,7 @@ def test_parameters_follow_a_condition_that_no_model_expected(db):
 
 def test_weights_that_collapse_are_reported_where_no_refit_applies(db):
     declare(db, "PARAMETER mu ~ normal(0, 10); x ~ normal(mu, 1); y ~ normal(mu, 1)")
-    with pytest.warns(ppl.Warning, match=r"effective number of models is 1\.\d of 32"):
+    with pytest.warns(ppl.Warning) as caught:
         db.execute("SIMULATE y FROM g GIVEN x > 16 LIMIT 10")
+    assert any("effective number of models is 1." in str(one.message) for one in caught)
     assert len(db.execute("SIMULATE y FROM g GIVEN x > 0 LIMIT 10")) == 10

@@ -9,8 +9,7 @@ from ppl.frontends.explore.exploration import MAX_NAMED_SET_ASIDE, Exploration
 from ppl.frontends.explore.settings import AS_IS_FLAG, Settings, flags_for, with_flags
 from ppl.inference import Fault, Finding
 from ppl.interpreter import Namespace, check_population, effect_of_remedy, remedy
-from ppl.language import Name, to_text
-from ppl.language.statements import CreatePopulation
+from ppl.language import CreatePopulation, Name, to_text
 
 _POPULATION = "data"
 
