@@ -93,4 +93,4 @@ def test_weights_that_collapse_are_reported_where_no_refit_applies(db):
     with pytest.warns(ppl.Warning) as caught:
         db.execute("SIMULATE y FROM g GIVEN x > 16 LIMIT 10")
     assert any("effective number of models is 1." in str(one.message) for one in caught)
-    assert len(db.execute("SIMULATE y FROM g GIVEN x > 0 LIMIT 10")) == 10
+    assert len(db.execute("SIMULATE y FROM g GIVEN x < 50 LIMIT 10")) == 10

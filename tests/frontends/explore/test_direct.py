@@ -78,7 +78,7 @@ def test_no_two_names_overlap_in_a_network_of_300_columns():
     pairs = pd.DataFrame(
         {"name0": names[1:], "name1": parents, "mi": 0.3, "rows": 9, "direct": 1, "given": None}
     )
-    network = build_network(DirectCheck(pairs.assign(doubtful=False)))
+    network = build_network(DirectCheck(pairs.assign(doubtful=False, derived=False)))
     nodes = network["nodes"]
     drawn = {tuple(nodes[end]["name"] for end in line["ends"]) for line in network["lines"]}
     assert drawn == set(zip(names[1:], parents, strict=True))
