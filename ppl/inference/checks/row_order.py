@@ -20,6 +20,7 @@ _MIN_INFLATION = 2.5  # of the variance of a correlation
 # Of the squared distance between rows, from neighbors to rows further on.
 _MIN_GROWTH, _STANDARD_ERRORS = 1.3, 3.0
 _MIN_SHARE_GROWING = 0.6  # of the rows, since a few steps between groups also raise the mean distance
+_MIN_ROWS_FOR_SLOW_DRIFT, _MAX_STEPS = 200, 6
 _SORTED = 0.98  # the share of the steps that go the same way
 _DETERMINED = 0.995  # R² from which a column is a function of the one that the rows are sorted by
 _ROWS_FOR_EACH_DEGREE, _MIN_DEGREE, _MAX_DEGREE = 20, 3, 14  # of the trend along that column
@@ -40,6 +41,8 @@ def find_row_order(columns: Sequence[CheckedColumn]) -> list[Finding]:
     runs = _runs(groups, min(len(columns[0].values), _MAX_ROWS))
     keys = [x for x in alike.values() if _is_sorted(x, runs)]
     series = {name: x for name, x in alike.items() if not _is_sorted(x, runs) and _wanders(x, runs, keys[:1])}
+    if series and not keys and not runs.any():  # then only time explains why the others are alike
+        series = {name: x for name, x in alike.items() if _has_few_effective_rows(x)}
     names = tuple(series)[:_MAX_SERIES]
     if len(names) < 2:
         return []
@@ -90,15 +93,46 @@ def _wanders(x: Array, runs: Array, keys: Sequence[Array]) -> bool:
         return False
     present = ~np.isnan(scores)
     scores, runs = scores[present], runs[present]
-    lag = int(np.clip(len(scores) // 40, 3, 10))
+    n = len(scores)
+    if _share_growing(scores, runs, int(np.clip(n // 40, 3, 10))) < _MIN_SHARE_GROWING and not (
+        # Under much noise, a slow drift shows only between rows that are far apart.
+        n >= _MIN_ROWS_FOR_SLOW_DRIFT
+        and _share_growing(scores, runs, n // 10)
+        and _drifts_between_steps(scores)
+    ):
+        return False
+    return _has_few_effective_rows(x[present])
+
+
+def _has_few_effective_rows(x: Array) -> bool:
+    scores = ranks(x[~np.isnan(x)])
+    return _inflation(scores) > max(_MIN_INFLATION, len(scores) / _MAX_EFFECTIVE_ROWS)
+
+
+def _share_growing(scores: Array, runs: Array, lag: int) -> float:
+    """Return the share of the rows that are nearer to the next than to one `lag` on, or 0 if it is chance."""
     inside = runs[lag:] == runs[:-lag]
     near, far = (((scores[k:] - scores[:-k]) ** 2)[: len(inside)][inside] for k in (1, lag))
     if inside.sum() < _MIN_ROWS / 2 or far.mean() < _MIN_GROWTH * near.mean():
-        return False
+        return 0.0
     is_clear = (far - near).mean() > _STANDARD_ERRORS * (far - near).std() / np.sqrt(len(far))
-    if not is_clear or np.mean((far > near)[far != near]) < _MIN_SHARE_GROWING:
-        return False
-    return _inflation(ranks(x[present])) > max(_MIN_INFLATION, len(scores) / _MAX_EFFECTIVE_ROWS)
+    return float(np.mean((far > near)[far != near])) if is_clear else 0.0
+
+
+def _drifts_between_steps(scores: Array) -> bool:
+    """Return whether neighbors stay alike once the largest steps are out, unlike those of a few groups."""
+
+    def best_cut(part: Array) -> tuple[float, int]:
+        before = np.arange(1, len(part))
+        gains = np.cumsum(part - part.mean())[:-1] ** 2 / (before * (len(part) - before)) * len(part)
+        return (float(gains.max()), int(gains.argmax()) + 1) if len(gains) else (-1.0, 0)
+
+    parts = [scores]
+    for _ in range(_MAX_STEPS):
+        (_, cut), at = max((best_cut(part), at) for at, part in enumerate(parts))
+        parts[at : at + 1] = np.split(parts[at], [cut])
+    residuals = np.concatenate([part - part.mean() for part in parts])
+    return _autocorrelation(residuals) > _STANDARD_ERRORS / np.sqrt(len(scores))
 
 
 def _less_trend(x: Array, key: Array) -> Array:

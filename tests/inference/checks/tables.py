@@ -26,6 +26,11 @@ def walks(rng):
     return pd.DataFrame(rng.standard_normal((400, 4)).cumsum(axis=0), columns=list("abcd"))
 
 
+def noisy_walks(rng):
+    drifts = rng.standard_normal((1500, 2)).cumsum(axis=0)
+    return pd.DataFrame(drifts / drifts.std(axis=0) + rng.normal(0, 0.5, (1500, 2)), columns=list("ab"))
+
+
 def times(rng, days=90):
     return pd.Timestamp("2024-01-01") + pd.to_timedelta(np.sort(rng.integers(days * 86400, size=1000)), "s")
 

@@ -50,6 +50,7 @@ def answers(rng):
         ),
         (partial(tables.coded, code="Refused", draw=answers), ["SET MISSING OF (a, b) TO ('Refused')"]),
         (tables.walks, ["ADD CHANGE OF (a, b, c, d)"]),
+        (tables.noisy_walks, ["ADD CHANGE OF (a, b)"]),
         (tables.cycles, ["ADD HOUR OF at", "ADD WEEKDAY OF at"]),
         (tables.seasons, ["ADD MONTH OF at"]),
         (tables.relabelled, ["IGNORE code"]),
