@@ -78,6 +78,10 @@ class Variable:
     labels : tuple
         For a nominal or ordinal variable, its labels: the value i stands for `labels[i]`. Those of an ordinal
         one run from lowest to highest. A label may have no rows in the data. Other variables have no labels.
+    censored : tuple
+        For a column with cells such as <0.5, a triple (value, low, high) for each bound. In the data, that
+        value stands for some number from `low` to `high`, one of which is infinite. It lies at the limit or
+        just beyond it, so a GPM that ignores this treats the cell as equal to its limit.
 
     Examples
     --------
@@ -90,6 +94,7 @@ class Variable:
     name: str
     stattype: StatType = StatType.NUMERICAL
     labels: tuple[Any, ...] = ()
+    censored: tuple[tuple[float, float, float], ...] = ()
 
 
 class Components(NamedTuple):

@@ -1,10 +1,11 @@
 """Measure time and memory, beside Lace. Use an otherwise idle machine. docs/speed.md explains the results."""
 
 from benchmarks.command import make_parser, print_skipped
-from benchmarks.speed import row_kernel, scale, startup, versus_lace
+from benchmarks.speed import loading, row_kernel, scale, startup, versus_lace
 
 PARTS = {
     "startup": startup.startup_times,
+    "loading": loading.load_times,
     "arithmetic": row_kernel.arithmetic_rate,
     "fit": versus_lace.fit_gapminder,
     "pairs": versus_lace.all_pairs,

@@ -102,7 +102,7 @@ def encode(variable: Variable, x: Array) -> tuple[Encoding, EncodedCells]:
     rows = np.random.default_rng(zlib.crc32(variable.name.encode(errors="replace"))).permutation(rows)
     rows = rows[np.argsort(x[rows], kind="stable")]
     values, counts = np.unique(x[rows], return_counts=True)
-    is_atom = _point_masses(counts)
+    is_atom = _point_masses(counts) | np.isin(values, [value for value, _, _ in variable.censored])
     spread = _spread_ties(values, counts, variable.stattype)
     other = np.repeat(~is_atom, counts)
     # With hardly any other values, the point masses say where another one might fall.

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from gpms.columns.censoring import redistributed
 from gpms.columns.encoding import Encoding, encode
 from ppl.plugin import Array, StatType, Variable
 
@@ -40,19 +41,24 @@ class NumberMargin:
     """An increasing map of a number to one latent normal: the column's warp, then straight segments.
 
     At a point mass the map jumps, so that the value is an interval. A count is the interval that rounds
-    to it.
+    to it, and a censored value is all that lies beyond its limit.
     """
 
     encoding: Encoding
     knots: Array  # warped values, sorted; that of a point mass stands twice
     scores: Array  # the latent normal at each knot, increasing
+    censored: tuple[tuple[float, float, float], ...] = ()  # as in `Variable`
 
     width = 1
 
     @property
     def continuous(self) -> bool:
         """Whether every value is a point."""
-        return self.encoding.stattype is not StatType.COUNTS and not self.encoding.atoms.size
+        return (
+            self.encoding.stattype is not StatType.COUNTS
+            and not self.encoding.atoms.size
+            and not self.censored
+        )
 
     @cached_property
     def atom_intervals(self) -> Array:
@@ -73,6 +79,13 @@ class NumberMargin:
             wide = (above - below > _MIN_GAP) & (log_jacobian > -np.inf)
             low[wide], high[wide] = np.minimum(low, below)[wide], np.maximum(high, above)[wide]
             log_jacobian[wide] = 0.0
+        for value, lowest, _ in self.censored:
+            own = x == value
+            log_jacobian[own] = 0.0
+            if lowest == -np.inf:
+                low[own] = -np.inf
+            else:
+                high[own] = np.inf
         low[log_jacobian == -np.inf] = high[log_jacobian == -np.inf] = np.nan
         return Boxes(low[None], high[None], log_jacobian)
 
@@ -172,7 +185,7 @@ def fit_number_margin(variable: Variable, x: Array) -> tuple[NumberMargin, Boxes
 
     Ties that are not point masses are spread over their resolution, as `gpms.columns.encode` does.
     """
-    encoding, cells = encode(variable, x)
+    encoding, cells = encode(*redistributed(variable, x))
     assert encoding.warp is not None
     reals = np.sort(cells.reals[~np.isnan(cells.reals)])
     knots, scores = _normal_scores(reals)
@@ -186,6 +199,7 @@ def fit_number_margin(variable: Variable, x: Array) -> tuple[NumberMargin, Boxes
         encoding,
         np.r_[knots[0] - left, knots, knots[-1] + right],
         np.r_[scores[0] - left, scores, scores[-1] + right],
+        variable.censored,
     )
     boxes = margin.encode(x)
     points = boxes.low[0] == boxes.high[0]

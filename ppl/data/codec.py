@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ppl.contract import Array, StatType, Variable
+from ppl.data.values.censoring import stand_ins, with_stand_ins
 from ppl.data.values.dates import TIME_DTYPE
 from ppl.data.values.frames import normalize_dtype
 from ppl.data.values.labels import Label, LabelIndex, as_number, label_sort_key, to_label
@@ -70,6 +71,10 @@ class Codec:
                 raise Error(
                     f"Column {column.name!r} holds dates, so it cannot be {stattype}. Make it numerical."
                 )
+            if column.dtype.kind == "O" and not step and variable.stattype is not StatType.COUNTS:
+                cells = TextColumn.from_series(column, expects_numbers=True)
+                if cells.sides.any():
+                    variable = replace(variable, censored=stand_ins(cells.numbers, cells.sides))
             return cls(variable, step)
         if earlier is not None and earlier.variable.labels and earlier.time_step is None:
             step = None  # the earlier labels need not be times
@@ -190,17 +195,19 @@ class Codec:
 
     def to_json(self) -> dict[str, Any]:
         """Return the record that is saved in the database. Its keys are part of the file format."""
+        optional = {"order": list(self.order), "censored": list(map(list, self.variable.censored))}
         return {
             "name": self.variable.name,
             "stattype": self.variable.stattype.value,
             "labels": list(self.variable.labels),
             "time_step": self.time_step,
-        } | ({"order": list(self.order)} if self.order else {})
+        } | {key: value for key, value in optional.items() if value}
 
     @classmethod
     def from_json(cls, saved: Mapping[str, Any]) -> "Codec":
         """Rebuild a codec from the record that `to_json` returned."""
-        variable = Variable(saved["name"], StatType(saved["stattype"]), tuple(saved["labels"]))
+        censored = tuple(map(tuple, saved.get("censored", ())))
+        variable = Variable(saved["name"], StatType(saved["stattype"]), tuple(saved["labels"]), censored)
         return cls(variable, saved["time_step"], tuple(saved.get("order", ())))
 
     @cached_property
@@ -289,8 +296,12 @@ class Codec:
         """Return a normalized column as floats, and a mask of the cells that are present but unreadable."""
         kind, empty = column.dtype.kind, column.isna().to_numpy()
         if kind == "O":
-            cells = TextColumn.from_series(column)
+            cells = TextColumn.from_series(column, expects_numbers=True)
             numbers, empty = _days(cells.dates) if self.time_step else cells.numbers, cells.empty
+            if self.variable.stattype is StatType.COUNTS:
+                numbers = np.where(cells.sides, np.nan, numbers)
+            elif not self.time_step:
+                numbers = with_stand_ins(numbers, cells.sides, self.variable.censored)
         elif (kind == "M") != bool(self.time_step):
             numbers = np.full(len(column), np.nan)
         elif kind == "M":

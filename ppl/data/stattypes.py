@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,11 @@ from ppl.errors import Error, warn
 _MAX_NUMERIC_LEVELS = 10  # whole numbers with this few values are labels; it covers a 1 to 10 rating
 _MAX_LABELS = 1000  # with more, a column is likely to be names or free text
 _MIN_ROWS = 10  # fewer rows are too little evidence that a column is a key, or skewed
+_MAX_ADVISED_WORDS = 20
+_GENOTYPE = re.compile(r"(?:([a-z])\1)+", re.IGNORECASE)  # such as Aa and AA, in which case has a meaning
+_BEYOND_A_LIMIT = re.compile(
+    r"^[<>≤≥] ?[a-z]|\b(lo[dq]|bdl|bql|below|above|trace|(un|not? ?)detect\w*)\b", re.I
+)
 _CODE_NAME = re.compile(r"(?i:(^|[\W_])(id|key|code|zip|zipcode|postcode|fips))$|[a-z]I[dD]$")
 _TIME_NAME = re.compile(r"(^|[\W_])(t|time|second|minute|hour|day|week|month|year|age|step)s?($|[\W_])", re.I)
 
@@ -33,11 +38,14 @@ class Guess(NamedTuple):
 _DATES_GUESS = Guess(StatType.NUMERICAL, "dates, modeled as time")
 
 
-def guess_stattype(column: pd.Series, order: Sequence[Label] = ()) -> Guess:
+def guess_stattype(
+    column: pd.Series, order: Sequence[Label] = (), is_shared: Callable[[list[str]], bool] = lambda _: False
+) -> Guess:
     """Guess how to model a column, from its values and its name but not its dtype.
 
     `order` holds the categories, if the column was loaded from an ordered categorical. Warnings and reasons
-    refer to a row by its entry in the column's index.
+    refer to a row by its entry in the column's index. `is_shared` says whether another column has any of
+    some words as a label, so that no warning advises emptying them everywhere.
     """
     column = normalize_dtype(column)
     if order and _guess_labels(column).stattype and _fits_order(column, order):
@@ -55,14 +63,19 @@ def guess_stattype(column: pd.Series, order: Sequence[Label] = ()) -> Guess:
     try:
         if cells.mostly_numbers():
             strays = np.isnan(cells.numbers) & ~cells.empty
-            return (
-                _guess_mixed(column, strays, "numbers")
-                if strays.any()
-                else _guess_numbers(column, cells.numbers)
-            )
+            if cells.sides.any() and not strays.any() and not _has_few_levels(column, cells.sides != 0):
+                guess = _guess_measurements(cells.numbers[~cells.empty])
+                return guess._replace(
+                    reason=f"{guess.reason}; {np.count_nonzero(cells.sides)} cells censored"
+                )
+            if strays.any() or cells.sides.any():
+                return _guess_mixed(
+                    column, strays if strays.any() else cells.sides != 0, "numbers", is_shared
+                )
+            return _guess_numbers(column, cells.numbers)
         if cells.mostly_dates():
             strays = np.isnat(cells.dates) & ~cells.empty
-            return _guess_mixed(column, strays, "dates") if strays.any() else _DATES_GUESS
+            return _guess_mixed(column, strays, "dates", is_shared) if strays.any() else _DATES_GUESS
     except Error as ambiguity:
         warn(f"Column {column.name!r} is set aside. {ambiguity}")
         return Guess(None, str(ambiguity))
@@ -115,7 +128,12 @@ def _guess_numbers(column: pd.Series, numbers: Array) -> Guess:
         sortable = all(as_number(to_label(value)) is not None for value in column.dropna().unique())
         stattype = StatType.ORDINAL if sortable else StatType.NOMINAL
         return Guess(stattype, f"only {distinct} distinct whole numbers")
-    if count >= _MIN_ROWS and values.min() > 0:
+    return _guess_measurements(values)
+
+
+def _guess_measurements(values: Array) -> Guess:
+    distinct = len(pd.unique(values))
+    if len(values) >= _MIN_ROWS and values.min() > 0:
         skewness = _skewness(values)
         if skewness > 1 and abs(_skewness(np.log(values))) < skewness:
             return Guess(StatType.MAGNITUDE, f"{distinct} distinct positive numbers, skewed to the right")
@@ -138,28 +156,47 @@ def _guess_labels(column: pd.Series) -> Guess:
     return Guess(StatType.NOMINAL, f"{distinct} distinct labels" if distinct > 1 else "a single value")
 
 
-def _guess_mixed(column: pd.Series, strays: Array, kind: str) -> Guess:
+def _has_few_levels(column: pd.Series, strays: Array) -> bool:
+    return column[~strays].nunique() <= _MAX_NUMERIC_LEVELS and column.nunique() <= column.count() / 3
+
+
+def _guess_mixed(
+    column: pd.Series, strays: Array, kind: str, is_shared: Callable[[list[str]], bool]
+) -> Guess:
     """Guess for a column of numbers or dates with stray words, which must not silently become missing."""
-    words = column[strays]
+    words, few_levels = column[strays], _has_few_levels(column, strays)
     more = f" (and {len(words) - 1} more)" if len(words) > 1 else ""
     reason = f"{kind}, but row {words.index[0]}{more} has {words.iloc[0][:60]!r}"
-    few_levels = column[~strays].nunique() <= _MAX_NUMERIC_LEVELS and column.nunique() <= column.count() / 3
-    spellings = "|".join(word[:60] for word in words.unique()[:5])
     warn(
         f"Column {column.name!r} is {'taken as labels' if few_levels else 'set aside'}: it has {reason}. "
-        f"To model it as {kind}, correct the data or pass the option missing={spellings!r}."
+        f"To model it as {kind}, {_advice(str(column.name), words.unique().tolist(), is_shared)}"
     )
     return Guess(StatType.NOMINAL if few_levels else None, reason)
+
+
+def _advice(name: str, words: list[str], is_shared: Callable[[list[str]], bool]) -> str:
+    """Say how to be rid of stray words. Only those that hold no value may be made empty."""
+    if any(_BEYOND_A_LIMIT.search(word) for word in words):
+        return "write each such cell with its limit, as in <0.5."
+    if len(words) > _MAX_ADVISED_WORDS or any(len(word) > 60 or re.search(r"\d", word) for word in words):
+        return "correct those cells."
+    if is_shared(words) or any("|" in word for word in words):
+        column, codes = (
+            name.replace('"', '""'),
+            ", ".join("'" + one.replace("'", "''") + "'" for one in words),
+        )
+        return f'correct the data or give the population the clause SET MISSING OF "{column}" TO ({codes}).'
+    return f"correct the data or pass the option missing={'|'.join(words)!r}."
 
 
 def _warn_of_near_repeats(column: pd.Series) -> None:
     """Warn of labels that were probably meant as one, such as 'Dream', 'dream' and 'Dream.'."""
     labels = column.dropna().unique()
     first: dict[str, str] = {}
-    for label in labels if len(labels) <= 2 * _MIN_ROWS else ():
-        folded = unicodedata.normalize("NFKC", label).casefold().strip().rstrip(".")
-        # In short codes, such as the genotypes Aa and AA, case has a meaning.
-        if first.setdefault(folded, label) != label and len(folded) > 2:
+    for label in labels if len(labels) <= _MAX_LABELS else ():
+        plain = unicodedata.normalize("NFKC", label).strip().rstrip(".")
+        folded = plain if _GENOTYPE.fullmatch(plain) else plain.casefold()
+        if first.setdefault(folded, label) != label:
             warn(
                 f"Column {column.name!r} has both {first[folded]!r} and {label!r}, which count as different "
                 "labels. If they are the same, correct the data."

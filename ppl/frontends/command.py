@@ -62,7 +62,11 @@ def _parser() -> argparse.ArgumentParser:
     command = commands.add_parser(
         "explore", parents=[shared], help="fit a table and list its strongest relationships"
     )
-    command.add_argument("file", nargs="?", help="CSV, TSV, Parquet or xlsx (default: the Palmer penguins)")
+    command.add_argument(
+        "file",
+        nargs="?",
+        help="CSV, Excel, Parquet, Stata, SPSS, SAS, R or JSON (default: the Palmer penguins)",
+    )
     command.add_argument("-o", "--output", type=Path, metavar="REPORT.html", help="also write a report")
     add_flags(command)
     command.set_defaults(run=_explore)

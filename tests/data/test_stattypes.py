@@ -91,7 +91,7 @@ def test_a_stray_word_is_named(values, stray, stattype):
     assert guess.stattype == stattype
     assert f"row 42 has {stray!r}" in guess.reason
     assert guess.reason in str(caught[0].message)
-    assert f"missing={stray!r}" in str(caught[0].message)
+    assert (f"missing={stray!r}" in str(caught[0].message)) == (stray != "3+")  # which is a value
 
 
 def test_many_numbers_among_more_words_are_not_labels():

@@ -35,7 +35,7 @@ def to_utf8(data: bytes, where: str, encoding: str | None) -> bytes:
     """
     encoding = encoding or _marked_encoding(data)
     if not encoding and b"\0" in data and re.search(rb"[\x01-\x08]", data[:_SAMPLE_BYTES]):
-        raise Error(f"{where} is not a table in a format that can be read: CSV, TSV, Parquet or xlsx.")
+        raise Error(f"{where} is not a table in a format that can be read, or its start is damaged.")
     if not encoding and data.isascii():
         return data.translate(None, _INVISIBLE.encode("ascii", "ignore"))
     try:

@@ -19,8 +19,8 @@ _SAMPLE_LENGTH = 1 << 20  # characters; fewer lines are sampled if they are very
 
 def read_delimited(data: bytes, where: str, options: ReadOptions) -> tuple[Iterator[FileRow], str]:
     """Return an iterator over the rows of UTF-8 text, and the delimiter that was used to split them."""
-    if re.match(rb'\s*(<\?xml|<!doctype|<html|<table|%PDF|\[\s*\{|\{\s*")', data[:200], re.IGNORECASE):
-        raise Error(f"{where} is HTML, XML, JSON or PDF. Save the table as CSV, TSV, Parquet or xlsx.")
+    if re.match(rb"\s*(<\?xml|<!doctype|<html|<table|%PDF)", data[:200], re.IGNORECASE):
+        raise Error(f"{where} is HTML, XML or PDF. Save the table as CSV, TSV, Parquet or xlsx.")
     csv.field_size_limit(max(csv.field_size_limit(), MAX_CELL_LENGTH))
     stream = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8")
     # Lines that are left out become blank, which keeps the numbers of the others.
@@ -56,7 +56,10 @@ def _guess_delimiter(sample: list[str]) -> str:
     if any(best in line for line in lines[:1]) or regularity(best) > 0.5:
         return best if regularity(best) else ","
     lines = [line.strip() for line in lines]
-    return " " if regularity(" ") == 1 and re.search(r"(^| )-?[\d.]+( |$)", lines[-1]) else ","
+    is_quoted = bool(lines) and re.fullmatch(r'"[^"]*"( "[^"]*")*', lines[0]) is not None
+    if is_quoted and len(lines) > 2:
+        lines = lines[1:]  # R writes no name above the row names
+    return " " if regularity(" ") == 1 and re.search(r'(^| )-?[\d.]+( |$)|" "', lines[-1]) else ","
 
 
 def _rows(lines: Iterable[str], delimiter: str, where: str) -> Iterator[FileRow]:

@@ -2,14 +2,25 @@
 
 import re
 from collections import Counter
-from itertools import pairwise, zip_longest
+from collections.abc import Sequence
+from functools import reduce
+from itertools import pairwise, takewhile, zip_longest
 from typing import NamedTuple
 
+from ppl.data.values.marks import is_marked_number
 from ppl.data.values.numerals import is_number
 from ppl.data.values.text_column import is_missing_word
 from ppl.errors import Error, warn
 
 _SAMPLE_COLUMNS = 200  # only these first columns are searched for numbers, to save time
+_MAX_EXTRA_ROWS = 3  # of a header, beyond its first
+_ANSWER_KINDS = frozenset(["Response", "Open-Ended Response"])
+_BASE_UNIT = (
+    r"([kMGcdmµμun]?(g|m|s|[lL]|mol|Pa|Wh?|J|N|Hz|bar|cal)[²³23]?|[kmM][VA]|°[CF]?|deg ?[CF]?|[%‰$€£]"
+    r"|K|h|d|ha|t|USD|EUR|GBP|mmHg|pp[mb]|[br]pm|mph|dB|lbs?|ft|in|oz|percent"
+    r"|(sec|min|hr|hour|day|week|month|year|yr)s?)"
+)
+_UNIT = re.compile(rf"\([^\d()][^()]*\)|\[[^\d\[\]][^\[\]]*\]|{_BASE_UNIT}([/· ]{_BASE_UNIT})*")
 _YEAR = re.compile(r"(1[789]|2[01])\d\d")
 
 
@@ -20,13 +31,23 @@ class FileRow(NamedTuple):
     cells: list[str]
 
 
-def find_names(sample: list[FileRow], where: str) -> FileRow:
-    """Return the column names, with the number of the last line that is not data.
+class Header(NamedTuple):
+    """The column names, the number of the last line that is not data, and any description of each column."""
 
-    `sample` holds the first rows of the file, less the empty ones. Titles are passed over, and a header of
-    two rows is merged. Raise an Error if the names seem to be absent, or if two rows could be them.
+    line: int
+    names: list[str]
+    descriptions: Sequence[str] = ()
+
+
+def find_names(sample: list[FileRow], where: str) -> Header:
+    """Return the header of a table, given the first rows of its file, less the empty ones.
+
+    Titles are passed over, and a header of several rows is merged. Raise an Error if the names seem to be
+    absent, or if two rows could be them.
     """
     rows = [row for row in sample if not row.cells[0].startswith("```")] or sample
+    if known := _from_survey_export(rows) or _from_pandas_levels(rows):
+        return known
     lower = rows[len(rows) // 2 :]
     width = Counter(len(row.cells) for row in lower).most_common(1)[0][0]
     used = len({at for row in lower if len(row.cells) == width for at, cell in enumerate(row.cells) if cell})
@@ -37,20 +58,54 @@ def find_names(sample: list[FileRow], where: str) -> FileRow:
             return len(row.cells) != width or _count_filled(row) == 1
         if _count_filled(row) == 1 and used > 1:
             return used > 2 or row.cells[0] != ""  # pandas leaves the first name out
-        return _count_filled(row) <= used / 2 and not any(map(is_number, _cells_at(following, numeric)))
+        values = _cells_at(following, numeric)
+        is_sparse = _count_filled(row) <= used / 2 or (
+            len(row.cells) < width and following.line > row.line + 1
+        )
+        return is_sparse and (
+            not any(map(is_marked_number, values)) or _are_years(following, rows[-1], numeric)
+        )
 
     start = next((at for at, pair in enumerate(pairwise(rows)) if not is_title(*pair)), 0)
     first, below = rows[start], rows[start + 1 :]
-    if len(below) > 1 and _has_words(below[0], numeric) and below[0].cells != first.cells:
-        return _from_two_rows(first, below[0], numeric, where)
+    wordy = list(takewhile(lambda row: _is_not_data(row, numeric) and row.cells != first.cells, below[:-1]))
+    if wordy:
+        return _from_several_rows(first, wordy[:_MAX_EXTRA_ROWS], numeric, where)
     if below and _is_data(first, below[0], numeric):
+        top = next(row.line for row in rows if len(row.cells) >= max(width - 1, 2) or row is first)
         raise Error(
             f"Line {first.line} of {where} looks like data, not column names. Pass the option header=false "
-            f"if the file has no names, or header={rows[0].line} if line {rows[0].line} has them."
+            f"if the file has no names, or header={top} if line {top} has them."
         )
     if start and rows[start - 1].line == first.line - 1 and _count_filled(rows[start - 1]) > 1:
-        return FileRow(first.line, _with_group_names(rows[start - 1].cells, first.cells))
-    return first
+        return Header(first.line, _with_group_names(rows[start - 1].cells, first.cells))
+    return Header(*first)
+
+
+def _from_survey_export(rows: list[FileRow]) -> Header | None:
+    """Read the header of Qualtrics, which ends in a row of import codes, or the two rows of SurveyMonkey."""
+    for at, row in enumerate(rows[1:3], 1):
+        if all(cell.startswith('{"ImportId"') for cell in row.cells if cell):
+            return Header(row.line, rows[0].cells, rows[1].cells if at == 2 else ())
+    if len(rows) > 2 and not rows[1].cells[0] and not _ANSWER_KINDS.isdisjoint(rows[1].cells):
+        options = ["" if cell in _ANSWER_KINDS else cell for cell in rows[1].cells]
+        return Header(rows[1].line, _with_group_names(rows[0].cells, options))
+    return None
+
+
+def _from_pandas_levels(rows: list[FileRow]) -> Header | None:
+    """Read what pandas writes for several levels of names: a full row for each, then the index's names."""
+    for at, row in enumerate(rows[2 : _MAX_EXTRA_ROWS + 2], 2):
+        count, levels = _count_filled(row), [level.cells for level in rows[:at]]
+        if not all(row.cells[:count]) or count == len(row.cells) or any(map(is_number, row.cells)):
+            continue
+        if all(len(cells) == len(row.cells) and all(cells[count:]) for cells in levels):
+            is_unnamed = not any(cell for cells in levels for cell in cells[:count])
+            repeats = len(set(levels[0][count:])) < len(row.cells) - count
+            if is_unnamed or (repeats and not any(map(is_number, levels[-1]))):
+                names = reduce(lambda lower, upper: _with_group_names(upper, lower), reversed(levels))
+                return Header(row.line, [*row.cells[:count], *names[count:]])
+    return None
 
 
 def _count_filled(row: FileRow) -> int:
@@ -66,15 +121,28 @@ def _numeric_columns(rows: list[FileRow]) -> list[int]:
     numeric = []
     for at in range(min(_SAMPLE_COLUMNS, max(len(row.cells) for row in rows))):
         cells = [cell for row in rows for cell in _cells_at(row, [at])]
-        if sum(map(is_number, cells)) > 0.8 * len(cells):
+        if sum(map(is_marked_number, cells)) > 0.8 * len(cells):
             numeric.append(at)
     return numeric
 
 
-def _has_words(row: FileRow, numeric: list[int]) -> bool:
-    """Return whether the row has several words, and no number, in the table's numeric columns."""
+def _is_not_data(row: FileRow, numeric: list[int]) -> bool:
+    """Return whether the row has words, and no value, in the table's numeric columns.
+
+    A single word may be a stray one among data, unless it is plainly a unit or a question.
+    """
     cells = _cells_at(row, numeric)
-    return len(cells) > 1 and not any(map(is_number, cells))
+    if any(is_marked_number(cell.lstrip("<>≤≥= ")) for cell in cells):
+        return False
+    return len(cells) > 1 or _are_units(row, numeric) or any(re.search(r"\w\?$|!!", cell) for cell in cells)
+
+
+def _are_years(row: FileRow, data: FileRow, numeric: list[int]) -> bool:
+    """Return whether the row has years in the numeric columns, where a row of `data` has other numbers."""
+    cells = _cells_at(row, numeric)
+    return all(map(_YEAR.fullmatch, cells)) and not all(
+        map(_YEAR.fullmatch, _cells_at(data, numeric) or [""])
+    )
 
 
 def _is_data(row: FileRow, following: FileRow, numeric: list[int]) -> bool:
@@ -82,29 +150,47 @@ def _is_data(row: FileRow, following: FileRow, numeric: list[int]) -> bool:
     cells = _cells_at(row, numeric)
     if not cells or not all(map(is_number, cells)):
         return False
-    years = all(map(_YEAR.fullmatch, cells)) and not all(
-        map(_YEAR.fullmatch, _cells_at(following, numeric) or [""])
-    )
     names = [cell for cell in row.cells if is_number(cell)]
     positions = len(names) > 2 and names == [str(at) for at in range(len(names))]
-    return not (years or positions)
+    return not (_are_years(row, following, numeric) or positions)
 
 
-def _from_two_rows(first: FileRow, second: FileRow, numeric: list[int], where: str) -> FileRow:
-    """Read a header of two rows: either names under group headings, or names above units."""
+def _from_several_rows(first: FileRow, wordy: list[FileRow], numeric: list[int], where: str) -> Header:
+    """Read names under group headings, or names above units or descriptions."""
+    second, last = wordy[0], wordy[-1]
     if len(set(_cells_at(first, numeric))) < len(numeric):
-        return FileRow(second.line, _with_group_names(first.cells, second.cells))
-    if len(set(second.cells) - {""}) < _count_filled(first):
-        word = _cells_at(second, numeric)[0]
-        warn(
-            f"Left out line {second.line} of {where}, which has words such as {word!r} "
-            f"above numbers, as a row of units. If it has the names, pass the option header={second.line}."
+        line = last.line if all(_are_units(row, numeric) for row in wordy[1:]) else second.line
+        return Header(line, _with_group_names(first.cells, second.cells))
+    if _describes(second, first):
+        what = "descriptions of the columns"
+    elif _are_units(second, numeric) or len(set(second.cells) - {""}) < _count_filled(first):
+        what = "a row of units"
+    else:
+        lines = "|".join(str(row.line) for row in wordy)
+        raise Error(
+            f"Lines {first.line} and {last.line} of {where} both look like column names. Pass the option "
+            f"header={last.line} to use the second, or skip={lines if len(wordy) == 1 else repr(lines)} "
+            "to use the first."
         )
-        return FileRow(second.line, first.cells)
-    raise Error(
-        f"Lines {first.line} and {second.line} of {where} both look like column names. Pass the option "
-        f"header={second.line} to use the second, or skip={second.line} to use the first."
+    extra = list(takewhile(lambda row: _are_units(row, numeric) or _describes(row, first), wordy[1:]))
+    last = [second, *extra][-1]
+    warn(
+        f"Left out line {second.line}{f' to {last.line}' * bool(extra)} of {where}, which has words such as "
+        f"{_cells_at(second, numeric)[0][:60]!r} above numbers, as {what}. If line {last.line} has the "
+        f"names, pass the option header={last.line}."
     )
+    return Header(last.line, first.cells, second.cells)
+
+
+def _are_units(row: FileRow, numeric: list[int]) -> bool:
+    cells = _cells_at(row, numeric)
+    return bool(cells) and all(map(_UNIT.fullmatch, cells))
+
+
+def _describes(row: FileRow, names: FileRow) -> bool:
+    """Return whether the names are codes, and the row has a phrase under most of them, each different."""
+    phrases = {cell for cell in row.cells if re.search(r"\w \w|!!", cell)}
+    return not any(" " in name for name in names.cells) and len(phrases) >= _count_filled(names) / 2
 
 
 def _with_group_names(groups: list[str], names: list[str]) -> list[str]:

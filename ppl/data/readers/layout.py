@@ -5,14 +5,15 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, dropwhile, islice, repeat
 from typing import NamedTuple
 
-from ppl.data.readers.header import FileRow, find_names
+from ppl.data.readers.header import FileRow, Header, find_names
 from ppl.data.values.numerals import SEPARATOR, is_number
 from ppl.data.values.options import check_size
 from ppl.errors import Error, warn
 
-_HEAD_ROWS = 200  # the names are looked for in this many rows
+HEAD_ROWS = 200  # the names are looked for in this many rows
 _CHUNK_CELLS = 1 << 16  # cells held as separate strings at once, which bounds memory
 _MAX_NOTES = 20  # a longer run of rows that look like notes is taken for data
+_MAX_SKIPPED = 20  # lines that a message lists; more show a fault of the whole file
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?|summe:?|gesamt:?|average:?|mean:?", re.IGNORECASE)
 _COMMENT_PREFIXES = ("#", "```")
 
@@ -20,7 +21,7 @@ _COMMENT_PREFIXES = ("#", "```")
 class TextTable(NamedTuple):
     """A table of unparsed text. To save memory, each column is one string with SEPARATOR between cells."""
 
-    names: list[str]
+    header: Header
     columns: list[str]
     rows: int
 
@@ -30,21 +31,37 @@ def find_table(rows: Iterator[FileRow], where: str, header: int | None) -> TextT
 
     `header` is the line of the names, 0 if there are none, or None to look for them.
     """
+    found, below = find_header(rows, where, header)
+    body = _pad_to_width(_without_notes(below, found.names, where), found.names, where)
+    return _join_columns(body, found, where)
+
+
+def find_header(rows: Iterator[FileRow], where: str, header: int | None) -> tuple[Header, Iterator[FileRow]]:
+    """Return the header, as `find_table` finds it, and the rows below."""
     head = []
-    for row in islice(dropwhile(lambda row: not any(row.cells), rows), _HEAD_ROWS):
+    for row in islice(dropwhile(lambda row: not any(row.cells), rows), HEAD_ROWS):
         check_size(where, 1, len(row.cells))
         head.append(row)
     sample = [row for row in head if any(row.cells)]
     if not sample or (header and sample[0].line != header):
         raise Error(f"{where} has nothing on line {header}." if header else f"{where} is empty.")
     if header == 0:
-        names, last_line = [""] * len(sample[0].cells), 0
+        first = (
+            next((row for row in sample if len(row.cells) > 1), sample[0])
+            if len(sample[-1].cells) > 1
+            else sample[0]
+        )
+        found = Header(first.line - 1, [""] * len(first.cells))  # any line above is a title
     else:
-        last_line, names = sample[0] if header else find_names(sample, where)
-        names = _allow_row_names(names, [row for row in sample if row.line > last_line], where)
-    below = chain((row for row in head if row.line > last_line), rows)
-    body = _pad_to_width(_without_notes(below, names, where), names, where)
-    return _join_columns(body, names, where)
+        found = Header(*sample[0]) if header else find_names(sample, where)
+        names = _allow_row_names(found.names, [row for row in sample if row.line > found.line], where)
+        found = found if names is found.names else Header(found.line, names)
+    return found, chain((row for row in head if row.line > found.line), rows)
+
+
+def may_be_note(first_cell: str, has_others: bool) -> bool:
+    """Return whether a table's last row could be left out as a total or a note."""
+    return not has_others or _TOTAL.fullmatch(first_cell) is not None
 
 
 def _allow_row_names(names: list[str], rows: list[FileRow], where: str) -> list[str]:
@@ -105,14 +122,11 @@ def _pad_to_width(rows: Iterable[FileRow], names: list[str], where: str) -> Iter
     width = len(names)
     named = max((at + 1 for at, name in enumerate(names) if name), default=width)
     short = []
-    for line, cells in rows:
+    for line, cells in (rows := iter(rows)):
         if len(cells) != width:
             if any(cells[width:]):
-                raise Error(
-                    f"Line {line} of {where} has {len(cells)} cells, but there are {width} column names. Put "
-                    "quotes around cells that contain the delimiter, or pass the option "
-                    f"skip={line}, header or delimiter."
-                )
+                later = (row.line for row in rows if any(row.cells[width:]))
+                raise _too_many_cells([line, *islice(later, _MAX_SKIPPED)], len(cells), width, where)
             if len(cells) < named:
                 short.append(line)
             cells = cells[:width] + [""] * (width - len(cells))
@@ -122,19 +136,25 @@ def _pad_to_width(rows: Iterable[FileRow], names: list[str], where: str) -> Iter
         warn(f"Line {short[0]}{more} of {where} has too few cells. The last ones were taken to be empty.")
 
 
-def _join_columns(rows: Iterator[list[str]], names: list[str], where: str) -> TextTable:
-    pieces: list[list[str]] = [[] for _ in names]
+def _too_many_cells(lines: list[int], count: int, width: int, where: str) -> Error:
+    listed = lines[0] if len(lines) == 1 else repr("|".join(map(str, lines)))
+    skipping = f" To leave such rows out, pass the option skip={listed}." * (len(lines) <= _MAX_SKIPPED)
+    return Error(
+        f"Line {lines[0]} of {where} has {count} cells, but there are {width} column names. Put quotes "
+        f"around cells that contain the delimiter, or give the right header or delimiter option.{skipping}"
+    )
+
+
+def _join_columns(rows: Iterator[list[str]], header: Header, where: str) -> TextTable:
+    pieces: list[list[str]] = [[] for _ in header.names]
     count = 0
-    while chunk := list(islice(rows, max(16, _CHUNK_CELLS // len(names)))):
+    while chunk := list(islice(rows, max(16, _CHUNK_CELLS // len(pieces)))):
         count += len(chunk)
-        check_size(where, count, len(names))
+        check_size(where, count, len(pieces))
         for column, cells in zip(pieces, zip(*chunk, strict=True), strict=True):
             column.append(SEPARATOR.join(cells))
-    kept_names, columns = [], []
-    for name, column in zip(names, pieces, strict=True):
-        text = SEPARATOR.join(column)
+    columns = []
+    for column in pieces:
+        columns.append(SEPARATOR.join(column))
         column.clear()
-        if name or text.strip(SEPARATOR):
-            kept_names.append(" ".join(name.split()) if "\n" in name else name)
-            columns.append(text)
-    return TextTable(kept_names, columns, count)
+    return TextTable(header, columns, count)

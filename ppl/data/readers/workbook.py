@@ -1,95 +1,81 @@
-"""Reads the rows of an xlsx sheet, as the text that a CSV file of it would hold."""
+"""Turns a sheet of a workbook into the rows of text that a CSV file of it would hold."""
 
 import datetime
-import io
-import warnings
-import zipfile
+import re
 from collections.abc import Iterator
-from itertools import islice
+from pathlib import Path
 from typing import Any
 
 from ppl.data.readers.decoding import normalize_text
+from ppl.data.readers.formats import Format, reading_as
 from ppl.data.readers.header import FileRow
-from ppl.data.values.options import ReadOptions, check_bytes, check_size
-from ppl.errors import Error, suggest, warn
+from ppl.data.readers.sheets import Sheet, read_xls_or_ods, read_xlsx
+from ppl.data.values.numerals import decimal_marks
+from ppl.data.values.options import ReadOptions, check_size
+from ppl.errors import Error, warn
 
 
-def read_workbook(data: bytes, where: str, options: ReadOptions) -> Iterator[FileRow]:
-    """Return the rows, padded to one width, of the chosen sheet or else of the first that has a table."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            check_bytes(where, sum(member.file_size for member in archive.infolist()))
-        # openpyxl warns of styles and extensions that it drops, none of which hold values.
-        with warnings.catch_warnings(action="ignore"):
-            title, others, rows = _read_sheet(data, where, options)
-    except Error:
-        raise
-    except Exception as cause:  # openpyxl passes on whatever its ZIP and XML readers raise
-        raise Error(f"{where} is not an xlsx workbook, or is damaged ({cause}). Save it again.") from None
-    if others:
-        warn(f"Read the sheet {title!r} of {where}. For another, pass the option sheet={others[0]!r}.")
-    width = max((len(row.cells) for row in rows), default=0)
-    check_size(where, len(rows), width)
-    return (FileRow(row.line, row.cells + [""] * (width - len(row.cells))) for row in rows)
+def read_workbook(
+    path: Path, kind: Format, where: str, options: ReadOptions
+) -> tuple[Iterator[FileRow], str | None]:
+    """Return a sheet's rows, padded to one width, and the decimal mark if that is settled."""
 
+    def is_read(number: int) -> bool:
+        return number not in options.skip and number >= (options.header or 0)
 
-def _read_sheet(data: bytes, where: str, options: ReadOptions) -> tuple[str, list[str], list[FileRow]]:
-    """Return the sheet's title, the titles of others that might have been meant, and the sheet's rows."""
-    from openpyxl import load_workbook
-
-    book = load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-    for sheet in book.worksheets:
-        sheet.reset_dimensions()  # some writers record wrong ones
-    chosen, *others = _candidates(book.worksheets, where, options.sheet)
-    rows: list[FileRow] = []
-    unsaved: set[tuple[int, int]] = set()
-    for number, cells in enumerate(chosen.iter_rows(), 1):
-        if number in options.skip or number < (options.header or 0):
-            continue
-        texts = [_text(cell.value, options.decimal or ".") for cell in cells]
-        while texts and not texts[-1]:
-            texts.pop()
-        rows.append(FileRow(number, texts))
-        unsaved.update(
-            (number, cell.column)
-            for cell in cells
-            if cell.value is None and cell.data_type == "n" and hasattr(cell, "column")
+    with reading_as(kind, where):
+        if kind is Format.XLSX:
+            sheet = read_xlsx(path, where, options.sheet, is_read)
+        else:
+            sheet = read_xls_or_ods(path, kind, where, options.sheet)
+    if sheet.other_titles:
+        warn(
+            f"Read the sheet {sheet.title!r} of {where}. For another, pass the option "
+            f"sheet={sheet.other_titles[0]!r}."
         )
+    _fill_merged_cells(sheet)
+    values = {number: row for number, row in enumerate(sheet.rows, 1) if is_read(number)}
+    decimal = options.decimal or _decimal_of_text(list(values.values()), where)
+    rows = [
+        FileRow(number, [_text(value, decimal or ".") for value in row]) for number, row in values.items()
+    ]
+    for row in rows:
+        while row.cells and not row.cells[-1]:
+            row.cells.pop()
     while rows and not rows[-1].cells:
         rows.pop()
-    if unsaved:
-        _refuse_formulas(load_workbook(io.BytesIO(data), read_only=True)[chosen.title], unsaved, where)
-    return chosen.title, [sheet.title for sheet in others], rows
+    width = max((len(row.cells) for row in rows), default=0)
+    check_size(where, len(rows), width)
+    return (FileRow(row.line, row.cells + [""] * (width - len(row.cells))) for row in rows), decimal
 
 
-def _candidates(sheets: list[Any], where: str, wanted: str | int | None) -> list[Any]:
-    if wanted is None:
-        visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
-        return list(filter(_has_table, visible)) or visible[:1]
-    by_name = {str(number): sheet for number, sheet in enumerate(sheets, 1)}
-    if isinstance(wanted, str):
-        by_name |= {sheet.title.casefold(): sheet for sheet in sheets}
-    if str(wanted).casefold() not in by_name:
-        raise Error(f"{where} has no sheet {wanted!r}.{suggest(str(wanted), [s.title for s in sheets])}")
-    return [by_name[str(wanted).casefold()]]
+def _fill_merged_cells(sheet: Sheet) -> None:
+    """Repeat a merged cell in each of its rows. Across columns it is a heading, which `header.py` spreads."""
+    for column, top, bottom in sheet.merges:
+        if top < len(sheet.rows) and column < len(sheet.rows[top]):
+            for row in sheet.rows[top + 1 : bottom + 1]:
+                if any(cell not in (None, "") for cell in row):
+                    row.extend([None] * (column + 1 - len(row)))
+                    row[column] = sheet.rows[top][column]
 
 
-def _has_table(sheet: Any) -> bool:
-    """Return whether two rows have two cells each, which is seldom so in a sheet of notes."""
-    wide = (row for row in sheet.values if len(row) - row.count(None) > 1)
-    return len(list(islice(wide, 2))) == 2
-
-
-def _refuse_formulas(sheet: Any, empty: set[tuple[int, int]], where: str) -> None:
-    """Raise an Error if a cell in `empty` is a formula that no spreadsheet program has computed yet."""
-    sheet.reset_dimensions()
-    for cells in sheet.iter_rows():
-        for cell in cells:
-            if cell.data_type == "f" and (cell.row, cell.column) in empty:
-                raise Error(
-                    f"Cell {cell.coordinate} of {where} is a formula with no saved value. "
-                    "Open the workbook in a spreadsheet program and save it again."
-                )
+def _decimal_of_text(rows: list[list[Any]], where: str) -> str | None:
+    """Return ',' if the numbers in text cells are written so. Number cells say nothing about that."""
+    texts = (cell.strip() for row in rows for cell in row if isinstance(cell, str))
+    examples = {decimal_marks(text): text for text in texts if re.search(r"\d[.,]\d", text)}
+    doubtful = examples.get(".,")
+    if doubtful and "." in examples and "," in examples:
+        raise Error(
+            f"The text {doubtful!r} in {where} can be read in two ways, since it has both "
+            f"{examples['.']!r} and {examples[',']!r}. Pass the option decimal='.' or decimal=','."
+        )
+    if doubtful and "." not in examples and "," not in examples:
+        warn(
+            f"The text {doubtful!r} in {where} was read with '.' as the decimal mark. If that is ',', pass "
+            "the option decimal=','."
+        )
+        return "."
+    return "," if "," in examples and "." not in examples else None
 
 
 def _text(value: Any, decimal: str) -> str:

@@ -15,15 +15,17 @@ import pandas as pd
 
 from ppl.data.store import name_lists
 from ppl.data.store.opening import close_database, open_database
-from ppl.data.values.frames import is_ordered, storable
+from ppl.data.values.frames import is_ordered, normalize_dtype
 from ppl.data.values.labels import Label, to_label
 from ppl.data.values.scalars import to_python
 from ppl.errors import Error, suggest
 
 _T = TypeVar("_T")
 _NOTHING: Mapping[str, Any] = MappingProxyType({})
+# A column's comment has a line for each of these that applies.
 _KEY_COMMENT = "ppl: key"
 _ORDER_COMMENT = "ppl: order "  # followed by the labels as a JSON list
+_DESCRIPTION_COMMENT = "ppl: description "  # followed by the text as JSON
 _SOURCE = "ppl source"
 _MAX_MESSAGE_LENGTH = 400
 _REFUSED_STATEMENTS = {
@@ -111,7 +113,7 @@ class Database:
         return list(self._cached(("columns", table), describe))
 
     def create_table(self, name: str, frame: pd.DataFrame, temporary: bool = False) -> None:
-        """Copy the frame's columns into a new table. `frame.attrs['keys']` may name its key columns.
+        """Copy a frame from `read_table` into a new table, with the keys and descriptions in its `attrs`.
 
         An ordered categorical is stored as its plain values, so that SQL treats it like any other column.
         Its order is kept in the column's comment, for `orders`.
@@ -124,10 +126,17 @@ class Database:
             for column, values in frame.items()
             if is_ordered(values)
         } | {key: _KEY_COMMENT for key in frame.attrs.get("keys", ()) if key in frame.columns}
+        for column, text in frame.attrs.get("descriptions", {}).items():
+            comments[column] = (
+                f"{comments.get(column, '')}\n{_DESCRIPTION_COMMENT}{json.dumps(text)}".lstrip()
+            )
+        plain = frame.copy(deep=False)
+        for column in (column for column, dtype in frame.dtypes.items() if dtype == "category"):
+            plain[column] = normalize_dtype(frame[column])
         with self.transaction():
             self.query(
                 f"CREATE {'TEMP' if temporary else ''} TABLE {table} AS FROM {quote_name(_SOURCE)}",
-                frames={_SOURCE: name_lists.restore(frame, storable(frame))},
+                frames={_SOURCE: plain},
             )
             for column, comment in comments.items():
                 text = comment.replace("'", "''")
@@ -145,6 +154,15 @@ class Database:
                 with suppress(ValueError, TypeError):  # SQL can write any comment
                     orders[name] = tuple(map(to_label, json.loads(comment.removeprefix(_ORDER_COMMENT))))
         return orders
+
+    def descriptions(self, table: str) -> dict[str, str]:
+        """Return what the table's file said of its columns, such as the variable labels of SPSS."""
+        descriptions = {}
+        for name, comment in self._comments(table):
+            if comment.startswith(_DESCRIPTION_COMMENT):
+                with suppress(ValueError):
+                    descriptions[name] = str(json.loads(comment.removeprefix(_DESCRIPTION_COMMENT)))
+        return descriptions
 
     def fetch(self, table: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
         """Return a table's rows in order, indexed by position from 1, since DuckDB's own rowid has gaps."""
@@ -208,9 +226,9 @@ class Database:
         return _resolve([name], self.table_names(), "There is no table")[0]
 
     def _comments(self, table: str) -> list[tuple[Any, ...]]:
-        """Return the name and the comment of each column that has one."""
+        """Return each line of each column's comment, with the column's name."""
         sql = (
-            "SELECT column_name, comment FROM system.main.duckdb_columns() "
+            "SELECT column_name, unnest(string_split(comment, chr(10))) FROM system.main.duckdb_columns() "
             "WHERE schema_name = 'main' AND table_name = ? AND comment IS NOT NULL ORDER BY column_index"
         )
         return self._cached(("comments", table), lambda: self.rows(sql, [self._table(table)]))

@@ -16,10 +16,15 @@ class FileConventions:
 
     options: ReadOptions = field(default_factory=ReadOptions)
     delimiter: str = ","
+    expects_numbers: bool = False  # as in a column that is declared so
     complete: bool = True  # whether every column has been looked at
     decimals: set[str] = field(default_factory=set)  # the decimal marks of the unambiguous columns
     dayfirsts: set[bool] = field(default_factory=set)  # whether their dates put the day first
     missing_words: set[str] = field(default_factory=set)  # how the columns that are not labels spell missing
+    kept_words: dict[str, dict[str, None]] = field(default_factory=dict)  # and where they are labels
+    flagged: dict[str, str] | None = (
+        None  # a cell of each column whose flags are dropped; None keeps them all
+    )
 
     def require_complete(self) -> None:
         """Raise ConventionsNotYetKnown unless every column has been looked at."""

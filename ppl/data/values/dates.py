@@ -69,10 +69,13 @@ def count_dates(counts: Counter[str]) -> int:
     return sum(count for shape, count in counts.items() if _strptime_format(shape))
 
 
-def read_dates(text: str, shapes: list[str], column: str, conventions: FileConventions) -> Array:
+def read_dates(
+    text: str, shapes: list[str], column: str, conventions: FileConventions, repeats: Array
+) -> Array:
     """Parse each cell of `text` as a time, in UTC if it has an offset, or as NaT if it is not a date.
 
-    `shapes` holds the shape of each cell, and `column` is the column's name, for messages.
+    `shapes` holds the shape of each cell and `repeats` the rows that it stands for. `column` is a name for
+    messages.
     """
     cells = np.array(text.split(SEPARATOR), dtype=object)
     codes, distinct = pd.factorize(np.array(shapes, dtype=object))
@@ -94,7 +97,7 @@ def read_dates(text: str, shapes: list[str], column: str, conventions: FileConve
     dayfirst = conventions.options.dayfirst
     times = read(dayfirst is not False)
     if dayfirst is None and any(_FIRST in form for form in formats.values()):
-        times = _choose_order(times, read(False), cells, column, conventions)
+        times = _choose_order(times, read(False), cells, repeats, column, conventions)
     two_digit_years = np.isin(codes, [code for code, form in formats.items() if "%y" in form])
     late = two_digit_years & (times >= np.datetime64(str(_MAX_TWO_DIGIT_YEAR + 1)))
     if late.any():
@@ -107,12 +110,12 @@ def read_dates(text: str, shapes: list[str], column: str, conventions: FileConve
 
 
 def _choose_order(
-    by_day: Array, by_month: Array, cells: Array, column: str, conventions: FileConventions
+    by_day: Array, by_month: Array, cells: Array, repeats: Array, column: str, conventions: FileConventions
 ) -> Array:
     """Choose between the day-first and the month-first reading, preferring that with more valid dates."""
     only_day, only_month = np.isnat(by_month) & ~np.isnat(by_day), np.isnat(by_day) & ~np.isnat(by_month)
     if only_day.any() or only_month.any():
-        dayfirst = bool(only_day.sum() >= only_month.sum())
+        dayfirst = bool(repeats[only_day].sum() >= repeats[only_month].sum())
         if only_day.any() != only_month.any():
             conventions.dayfirsts.add(dayfirst)
     else:

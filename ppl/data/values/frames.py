@@ -104,14 +104,15 @@ def _with_values(column: pd.Series, values: Any) -> pd.Series:
 def _from_objects(values: np.ndarray) -> Any:
     """Convert Python objects to the one dtype that fits them all, or else to text. Overwrites `values`."""
     empty = pd.isna(values)
-    texts = values[~empty]
-    if types.infer_dtype(texts) != "string":
+    texts = values[~empty].tolist()
+    kinds = set(map(type, texts))
+    if kinds != {str}:
         texts = [value for value in texts if isinstance(value, str)]
     if blanks := {text for text in set(texts) if not text.strip()}:
         empty |= np.array([isinstance(value, str) and value in blanks for value in values])
     values[empty] = None
     present = values[~empty]
-    kinds = set(map(type, present))
+    kinds = set(map(type, present)) if blanks else kinds
 
     def all_are(*classes: type) -> bool:
         return all(issubclass(kind, classes) for kind in kinds)

@@ -63,6 +63,12 @@ def is_number(cell: str) -> bool:
     return _number_form(cell.translate(_TO_SHAPE)) is not None
 
 
+def decimal_marks(cell: str) -> str:
+    """Return the decimal marks under which the cell is a number: '.', ',', both or neither."""
+    form = _number_form(cell.translate(_TO_SHAPE))
+    return form.decimals if form else ""
+
+
 @lru_cache(maxsize=4096)
 def _number_form(shape: str) -> _NumberForm | None:
     match = _NUMBER.fullmatch(shape) if len(shape) <= _MAX_NUMBER_LENGTH else None

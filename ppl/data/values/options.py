@@ -1,6 +1,7 @@
 """Parses the options of `read_table`, and enforces the limits on the size of what it reads."""
 
 import codecs
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from numbers import Integral
@@ -28,6 +29,7 @@ class ReadOptions:
     header: int | None = None  # the line of the names, from 1; 0 if there are none
     skip: frozenset[int] = frozenset()
     sheet: str | int | None = None
+    member: str | None = None
     missing: frozenset[str] = frozenset()
     text: frozenset[str] = frozenset()
 
@@ -89,10 +91,7 @@ def _parse_header(value: Any) -> int | None:
 
 
 def _parse_list(value: Any) -> list[Any]:
-    """Return a list from a list, from one value, or from text with
-
-    between the values.
-    """
+    """Return a list from a list, from one value, or from text with | between the values."""
     if isinstance(value, str):
         return [part.strip() for part in value.split("|")]
     return [value] if isinstance(value, Integral | float) else list(value)
@@ -112,6 +111,7 @@ _PARSERS: dict[str, tuple[Callable[[Any], Any], str]] = {
         lambda value: value if isinstance(value, str) else _parse_line_number(value),
         "a name, or a number from 1",
     ),
+    "member": (os.fspath, "the name of a file in the archive"),
     "missing": (
         lambda value: frozenset(map(str, _parse_list(value))),
         "one or more spellings of an empty cell",

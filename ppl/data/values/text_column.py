@@ -2,13 +2,16 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ppl.contract import Array
+from ppl.data.values import marks
 from ppl.data.values.conventions import FileConventions
 from ppl.data.values.dates import count_dates, read_dates
 from ppl.data.values.numerals import SEPARATOR, NumericCells, is_number, shapes_of, with_ascii_digits
@@ -20,7 +23,10 @@ _ALWAYS_MISSING = frozenset(
 # These could be labels, but not among numbers or dates. A lower-case "none" is left out: it may mean 0.
 _MISSING_AMONG_NUMBERS = re.compile(
     r"(?i:n\.? ?[ad]\.?|n/[ad]|-?nan|null|missing|unknown|no data|not available|k\.a\.)|None|[-–—.…?:]+"
+    r"|: [a-z]{1,3}|: ?@[A-Z]"
 )
+# These are real answers as often as not, whatever the file's numbers use for an empty cell.
+_ALWAYS_LABELS = frozenset(["none", "unknown", "missing", "no data", "not available"])
 # A column that is mostly words still counts as numbers if it has this many distinct ones, as when most of its
 # cells say "below limit". A judgment, with no tuning recorded: numeric labels are seldom so many.
 _MIN_DISTINCT_NUMBERS = 20
@@ -40,25 +46,32 @@ class TextColumn:
     """One column of unparsed text, which can be read as numbers, dates, booleans or labels.
 
     `text` holds its cells, trimmed and joined by SEPARATOR. Parsing consults `conventions`, and adds to
-    them what this column shows about the file.
+    them what this column shows about the file. To save time, `text` may hold each distinct cell once, and
+    `repeats` how many rows have it.
     """
 
-    def __init__(self, name: str, text: str, conventions: FileConventions) -> None:
+    def __init__(
+        self, name: str, text: str, conventions: FileConventions, repeats: Array | None = None
+    ) -> None:
         if missing := conventions.options.missing:
             text = SEPARATOR.join("" if cell in missing else cell for cell in text.split(SEPARATOR))
         self._name, self._text, self._conventions = name, text, conventions
-        self._digits = with_ascii_digits(text)
+        self._digits, self._given_repeats = with_ascii_digits(text), repeats
         self._shapes = shapes_of(self._digits)
-        self._counts = Counter(self._shapes)
-        self._numerals = NumericCells(self._digits, self._shapes, self._counts, conventions.options.decimal)
+        self._counts = self._count(self._shapes)
+        self._bounds = marks.bounds(self._counts, conventions.expects_numbers)
+        self._flags = {}
+        if conventions.flagged is not None:
+            self._flags = marks.flags(self._counts, self._cells(), conventions)
+        self._numerals = self._without_marks()
         self._missing_shapes = {shape for shape in self._counts if is_missing_word(_missing_word_of(shape))}
-        self._present = len(self._shapes) - sum(self._counts[shape] for shape in self._missing_shapes)
+        self._present = self._counts.total() - sum(self._counts[shape] for shape in self._missing_shapes)
 
     @classmethod
-    def from_series(cls, column: pd.Series) -> "TextColumn":
+    def from_series(cls, column: pd.Series, expects_numbers: bool = False) -> "TextColumn":
         """Wrap a column of text that is already in a table, with the default conventions."""
         cells = (cell.replace(SEPARATOR, "").strip() for cell in column.astype(object).fillna("").tolist())
-        return cls(str(column.name), SEPARATOR.join(cells), FileConventions())
+        return cls(str(column.name), SEPARATOR.join(cells), FileConventions(expects_numbers=expects_numbers))
 
     def mostly_numbers(self) -> bool:
         """Return whether numbers fill most of the cells, or make up most of many distinct values.
@@ -77,7 +90,7 @@ class TextColumn:
         """Return whether more than half of the cells that are not missing are valid dates."""
         return (
             count_dates(self._counts) > self._present / 2
-            and (~np.isnat(self.dates)).sum() > self._present / 2
+            and self._repeats[~np.isnat(self.dates)].sum() > self._present / 2
         )
 
     @cached_property
@@ -87,15 +100,24 @@ class TextColumn:
 
     @cached_property
     def numbers(self) -> Array:
-        """Each cell as a float64, or NaN if it is not a number."""
+        """Each cell as a float64, or NaN if it is not a number. A bound such as <0.5 gives its limit."""
         numbers = np.full(len(self._shapes), np.nan)
         numbers[self._numerals.readable()] = self._numerals.values(self._name, self._conventions)
         return numbers
 
     @cached_property
+    def sides(self) -> Array:
+        """For each cell, -1 if it is below its number, as <0.5 is, 1 if it is above, and 0 otherwise."""
+        if not self._bounds:
+            return np.zeros(len(self._shapes), np.int8)
+        return np.array(
+            [marks.bound_side(shape) * (shape in self._bounds) for shape in self._shapes], np.int8
+        )
+
+    @cached_property
     def dates(self) -> Array:
         """Each cell as a datetime64, or NaT if it is not a date."""
-        return read_dates(self._digits, self._shapes, self._name, self._conventions)
+        return read_dates(self._digits, self._shapes, self._name, self._conventions, self._repeats)
 
     def parse(self) -> Any:
         """Return the column as an array of the type that fits every cell, or else as text."""
@@ -119,10 +141,44 @@ class TextColumn:
         cells[cells == ""] = None
         return cells
 
+    @cached_property
+    def _repeats(self) -> Array:
+        return np.ones(len(self._shapes), int) if self._given_repeats is None else self._given_repeats
+
+    def _count(self, shapes: list[str]) -> Counter[str]:
+        counts = Counter(shapes)
+        if self._given_repeats is not None:
+            for at in np.flatnonzero(self._given_repeats > 1).tolist():
+                counts[shapes[at]] += int(self._given_repeats[at]) - 1
+        return counts
+
+    def _cells(self) -> Iterator[str]:
+        yield from self._digits.split(SEPARATOR)
+
+    def _without_marks(self) -> NumericCells:
+        text, shapes, counts = self._digits, self._shapes, self._counts
+        if self._bounds or self._flags:
+            text = SEPARATOR.join(
+                cell[self._bounds.get(shape, 0) : len(cell) - self._flags.get(shape, 0)]
+                for cell, shape in zip(self._cells(), shapes, strict=True)
+            )
+            shapes = shapes_of(text)
+            counts = self._count(shapes)
+        return NumericCells(text, shapes, counts, self._conventions.options.decimal)
+
     def _as_numbers(self) -> Any:
         readable = self._numerals.readable()
-        if self._numerals.count < self._present:
-            return self._with_strays(readable, self._numerals.canonical_text(self._name, self._conventions))
+        if self._flags and self._conventions.flagged is not None:
+            cells = zip(self._cells(), self._shapes, strict=True)
+            self._conventions.flagged[self._name] = next(
+                cell for cell, shape in cells if shape in self._flags
+            )
+        if self._numerals.count < self._present or self._bounds:
+            numbers = self._numerals.canonical_text(self._name, self._conventions)
+            signs = (
+                shape[: self._bounds.get(shape, 0)].strip() for shape in compress(self._shapes, readable)
+            )
+            return self._with_strays(readable, list(map(str.__add__, signs, numbers)))
         values = self._numerals.values(self._name, self._conventions)
         if not self._missing_shapes:
             return values
@@ -134,7 +190,7 @@ class TextColumn:
 
     def _as_dates(self) -> Array:
         readable = ~np.isnat(self.dates)
-        if readable.sum() == self._present:
+        if self._repeats[readable].sum() == self._present:
             return self.dates
         return self._with_strays(readable, pd.DatetimeIndex(self.dates[readable]).astype(str).tolist())
 
@@ -149,6 +205,9 @@ class TextColumn:
         missing = set(map(_missing_word_of, self._missing_shapes))
         if self._na_is_a_country_code():
             missing.remove("NA")
+        for word in [word for word in missing if word.casefold() in _ALWAYS_LABELS]:
+            missing.remove(word)
+            self._conventions.kept_words.setdefault(word, {})[self._name] = None
         if doubtful := missing - _ALWAYS_MISSING:
             # These stay labels, unless the file marks its missing numbers in the same way.
             self._conventions.require_complete()

@@ -35,18 +35,19 @@ class Connection:
         self._catalog = catalog
 
     @refusing_beyond_memory
-    def load(self, name: str, source: pd.DataFrame | str | os.PathLike[str], /, **options: Any) -> None:
+    def load(self, name: str, source: Any, /, **options: Any) -> None:
         """Copy a DataFrame or a file into a new table.
 
         Parameters
         ----------
         name : str
             The name of the new table.
-        source : pandas.DataFrame or str or os.PathLike
-            A DataFrame, or the path of a file such as CSV, TSV, Parquet or xlsx.
+        source : Any
+            A table of pandas, polars or Arrow, or a path. It may name a file of text, JSON, Parquet or
+            Feather, a workbook, a file of Stata, SPSS, SAS or R, an archive of one, or a folder of Parquet.
         **options : Any
             How to read a file, where its contents leave that open: `encoding`, `delimiter`, `decimal`,
-            `dayfirst`, `header`, `skip`, `sheet`, `missing` and `text`.
+            `dayfirst`, `header`, `skip`, `sheet`, `member`, `missing` and `text`.
 
         Raises
         ------

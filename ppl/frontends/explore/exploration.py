@@ -46,6 +46,7 @@ class Exploration:
     warnings: list[str]
     direct: DirectCheck = field(default_factory=DirectCheck)
     target: str | None = None  # the one column whose relations are listed
+    descriptions: dict[str, str] = field(default_factory=dict)  # of columns, if the file had any
 
     @classmethod
     def from_population(
@@ -68,7 +69,10 @@ class Exploration:
         ends = list(zip(pairs["name0"], pairs["name1"], strict=True))
         pairs["doubtful"] = np.array([frozenset(pair) in doubts for pair in ends], bool)
         pairs["derived"] = np.array([sources.get(a, a) == sources.get(b, b) for a, b in ends], bool)
-        return cls(fitted, schema_frame(own.schema), pairs, warnings, target=target)
+        descriptions = db._catalog.database.descriptions(own.table)
+        return cls(
+            fitted, schema_frame(own.schema), pairs, warnings, target=target, descriptions=descriptions
+        )
 
     def warn_of_disagreement(self) -> None:
         """Warn if the chains have not settled on the information of a listed pair."""

@@ -96,6 +96,7 @@ def _page(exploration: Exploration, title: str) -> str:
         apart_count=len(apart),
         searched=_compact(searched.assign(verdict=verdicts), exploration.all_missed),
         wordings=wordings.tolist(),
+        descriptions=exploration.descriptions,
         columns=exploration.schema.assign(
             values=exploration.schema["name"].map(_value_counter(exploration))
         ).to_dict("records"),

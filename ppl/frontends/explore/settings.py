@@ -11,7 +11,7 @@ from ppl.errors import Error
 from ppl.frontends.explore.direct import ALL_PAIRS_FLAG
 from ppl.inference import Fault, Finding
 from ppl.interpreter import Namespace
-from ppl.language import Name, SchemaClause, Star
+from ppl.language import Kind, Name, SchemaClause, Star, tokenize, unquote
 from ppl.language import expressions as ex
 
 AS_IS_FLAG = "--as-is"
@@ -113,7 +113,11 @@ def flags_for(finding: Finding) -> str | None:
 
 
 def with_flags(message: str) -> str:
-    """Reword a closing "pass the option missing='x'." as the flag that does so."""
+    """Reword a closing "pass the option missing='x'.", or a clause SET MISSING, as the flags that do so."""
+    start, advises_clause, clause = message.partition("give the population the clause ")
+    if advises_clause:
+        name, *codes = (unquote(one.text) for one in tokenize(clause) if one.kind in (Kind.QUOTED, Kind.TEXT))
+        return f"{start}add {flags_for(Finding(Fault.MISSING, (name,), '', (name,), tuple(codes)))}"
 
     def flag(found: re.Match[str]) -> str:
         return f"add --option {shlex.quote(f'{found[1]}={ast.literal_eval(found[2])}')}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from typing import Any
 
 import pandas as pd
@@ -91,11 +92,18 @@ def guess_schema(
         if columns is None
         else (preparation or Preparation()).read(database, table, columns)
     )
+
+    def is_shared(name: str, words: list[str]) -> bool:
+        """Return whether a column of labels, other than this one, has any of the words."""
+        others = (one for other, one in whole().items() if other != name and one.dtype.kind == "O")
+        return any(one.isin(words).any() and pd.to_numeric(one, "coerce").count() < 2 for one in others)
+
+    whole = cache(lambda: frame if columns is None else database.fetch(table))
     keys, orders = set(database.key_columns(table)), database.orders(table)
     return {
         str(name): Guess(None, "a key: it names the rows")
         if name in keys
-        else guess_stattype(column, orders.get(str(name), ()))
+        else guess_stattype(column, orders.get(str(name), ()), partial(is_shared, str(name)))
         for name, column in frame.items()
     }
 

@@ -84,7 +84,7 @@ FORMS = {
     "joined end to end": lambda rows: write([*rows[:150], rows[0], *rows[150:]]),
     **{
         f"missing as {word!r}": lambda rows, word=word: write(with_missing(rows, word))
-        for word in ["", "NA", "N/A", "#N/A", "NULL", "None", "-", "..", "?", "n.a."]
+        for word in ["", "NA", "N/A", "#N/A", "NULL", "-", "..", "?", "n.a."]
     },
     "xlsx with a title": lambda rows: workbook(rows, above=[["Survey"], []]),
 }
