@@ -348,6 +348,26 @@ class Draw(ABC):
         """
         return None
 
+    def cluster_probabilities(self, variable: str, values: Columns) -> Array | None:
+        """Return the probability that a new row falls in each of the `row_clusters`. Optional.
+
+        This lets PREDICTIVE RELEVANCE take hypothetical rows.
+
+        Parameters
+        ----------
+        variable : str
+            The output with regard to which rows are clustered.
+        values : Columns
+            New rows, of outputs in that variable's block. Any value may be NaN, which says nothing.
+
+        Returns
+        -------
+        Array or None
+            Of shape (new rows, clusters), where a cluster's column is its integer in `row_clusters`. Each row
+            sums to 1, so clusters with no training rows have columns too. The default is None.
+        """
+        return None
+
     def leaving_out(self, rows: Array) -> "Draw":
         """Return a draw that predicts each row of a batch without one training row. Optional.
 

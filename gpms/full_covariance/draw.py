@@ -9,6 +9,8 @@ from gpms.full_covariance.table import CensoredColumn, VariableLayout, to_rows
 from gpms.numerics import cholesky
 from ppl.plugin import Array, Columns, Draw
 
+_NO_WEIGHT = 1e30  # to take from a log weight, which must stay finite
+
 
 class FullCovarianceDraw(Draw):
     """A finite mixture with sampled weights and parameters, which answers queries in the data's units."""
@@ -54,6 +56,14 @@ class FullCovarianceDraw(Draw):
 
     def row_clusters(self, variable: str) -> Array:
         return self._assignments
+
+    def cluster_probabilities(self, variable: str, values: Columns) -> Array:
+        known, n = self._place(values), len(next(iter(values.values())))
+        # The density with all the weight of the others taken away is that cluster's term of the mixture.
+        alone = np.where(np.eye(len(self._log_weights)), self._log_weights, self._log_weights - _NO_WEIGHT)
+        draws = (type(self)(self._columns, own, self._clusters, self._assignments) for own in alone)
+        terms = np.column_stack([draw._weigh(known, np.zeros(n))[1] for draw in draws])
+        return np.exp(terms - np.logaddexp.reduce(terms, axis=1, keepdims=True))
 
     def _real(self, names: Iterable[str]) -> list[str]:
         return [name for name in names if self._columns[name].encoding.warp is not None]

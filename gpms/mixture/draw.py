@@ -83,6 +83,14 @@ class MixtureDraw(Draw):
             return np.zeros(self._places.size, np.int64)
         return self._state["partitions"][self._view(variable)][self._places].astype(np.int64)
 
+    def cluster_probabilities(self, variable: str, values: Columns) -> Array:
+        n = len(next(iter(values.values())))
+        if self._is_flat(variable):
+            return np.ones((n, 1))
+        view = self._view(variable)
+        log_weights, runs = self._log_weights(view, self._by_block(values).get(view, ()), values, slice(0, n))
+        return np.exp(log_weights[:, runs].T)
+
     def leaving_out(self, rows: Array) -> Draw:
         other = copy.copy(self)
         other._left_out_rows = self._places[rows]

@@ -303,6 +303,21 @@ class Ensemble(ModelSet):
                 )
         return np.array(clusters)
 
+    def joining_probabilities(self, variable: str, rows: Columns) -> Array:
+        result = []
+        for graph, clusters in zip(self.graphs(), self.row_clusters(variable), strict=True):
+            block = graph.block_of(variable)
+            values = {
+                name: rows.get(name, np.full(len(next(iter(rows.values()))), np.nan))
+                for name in {variable, *rows} & set(block.outputs)
+            }
+            with blame(block.label, "cluster_probabilities"):
+                found = block.draw.cluster_probabilities(variable, dict(sorted(values.items())))
+                if found is None:
+                    raise Error(f"{block.label} cannot place hypothetical rows. Insert them into the table.")
+                result.append(found.prod(axis=0)[clusters])
+        return np.array(result)
+
     def rng(self, stream: str) -> np.random.Generator:
         """Return the random generator of a named stream. The same name gives the same numbers."""
         return np.random.default_rng((self.seed, QUERY, _stream_key(stream)))

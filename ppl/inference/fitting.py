@@ -23,10 +23,10 @@ def fit(
 ) -> None:
     """Advance each ensemble in place, for a number of iterations or until a deadline on the monotonic clock.
 
-    With neither, each runs its default number of iterations, and more while its diagnostics say it would
-    help. The ensembles take turns, so that they share the time and an interrupt leaves none far behind. The
-    function beside each is its checkpoint: it is called periodically, and once more at the end, even after
-    an error or an interrupt.
+    With both, the first to be reached holds. With neither, each runs its default number of iterations, and
+    more while its diagnostics say it would help. The ensembles take turns, so that they share the time and an
+    interrupt leaves none far behind. The function beside each is its checkpoint: it is called periodically,
+    and once more at the end, even after an error or an interrupt.
     """
     with ExitStack() as stack:
         for _, checkpoint in runs:
@@ -34,7 +34,9 @@ def fit(
         bar = stack.enter_context(progress_bar("ANALYZE", None, "sweeps"))
         fits = [_Fit(ensemble, checkpoint, bar) for ensemble, checkpoint in runs]
         turns = [
-            one.rounds_for(iterations) if deadline is None else one.rounds_until(deadline, len(fits))
+            one.rounds_for(iterations)
+            if deadline is None
+            else one.rounds_until(deadline, len(fits), iterations)
             for one in fits
         ]
         while turns:
@@ -58,11 +60,13 @@ class _Fit:
                 break
             yield from self._rounds(budget // 2)
 
-    def rounds_until(self, deadline: float, sharers: int) -> Iterator[int]:
+    def rounds_until(self, deadline: float, sharers: int, iterations: int | None) -> Iterator[int]:
         """Run until the deadline, in rounds short enough for all the `sharers` of the time to have one."""
-        yield self._round(1)
-        while (left := deadline - time.monotonic()) > self._pace / 2:
-            yield self._round(self._steps_in(min(left / 2 / sharers, _SECONDS_PER_ROUND)))
+        steps, allowed = 1, sys.maxsize if iterations is None else iterations
+        while steps := min(steps, allowed):
+            yield self._round(steps)
+            allowed, left = allowed - steps, deadline - time.monotonic()
+            steps = self._steps_in(min(left / 2 / sharers, _SECONDS_PER_ROUND)) * (left > self._pace / 2)
 
     def _rounds(self, iterations: int) -> Iterator[int]:
         self._bar.total = (self._bar.total or 0) + iterations * self._ensemble.count
@@ -106,13 +110,16 @@ def start_chains(wanted: Sequence[tuple[Ensemble, int]]) -> None:
 
 
 def _starts(ensemble: Ensemble, count: int) -> Generator[bool, None, None]:
-    calls = [(ensemble.seed, number) for number in range(ensemble.count, count)]
+    # A chain's number names its random streams, so after some were dropped it is not its position.
+    number = max((one.number + 1 for one in ensemble.chains), default=0)
+    calls = [(ensemble.seed, number + later) for later in range(count - ensemble.count)]
     ready = {}
     with closing(ensemble.workers.completed(chain.start, ensemble.composite, calls)) as results:
         for _, fresh in results:
             ready[fresh.number] = fresh
-            while ensemble.count in ready:
-                ensemble.chains.append(ready.pop(ensemble.count))
+            while number in ready:
+                ensemble.chains.append(ready.pop(number))
+                number += 1
             yield True
 
 

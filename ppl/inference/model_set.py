@@ -118,6 +118,10 @@ class ModelSet(ABC):
         """Return the cluster of each training row with respect to `variable`, as (models, rows)."""
 
     @abstractmethod
+    def joining_probabilities(self, variable: str, rows: Columns) -> Array:
+        """Return the probability that these new rows all join each training row's cluster, in that shape."""
+
+    @abstractmethod
     def explain(self, question: Question) -> list[str]:
         """Describe the steps by which `information` would answer, one line for each."""
 

@@ -41,6 +41,11 @@ class Context:
         """Return the value of `:name` as plain Python. An array, a tuple or a set becomes a list."""
         if node.name in self.parameters:
             value = self.parameters[node.name]
+        elif node.name.isdecimal():
+            raise Error(
+                f"No value is bound to ?{node.name}. Pass the values in order: db.execute(text, (1, 2)).",
+                node.span,
+            )
         else:
             known = Namespace(
                 (name for name in self.parameters if isinstance(name, str)), "No value is bound to"

@@ -4,6 +4,7 @@ It knows no tables and no statistics. Start at `statements.py` for the trees, an
 """
 
 from ppl.language import expressions, statements
+from ppl.language.bayesdb_forms import absent_name
 from ppl.language.expressions import Condition, Expression, Name, Node, Query, Star, Term, Variables
 from ppl.language.parser import is_complete, parse, starts_statement
 from ppl.language.printer import to_text
@@ -40,6 +41,7 @@ __all__ = [
     "Star",
     "Term",
     "Variables",
+    "absent_name",
     "conjuncts",
     "expressions",
     "is_complete",

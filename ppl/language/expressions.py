@@ -62,7 +62,7 @@ class Name(Expression):
 
 @dataclass(frozen=True)
 class Bound(Expression):
-    """`:name`, a bound parameter, whose value the caller passes along with the script."""
+    """`:name`, a bound parameter, whose value the caller passes. The name of `?` or `?1` is its number."""
 
     name: str
 
@@ -106,6 +106,14 @@ class Between(Expression):
 class Subquery(Expression):
     """`(query)`, where a value or a list of values is expected."""
 
+    query: Query
+
+
+@dataclass(frozen=True)
+class ListedColumns(Expression):
+    """`t.(query)`, which stands for the columns of t that the query's first column names."""
+
+    table: Name
     query: Query
 
 
@@ -267,6 +275,14 @@ class Density(Term):
 
 
 @dataclass(frozen=True)
+class DensityOfValue(Term):
+    """`PROBABILITY DENSITY OF VALUE v [GIVEN (...)]`, for each variable in turn."""
+
+    value: Expression
+    given: tuple[Condition, ...] = ()
+
+
+@dataclass(frozen=True)
 class PredictiveProbability(Term):
     """`PREDICTIVE PROBABILITY OF x [GIVEN (y, z)]`"""
 
@@ -281,6 +297,20 @@ class Similarity(Term):
     context: Name
     of: Expression | None = None
     to: Expression | None = None
+
+
+@dataclass(frozen=True)
+class Relevance(Term):
+    """`PREDICTIVE RELEVANCE [OF (condition)] TO examples IN THE CONTEXT OF x`
+
+    The examples are `EXISTING ROWS (condition)`, `HYPOTHETICAL ROWS WITH VALUES ((a = 1, ...), ...)`, or
+    both with AND between.
+    """
+
+    of: Expression | None
+    existing: Expression | None
+    hypothetical: tuple[tuple[Condition, ...], ...]
+    context: Name
 
 
 @dataclass(frozen=True)

@@ -80,7 +80,7 @@ def _expression(node: ex.Expression) -> str:
         case ex.Name(text, qualifier):
             return spell_name(text) if qualifier is None else f"{spell_name(qualifier)}.{spell_name(text)}"
         case ex.Bound(name):
-            return f":{name}"
+            return f"?{name}" if name.isdecimal() else f":{name}"
         case ex.Star():
             return "*"
         case ex.Unary(operator, operand):
@@ -99,6 +99,8 @@ def _expression(node: ex.Expression) -> str:
             return _words(_operand(operand, Precedence.COMPARISON), _if(negated, "NOT"), "IN", listed)
         case ex.Subquery(query):
             return f"({to_text(query)})"
+        case ex.ListedColumns(table, query):
+            return f"{to_text(table)}.({to_text(query)})"
         case ex.Exists(query):
             return f"EXISTS ({to_text(query)})"
         case ex.List(members):
@@ -134,6 +136,16 @@ def _term(node: ex.Term) -> str:
             return f"PROBABILITY OF ({to_text(comparison)})"
         case ex.Density(targets, given):
             return _words(f"PROBABILITY DENSITY OF ({_commas(targets)})", _given(given))
+        case ex.DensityOfValue(value, given):
+            return _words(f"PROBABILITY DENSITY OF VALUE {_enclosed(value)}", _given(given))
+        case ex.Relevance(of, existing, hypothetical, context):
+            values = ", ".join(f"({_commas(row)})" for row in hypothetical)
+            examples = [
+                f"EXISTING ROWS {_enclosed(existing)}" if existing else "",
+                values and f"HYPOTHETICAL ROWS WITH VALUES ({values})",
+            ]
+            opening = _words("PREDICTIVE RELEVANCE", f"OF {_enclosed(of)}" if of else "", "TO")
+            return _words(opening, " AND ".join(filter(None, examples)), _after("IN THE CONTEXT OF", context))
         case ex.PredictiveProbability(of, others):
             return _words("PREDICTIVE PROBABILITY", _variables("OF", of), _variables("GIVEN", others))
         case ex.Similarity(context, first, second):
@@ -196,9 +208,10 @@ def _part(node: ex.Node) -> str:
         case ex.Event(test):
             return to_text(test)
         case st.ModelReference(name, modeled_by, models):
-            ranges = ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in models)
             return _words(
-                to_text(name), _after("MODELED BY", modeled_by), _if(models, f"USING MODELS {ranges}")
+                to_text(name),
+                _after("MODELED BY", modeled_by),
+                _if(models, f"USING MODELS {_ranges(models)}"),
             )
         case st.Item(value, alias, confidence):
             return _words(to_text(value), _after("AS", alias), _after("CONFIDENCE", confidence))
@@ -230,6 +243,10 @@ def _part(node: ex.Node) -> str:
                 _variables("ENSURE VARIABLES", variables), "DEPENDENT" if dependent else "INDEPENDENT"
             )
     raise TypeError(f"no text for {node!r}")
+
+
+def _ranges(models: tuple[tuple[int, int], ...]) -> str:
+    return ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in models)
 
 
 def _count(keyword: str, node: ex.Expression | None) -> str:
@@ -302,10 +319,18 @@ def _command(node: ex.Node) -> str:
         case st.Initialize(count, reference, if_not_exists):
             opening = _amount("INITIALIZE", count, "MODELS")
             return _words(opening, _if(if_not_exists, "IF NOT EXISTS"), _after("FOR", reference))
-        case st.Analyze(reference, amount, unit):
-            return _words(_after("ANALYZE", reference), _amount("FOR", amount, unit))
-        case st.Drop(kind, name, if_exists):
+        case st.Analyze(reference, amount, unit, other_amount, other_unit):
+            limits = _amount("FOR", amount, unit), _amount("OR", other_amount, other_unit)
+            return _words(_after("ANALYZE", reference), *limits)
+        case st.Rename(kind, name, new_name):
+            return _words(_after(f"ALTER {kind}", name), _after("RENAME TO", new_name))
+        case st.Drop(kind, name, if_exists, models):
             return _words(
-                "DROP", kind, _if(kind == "MODELS", "FROM"), _if(if_exists, "IF EXISTS"), to_text(name)
+                "DROP",
+                kind,
+                _ranges(models),
+                _if(kind == "MODELS", "FROM"),
+                _if(if_exists, "IF EXISTS"),
+                to_text(name),
             )
     raise TypeError(f"no text for {node!r}")

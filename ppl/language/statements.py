@@ -3,7 +3,17 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from ppl.language.expressions import Argument, Bound, Condition, Expression, Name, Node, Query, Variables
+from ppl.language.expressions import (
+    Argument,
+    Bound,
+    Condition,
+    Expression,
+    ListedColumns,
+    Name,
+    Node,
+    Query,
+    Variables,
+)
 
 
 @dataclass(frozen=True)
@@ -101,7 +111,7 @@ class Sql(Query):
     between the tokens "(" and ")", or ends an INSERT.
     """
 
-    pieces: tuple[str | Bound | Query, ...]
+    pieces: tuple[str | Bound | ListedColumns | Query, ...]
 
 
 @dataclass(frozen=True)
@@ -256,17 +266,29 @@ class Initialize(Node):
 
 @dataclass(frozen=True)
 class Analyze(Node):
-    """`ANALYZE g [FOR n ITERATIONS | SECONDS | MINUTES | HOURS]`"""
+    """`ANALYZE g [FOR n ITERATIONS | SECONDS | MINUTES | HOURS [OR m ...]]`"""
 
     reference: ModelReference
     amount: Expression | None = None
     unit: str | None = None  # in the plural
+    other_amount: Expression | None = None
+    other_unit: str | None = None
+
+
+@dataclass(frozen=True)
+class Rename(Node):
+    """`ALTER POPULATION | GENERATOR name RENAME TO new_name`"""
+
+    kind: str
+    name: Name
+    new_name: Name
 
 
 @dataclass(frozen=True)
 class Drop(Node):
-    """`DROP TABLE | POPULATION | GENERATOR [IF EXISTS] name`, or `DROP MODELS FROM g`."""
+    """`DROP TABLE | POPULATION | GENERATOR [IF EXISTS] name`, or `DROP MODELS [0-3, 7] FROM g`."""
 
     kind: str
     name: Name
     if_exists: bool = False
+    models: tuple[tuple[int, int], ...] = ()  # first and last of each range; empty for all

@@ -141,7 +141,12 @@ def split_statements(script: str) -> Iterator[TokenStream]:
     def error(message: str, token: Token) -> Error:
         return Error(message, Span(script, token.start, token.end))
 
+    numbered = 0
     for token in tokenize(script):
+        if token.kind is Kind.BOUND and token.text.startswith("?"):
+            # As in SQLite, a bare ? takes the number after the greatest so far.
+            token = token._replace(text=f"?{int(token.text[1:] or numbered + 1)}")
+            numbered = max(numbered, int(token.text[1:]))
         if token.kind is Kind.UNCLOSED:
             raise error(f"The {_UNCLOSED[token.text[0]]} that starts here is never closed.", token)
         if token.key == ";" and not opened:

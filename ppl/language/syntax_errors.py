@@ -4,6 +4,7 @@ import difflib
 from collections.abc import Callable
 
 from ppl.errors import Error, suggest
+from ppl.language.bayesdb_forms import absent_form
 from ppl.language.stream import TokenStream
 from ppl.language.tokens import Kind
 from ppl.language.words import CONTINUATIONS, KEYWORDS, STATEMENT_WORDS
@@ -20,6 +21,8 @@ def diagnose(stream: TokenStream, parses: Callable[[TokenStream], bool]) -> Erro
     `parses` runs the grammar on a stream. It is used to try out corrections of misspelt keywords.
     """
     position = stream.farthest
+    if absent := absent_form(stream.keys[: stream.size]):
+        return stream.error(absent, position)
     token = stream.tokens[position]
     found = token.text[:_MAX_SHOWN_CHARACTERS]
     if token.kind is Kind.END:

@@ -19,7 +19,7 @@ _TOKEN = re.compile(
       | (?P<number> (?:{_DIGITS}(?:\.(?:{_DIGITS})?)? | \.{_DIGITS}) (?:[eE][-+]?[0-9]+)? )
       | (?P<text> '(?:[^']+|'')*+' )
       | (?P<quoted> {QUOTED} )
-      | (?P<bound> (?<![\w'"\])]) :{WORD} )  # Straight after a value, a colon ends a label: 'a':p.
+      | (?P<bound> (?<![\w'"\])]) :{WORD} | \?[0-9]{{0,6}} )  # After a value, a colon ends a label: 'a':p.
       | (?P<unclosed> (?:['"] | /\* | \$\w*\$) .* )
       | (?P<symbol> ->> | <=> | <-> | <<= | >>= | ~~~ | !?~~\*? | !?~\* | !~ | -> | :: | := | => | [<>=!]=
                   | <> | \|\| | \*\* | // | << | >> | && | @> | <@ | \^@ | \$\w+ | . )

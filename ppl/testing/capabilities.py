@@ -95,12 +95,22 @@ def components_match_the_density(fitted: GPMUnderTest) -> None:
 
 
 def row_clusters_cover_the_rows(fitted: GPMUnderTest) -> None:
-    """Check that `row_clusters` gives an integer for each row of the data."""
+    """Check that `row_clusters` gives an integer for each row, and `cluster_probabilities` fits them."""
     for name in fitted.examined:
         clusters = fitted.draw.row_clusters(name)
         require(
             clusters is None or (clusters.shape == (fitted.scenario.rows,) and clusters.dtype.kind in "iu"),
             f"row_clusters({name!r}) must give an array with an integer for each row of the data",
+        )
+        shares = fitted.draw.cluster_probabilities(name, {name: fitted.gpm.data[name][:3]})
+        require(
+            shares is None
+            or (
+                clusters is not None
+                and clusters.max() < shares.shape[1]
+                and np.allclose(shares.sum(axis=1), 1)
+            ),
+            f"cluster_probabilities({name!r}) must give each new row a distribution over the row_clusters",
         )
 
 

@@ -115,7 +115,7 @@ def test_nesting_up_to_the_limit(pattern):
     (tree,) = parse(nested(pattern, levels))
     assert parse(to_text(tree)) == (tree,)
     # Were each level tried twice, this would not end.
-    assert "Expected an expression" in refusal(nested(pattern, levels, innermost="?"))
+    assert "Expected an expression" in refusal(nested(pattern, levels, innermost="@"))
     assert f"the limit is {MAX_NESTING} levels" in refusal(nested(pattern, levels + 1))
     assert f"the limit is {MAX_NESTING} levels" in refusal(nested(pattern, 1000))
 

@@ -135,6 +135,9 @@ class Trees:
             ),
             lambda: ex.PredictiveProbability(self.variables(), with_),
             lambda: ex.Similarity(self.name(), to and samples, to),
+            lambda: ex.Relevance(samples, self.leaf(), (), self.name()),
+            lambda: ex.Relevance(None, to, ((ex.Condition(self.name(), "=", (self.leaf(),)),),), self.name()),
+            lambda: ex.DensityOfValue(self.leaf(), given),
             lambda: ex.Predict(self.name(), to, samples),
         )
 
@@ -224,5 +227,11 @@ class Trees:
             lambda: st.AlterPopulation(name, self.some(self.schema_clause)),
             lambda: st.Initialize(self.expression(1), self.reference(), first),
             lambda: st.Analyze(self.reference(), *self.pick((None, None), (self.expression(1), "SECONDS"))),
+            lambda: st.Analyze(
+                self.reference(), self.expression(1), "ITERATIONS", self.expression(1), "MINUTES"
+            ),
+            lambda: st.Rename(self.pick("POPULATION", "GENERATOR"), name, self.name()),
+            lambda: st.Drop("MODELS", name, first, ((0, 3), (7, 7))),
+            lambda: st.Sql(("SELECT", ex.ListedColumns(ex.Name("t"), st.Show("TABLES")), ",", ex.Bound("1"))),
             lambda: st.Drop(self.pick("TABLE", "POPULATION", "GENERATOR", "MODELS"), name, first),
         )

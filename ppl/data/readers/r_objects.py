@@ -85,7 +85,7 @@ def _labelled(values: Any, attributes: Mapping[str, Any]) -> pd.Series:
     is_missing = column.isin(np.asarray(attributes.get("na_values", ())))
     if "na_range" in attributes:
         is_missing |= column.between(*attributes["na_range"]).fillna(False)
-    codes = attributes.get("labels")
+    codes: Any = attributes.get("labels")
     names = codes.coords[codes.dims[0]].values.tolist() if hasattr(codes, "coords") else []
     labels = dict(zip(np.asarray(codes).tolist(), names, strict=True)) if names else {}
     column = with_labels(column.mask(is_missing), labels, False)

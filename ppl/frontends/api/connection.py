@@ -2,6 +2,7 @@
 
 import os
 from collections import deque
+from collections.abc import Sequence
 from types import TracebackType
 from typing import Any
 
@@ -69,13 +70,15 @@ class Connection:
             _require_text(name, "A table's name"), read_table(source, **options)
         )
 
-    def execute(self, text: str, /, **parameters: Any) -> pd.DataFrame | None:
+    def execute(self, text: str, values: Sequence[Any] = (), /, **parameters: Any) -> pd.DataFrame | None:
         """Run the statements of a script in order, and return the last one's result.
 
         Parameters
         ----------
         text : str
             One or more statements, separated by semicolons.
+        values : tuple or list
+            The value of each `?` in the script, in order.
         **parameters : Any
             The value of each `:name` in the script.
 
@@ -99,6 +102,9 @@ class Connection:
         0  124
         >>> db.close()
         """
+        if not isinstance(values, tuple | list):
+            raise Error("The values for ? go in a tuple or a list. Pass those for :name as name=value.")
+        parameters |= {str(number): value for number, value in enumerate(values, 1)}
         results = deque(run_script(self._catalog, _require_text(text, "A script"), parameters), maxlen=1)
         return results.pop() if results else None
 

@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from functools import partial
 from typing import Any, NoReturn
 
 import pandas as pd
@@ -14,6 +15,7 @@ from ppl.errors import Error
 from ppl.frontends.api.connection import Connection, connect
 from ppl.frontends.display.terminal import plain_warnings
 from ppl.frontends.ipython.completion import MAGIC_NAMES, Completer
+from ppl.frontends.ipython.dot_commands import run_dot_command, split_cell
 from ppl.frontends.ipython.frames import FrameTables
 from ppl.interpreter import run_script
 from ppl.language import parse
@@ -91,7 +93,12 @@ class PplMagics(Magics):
         text = "\n".join(part for part in ("" if has_options else line, cell) if part)
         if cell is None and not text.strip():
             return self.connection
-        result = self._run(text, variables)
+        result = None
+        for part in split_cell(text):
+            if isinstance(result, pd.DataFrame):
+                display(result)
+            run = partial(self._run, variables=variables)
+            result = run_dot_command(part, run) if part.startswith(".") else run(part)
         if options.to is None:
             return result
         self.shell.user_ns[options.to] = result

@@ -183,6 +183,18 @@ class Choice(ModelSet):
         return np.hstack(values), np.hstack(weights)
 
     def row_clusters(self, variable: str) -> Array:
+        result = np.zeros((self.count, self.rows), np.int64)
+        for number, places in self._shared_out(self._clustering_scores(variable)):
+            result[places] = self.members[number].row_clusters(variable, self._models[places])
+        return result
+
+    def joining_probabilities(self, variable: str, rows: Columns) -> Array:
+        result = np.zeros((self.count, self.rows))
+        for number, places in self._shared_out(self._clustering_scores(variable)):
+            result[places] = self.members[number].joining_probabilities(variable, rows, self._models[places])
+        return result
+
+    def _clustering_scores(self, variable: str) -> Scores:
         offers = np.array([member.clusters_rows(variable) for member in self.members])
         if not offers.any():
             raise Error(
@@ -192,10 +204,7 @@ class Choice(ModelSet):
         scores = Scores(np.zeros(len(offers)), offers / offers.sum(), "")
         if offers.sum() > 1:
             scores = among(self._scorer.prediction((variable,), (ROW, *self.spec.names)), offers)
-        result = np.zeros((self.count, self.rows), np.int64)
-        for number, places in self._shared_out(scores):
-            result[places] = self.members[number].row_clusters(variable, self._models[places])
-        return result
+        return scores
 
     def explain(self, question: Question) -> list[str]:
         scores = self._question_scores(question)

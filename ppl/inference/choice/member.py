@@ -168,6 +168,12 @@ class Member:
         ensemble, chain_of = self._chains(models)
         return ensemble.row_clusters(variable)[chain_of]
 
+    def joining_probabilities(self, variable: str, rows: Columns, models: Array) -> Array:
+        """Return the probability that the new rows all join each training row's cluster, in that shape."""
+        ensemble, chain_of = self._chains(models)
+        own = {name: self.encode(name, column) for name, column in rows.items()}
+        return ensemble.joining_probabilities(variable, own)[chain_of]
+
     def explain(self, question: Question, models: Array) -> list[str]:
         """Describe the steps by which `information` would answer."""
         return self.ensemble.using((models % self.count).tolist()).explain(self._question(question))

@@ -186,6 +186,9 @@ class Focused(ModelSet):
     def parameter(self, name: str) -> Array:
         raise Error(f"{self.name} has no parameter {name!r}.")
 
+    def joining_probabilities(self, variable: str, rows: Columns) -> Array:
+        return self.row_clusters(variable)
+
     def row_clusters(self, variable: str) -> Array:
         raise Error(
             f"SIMILARITY needs one model of the whole table, and {self.name} fits a model to each question."

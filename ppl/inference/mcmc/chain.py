@@ -40,11 +40,12 @@ class Chain:
     def to_record(self) -> dict[str, Any]:
         """Return the chain in the form in which it is stored."""
         record = {"state": self.state, "trace": self.trace, "iterations": self.iterations, "owed": self.owed}
-        return record | {"earlier": self.earlier and self.earlier.to_record()}
+        return record | {"number": self.number, "earlier": self.earlier and self.earlier.to_record()}
 
     @classmethod
     def from_record(cls, number: int, record: Mapping[str, Any]) -> "Chain":
         """Rebuild a chain from what `to_record` gave, in this release or an earlier one."""
+        number = record.get("number", number)
         earlier = cls.from_record(number, record["earlier"]) if record.get("earlier") else None
         return cls(
             number, record["state"], record["trace"], record["iterations"], record.get("owed", 0), earlier

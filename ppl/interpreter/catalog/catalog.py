@@ -135,15 +135,16 @@ class Catalog:
 
     def member_names(self, name: str) -> list[str]:
         """Return the generators that hold this one's chains. A BEST OF within a BEST OF gives its members."""
-        return [leaf for leaf in self._leaves(name) if not self.is_focused(leaf)]
+        return [leaf for leaf in self.leaves(name) if not self.is_focused(leaf)]
 
     def is_focused(self, name: str) -> bool:
         """Return whether a generator is fitted to each question, and so has no chains."""
         return self.generators[name].get("focused", False)
 
-    def _leaves(self, name: str) -> list[str]:
+    def leaves(self, name: str) -> list[str]:
+        """Return the generators that are not a BEST OF, among this one and its members at any depth."""
         listed = self.generators[name]["members"]
-        return list(dict.fromkeys(leaf for one in listed for leaf in self._leaves(one))) or [name]
+        return list(dict.fromkeys(leaf for one in listed for leaf in self.leaves(one))) or [name]
 
     def sizes(self, name: str) -> dict[str, int]:
         """Return the counts that SHOW GENERATORS lists, without loading the generator."""
@@ -189,7 +190,7 @@ class Catalog:
         if known is None or known.members != members or known.absent != absent:
             focused = [
                 self._build_focused(leaf, members[0].snapshot)
-                for leaf in self._leaves(name)
+                for leaf in self.leaves(name)
                 if self.is_focused(leaf)
             ]
             self._combined[name] = BestOf(

@@ -4,7 +4,7 @@ import itertools
 from dataclasses import replace
 
 from ppl.interpreter.catalog.catalog import BEST, CROSSCAT, FACTORS, FOCUSED, Catalog
-from ppl.interpreter.catalog.generator import Generator
+from ppl.interpreter.catalog.renaming import redefine_generator
 from ppl.interpreter.names import Namespace
 from ppl.language import CreateGenerator, Name
 from ppl.language import expressions as ex
@@ -47,23 +47,16 @@ def release_name(catalog: Catalog, name: str) -> None:
     users = catalog.users_of(holder)
     if any(catalog.generators[user]["role"] is None for user in users):
         return
-    renamed = replace(
-        catalog.statement(holder), name=_free_name(catalog, record["population"], record["role"])
-    )
-    if renamed.members:
-        catalog.save_best_of(renamed, record["seed"], BEST)
-    elif renamed.focused:
-        catalog.save_focused(renamed, record["seed"], FOCUSED, record["models"])
-    else:
-        [old] = catalog.members(holder)
-        new = Generator(renamed, old.snapshot, old.seed, catalog.registry, catalog.workers)
-        new.restore(old.chain_records())
-        catalog.save_generator(new, record["role"])
-    for user in users:
-        statement = catalog.statement(user)
-        members = tuple(renamed.name if one.text == holder else one for one in statement.members)
-        catalog.save_best_of(replace(statement, members=members), catalog.generators[user]["seed"])
-    catalog.drop_generator(holder)
+    free = _free_name(catalog, record["population"], record["role"])
+    redefine_generator(catalog, holder, replace(catalog.statement(holder), name=free))
+
+
+def rename_defaults(catalog: Catalog, old: str, population: str) -> None:
+    """Rename `old_crosscat` and its like after their population, which was called `old`."""
+    for role, name in catalog.defaults_of(population).items():
+        if name.startswith(f"{old}_{role}") and old.casefold() != population.casefold():
+            free = _free_name(catalog, population, role)
+            redefine_generator(catalog, name, replace(catalog.statement(name), name=free))
 
 
 def dropped_with(catalog: Catalog, name: str) -> list[str]:

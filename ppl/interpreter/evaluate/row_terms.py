@@ -131,6 +131,26 @@ def density(
     return result
 
 
+def density_of_value(context: Context, source: Source, term: ex.DensityOfValue) -> Array:
+    """Return the density of one value under each variable, or NaN for those that cannot take it."""
+    if source.scope is not Scope.VARIABLES:
+        raise Error(
+            "This is about each variable in turn. Use it in ESTIMATE ... FROM VARIABLES OF population."
+        )
+    fitted, value = source.fitted, context.constant(term.value)
+    builder = ConditionBuilder.parse(context, fitted, term.given)
+    conditions, result = builder.conditions(), np.full(len(source), np.nan)
+    for row, name in enumerate(source.column("name")):
+        try:
+            values = {name: np.array([fitted.generator.codecs[name].encode_value(value)])}
+        except Error:
+            continue
+        if value is not None:
+            given = fitted.evidence(conditions, builder.row, values)
+            result[row] = np.exp(fitted.ensemble.log_density(values, given, conditions.ranges, 1)[0])
+    return result
+
+
 def similarity(source: Source, term: ex.Similarity, rows_where: Callable[[ex.Expression], Array]) -> Array:
     """Return whether two rows share a cluster, as an array of shape (rows or 1, chains).
 
@@ -145,13 +165,14 @@ def similarity(source: Source, term: ex.Similarity, rows_where: Callable[[ex.Exp
     clusters = row_clusters(fitted.ensemble, fitted.generator.target(term.context), fitted.cells[ROW])
     if not conditions:
         return same_cluster(clusters[source.first], clusters[source.second])
-    *others, reference = [_matching(condition, rows_where) for condition in conditions]
+    *others, reference = [matching_rows(condition, rows_where) for condition in conditions]
     rows = others[0] if others else source.first
     shares = share_in_same_cluster(clusters[rows], clusters[reference])
     return shares.mean(axis=0, keepdims=True) if others else shares
 
 
-def _matching(condition: ex.Expression, rows_where: Callable[[ex.Expression], Array]) -> Array:
+def matching_rows(condition: ex.Expression, rows_where: Callable[[ex.Expression], Array]) -> Array:
+    """Return the rows of the table that meet a condition, or raise an error if none does."""
     rows = rows_where(condition)
     if not len(rows):
         raise Error("No row meets this condition.", condition.span)

@@ -9,6 +9,7 @@ from ppl.interpreter.evaluate.evaluator import Evaluator
 from ppl.interpreter.evaluate.row_terms import Confidence
 from ppl.interpreter.evaluate.sources import KEYS, Source
 from ppl.interpreter.names import Namespace
+from ppl.interpreter.sql.writer import listed_names
 from ppl.language import conjuncts, rewrite, to_text
 from ppl.language import expressions as ex
 from ppl.language import statements as st
@@ -79,6 +80,13 @@ def select(
             columns.append(Confidence(item.expression, span=item.span))
             headers.append(item.confidence.text)
             aliases[item.confidence.text.casefold()] = columns[-1]
+    unnamed = [
+        one
+        for header, one in zip(headers, columns, strict=True)
+        if header.casefold() not in aliases and not isinstance(one, ex.Name)
+    ]
+    if len(unnamed) == 1 and evaluator.source.scope in KEYS:
+        aliases.setdefault("value", unnamed[0])  # BayesDB's name for it
     aggregated = bool(tail.group_by or tail.having) or any(
         aggregates_rows(context, column) for column in columns
     )
@@ -107,9 +115,12 @@ def select(
 
 def expand_stars(evaluator: Evaluator, items: Sequence[st.Item]) -> list[st.Item]:
     """Replace each * with the table's columns, the parameters or the key columns, as the scope has it."""
-    expanded = []
+    expanded: list[st.Item] = []
     for item in items:
-        if not isinstance(item.expression, ex.Star):
+        if isinstance(listed := item.expression, ex.ListedColumns):
+            own = listed_names(evaluator.context.query(listed.query), listed)
+            expanded.extend(st.Item(ex.Name(name, span=item.span)) for name in own)
+        elif not isinstance(item.expression, ex.Star):
             expanded.append(item)
         elif names := _star_names(evaluator.source):
             expanded.extend(st.Item(ex.Name(name, span=item.span)) for name in names)

@@ -11,13 +11,20 @@ from ppl.errors import Error, warn
 from ppl.inference import noise
 from ppl.interpreter.compile.formulas import ARITHMETIC, LOGIC, PluginFunction
 from ppl.interpreter.context import Context
-from ppl.interpreter.evaluate import event_terms, row_terms, structure_terms, variable_terms
+from ppl.interpreter.evaluate import event_terms, relevance, row_terms, structure_terms, variable_terms
 from ppl.interpreter.evaluate.sources import Source
 from ppl.interpreter.names import at
 from ppl.language import Scope, leaves
 from ppl.language import expressions as ex
 
-_PER_CHAIN_TERMS = (ex.MutualInformation, ex.Entropy, ex.DependenceProbability, ex.Similarity, ex.Density)
+_PER_CHAIN_TERMS = (
+    ex.MutualInformation,
+    ex.Entropy,
+    ex.DependenceProbability,
+    ex.Similarity,
+    ex.Relevance,
+    ex.Density,
+)
 _TOLERABLE_CHANGE = 0.15  # in a probability; from 32 models, its own standard error is up to 0.09
 
 
@@ -64,6 +71,8 @@ class TermEvaluator:
                     return self.value(ex.Density((ex.Condition(name, "=", (value,)),)))
                 case ex.Predict() | row_terms.Confidence():
                     return self._predictions.value(term)
+                case ex.DensityOfValue():
+                    return row_terms.density_of_value(self._context, self._source, term)
                 case ex.PredictiveProbability():
                     return row_terms.predictive_probability(self._context, self._source, term)
                 case ex.DirectDependence() | ex.SeparatingSet():
@@ -191,6 +200,8 @@ class TermEvaluator:
                 return variable_terms.dependence(context, source, term)
             case ex.Similarity():
                 return row_terms.similarity(source, term, self._rows_where)
+            case ex.Relevance():
+                return relevance.relevance(context, source, term, self._rows_where)
             case ex.Density():
                 return self._density(term, list(range(fitted.ensemble.count)))
         assert isinstance(term, ex.Name)

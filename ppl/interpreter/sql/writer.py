@@ -14,7 +14,16 @@ from ppl.language import expressions as ex
 
 _OPERATORS = {"IS": "IS NOT DISTINCT FROM", "IS NOT": "IS DISTINCT FROM"}
 _FUNCTIONS = {"log": "ln"}  # as in generator clauses; DuckDB's log is to base 10
+_BAYESDB_RANDOM = "bql_rand"
 _TYPE_NAME = re.compile(r"[\w ]+(\([\d, ]+\))?(\[\])?")
+
+
+def listed_names(result: pd.DataFrame, columns: ex.ListedColumns) -> list[str]:
+    """Return the names of columns that the query of `t.(query)` gave."""
+    names = result.iloc[:, 0].tolist()
+    if not names or not all(isinstance(name, str) for name in names):
+        raise Error("This query must give the names of one or more columns.", columns.span)
+    return names
 
 
 class SqlWriter:
@@ -53,6 +62,9 @@ class SqlWriter:
             self.frames[name] = name_lists.restore(frame, storable(frame))
             return f"SELECT * FROM {quote_name(name)}"
         tokens = [self._piece(piece) for piece in node.pieces]
+        for at, token in enumerate(tokens[:-1]):
+            if token.lower() == _BAYESDB_RANDOM and tokens[at + 1] == "(":
+                tokens[at] = "random"
         return " ".join(with_rowids(tokens, self._database))
 
     def expression(self, node: ex.Expression) -> str:
@@ -92,9 +104,12 @@ class SqlWriter:
                 return f"CAST({write(operand)} AS {type_name})"
         raise Error("This cannot stand here.", node.span)
 
-    def _piece(self, piece: str | ex.Bound | ex.Query) -> str:
+    def _piece(self, piece: str | ex.Bound | ex.ListedColumns | ex.Query) -> str:
         if isinstance(piece, str):
             return piece
+        if isinstance(piece, ex.ListedColumns):
+            names = listed_names(self._nested(piece.query), piece)
+            return ", ".join(f"{quote_name(piece.table.text)}.{quote_name(name)}" for name in names)
         return self.expression(piece) if isinstance(piece, ex.Bound) else self.query(piece)
 
     def _members(self, members: tuple[ex.Expression, ...] | ex.Subquery) -> str:
@@ -123,4 +138,5 @@ class SqlWriter:
         if not (name.isascii() and name.isidentifier()):
             raise Error(f"There is no function {call.name.text!r}.", call.name.span)
         name = _FUNCTIONS.get(name, name) if len(arguments) == 1 else name
+        name = "random" if name == _BAYESDB_RANDOM else name
         return f"{name}({'DISTINCT ' * call.distinct}{', '.join(arguments)})"

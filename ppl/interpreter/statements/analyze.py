@@ -90,15 +90,17 @@ def _start_lacking(catalog: Catalog, members: list[Generator]) -> None:
 
 
 def _budget(context: Context, statement: st.Analyze) -> tuple[int | None, float | None]:
-    """Return (iterations, deadline on the monotonic clock). At most one is set."""
-    if statement.amount is None:
-        return None, None
-    if statement.unit not in _SECONDS:
-        return context.count(statement.amount, "The number of iterations"), None
-    amount = context.constant(statement.amount)
-    if not isinstance(amount, int | float) or not 0 < amount < 1e9:
-        raise Error(f"A time must be a number above 0, not {amount!r}.", statement.amount.span)
-    return None, time.monotonic() + amount * _SECONDS[statement.unit]
+    """Return (iterations, deadline on the monotonic clock). Of two limits of one kind, the lesser holds."""
+    counts, deadlines = [], []
+    for node, unit in ((statement.amount, statement.unit), (statement.other_amount, statement.other_unit)):
+        if node is not None and unit not in _SECONDS:
+            counts.append(context.count(node, "The number of iterations"))
+        elif node is not None and unit is not None:
+            amount = context.constant(node)
+            if not isinstance(amount, int | float) or not 0 < amount < 1e9:
+                raise Error(f"A time must be a number above 0, not {amount!r}.", node.span)
+            deadlines.append(time.monotonic() + amount * _SECONDS[unit])
+    return min(counts, default=None), min(deadlines, default=None)
 
 
 def _up_to_date(context: Context, reference: st.ModelReference) -> tuple[str, list[Generator]]:

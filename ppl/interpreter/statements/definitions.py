@@ -21,7 +21,7 @@ _GUESS_ALL = st.SchemaClause("GUESS", (ex.Star(),))
 def create_table(context: Context, statement: st.CreateTableFromFile | st.CreateTableAs) -> None:
     """Create a table from a file, a bound value such as a DataFrame, or a query."""
     database, name = context.catalog.database, statement.name.text
-    if _exists("table", statement.name, database.table_names(), statement.if_not_exists):
+    if exists("table", statement.name, database.table_names(), statement.if_not_exists):
         return
     if isinstance(statement, st.CreateTableFromFile):
         database.create_table(name, _read(context, statement), statement.temporary)
@@ -39,10 +39,10 @@ def create_table(context: Context, statement: st.CreateTableFromFile | st.Create
 def create_population(context: Context, statement: st.CreatePopulation) -> None:
     """Create a population. If no clause gives or guesses a type, those of all columns are guessed."""
     catalog = context.catalog
-    if _exists("population", statement.name, catalog.populations, statement.if_not_exists):
+    if exists("population", statement.name, catalog.populations, statement.if_not_exists):
         return
     release_name(catalog, statement.name.text)
-    _exists("generator", statement.name, catalog.generators, False)
+    exists("generator", statement.name, catalog.generators, False)
     clauses = statement.schema
     if all(clause.action in ("IGNORE", *PREPARING) for clause in clauses):
         clauses = (_GUESS_ALL, *clauses)
@@ -66,10 +66,10 @@ def create_generator(context: Context, statement: st.CreateGenerator) -> None:
     catalog = context.catalog
     if all(member.text.casefold() != statement.name.text.casefold() for member in statement.members):
         release_name(catalog, statement.name.text)
-    if _exists("generator", statement.name, catalog.generators, statement.if_not_exists):
+    if exists("generator", statement.name, catalog.generators, statement.if_not_exists):
         return
     population = statement.population and catalog.population(statement.population).name
-    _exists("population", statement.name, catalog.populations.keys() - {population}, False)
+    exists("population", statement.name, catalog.populations.keys() - {population}, False)
     statement = _self_contained(
         context, replace(statement, population=ex.Name(population) if population else None)
     )
@@ -115,7 +115,7 @@ def drop(context: Context, statement: st.Drop) -> None:
     if statement.kind == "MODELS":
         found = catalog.resolve(st.ModelReference(name))
         if isinstance(found, str):
-            _drop_models(catalog, found)
+            _drop_models(catalog, found, statement.models)
         return
     known = {
         "TABLE": catalog.database.table_names(),
@@ -136,11 +136,18 @@ def drop(context: Context, statement: st.Drop) -> None:
         catalog.database.query(f"DROP TABLE {quote_name(table)}")
 
 
-def _drop_models(catalog: Catalog, name: str) -> None:
+def _drop_models(catalog: Catalog, name: str, ranges: tuple[tuple[int, int], ...]) -> None:
     # As with DROP GENERATOR, p_crosscat stands for the whole default.
     names = dropped_with(catalog, name) if catalog.generators[name]["role"] == CROSSCAT else [name]
-    for member in dict.fromkeys(member for one in names for member in catalog.members(one)):
-        member.ensemble.chains = []
+    members = dict.fromkeys(member for one in names for member in catalog.members(one))
+    count = max((member.count for member in members), default=0)
+    if ranges and (last := max(last for _, last in ranges)) >= count:
+        raise Error(f"{name} has {count} models, numbered from 0, so there is no model {last}.")
+    for member in members:
+        chains = enumerate(member.ensemble.chains if ranges else ())
+        member.ensemble.chains = [
+            one for at, one in chains if not any(low <= at <= high for low, high in ranges)
+        ]
         catalog.save_chains(member)
 
 
@@ -167,7 +174,7 @@ def _refuse_if_used(name: str, kind: str, users: list[str]) -> None:
         raise Error(f"{name!r} is used by {', '.join(map(repr, users))}. First DROP {kind} for each.")
 
 
-def _exists(kind: str, name: ex.Name, known: Any, allowed: bool) -> bool:
+def exists(kind: str, name: ex.Name, known: Any, allowed: bool) -> bool:
     """Return whether the name is taken. Unless that is `allowed`, raise an error if it is."""
     found = Namespace(known, "").find(name.text)
     if found and not allowed:

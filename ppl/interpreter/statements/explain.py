@@ -30,6 +30,8 @@ _METHODS: dict[type[ex.Term], str] = {
     ex.DirectDependence: "the least probability of dependence over the sets of conditions that it tries",
     ex.SeparatingSet: "the set of conditions under which it finds the pair independent, if any",
     ex.Similarity: "exact: read from the clusters of each model",
+    ex.Relevance: "read from the clusters of each model, and the probability of each for a hypothetical row",
+    ex.DensityOfValue: "the density of the value under each variable that can take it",
     ex.Correlation: "exact: computed from the table, with no model",
     ex.Density: "exact within a block; what lies between blocks is enumerated, or else importance sampled",
     ex.PredictiveProbability: "the density of each row's values, with that row left out",

@@ -21,6 +21,7 @@ def simulated_columns(
     for item in query.items:
         members = item.expression.members if isinstance(item.expression, ex.List) else (item.expression,)
         for member in members:
+            member = ex.Subquery(member.query) if isinstance(member, ex.ListedColumns) else member
             if not isinstance(member, ex.Name | ex.Star | ex.Subquery | ex.Bound):
                 columns.append((item.alias.text if item.alias else to_text(member), member))
                 continue

@@ -27,7 +27,13 @@ from ppl.language.grammar.elements import (
     when,
 )
 from ppl.language.grammar.operands import call, option
-from ppl.language.grammar.queries import analyzed_models, generator_name, model_reference, table_name
+from ppl.language.grammar.queries import (
+    analyzed_models,
+    generator_name,
+    model_ranges,
+    model_reference,
+    table_name,
+)
 from ppl.language.grammar.sql import sql
 from ppl.language.grammar.terms import amount
 from ppl.language.statements import (
@@ -40,11 +46,13 @@ from ppl.language.statements import (
     Drop,
     Initialize,
     ModelReference,
+    Rename,
 )
+from ppl.language.stream import TokenStream
 from ppl.language.words import STATEMENT_WORDS, TRANSACTION_WORDS
 
-NewName = tuple[Name, bool]
-"""A name, and whether IF NOT EXISTS stood before or after it."""
+NewName = tuple[Any, bool]
+"""A name or None, and whether IF NOT EXISTS stood before or after it."""
 
 _if_not_exists = flag("IF NOT EXISTS")
 _population_name = named("a population's name")
@@ -57,6 +65,16 @@ def _new(kind_of_name: Rule) -> Rule:
     )
 
 
+def _leaves_name_out(stream: TokenStream, position: int) -> bool:
+    """Return whether this FOR is the keyword. In `CREATE POPULATION for FOR t`, the first is a name."""
+    following = stream.keys[position + 1]
+    return stream.keys[position] == "FOR" and stream.is_new_name(position + 1) and following != "IF"
+
+
+def _optional_name(kind_of_name: Rule) -> Rule:
+    return _new(when(_leaves_name_out) + constant(None) | kind_of_name)
+
+
 def _table(temporary: bool, new: NewName, source: Any, options: Any = (), *, span: Span) -> Node:
     if isinstance(source, Query):
         return CreateTableAs(new[0], source, temporary, new[1], span=span)
@@ -64,13 +82,14 @@ def _table(temporary: bool, new: NewName, source: Any, options: Any = (), *, spa
 
 
 def _population(new: NewName, table: Name, schema: Any = (), *, span: Span) -> CreatePopulation:
-    return CreatePopulation(new[0], table, schema, new[1], span=span)
+    return CreatePopulation(new[0] or table, table, schema, new[1], span=span)
 
 
 def _generator(
     new: NewName, population: Name | None, body: Any, rest: Any = (), *, span: Span
 ) -> CreateGenerator:
     """`body` is the members of a BEST OF, the word FOCUSED before a GPM, or the GPM after USING, if any."""
+    new = new[0] or population, new[1]
     if body == "FOCUSED":
         return CreateGenerator(new[0], population, rest, if_not_exists=new[1], focused=True, span=span)
     if isinstance(body, tuple):
@@ -84,8 +103,8 @@ def _initialize(
     return Initialize(count, reference, before or after, span=span)
 
 
-def _drop(kind: str, if_exists: bool, dropped: Name, *, span: Span) -> Drop:
-    return Drop(kind, dropped, if_exists, span=span)
+def _drop(kind: str, models: Any, if_exists: bool, dropped: Name, *, span: Span) -> Drop:
+    return Drop(kind, dropped, if_exists, models, span=span)
 
 
 _new_table = keyword("CREATE") + flag("TEMP|TEMPORARY") + keyword("TABLE") + _new(table_name)
@@ -99,7 +118,8 @@ _sql_creation = (
 
 _schema = pp.Opt(keyword("WITH SCHEMA") - block(schema_clause) | block(schema_clause))
 _create_population = node(
-    _population, keyword("CREATE POPULATION") - _new(_population_name) + keyword("FOR") + table_name + _schema
+    _population,
+    keyword("CREATE POPULATION") - _optional_name(_population_name) + keyword("FOR") + table_name + _schema,
 )
 
 _has_options = when(
@@ -113,13 +133,16 @@ _create_generator = node(
     _generator,
     keyword("CREATE")
     + _GENERATOR
-    - _new(generator_name)
+    - _optional_name(generator_name)
     + pp.Opt(keyword("FOR") - _population_name, default=None)
     + (keyword("AS") - (_best_of | _focused) | _using + pp.Opt(block(generator_clause))),
 )
 
 _changes = packed(population_change + pp.ZeroOrMore(keyword(",") - population_change))
 _alter_population = node(AlterPopulation, keyword("ALTER POPULATION") - _population_name + _changes)
+
+_renamed_kind = one_of("POPULATION") | _GENERATOR + constant("GENERATOR")
+_rename = node(Rename, keyword("ALTER") + _renamed_kind + name + keyword("RENAME") - keyword("TO") + name)
 
 _initialized = _if_not_exists + keyword("FOR") + model_reference + _if_not_exists
 _initialize_models = node(
@@ -136,13 +159,17 @@ _ignored = (
     | parenthesized(pp.OneOrMore(keyword("OPTIMIZED|QUIET") + pp.Opt(keyword(";|,"))))
 )
 _analyze = node(
-    Analyze, keyword("ANALYZE") - analyzed_models + pp.Opt(keyword("FOR") - _budget) + pp.ZeroOrMore(_ignored)
+    Analyze,
+    keyword("ANALYZE")
+    - analyzed_models
+    + pp.Opt(keyword("FOR") - _budget + pp.Opt(keyword("OR") - _budget))
+    + pp.ZeroOrMore(_ignored),
 )
 
 _dropped_kind = (
-    one_of("TABLE", "POPULATION")
-    | _GENERATOR + constant("GENERATOR")
-    | marker("MODELS|ANALYSES FROM", "MODELS")
+    one_of("TABLE", "POPULATION") + constant(())
+    | _GENERATOR + constant("GENERATOR", ())
+    | marker("MODELS|MODEL|ANALYSES|ANALYSIS", "MODELS") + pp.Opt(model_ranges, default=()) + keyword("FROM")
 )
 _drop_object = node(_drop, keyword("DROP") - _dropped_kind + flag("IF EXISTS") + name)
 
@@ -155,7 +182,7 @@ _is_query = when(
 )
 _COMMANDS = {
     "CREATE": _create_population | _create_generator | _create_table | pp.FollowedBy(_sql_creation) - sql,
-    "ALTER": _alter_population | ahead("ALTER TABLE") - sql,
+    "ALTER": _rename | _alter_population | ahead("ALTER TABLE") - sql,
     "DROP": ahead("DROP VIEW") - sql | _drop_object,
     "INITIALIZE": _initialize_models,
     "ANALYZE": _analyze,

@@ -3,7 +3,18 @@
 import pyparsing as pp
 
 from ppl.errors import Span
-from ppl.language.expressions import Argument, Call, Case, Cast, Exists, Expression, List, Literal, Name
+from ppl.language.expressions import (
+    Argument,
+    Call,
+    Case,
+    Cast,
+    Exists,
+    Expression,
+    List,
+    ListedColumns,
+    Literal,
+    Name,
+)
 from ppl.language.grammar.atoms import (
     bound,
     name,
@@ -114,5 +125,22 @@ operand.define(
     )
 )
 
-item_expression = switch({"*": star}, expression_rule(Precedence.OR, first_operand_of_item(operand)))
+
+def _is_qualified(stream: TokenStream, position: int, key: str) -> bool:
+    return stream.keys[position + 1 : position + 3] == [".", key]
+
+
+listed_columns = when(lambda stream, position: _is_qualified(stream, position, "(")) - node(
+    ListedColumns, name + keyword(".") + parenthesized(query)
+)
+_all_columns = (
+    when(lambda stream, position: _is_qualified(stream, position, "*"))
+    - pp.Suppress(name)
+    + keyword(".")
+    + star
+)
+item_expression = switch(
+    {"*": star},
+    listed_columns | _all_columns | expression_rule(Precedence.OR, first_operand_of_item(operand)),
+)
 """An expression that is a column of a result."""

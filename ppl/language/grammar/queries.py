@@ -69,19 +69,25 @@ def _reference(source: Name, choices: Choices, *, span: Span) -> ModelReference:
 
 table_name = named("a table's name")
 generator_name = named("a generator's name")
-_model_ranges = separated(node(_model_range, whole_number + pp.Opt(keyword("-") - whole_number)))
+model_ranges = separated(node(_model_range, whole_number + pp.Opt(keyword("-") - whole_number)))
 _modeled_by = marker("MODELED|MODELLED", "modeled_by") - keyword("BY") + generator_name
-_using_models = marker("USING MODELS|MODEL|ANALYSES|ANALYSIS", "models") - _model_ranges
+_using_models = marker("USING MODELS|MODEL|ANALYSES|ANALYSIS", "models") - model_ranges
 _choices = packed(pp.ZeroOrMore(packed(_modeled_by | _using_models)))
 _source_name = named("the name of a population or a generator")
 model_reference = node(_reference, _source_name + _choices)
 
 # BayesDB's ANALYZE leaves out the USING.
-_bare_models = marker("MODELS|MODEL|ANALYSES|ANALYSIS", "models") - _model_ranges
+_bare_models = marker("MODELS|MODEL|ANALYSES|ANALYSIS", "models") - model_ranges
 analyzed_models = node(_reference, _source_name + (packed(packed(_bare_models)) | _choices))
 
 
-def _item(value: Expression, alias: Name | None, confidence: Name | None, *, span: Span) -> Item:
+def _item(
+    value: Expression, alias: Name | None, confidence: Name | None, draws: Expression | None, *, span: Span
+) -> Item:
+    if draws is not None:
+        if not isinstance(value, Predict) or value.samples is not None:
+            raise Error("USING n SAMPLES goes straight after its term, before AS.", span)
+        value = replace(value, samples=draws)
     if confidence is not None and not isinstance(value, Predict):
         raise Error("CONFIDENCE can only follow PREDICT, as in `PREDICT x CONFIDENCE c`.", span)
     return Item(value, alias, confidence, span=span)
@@ -93,18 +99,35 @@ def _optional(phrase: str, rule: Rule, default: Any = None) -> Rule:
 
 _has_confidence = when(lambda stream, position: stream.keys[position] == "CONFIDENCE")
 _confidence = pp.Opt(_has_confidence - keyword("CONFIDENCE") + name, default=None)
-_items = separated(node(_item, item_expression + _optional("AS", name) + _confidence))
+# After the last item, it belongs to the whole INFER.
+_has_samples = when(
+    lambda stream, position: (
+        stream.keys[position] == "USING"
+        and stream.keys[stream.closers.get(position + 1, position + 1) + 2] == ","
+    )
+)
+_own_samples = _has_samples + samples | constant(None)
+_items = separated(node(_item, item_expression + _optional("AS", name) + _confidence + _own_samples))
 
 _descending = marker("ASC", False) | flag("DESC")
 _nulls_first = _optional("NULLS", marker("FIRST", True) | marker("LAST", False), False)
+
+
+def _with_limits(*fields: Any, span: Span) -> Tail:
+    """In SQLite's `LIMIT 1, 2`, the offset comes first."""
+    where, group_by, having, order_by, first, has_comma, second = fields
+    limit, offset = (second, first) if has_comma else (first, second)
+    return Tail(where, group_by, having, order_by, limit, offset, span=span)
+
+
+_offset = constant(False) + _optional("OFFSET", arithmetic)
 _tail = node(
-    Tail,
+    _with_limits,
     _optional("WHERE", expression)
     + _optional("GROUP BY", separated(expression), ())
     + _optional("HAVING", expression)
     + _optional("ORDER BY", separated(node(Ordering, expression + _descending + _nulls_first)), ())
-    + _optional("LIMIT", arithmetic)
-    + _optional("OFFSET", arithmetic),
+    + (keyword("LIMIT") - arithmetic + (marker(",", True) - arithmetic | _offset) | constant(None) + _offset),
 )
 
 
@@ -171,7 +194,12 @@ _estimate_query = node(
 )
 
 _new_rows = (
-    model_reference + _optional("GIVEN|ASSUMING", conditions, ()) + _choices + keyword("LIMIT") + arithmetic
+    model_reference
+    + _optional("GIVEN|ASSUMING", conditions, ())
+    + _choices
+    + keyword("LIMIT")
+    + arithmetic
+    + pp.Opt(keyword("ACCURACY") - pp.Suppress(whole_number))
 )
 _simulate_query = node(
     _simulate,

@@ -1,8 +1,9 @@
 """The rule for plain SQL, which is not parsed but only searched for bound parameters and nested queries."""
 
-from ppl.language.expressions import Bound, Query
+from ppl.language.expressions import Bound, ListedColumns, Query
 from ppl.language.grammar.atoms import bound, query
 from ppl.language.grammar.elements import Element, Match, fail
+from ppl.language.grammar.operands import listed_columns
 from ppl.language.statements import Sql
 from ppl.language.stream import TokenStream
 from ppl.language.tokens import BRACKETS, CLOSERS, Kind
@@ -27,7 +28,7 @@ def _final_query(stream: TokenStream, start: int) -> int | None:
 
 
 def _read(stream: TokenStream, start: int) -> Match:
-    keys, pieces = stream.keys, list[str | Bound | Query]()
+    keys, pieces = stream.keys, list[str | Bound | ListedColumns | Query]()
     final = _final_query(stream, start)
     position, depth = start, 0
     while position < stream.size and (depth or keys[position] not in CLOSERS):
@@ -42,6 +43,9 @@ def _read(stream: TokenStream, start: int) -> Match:
                 break
             if keys[position] != ")":
                 fail(stream, position, "')'")
+        elif keys[position + 1] == "." and stream.starts_subquery(position + 2):
+            position, columns = listed_columns.parseImpl(stream, position)
+            pieces.extend(columns)
         elif token.kind is Kind.BOUND:
             position, parameter = bound.parseImpl(stream, position)
             pieces.extend(parameter)
@@ -51,6 +55,9 @@ def _read(stream: TokenStream, start: int) -> Match:
             depth += (token.key in BRACKETS) - (token.key in CLOSERS)
             pieces.append(token.text)
             position += 1
+    for at in range(len(pieces) - 3):  # SQLite's LIMIT offset, count
+        if pieces[at + 2] == "," and str(pieces[at]).upper() == "LIMIT":
+            pieces[at + 1 : at + 4] = [pieces[at + 3], "OFFSET", pieces[at + 1]]
     match pieces:
         case ["(", Query() as only, ")"]:
             return position, [only]

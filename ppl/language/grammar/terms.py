@@ -11,6 +11,7 @@ from ppl.language.expressions import (
     Condition,
     Correlation,
     Density,
+    DensityOfValue,
     DependenceProbability,
     DirectDependence,
     Entropy,
@@ -21,6 +22,7 @@ from ppl.language.expressions import (
     Predict,
     PredictiveProbability,
     ProbabilityOf,
+    Relevance,
     SeparatingSet,
     Similarity,
     Subquery,
@@ -174,6 +176,12 @@ _density_opening = keyword("PROBABILITY DENSITY") - keyword("OF") | keyword("PRO
     _lists_targets
 )
 _density = node(Density, _density_opening - _targets + _given_in_expression)
+# Otherwise `value` is the name of a variable.
+_starts_value = when(lambda stream, position: stream.keys[position] not in _COMPARING)
+_density_of_value = node(
+    DensityOfValue,
+    keyword("PROBABILITY DENSITY OF VALUE") + _starts_value - arithmetic + _given_in_expression,
+)
 _probability_of = node(_probability, keyword("PROBABILITY OF") - comparison + _given_in_expression)
 _predictive = (
     keyword("PREDICTIVE PROBABILITY")
@@ -184,9 +192,20 @@ _predictive = (
 _rows = (
     keyword("OF") - _enclosed + keyword("TO") + _enclosed
     | marker("TO", None) - _enclosed
-    | ahead("IN THE") + constant(None, None)
+    | (ahead("IN THE") | ahead("WITH RESPECT")) + constant(None, None)
 )
-_context = variable | parenthesized(variable)
+_context = (keyword("IN THE CONTEXT OF") | keyword("WITH RESPECT TO")) + (variable | parenthesized(variable))
+_existing = keyword("EXISTING ROWS") - _enclosed
+_hypothetical = keyword("HYPOTHETICAL ROWS WITH VALUES") - parenthesized(
+    separated(parenthesized(separated(_target, _CONJUNCTIONS)))
+)
+_relevance = (
+    keyword("PREDICTIVE RELEVANCE")
+    - pp.Opt(keyword("OF") - _enclosed, default=None)
+    + keyword("TO")
+    + (_existing + pp.Opt(keyword("AND") - _hypothetical, default=()) | constant(None) + _hypothetical)
+    + _context
+)
 
 TERMS = {
     **_information_terms(_given_in_expression),
@@ -196,9 +215,9 @@ TERMS = {
     "CORRELATION": node(
         _correlation, keyword("CORRELATION") + ahead("PVALUE|OF|WITH") - flag("PVALUE") + _pair
     ),
-    "PROBABILITY": _density | _probability_of,
-    "PREDICTIVE": node(PredictiveProbability, _predictive),
-    "SIMILARITY": node(_similarity, keyword("SIMILARITY") + _rows - keyword("IN THE CONTEXT OF") + _context),
+    "PROBABILITY": _density_of_value | _density | _probability_of,
+    "PREDICTIVE": node(PredictiveProbability, _predictive) | node(Relevance, _relevance),
+    "SIMILARITY": node(_similarity, keyword("SIMILARITY") + _rows - _context),
     "PREDICT": node(Predict, before_name("PREDICT") - variable + threshold + samples),
 }
 """Each term under its first word. If the words that follow do not fit, that word is a name."""

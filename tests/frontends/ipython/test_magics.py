@@ -209,3 +209,55 @@ shell.run_cell("%load_ext ppl\\n%ppl SELECT 1").raise_error()
 """
     environment = os.environ | {"IPYTHONDIR": str(tmp_path)}
     assert subprocess.run([sys.executable, "-c", code], env=environment).returncode == 0
+
+
+def test_dot_commands_among_statements(run, db, tmp_path):
+    (tmp_path / "my data.csv").write_text("a,w\n-9,it's\n2.5,-9\n3,x\n")
+    cell = f"%%mml\n.csv t '{tmp_path / 'my data.csv'}'\n.nullify t 'it''s'\nCREATE POPULATION FOR t;\n.nullify t -9\n"
+    assert run(cell)["emptied"].tolist() == [2]
+    assert db.execute("FROM t").count().tolist() == [2, 1]
+    assert run("%bql .population t")["name"].tolist() == ["a", "w"]
+    assert run("%%bql\nSELECT t\n.a FROM t WHERE a > 2.6")["a"].tolist() == [3]
+
+
+@pytest.mark.parametrize(
+    ("command", "holds"),
+    [
+        (
+            '.scatter --xmin=0 --ylog=True SELECT "gini index", 2, "group"\nFROM df;',
+            lambda ax: (len(ax.collections), ax.get_xlim()[0], ax.get_yscale()) == (2, 0, "log"),
+        ),
+        ('.interactive_bar SELECT "gini index", "group" FROM df', lambda ax: len(ax.patches) == 3),
+        (
+            '.histogram_numerical SELECT "group" FROM df',
+            lambda ax: sum(bar.get_height() for bar in ax.patches) == 3,
+        ),
+        (
+            ".histogram_nominal SELECT 'a', \"group\" FROM df",
+            lambda ax: [bar.get_height() for bar in ax.patches] == [1, 2],
+        ),
+        (
+            ".heatmap SELECT a, b, a * b FROM range(3) AS r(a), range(3) AS s(b)",
+            lambda ax: ax.images[0].get_array().sum() == 9,
+        ),
+    ],
+)
+def test_dot_commands_plot_a_query(run, command, holds):
+    import matplotlib.pyplot as plt
+
+    ax = run(f"%%bql\n{command}")
+    plt.close(ax.figure)
+    assert holds(ax)
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        (".render_crosscat g 0", "plot_dependence"),
+        (".nulify t ''", "Did you mean 'nullify'"),
+        (".bar SELECT 1", "a label and a number"),
+    ],
+)
+def test_other_dot_commands_name_what_to_do(run, command, message):
+    with pytest.raises(ppl.Error, match=message):
+        run(f"%bql {command}")
