@@ -27,7 +27,7 @@ def test_a_printed_tree_parses_back_to_itself(rng):
 
 def test_the_random_trees_hold_every_kind_of_node():
     trees = Trees(random.Random(0))
-    made = {type(node) for _ in range(300) for node in trees.statement().walk()}
+    made = {type(node) for _ in range(1000) for node in trees.statement().walk()}
     kinds = [*vars(expressions).values(), *vars(statements).values()]
     nodes = [kind for kind in kinds if isinstance(kind, type) and issubclass(kind, expressions.Node)]
     assert made == {kind for kind in nodes if not kind.__subclasses__()}

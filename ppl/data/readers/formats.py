@@ -49,7 +49,7 @@ _SIGNATURES = {
     Format.SPSS: rb"\$FL[23]",
     Format.SAS: rb"\0{12}\xc2\xea\x81\x60",
     Format.XPORT: rb"HEADER RECORD\*{7}LIB",
-    Format.R: rb"(RD[XA][23]\n)?(X\n\0\0\0[\x02\x03]|A\r?\n[23]\r?\n\d{6}\r?\n)",
+    Format.R: rb"(RD[XAB][23]\n)?(X\n\0\0\0[\x02\x03]|B\n[\x02\x03]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n)",
     Format.JSON: rb'(\xef\xbb\xbf)?\s*(\[\s*(\{|\[\s*["\d\[-]|\]\s*$)|\{\s*")',
 }
 

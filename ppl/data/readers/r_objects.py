@@ -41,7 +41,7 @@ def _starts_with(path: Path, start: bytes) -> bool:
 
 
 def _data_frame(columns: Mapping[str, Any], attributes: Mapping[str, Any]) -> pd.DataFrame:
-    series = {str(name): _series(values) for name, values in columns.items()}
+    series = {str(name): _series(values) for name, values in dict(columns).items()}
     frame = pd.DataFrame({name: column.array for name, column in series.items()})
     row_names = np.asarray(attributes.get("row.names", ()))
     if row_names.dtype.kind in "UO" and len(row_names) == len(frame):

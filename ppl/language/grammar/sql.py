@@ -43,7 +43,7 @@ def _read(stream: TokenStream, start: int) -> Match:
                 break
             if keys[position] != ")":
                 fail(stream, position, "')'")
-        elif keys[position + 1] == "." and stream.starts_subquery(position + 2):
+        elif position > start and keys[position + 1] == "." and stream.starts_subquery(position + 2):
             position, columns = listed_columns.parseImpl(stream, position)
             pieces.extend(columns)
         elif token.kind is Kind.BOUND:

@@ -17,7 +17,7 @@ import ppl
 from ppl.data.readers import archives
 from ppl.data.readers.reading import read_table
 from ppl.frontends.command import main
-from tests.data.readers.writers import WRITERS, csv_bytes, write_zip
+from tests.data.readers.writers import WRITERS, csv_bytes, write_rds, write_zip
 from tests.data.tables import contents
 from tests.queries import fit, scalar
 
@@ -189,6 +189,32 @@ def test_r_factors_row_names_and_workspaces(tmp_path):
     rdata.write_rds(tmp_path / "v", np.arange(3.0))
     with pytest.raises(ppl.Error, match="holds no data frame"):
         read_table(tmp_path / "v")
+
+
+def test_r_times_ordered_factors_and_the_labels_of_haven(tmp_path):
+    frame = pd.DataFrame({"at": [86400.5, np.nan, 0], "size": np.int32([2, 1, 2]), "q": [1.0, 2, 9]})
+    labels = rdata.conversion.ConverterFromPythonToR().convert_to_r_object(np.array([1.0, 2]))
+    labels.attributes = rdata.conversion.ConverterFromPythonToR().convert_to_r_attributes(
+        {"names": np.array(["no", "yes"])}
+    )
+    labels.info.attributes = True
+    attributes = {
+        0: {"class": np.array(["POSIXct", "POSIXt"])},
+        1: {"levels": np.array(["S", "M"]), "class": np.array(["ordered", "factor"])},
+        2: {
+            "labels": labels,
+            "label": "Agreed?",
+            "na_values": 9.0,
+            "class": np.array(["haven_labelled_spss", "haven_labelled"]),
+        },
+    }
+    write_rds(frame, tmp_path / "t", attributes)
+    table = read_table(tmp_path / "t")
+    times = [pd.Timestamp("1970-01-02 00:00:00.5"), None, pd.Timestamp(0)]
+    assert contents(table) == {"at": times, "size": ["M", "S", "M"], "q": ["no", "yes", None]}
+    assert table["size"].cat.categories.tolist() == ["S", "M"] and table.attrs["descriptions"] == {
+        "q": "Agreed?"
+    }
 
 
 ROWS = [{"a": 1, "b": {"c": "x"}}, {"a": None, "b": {"c": "y"}}]

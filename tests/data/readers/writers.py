@@ -37,18 +37,16 @@ def write_zip(files, path):
             archive.writestr(name, content)
 
 
-def write_rds(frame, path):
-    """The library writes no dates, so they get R's class by hand."""
+def write_rds(frame, path, attributes=None):
+    """The library writes no dates, so they get R's class by hand. So do columns in `attributes`."""
     dates = [at for at, dtype in enumerate(frame.dtypes) if dtype.kind == "M"]
     days = {frame.columns[at]: (frame.iloc[:, at] - pd.Timestamp(0)).dt.days.astype(float) for at in dates}
     texts = {name: column.astype("string") for name, column in frame.items() if column.dtype == object}
     converter = rdata.conversion.ConverterFromPythonToR()
     whole = converter.convert_to_r_data(frame.assign(**days, **texts))
-    for at in dates:
+    for at, own in (attributes or {at: {"class": "Date"} for at in dates}).items():
         column = whole.object.value[at]
-        column.attributes = rdata.conversion.ConverterFromPythonToR().convert_to_r_attributes(
-            {"class": "Date"}
-        )
+        column.attributes = rdata.conversion.ConverterFromPythonToR().convert_to_r_attributes(own)
         column.info.attributes = column.info.object = True
     rdata.unparser.unparse_file(path, whole, file_type="rds")
 

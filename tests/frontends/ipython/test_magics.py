@@ -213,7 +213,8 @@ shell.run_cell("%load_ext ppl\\n%ppl SELECT 1").raise_error()
 
 def test_dot_commands_among_statements(run, db, tmp_path):
     (tmp_path / "my data.csv").write_text("a,w\n-9,it's\n2.5,-9\n3,x\n")
-    cell = f"%%mml\n.csv t '{tmp_path / 'my data.csv'}'\n.nullify t 'it''s'\nCREATE POPULATION FOR t;\n.nullify t -9\n"
+    cell = f"%%mml\n.csv t '{tmp_path / 'my data.csv'}'\n.nullify t 'it''s'\n"
+    cell += "CREATE POPULATION FOR t;\n.nullify t -9\n"
     assert run(cell)["emptied"].tolist() == [2]
     assert db.execute("FROM t").count().tolist() == [2, 1]
     assert run("%bql .population t")["name"].tolist() == ["a", "w"]
