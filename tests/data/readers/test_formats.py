@@ -193,11 +193,7 @@ def test_r_factors_row_names_and_workspaces(tmp_path):
 
 def test_r_times_ordered_factors_and_the_labels_of_haven(tmp_path):
     frame = pd.DataFrame({"at": [86400.5, np.nan, 0], "size": np.int32([2, 1, 2]), "q": [1.0, 2, 9]})
-    labels = rdata.conversion.ConverterFromPythonToR().convert_to_r_object(np.array([1.0, 2]))
-    labels.attributes = rdata.conversion.ConverterFromPythonToR().convert_to_r_attributes(
-        {"names": np.array(["no", "yes"])}
-    )
-    labels.info.attributes = True
+    labels = pd.Series({"no": 1.0, "yes": 2.0})
     attributes = {
         0: {"class": np.array(["POSIXct", "POSIXt"])},
         1: {"levels": np.array(["S", "M"]), "class": np.array(["ordered", "factor"])},

@@ -37,6 +37,18 @@ def write_zip(files, path):
             archive.writestr(name, content)
 
 
+class NamedVectors(rdata.conversion.ConverterFromPythonToR):
+    """Writes a Series as R's vector with names."""
+
+    def convert_to_r_object(self, data):
+        if not isinstance(data, pd.Series):
+            return super().convert_to_r_object(data)
+        vector = super().convert_to_r_object(data.to_numpy())
+        vector.attributes = self.convert_to_r_attributes({"names": data.index.to_numpy(str)})
+        vector.info.attributes = True
+        return vector
+
+
 def write_rds(frame, path, attributes=None):
     """The library writes no dates, so they get R's class by hand. So do columns in `attributes`."""
     dates = [at for at, dtype in enumerate(frame.dtypes) if dtype.kind == "M"]
@@ -46,7 +58,7 @@ def write_rds(frame, path, attributes=None):
     whole = converter.convert_to_r_data(frame.assign(**days, **texts))
     for at, own in (attributes or {at: {"class": "Date"} for at in dates}).items():
         column = whole.object.value[at]
-        column.attributes = rdata.conversion.ConverterFromPythonToR().convert_to_r_attributes(own)
+        column.attributes = NamedVectors().convert_to_r_attributes(own)
         column.info.attributes = column.info.object = True
     rdata.unparser.unparse_file(path, whole, file_type="rds")
 
