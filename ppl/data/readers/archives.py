@@ -8,13 +8,13 @@ import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Any, BinaryIO
 
 from ppl.data.readers.formats import Format, format_of, reading_as
 from ppl.data.values.options import check_bytes
 from ppl.errors import Error, suggest, warn
 
-_OPENERS: dict[Format, Callable[[Path], Any]] = {
+_OPENERS: dict[Format, Callable[[BinaryIO], Any]] = {
     Format.GZIP: gzip.open,
     Format.BZIP2: bz2.open,
     Format.XZ: lzma.open,
@@ -36,7 +36,7 @@ def unpacked(path: Path, where: str, member: str | None) -> Iterator[tuple[Path,
         if not path.is_file():  # a pipe can be read only once
             with path.open("rb") as stream:
                 _copy(stream, path := new_file(), where, None)
-        packed_size, took_member = path.stat().st_size, False
+        took_member = False
         for layer in range(_MAX_LAYERS + 1):
             kind = _kind_of_zip(path, where) if (kind := format_of(path)) is Format.ZIP else kind
             if kind not in (*_OPENERS, Format.ZIP, Format.TAR):
@@ -44,12 +44,14 @@ def unpacked(path: Path, where: str, member: str | None) -> Iterator[tuple[Path,
             if kind is Format.TAR or layer == _MAX_LAYERS:
                 raise Error(f"{where} is a tar archive, or holds archives in archives. Unpack it first.")
             with ExitStack() as opened:
-                if kind is Format.ZIP:
+                if kind is Format.ZIP:  # which states its sizes
                     stream = opened.enter_context(_member(path, where, None if took_member else member))
-                    took_member = True
+                    packed, took_member = None, True
+                else:
+                    packed = opened.enter_context(path.open("rb"))
+                    stream = opened.enter_context(_OPENERS[kind](packed))
                 with reading_as(kind, where):
-                    stream = opened.enter_context(_OPENERS[kind](path)) if kind in _OPENERS else stream
-                    _copy(stream, path := new_file(), where, packed_size)
+                    _copy(stream, path := new_file(), where, packed)
         if member is not None and not took_member:
             raise Error(f"{where} is not a kind of table that takes the option member. Leave it out.")
         yield path, kind
@@ -104,10 +106,11 @@ def _is_documentation(name: str) -> bool:
     return own.endswith((".pdf", ".doc", ".docx", ".html", ".md", ".xml")) or any(one in own for one in words)
 
 
-def _copy(stream: Any, target: Path, where: str, packed_size: int | None) -> None:
+def _copy(stream: Any, target: Path, where: str, packed: BinaryIO | None) -> None:
+    """Write a stream to a file. Comparing it with what has been read of `packed` stops a bomb early."""
     with target.open("wb") as file:
         while block := stream.read(_BLOCK_BYTES):
-            _check_unpacked(where, file.tell() + len(block), packed_size)
+            _check_unpacked(where, file.tell() + len(block), packed.tell() if packed else None)
             try:
                 file.write(block)
             except OSError as cause:
