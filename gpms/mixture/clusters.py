@@ -1,8 +1,9 @@
 """The posterior of each cluster of one view, kept up to date as rows come and go.
 
-A cluster is one stretch of `ClusterPosteriors.posteriors`, called a slot. First come its real parts, in
-blocks of WIDTH parts with the fields below; then, for each categorical part, the Dirichlet's total and its
-weight for each category.
+Each cluster has a slot. Its real parts are one stretch of `ClusterPosteriors.posteriors`, in blocks of WIDTH
+parts with the fields below. Its categorical parts are a column of `ClusterPosteriors.by_slot`, which has a
+line for each Dirichlet's total and for each category's weight, so that one vector holds WIDTH clusters. A
+view with few real parts would leave most of a block empty, so it keeps a copy of them in that form too.
 
 After n values a real part predicts the Student t
 
@@ -31,18 +32,24 @@ _BLOCK = 7 * WIDTH
 SLOTS = 256
 PRIOR = SLOTS - 1  # the slot of a cluster with no rows
 
+_LINE = SLOTS + WIDTH  # a power of two would map all the lines to the same few places in the cache
+_MAX_COPIED_REALS = 12  # the copy costs more in updates than it saves from about here
+_COPIED_FIELDS = 4  # the first ones of a block
+_FACTORS_PER_LOG = 16  # so many weights can be multiplied without overflow or underflow
+
 # The rows of `ClusterPosteriors.categorical`.
-_PART, _START, _CATEGORY = range(3)
+_PART, _TOTAL, _OWN = range(3)
 
 
 class ClusterPosteriors(NamedTuple):
     """The clusters of the current view, set by `select_view`, and the current row, set by `read_row`."""
 
     posteriors: Array  # (SLOTS × the stride of a view of everything,)
+    by_slot: Array  # (lines × _LINE,): first the copied real parts, then the categorical ones
     sizes: Array  # (SLOTS,): rows in each cluster
     real_starts: Array  # where in `MixtureData.reals.flat` each real part of the view begins
     values: Array  # the real parts of the current row
-    categorical: Array  # (3, parts): the part, its place in a cluster, and the current row's category
+    categorical: Array  # (3, parts): the part, the line of its total, and that of the row's category
 
 
 class ViewLayout(NamedTuple):
@@ -51,14 +58,20 @@ class ViewLayout(NamedTuple):
     blocks: int  # SIMD vectors that its real parts fill
     categorical_parts: int
     stride: int  # the length of one cluster
+    copied_reals: int  # all its real parts, or none
+    lines: int  # in use in `ClusterPosteriors.by_slot`
 
 
 def allocate_clusters(table: MixtureData) -> ClusterPosteriors:
     """Return room for the clusters of any view of the table."""
     blocks = -(-int(table.first_real[-1]) // WIDTH)
-    stride = blocks * _BLOCK + len(table.codes) + table.frequencies.size + WIDTH
+    by_slot = aligned(
+        (_MAX_COPIED_REALS * _COPIED_FIELDS + len(table.codes) + table.frequencies.size) * _LINE
+    )
+    by_slot[:] = 1.0  # free slots are scored along with the others, and garbage can be slow to compute with
     return ClusterPosteriors(
-        aligned(SLOTS * stride),
+        aligned(SLOTS * blocks * _BLOCK),
+        by_slot,
         np.empty(SLOTS),
         np.empty(blocks * WIDTH, np.int64),
         aligned(blocks * WIDTH),
@@ -78,17 +91,16 @@ def select_view(
     table: MixtureData, groups: Array, real_priors: Array, code_priors: Array, clusters: ClusterPosteriors
 ) -> ViewLayout:
     """Make the view of `groups` current, without its FLAT parts; fill in its PRIOR; return its layout."""
-    reals = codes = categories = 0
+    reals = codes = 0
     for group in groups:
         for part in range(table.first_real[group], table.first_real[group + 1]):
             reals += real_priors[part] != FLAT
         for part in range(table.first_code[group], table.first_code[group + 1]):
             if code_priors[part] != FLAT:
                 clusters.categorical[_PART, codes] = part
-                categories += table.first_category[part + 1] - table.first_category[part]
                 codes += 1
     blocks = (reals + WIDTH - 1) // WIDTH
-    stride = blocks * _BLOCK + (codes + categories + WIDTH - 1) // WIDTH * WIDTH
+    stride, copied = blocks * _BLOCK, reals if reals <= _MAX_COPIED_REALS else 0
 
     element = 0
     for group in groups:
@@ -99,17 +111,28 @@ def select_view(
     for unused in range(element, blocks * WIDTH):
         _select_real(table, len(table.reals) - 1, np.int64(0), unused, stride, clusters)
 
-    start = blocks * _BLOCK
+    start = copied * _COPIED_FIELDS * _LINE
     for j in range(codes):
         part = clusters.categorical[_PART, j]
-        clusters.categorical[_START, j] = start
+        clusters.categorical[_TOTAL, j] = start
         concentration = table.concentrations[part, code_priors[part]]
-        clusters.posteriors[PRIOR * stride + start] = concentration
+        clusters.by_slot[start + PRIOR] = concentration
         for category in range(table.first_category[part], table.first_category[part + 1]):
-            start += 1
-            clusters.posteriors[PRIOR * stride + start] = concentration * table.frequencies[category]
-        start += 1
-    return ViewLayout(blocks, codes, stride)
+            start += _LINE
+            clusters.by_slot[start + PRIOR] = concentration * table.frequencies[category]
+        start += _LINE
+    layout = ViewLayout(blocks, codes, stride, copied, start // _LINE)
+    _copy_reals(layout, clusters, np.int64(PRIOR))
+    return layout
+
+
+@inlined
+def _copy_reals(layout: ViewLayout, clusters: ClusterPosteriors, slot: int) -> None:
+    for part in range(layout.copied_reals):
+        source = slot * layout.stride + part // WIDTH * _BLOCK + part % WIDTH
+        for field in range(_COPIED_FIELDS):
+            target = (part * _COPIED_FIELDS + field) * _LINE + slot
+            clusters.by_slot[np.uint64(target)] = clusters.posteriors[np.uint64(source + field * WIDTH)]
 
 
 @inlined
@@ -137,6 +160,8 @@ def copy_cluster(layout: ViewLayout, clusters: ClusterPosteriors, source: int, t
     for i in range(0, layout.stride, WIDTH):
         fields = load(clusters.posteriors, source * layout.stride + i)
         store(clusters.posteriors, target * layout.stride + i, fields)
+    for start in range(0, layout.lines * _LINE, _LINE):
+        clusters.by_slot[np.uint64(start + target)] = clusters.by_slot[np.uint64(start + source)]
     clusters.sizes[target] = 0.0 if source == PRIOR else clusters.sizes[source]
 
 
@@ -146,7 +171,9 @@ def read_row(table: MixtureData, layout: ViewLayout, clusters: ClusterPosteriors
     for start in range(0, layout.blocks * WIDTH, WIDTH):
         store(clusters.values, start, simd.gather(table.reals, row, clusters.real_starts, start))
     for j in range(layout.categorical_parts):
-        clusters.categorical[_CATEGORY, j] = table.codes[clusters.categorical[_PART, j], row]
+        # An empty cell, whose code is -1, gets the line of the total, and so a probability of 1.
+        code = table.codes[np.uint64(clusters.categorical[_PART, j]), np.uint64(row)]
+        clusters.categorical[_OWN, j] = clusters.categorical[_TOTAL, j] + (code + 1) * _LINE
 
 
 @inlined
@@ -174,17 +201,46 @@ def update_cluster(layout: ViewLayout, clusters: ClusterPosteriors, slot: int, s
         store(fields, at + _KAPPA, kappa)
         store(fields, at + _SCATTER, scatter)
         store(fields, at + _RATIO, ratio)
+    _copy_reals(layout, clusters, slot)
     for j in range(layout.categorical_parts):
-        category = clusters.categorical[_CATEGORY, j]
-        if category >= 0:
-            at = slot * layout.stride + clusters.categorical[_START, j]
-            fields[np.uint64(at)] += sign
-            fields[np.uint64(at + 1 + category)] += sign
+        total, own = clusters.categorical[_TOTAL, j], clusters.categorical[_OWN, j]
+        if own != total:
+            clusters.by_slot[np.uint64(total + slot)] += sign
+            clusters.by_slot[np.uint64(own + slot)] += sign
 
 
 @inlined
-def score_row(layout: ViewLayout, clusters: ClusterPosteriors, slot: int) -> float:
-    """Return the log predictive density of the current row in a cluster, by the module's formula."""
+def score_slots(layout: ViewLayout, clusters: ClusterPosteriors, first: int, scores: Array) -> None:
+    """Write to `scores[first : first + WIDTH]` the current row's log predictive density in those slots.
+
+    That is only the part of it which `by_slot` holds. `score_blocks` gives the rest.
+    """
+    lines, terms = clusters.by_slot, simd.repeat(0.0)
+    for part in range(layout.copied_reals):
+        x, at = clusters.values[part], part * _COPIED_FIELDS * _LINE + first
+        if x == x:
+            distance = load(lines, at + _MEAN // WIDTH * _LINE) - x
+            falloff = simd.log(load(lines, at + _WEIGHT // WIDTH * _LINE) * distance * distance + 1.0)
+            power = load(lines, at + _POWER // WIDTH * _LINE)
+            terms += load(lines, at + _CONSTANT // WIDTH * _LINE) - power * falloff
+    for start in range(0, layout.categorical_parts, _FACTORS_PER_LOG):
+        above = below = simd.repeat(1.0)
+        for j in range(start, min(start + _FACTORS_PER_LOG, layout.categorical_parts)):
+            above *= load(lines, clusters.categorical[_OWN, np.uint64(j)] + first)
+            below *= load(lines, clusters.categorical[_TOTAL, np.uint64(j)] + first)
+        terms += simd.log(above / below)
+    store(scores, first, terms)
+
+
+@inlined
+def has_uncopied_reals(layout: ViewLayout) -> bool:
+    """Return whether a row's score needs `score_blocks`."""
+    return layout.blocks > 0 and layout.copied_reals == 0
+
+
+@inlined
+def score_blocks(layout: ViewLayout, clusters: ClusterPosteriors, slot: int) -> float:
+    """Return the log predictive density of the current row's real parts in one cluster."""
     fields = clusters.posteriors
     terms = simd.repeat(0.0)
     for block in range(layout.blocks):
@@ -193,16 +249,4 @@ def score_row(layout: ViewLayout, clusters: ClusterPosteriors, slot: int) -> flo
         distance = x - load(fields, at + _MEAN)
         falloff = simd.log(load(fields, at + _WEIGHT) * distance * distance + 1.0)
         terms += if_present(x, load(fields, at + _CONSTANT) - load(fields, at + _POWER) * falloff, 0.0)
-    log_density = simd.total(terms)
-    if layout.categorical_parts:
-        probability = 1.0
-        for j in range(layout.categorical_parts):
-            category = clusters.categorical[_CATEGORY, j]
-            if category >= 0:
-                at = slot * layout.stride + clusters.categorical[_START, j]
-                probability *= fields[np.uint64(at + 1 + category)] / fields[np.uint64(at)]
-                if probability < 1e-200:
-                    log_density += math.log(probability)
-                    probability = 1.0
-        log_density += math.log(probability)
-    return log_density
+    return simd.total(terms)

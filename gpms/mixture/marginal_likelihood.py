@@ -4,7 +4,7 @@ Both the clusters' parameters and each part's choice of prior are integrated out
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -21,6 +21,7 @@ from ppl.plugin import Array
 
 assert LEVELS == WIDTH, "one vector holds all the levels of a prior"
 _FACTORS_PER_LOG = 16  # so many can be multiplied without overflow or underflow
+_ROWS_PER_CELL = 3  # of a cluster and a category, from which it is quicker to count the rows first
 _HALF_LOG_PI = math.log(math.pi) / 2
 
 
@@ -135,6 +136,18 @@ def _categorical_log_marginal(
         sizes[k] = 0.0
     concentration = load(table.concentrations, part * LEVELS)
     log_likelihood = simd.repeat(0.0)
+    if partition.size > _ROWS_PER_CELL * count * categories:
+        for row in range(partition.size):
+            work.counts[np.uint64(partition[row] * categories + max(codes[row], 0))] += codes[row] >= 0
+        for k in range(count):
+            size = 0
+            for category in range(categories):
+                n, work.counts[k * categories + category] = work.counts[k * categories + category], 0
+                weight = concentration * table.frequencies[first + category]
+                log_likelihood, size = log_likelihood + _log_rising(weight, np.int64(n)), size + n
+            log_likelihood -= _log_rising(concentration, size)
+        store(work.grid, 0, log_likelihood)
+        return _average_over_priors(work.grid, np.int64(LEVELS), table.flat_codes[part])
     for start in range(0, partition.size, _FACTORS_PER_LOG):
         above = below = simd.repeat(1.0)
         for row in range(start, min(start + _FACTORS_PER_LOG, partition.size)):
@@ -150,6 +163,27 @@ def _categorical_log_marginal(
         work.counts[partition[row] * categories + max(codes[row], 0)] = 0
     store(work.grid, 0, log_likelihood)
     return _average_over_priors(work.grid, np.int64(LEVELS), table.flat_codes[part])
+
+
+@inlined
+def _log_rising(a: Any, n: int) -> Any:
+    """Return log a (a + 1) ... (a + n - 1) for a vector a, by Stirling's series past the first factors."""
+    product = simd.repeat(1.0)
+    if n == 0:
+        return simd.repeat(0.0)
+    for i in range(min(n, _FACTORS_PER_LOG)):
+        product *= a + float(i)
+    if n <= _FACTORS_PER_LOG:
+        return simd.log(product)
+    return simd.log(product) + _stirling(a + float(n)) - _stirling(a + float(_FACTORS_PER_LOG))
+
+
+@inlined
+def _stirling(z: Any) -> Any:
+    """Return log Γ(z) less a constant, to 1e-11 for a vector z of 16 or more."""
+    inverse = 1.0 / z
+    square = inverse * inverse
+    return (z - 0.5) * simd.log(z) - z + inverse * (1 / 12 - square * (1 / 360 - square * (1 / 1260)))
 
 
 @inlined

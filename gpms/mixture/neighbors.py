@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import rankdata
+import pandas as pd
 
 from gpms.mixture.table import MixtureData
 from ppl.plugin import Array
@@ -46,7 +46,7 @@ def _features(values: Array) -> Array:
     """Return cosines of each part's ranks, (features, parts, rows): uncorrelated, variance 1, 0 if empty."""
     present = ~np.isnan(values)
     n = np.maximum(present.sum(axis=1, keepdims=True), 1)
-    quantiles = (rankdata(np.where(present, values, np.inf), axis=1) - 0.5) / n
+    quantiles = (pd.DataFrame(np.where(present, values, np.inf).T).rank().to_numpy().T - 0.5) / n
     basis = [present.astype(float)]
     for frequency in range(1, _FEATURE_WEIGHTS.size + 1):
         feature = np.cos(np.pi * frequency * quantiles) * present

@@ -16,8 +16,10 @@ from gpms.mixture.clusters import (
     ViewLayout,
     aligned,
     copy_cluster,
+    has_uncopied_reals,
     read_row,
-    score_row,
+    score_blocks,
+    score_slots,
     select_view,
     update_cluster,
 )
@@ -35,6 +37,7 @@ class RowWorkspace(NamedTuple):
     slots: Array  # (SLOTS,): the slots of the clusters in use, then that of an empty one, then free ones
     labels: Array  # (SLOTS,): a map between slots and the numbers of clusters
     scores: Array  # (SLOTS,): in the order of `slots`
+    slot_scores: Array  # (SLOTS,): by slot
     weights: Array  # (SLOTS,)
     members: Array  # (rows,): the rows in a split or a merge
     sides: Array  # (rows,): whether each of them is on the second side
@@ -44,7 +47,13 @@ def allocate_row_workspace(rows: int) -> RowWorkspace:
     """Return scratch arrays for a table of so many rows."""
     slots, labels = np.empty((2, SLOTS), np.int64)
     return RowWorkspace(
-        slots, labels, aligned(SLOTS), aligned(SLOTS), np.empty(rows, np.int32), np.empty(rows, bool)
+        slots,
+        labels,
+        aligned(SLOTS),
+        aligned(SLOTS),
+        aligned(SLOTS),
+        np.empty(rows, np.int32),
+        np.empty(rows, bool),
     )
 
 
@@ -80,19 +89,38 @@ def _weigh_clusters(
     layout: ViewLayout, count: int, alpha: float, clusters: ClusterPosteriors, row_work: RowWorkspace
 ) -> tuple[float, float]:
     """Score the current row, and weigh each cluster by size × exp(score - top). Return top and the sum."""
-    last = count // WIDTH * WIDTH
-    store(row_work.scores, last, simd.repeat(-np.inf))
-    top = -np.inf
-    for k in range(count + (count < MAX_CLUSTERS)):
-        row_work.scores[k] = score_row(layout, clusters, row_work.slots[k])
-        top = max(top, row_work.scores[k])
-    for start in range(0, last + 1, WIDTH):
-        store(row_work.weights, start, simd.exp(load(row_work.scores, start) - top))
-    total = 0.0
+    slots, scores, highest = row_work.slots, row_work.scores, 0
     for k in range(count + 1):
-        row_work.weights[k] *= clusters.sizes[np.uint64(row_work.slots[k])] if k < count else alpha
-        total += row_work.weights[k]
-    return top, total
+        highest = max(highest, slots[k])
+    for first in range(0, highest + 1, WIDTH):
+        score_slots(layout, clusters, first, row_work.slot_scores)
+    for k in range(count + 1 if has_uncopied_reals(layout) else 0):
+        row_work.slot_scores[np.uint64(slots[k])] += score_blocks(layout, clusters, slots[k])
+    tops, options = simd.repeat(-np.inf), count + (count < MAX_CLUSTERS)
+    for start in range(0, count + 1, WIDTH):
+        own = simd.keep_first(simd.gather(row_work.slot_scores, 0, slots, start), options - start, -np.inf)
+        store(scores, start, own)
+        tops = simd.maximum(tops, own)
+    top, totals = simd.largest(tops), simd.repeat(0.0)
+    for start in range(0, count + 1, WIDTH):
+        sizes = simd.keep_first(simd.gather(clusters.sizes, 0, slots, start), count - start, alpha)
+        weights = simd.exp(load(scores, start) - top) * sizes
+        store(row_work.weights, start, weights)
+        totals += weights
+    return top, simd.total(totals)
+
+
+@inlined
+def _choose_cluster(weights: Array, count: int, threshold: float) -> int:
+    """Do as `choose` among `count` clusters and the empty one, but pass over whole vectors at first."""
+    last, start = min(count, MAX_CLUSTERS - 1), 0
+    while start + WIDTH <= last:
+        passed = simd.total(load(weights, start))
+        if passed > threshold:
+            break
+        threshold -= passed
+        start += WIDTH
+    return start + choose(weights[start:], min(last - start, WIDTH - 1), threshold)
 
 
 @inlined
@@ -157,7 +185,7 @@ def _gibbs(
                     if slots[k] == slot:
                         slots[k], slots[count] = slots[count], slot
         total = _weigh_clusters(layout, count, alpha, clusters, row_work)[1]
-        k = choose(row_work.weights, min(count, MAX_CLUSTERS - 1), rng.random() * total)
+        k = _choose_cluster(row_work.weights, count, rng.random() * total)
         partition[row] = slots[k]
         count = _add_to_cluster(layout, k, count, clusters, row_work)
     for k in range(count):
@@ -196,7 +224,7 @@ def propose_partition(
         if replay:
             k = row_work.labels[partition[row]] = min(row_work.labels[partition[row]], count)
         else:
-            k = partition[row] = choose(row_work.weights, min(count, MAX_CLUSTERS - 1), rng.random() * total)
+            k = partition[row] = _choose_cluster(row_work.weights, count, rng.random() * total)
         log_ratio += top - row_work.scores[k]
         totals *= total
         if not 1e-100 < totals < 1e100:
@@ -242,8 +270,11 @@ def _split_or_merge(
     log_odds = math.log(alpha) - math.lgamma(float(size))
     for m in range(size):
         read_row(table, layout, clusters, np.int64(members[m]))
+        score_slots(layout, clusters, np.int64(SLOTS - WIDTH), row_work.slot_scores)
         for side in range(3):
-            row_work.scores[side] = score_row(layout, clusters, _FIRST + side)
+            row_work.scores[side] = row_work.slot_scores[_FIRST + side]
+            if has_uncopied_reals(layout):
+                row_work.scores[side] += score_blocks(layout, clusters, _FIRST + side)
         log_odds -= row_work.scores[2]
         if m < 2:
             sides[m] = m == 1

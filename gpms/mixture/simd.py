@@ -137,6 +137,18 @@ def if_present(_: Any, x: Any, then: Any, otherwise: Any) -> Any:
 
 
 @intrinsic
+def keep_first(_: Any, x: Any, count: Any, otherwise: Any) -> Any:
+    """Return a vector with the first `count` elements of x, and `otherwise` in the rest."""
+
+    def emit(builder: Any, x: Any, count: Any, otherwise: Any) -> Any:
+        first = builder.insert_element(_INTEGERS(ir.Undefined), count, _INT32(0))
+        counts = builder.shuffle_vector(first, first, ir.VectorType(_INT32, WIDTH)(None))
+        return builder.select(builder.icmp_signed("<", _INTEGERS(list(range(WIDTH))), counts), x, otherwise)
+
+    return _operation(_vector, emit, x, types.intp, types.float64)
+
+
+@intrinsic
 def maximum(_: Any, a: Any, b: Any) -> Any:
     """Return the larger of two vectors in each element."""
     return _operation(_vector, _larger, a, b)

@@ -7,6 +7,7 @@ another seed would give a mean that differs by enough to matter.
 from collections.abc import Callable, Sequence
 
 import numpy as np
+import pandas as pd
 
 from ppl.contract import Array
 from ppl.errors import warn
@@ -30,9 +31,10 @@ def is_material(difference: Array, size: Array) -> Array:
 def rank_normalized_r_hat(draws: Array) -> float:
     """Return R-hat of the normal scores of `draws`, (chains, n), as in Vehtari et al. (2021)."""
     from scipy.special import ndtri
-    from scipy.stats import rankdata
 
-    scores = ndtri((rankdata(draws).reshape(draws.shape) - 3 / 8) / (draws.size + 1 / 4))
+    scores = ndtri(
+        (pd.Series(draws.ravel()).rank().to_numpy().reshape(draws.shape) - 3 / 8) / (draws.size + 1 / 4)
+    )
     within, between = scores.var(axis=1, ddof=1).mean(), scores.mean(axis=1).var(ddof=1)
     n = draws.shape[1]
     return float(np.sqrt((n - 1) / n + between / within)) if within else np.inf if between else 1.0

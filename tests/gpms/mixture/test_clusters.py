@@ -6,8 +6,10 @@ from gpms.mixture.clusters import (
     PRIOR,
     allocate_clusters,
     copy_cluster,
+    has_uncopied_reals,
     read_row,
-    score_row,
+    score_blocks,
+    score_slots,
     select_view,
     update_cluster,
 )
@@ -25,25 +27,28 @@ def score_after(table, real_priors, code_priors, clusters, added, removed, score
             read_row(table, layout, clusters, row)
             update_cluster(layout, clusters, 0, sign)
     read_row(table, layout, clusters, scored)
-    return score_row(layout, clusters, 0)
+    scores = np.empty(8)
+    score_slots(layout, clusters, 0, scores)
+    return scores[0] + (score_blocks(layout, clusters, 0) if has_uncopied_reals(layout) else 0)
 
 
-def test_scores_are_the_oracles_after_rows_come_and_go():
+@pytest.mark.parametrize("reals", [11, 13])  # more than one vector holds: with their copy, and without
+def test_scores_are_the_oracles_after_rows_come_and_go(reals):
     rng, n = np.random.default_rng(0), 12
-    data = {f"x{i}": rng.standard_normal(n) for i in range(11)}  # more than one vector holds
+    data = {f"x{i}": rng.standard_normal(n) for i in range(reals)}
     data |= {f"label{i}": rng.integers(3, size=n) for i in range(2)}
     data = {name: np.where(rng.random(n) < 0.2, np.nan, x) for name, x in data.items()}
     group = [
         Variable(name, StatType.NOMINAL, (0, 1, 2)) if "label" in name else Variable(name) for name in data
     ]
     table = build_table([group], data, np.arange(n))[0]
-    real_priors, code_priors = rng.integers(32, size=11), rng.integers(8, size=2)
+    real_priors, code_priors = rng.integers(32, size=reals), rng.integers(8, size=2)
 
     def log_likelihood(rows):
         together = [0] * len(rows)
-        reals = zip(table.reals[:-1, rows], real_priors, strict=True)
+        parts = zip(table.reals[:-1, rows], real_priors, strict=True)
         codes = zip(table.codes[:, rows], table.frequencies.reshape(2, 3), code_priors, strict=True)
-        factors = [oracle.real_likelihoods(x, together)[prior] for x, prior in reals]
+        factors = [oracle.real_likelihoods(x, together)[prior] for x, prior in parts]
         factors += [oracle.code_likelihoods(x, shares, together)[prior] for x, shares, prior in codes]
         return np.log(factors).sum()
 
