@@ -1,11 +1,12 @@
 """Measure time and memory, beside Lace. Use an otherwise idle machine. docs/speed.md explains the results."""
 
 from benchmarks.command import make_parser, print_skipped
-from benchmarks.speed import loading, row_kernel, scale, startup, versus_lace
+from benchmarks.speed import exploring, loading, row_kernel, scale, startup, versus_lace
 
 PARTS = {
     "startup": startup.startup_times,
     "loading": loading.load_times,
+    "explore": exploring.explore_times,
     "arithmetic": row_kernel.arithmetic_rate,
     "fit": versus_lace.fit_gapminder,
     "pairs": versus_lace.all_pairs,
@@ -17,9 +18,11 @@ PARTS = {
 NEED_GAPMINDER = {"fit", "pairs", "experiment"}
 
 if __name__ == "__main__":
-    arguments = make_parser(__doc__, PARTS, ["gapminder"]).parse_args()
+    arguments = make_parser(__doc__, PARTS, ["gapminder", "satellites"]).parse_args()
     for part in arguments.parts:
-        if part not in NEED_GAPMINDER:
+        if part == "explore":
+            PARTS[part]({"satellites": arguments.satellites} if arguments.satellites else {})
+        elif part not in NEED_GAPMINDER:
             PARTS[part]()
         elif arguments.gapminder:
             PARTS[part](arguments.gapminder)

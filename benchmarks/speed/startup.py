@@ -1,4 +1,4 @@
-"""Times a new process: importing the package, and a first CrossCat fit with and without compiled kernels."""
+"""Times a new process: importing the package, and `ppl explore` with and without compiled kernels."""
 
 import os
 import subprocess
@@ -7,8 +7,7 @@ import tempfile
 import time
 
 from benchmarks.markdown import print_table
-
-_FIRST_USE = "from benchmarks.speed.timing import compile_kernels; compile_kernels()"
+from benchmarks.speed.exploring import explore_seconds
 
 
 def startup_times() -> None:
@@ -24,7 +23,7 @@ def startup_times() -> None:
 
         rows = [
             ["Python and import ppl", min(seconds("import ppl") for _ in range(3))],
-            ["The first small fit, which compiles", seconds(_FIRST_USE)],
-            ["The same in a later process", seconds(_FIRST_USE)],
+            ["The first ppl explore, which compiles", explore_seconds(NUMBA_CACHE_DIR=cache)],
+            ["The same in a later process", explore_seconds(NUMBA_CACHE_DIR=cache)],
         ]
     print_table("Starting", ["", "Seconds"], rows)

@@ -10,10 +10,12 @@ from gpms.mixture.priors import UNASSIGNED
 from gpms.validation import check_outputs_only
 from ppl.plugin import GPM, Array, Columns, Draw, State, Variable
 
-# The default budget of one chain, in cells × iterations, and the bounds on its iterations. They trade time
-# against mixing, and are judgments; no tuning is recorded.
-_CELL_VISITS = 7e6
-_MIN_ITERATIONS, _MAX_ITERATIONS = 16, 150
+# The default budget of one chain. With few rows the views are in doubt and take long to settle, and with few
+# cells iterations are cheap. Chosen on planted tables, a sharp boundary, College, satellites and bfi.
+_ROW_VISITS, _CELL_VISITS = 1e4, 2.25e5
+_MIN_ITERATIONS, _MAX_ITERATIONS = 8, 150
+# A limit on time for huge tables. Long ones have mixed on samples, and wide ones start near their answer.
+_MAX_CELL_VISITS, _MIN_ITERATIONS_IF_HUGE = 2e7, 3
 
 
 class CrossCat(GPM):
@@ -58,8 +60,12 @@ class CrossCat(GPM):
 
     def iterations(self) -> int:
         cells = self._order.size * len(self.outputs)
-        # Long tables have done most of their mixing on samples, and wide ones start near their answer.
-        return int(np.clip(_CELL_VISITS / max(cells, 1), _MIN_ITERATIONS, _MAX_ITERATIONS))
+        wanted = np.clip(
+            max(_ROW_VISITS * len(self.outputs), _CELL_VISITS) / max(cells, 1),
+            _MIN_ITERATIONS,
+            _MAX_ITERATIONS,
+        )
+        return int(min(wanted, max(_MAX_CELL_VISITS / max(cells, 1), _MIN_ITERATIONS_IF_HUGE)))
 
     def log_joint(self, state: State) -> float:
         return state["log_joint"]

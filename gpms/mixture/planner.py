@@ -33,8 +33,9 @@ _SPLIT_MERGE_RATE = 0.2
 # On a wide table, about this many proposals of each kind in an iteration go to groups without a link.
 _UNGUIDED_PROPOSALS = 50
 _MAX_SPLIT_MERGES = 300
-# Beyond this many rows the rates fall, down to this share: the views have mostly settled on subsamples.
-_FULL_BUDGET_ROWS, _MIN_BUDGET_SHARE = 5000, 0.1
+# Beyond this many rows and cells the rates fall, down to this share: a partition that is proposed afresh then
+# seldom rivals one that has been refined. Checked on College, satellites and bfi.
+_FULL_BUDGET_ROWS, _FULL_BUDGET_CELLS, _MIN_BUDGET_SHARE = 200, 2500, 0.02
 
 
 class MovePlanner:
@@ -74,7 +75,8 @@ class MovePlanner:
 
     def guide(self, rows: int, rng: Generator) -> tuple[ProposalGuide, int]:
         """Return the guide for one iteration on so many rows, and how many split-merges of views to try."""
-        guide, budget_share = self._guide, max(min(_FULL_BUDGET_ROWS / max(rows, 1), 1), _MIN_BUDGET_SHARE)
+        full_rows = max(_FULL_BUDGET_ROWS, _FULL_BUDGET_CELLS / len(self._cannot_link))
+        guide, budget_share = self._guide, max(min(full_rows / max(rows, 1), 1), _MIN_BUDGET_SHARE)
         if budget_share < 1:
             guide = guide._replace(
                 new_view_rate=budget_share * guide.new_view_rate,

@@ -26,7 +26,7 @@ from ppl.plugin import Array, State
 # fast they mix. They are judgments; no tuning is recorded.
 _SPLIT_MERGE_ATTEMPTS = 2
 _FIRST_SUBSAMPLE_ROWS = 500  # rows of a long table that a chain starts on
-_ROWS_PER_STAGE = 10_000  # rows × iterations spent on each sample before it is doubled
+_ROWS_PER_STAGE = 3000  # rows × iterations spent on each sample before it is doubled
 _STARTING_PRIOR = priors.LEVELS + 3  # ν = 4, with a fifth of the variance within clusters
 # A position in the grid of β, at which clusters favor a few categories.
 _STARTING_CONCENTRATION = 5

@@ -110,6 +110,20 @@ def _dot(first: Array, second: Array) -> float:
 
 
 @vectorized
+def _fill_tile(vectors: Array, j: int, k: int, products: Array) -> None:
+    """Set the dot products of two vectors from j with four from k. Together they read less memory."""
+    last = len(vectors) - 1
+    j1, k0, k1, k2, k3 = min(j + 1, last), min(k, last), min(k + 1, last), min(k + 2, last), min(k + 3, last)
+    a, b, p, q, r, s = vectors[j], vectors[j1], vectors[k0], vectors[k1], vectors[k2], vectors[k3]
+    ap = aq = ar = a_s = bp = bq = br = bs = 0.0
+    for i in range(a.size):
+        ap, aq, ar, a_s = ap + a[i] * p[i], aq + a[i] * q[i], ar + a[i] * r[i], a_s + a[i] * s[i]
+        bp, bq, br, bs = bp + b[i] * p[i], bq + b[i] * q[i], br + b[i] * r[i], bs + b[i] * s[i]
+    products[j, k0], products[j, k1], products[j, k2], products[j, k3] = ap, aq, ar, a_s
+    products[j1, k0], products[j1, k1], products[j1, k2], products[j1, k3] = bp, bq, br, bs
+
+
+@vectorized
 def _blend(first: Array, first_weights: Array, second: Array, second_weights: Array, result: Array) -> None:
     for i in range(result.size):
         result[i] = first[i] * first_weights[i] + second[i] * second_weights[i]
@@ -199,8 +213,9 @@ def _derivatives(problem: Problem, work: Work) -> None:
         else:
             gradient[j] = _dot(problem.spreads[j - first_spread], rows[SPREAD_SCORE])
             _multiply(problem.spreads[j - first_spread], rows[SHIFT_SPREAD], jacobian[j])
-        for k in range(j + 1):
-            hessian[j, k] = _dot(jacobian[j], jacobian[k])
+    for j in range(0, size, 2):
+        for k in range(0, j + 2, 4):
+            _fill_tile(jacobian, j, k, hessian)
     for j in range(size):
         if j < hinges:
             _blend(lows[j], rows[_WIDEN_LOW], highs[j], rows[_WIDEN_HIGH], jacobian[j])

@@ -13,9 +13,11 @@ from concurrent.futures import (
     ThreadPoolExecutor,
     wait,
 )
+from contextlib import ExitStack
 from typing import Any, TypeVar
 
 from ppl.errors import Error
+from ppl.inference.blas import single_threaded_blas
 from ppl.inference.mcmc.composite import Composite
 
 Result = TypeVar("Result")
@@ -59,7 +61,10 @@ class Workers:
         """Run `task(composite, *call)` for each call, and yield its position and result as each finishes."""
         waiting = deque((index, 0) for index in range(len(calls)))
         running: dict[Future[Any], tuple[int, int]] = {}
+        stack = ExitStack()
         try:
+            if self._owned:
+                stack.enter_context(single_threaded_blas())
             while waiting or running:
                 while waiting and len(running) < self._window():
                     index, retries = waiting.popleft()
@@ -77,6 +82,7 @@ class Workers:
         finally:
             for future in running:
                 future.cancel()
+            stack.close()
 
     def _window(self) -> int:
         """Return how many tasks to keep in flight, which bounds the results that wait in memory."""

@@ -30,6 +30,8 @@ from ppl.inference.workers import Workers
 
 _REMEMBERED_ANSWERS, _REMEMBERED_ENSEMBLES = 4096, 8
 _TESTS_PER_TASK = 32  # so that sending a task costs little beside doing it
+_MIN_TASKS = 16  # so that the workers finish at about the same time
+_MIN_ROWS_FOR_THREADS = 700  # with fewer, a test is mostly Python
 
 
 @dataclass
@@ -147,12 +149,13 @@ class Focused(ModelSet):
             return super().dependence_probabilities(questions, tolerance)
         plans = list(map(self.plan, questions))
         places = [place for place, plan in enumerate(plans) if plan is not None]
+        size = int(np.clip(len(places) // _MIN_TASKS, 1, _TESTS_PER_TASK))
         calls = [
-            ([plans[place] for place in places[start : start + _TESTS_PER_TASK]], tolerance)
-            for start in range(0, len(places), _TESTS_PER_TASK)
+            (self.part, [plans[place] for place in places[start : start + size]], tolerance)
+            for start in range(0, len(places), size)
         ]
         result = np.zeros(len(questions))
-        found = self._workers.map(tasks.dependence, self._carrier, [(self.part, *one) for one in calls], True)
+        found = self._workers.map(tasks.dependence, self._carrier, calls, self.rows < _MIN_ROWS_FOR_THREADS)
         result[places] = [probability for some in found for probability in some]
         return result
 
