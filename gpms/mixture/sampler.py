@@ -26,7 +26,8 @@ from ppl.plugin import Array, State
 # fast they mix. They are judgments; no tuning is recorded.
 _SPLIT_MERGE_ATTEMPTS = 2
 _FIRST_SUBSAMPLE_ROWS = 500  # rows of a long table that a chain starts on
-_ROWS_PER_STAGE = 3000  # rows × iterations spent on each sample before it is doubled
+# Rows × iterations spent on each sample before it is doubled. A narrow table can afford more.
+_CELLS_PER_STAGE, _MIN_ROWS_PER_STAGE, _MAX_ROWS_PER_STAGE = 30_000, 3000, 10_000
 _STARTING_PRIOR = priors.LEVELS + 3  # ν = 4, with a fifth of the variance within clusters
 # A position in the grid of β, at which clusters favor a few categories.
 _STARTING_CONCENTRATION = 5
@@ -61,8 +62,9 @@ class Sampler:
             **self._starting_priors(),
         }
         state = self._assign_rows(state, rng)
+        visits = min(max(_CELLS_PER_STAGE // self.groups, _MIN_ROWS_PER_STAGE), _MAX_ROWS_PER_STAGE)
         while rows < self.rows:
-            for _ in range(_ROWS_PER_STAGE // rows):
+            for _ in range(visits // rows):
                 state = self.advance(state, rng)
             added, rows = min(rows, self.rows - rows), min(2 * rows, self.rows)
             grown = np.pad(state["partitions"], ((0, 0), (0, added)), constant_values=priors.UNASSIGNED)
