@@ -71,7 +71,7 @@ class _Announcer(event.Listener):
         """Print the notice, the first time that one of these kernels is compiled."""
         if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("gpms."):
             self.announced = True
-            print("Compiling the models for this machine (once; up to half a minute).", file=sys.stderr)
+            print("Compiling the models for this machine (once; up to a minute).", file=sys.stderr)
 
     def on_end(self, ended: Any) -> None:
         """Do nothing; Numba requires the method."""
