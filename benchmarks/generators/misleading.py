@@ -593,7 +593,7 @@ def _shop_by_weekday(rng: Generator) -> pd.DataFrame:
     """A row for each day, in order."""
     n = 730
     days = pd.date_range("2021-01-04", periods=n)
-    weekday = days.dayofweek.to_numpy()
+    weekday = days.day_of_week.to_numpy()
     columns = {
         "date": days,
         "customers": rng.poisson(np.array([80, 75, 78, 88, 110, 140, 60])[weekday] * rng.gamma(50, 0.02, n)),
@@ -626,7 +626,7 @@ def _tickets_by_several_cycles(rng: Generator) -> pd.DataFrame:
     columns = {
         "opened_at": opened,
         "desk": np.where(is_overseas, "overseas", "local"),
-        "hours_to_reply": rng.lognormal(1 + 0.9 * (opened.dayofweek >= 5), 0.8).round(1),
+        "hours_to_reply": rng.lognormal(1 + 0.9 * (opened.day_of_week >= 5), 0.8).round(1),
         "queue_length": rng.poisson(np.where(opened.month.isin([11, 12]), 14, 9)),
         "words": _whole(rng.lognormal(4.3, 0.6, n)),
         "priority": _labels(rng, n, "low normal urgent", [3, 6, 1]),

@@ -32,7 +32,7 @@ class Cycle(NamedTuple):
 
 _CYCLES = (
     Cycle(Fault.HOUR, 1, "hour", "hour"),
-    Cycle(Fault.WEEKDAY, 7, "dayofweek", "weekday"),
+    Cycle(Fault.WEEKDAY, 7, "day_of_week", "weekday"),
     Cycle(Fault.MONTH, 365.25, "month", "month"),
 )
 

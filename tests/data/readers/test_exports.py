@@ -15,7 +15,7 @@ import ppl
 from ppl.data.readers.reading import read_table
 from ppl.frontends.explore.settings import with_flags
 from tests.data.readers.test_reading import xlsx
-from tests.data.readers.writers import write_xls
+from tests.data.readers.writers import cells, write_xls
 from tests.data.tables import contents
 
 XY = {"x": [1.5, 2.5, 3.5], "y": [2, 3, 7]}
@@ -119,9 +119,7 @@ def test_number_cells_say_nothing_of_how_text_is_written(read):
 def test_a_label_that_is_merged_down_fills_its_rows(tmp_path, kind):
     frame, path = pd.DataFrame({"g": list("aaaaab"), "n": range(6), "x": 1.5}), tmp_path / f"t.{kind}"
     if kind == "xls":
-        write_xls(
-            [list(frame), *frame.assign(g=["a", *[None] * 4, "b"]).to_numpy().tolist()], path, [(1, 5, 0)]
-        )
+        write_xls(cells(frame.assign(g=["a", *[None] * 4, "b"])), path, [(1, 5, 0)])
     else:
         frame.set_index(["g", "n"]).to_excel(path, merge_cells=True)
     assert contents(read_table(path)) == contents(frame)
@@ -181,7 +179,8 @@ NUMBERS = "".join(f"{n}.5,{n}\n" for n in range(20, 50))
         xlsx(one=[["a", "b"], ["1.234", 0.5]]),
         xlsx(one=[["a", "b", "c"], ["1.234", "1,5", "2.5"]]),
     ],
-    ids=lambda content: repr(content)[:40],
+    # A workbook's bytes hold the time of writing, and parallel runs must agree on the ids.
+    ids=lambda content: repr(content)[:40] if isinstance(content, str) else "bytes",
 )
 def test_every_option_that_a_message_suggests_reads_the_file(tmp_path, content):
     (path := tmp_path / "t").write_bytes(content if isinstance(content, bytes) else content.encode())

@@ -179,7 +179,7 @@ def test_a_transport_file_states_no_encoding(tmp_path):
 def test_r_factors_row_names_and_workspaces(tmp_path):
     frame = pd.DataFrame(
         {"size": pd.Categorical(["M", None, "S"], ["S", "M"]), "n": pd.array([1, None, 3], "Int32")},
-        index=["a", "b", "c"],
+        index=pd.Index(["a", "b", "c"], dtype=object),  # the library cannot write pandas 3's text
     )
     rdata.write_rda(tmp_path / "w", {"one": frame, "two": frame[["n"]], "k": 3})
     with pytest.warns(ppl.Warning, match="sheet='two'"):

@@ -53,7 +53,9 @@ def write_rds(frame, path, attributes=None):
     """The library writes no dates, so they get R's class by hand. So do columns in `attributes`."""
     dates = [at for at, dtype in enumerate(frame.dtypes) if dtype.kind == "M"]
     days = {frame.columns[at]: (frame.iloc[:, at] - pd.Timestamp(0)).dt.days.astype(float) for at in dates}
-    texts = {name: column.astype("string") for name, column in frame.items() if column.dtype == object}
+    texts = {
+        name: one.astype("string[python]") for name, one in frame.items() if one.dtype in (object, "str")
+    }
     converter = rdata.conversion.ConverterFromPythonToR()
     whole = converter.convert_to_r_data(frame.assign(**days, **texts))
     for at, own in (attributes or {at: {"class": "Date"} for at in dates}).items():

@@ -38,13 +38,13 @@ def times(rng, days=90):
 def cycles(rng):
     at, noise = times(rng), rng.standard_normal((2, 1000))
     load = 5 * np.sin(2 * np.pi * at.hour / 24) + noise[0]
-    return pd.DataFrame({"at": at, "load": load, "sales": 2 * (at.dayofweek > 4) + noise[1]})
+    return pd.DataFrame({"at": at, "load": load, "sales": 2 * (at.day_of_week > 4) + noise[1]})
 
 
 def seasons(rng):
     at = times(rng, 1500)
     return pd.DataFrame(
-        {"at": at.normalize(), "heat": 3 * np.cos(at.dayofyear / 58) + rng.standard_normal(1000)}
+        {"at": at.normalize(), "heat": 3 * np.cos(at.day_of_year / 58) + rng.standard_normal(1000)}
     )
 
 
