@@ -18,10 +18,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gpms.compiled import helper, inlined
-from gpms.mixture import simd
 from gpms.mixture.priors import DOF, FLAT, KAPPA, SCATTER
-from gpms.mixture.simd import WIDTH, if_present, load, store
 from gpms.mixture.table import MixtureData
+from gpms.numerics import simd
+from gpms.numerics.simd import WIDTH, if_present, load, store
 from ppl.plugin import Array
 
 # Offsets in a block: m, w, (ν + 1) / 2, the log of the factors without x, κ, s, the squared ratio of gammas.

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.random import Generator
 
 from gpms.compiled import helper, inlined, kernel
-from gpms.mixture import simd
 from gpms.mixture.chain import ChainArrays
 from gpms.mixture.clusters import SLOTS, aligned
 from gpms.mixture.priors import DOFS, FLAT, GRID_SIZE, KAPPA, LEVELS, SCATTER
 from gpms.mixture.row_moves import choose
-from gpms.mixture.simd import WIDTH, load, store
 from gpms.mixture.table import MixtureData
+from gpms.numerics import simd
+from gpms.numerics.simd import WIDTH, load, store
 from ppl.plugin import Array
 
 assert LEVELS == WIDTH, "one vector holds all the levels of a prior"

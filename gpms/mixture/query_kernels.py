@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from gpms.compiled import kernel
-from gpms.mixture import simd
-from gpms.mixture.simd import WIDTH, load, store
+from gpms.numerics import simd
+from gpms.numerics.simd import WIDTH, load, store
 from ppl.plugin import Array
 
 

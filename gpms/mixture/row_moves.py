@@ -7,7 +7,6 @@ import numpy as np
 from numpy.random import Generator
 
 from gpms.compiled import helper, inlined, kernel
-from gpms.mixture import simd
 from gpms.mixture.chain import ChainArrays
 from gpms.mixture.clusters import (
     PRIOR,
@@ -24,8 +23,9 @@ from gpms.mixture.clusters import (
     update_cluster,
 )
 from gpms.mixture.priors import MAX_CLUSTERS, UNASSIGNED
-from gpms.mixture.simd import WIDTH, load, store
 from gpms.mixture.table import MixtureData
+from gpms.numerics import simd
+from gpms.numerics.simd import WIDTH, load, store
 from ppl.plugin import Array
 
 _FIRST, _SECOND, _MERGED = range(PRIOR - 3, PRIOR)  # slots in which a split or a merge is tried

@@ -3,6 +3,7 @@
 A change to any file here compiles all kernels again.
 """
 
+from gpms.numerics.bulk_normals import fill_normals, fill_truncated_normals
 from gpms.numerics.categorical import accumulate, search
 from gpms.numerics.linear_algebra import cholesky, factorize, solve
 from gpms.numerics.normal import (
@@ -21,6 +22,8 @@ __all__ = [
     "bivariate_excess",
     "cholesky",
     "factorize",
+    "fill_normals",
+    "fill_truncated_normals",
     "log_normal_mass",
     "normal_cdf",
     "normal_quantile_between",

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.random import Generator
 
 from gpms.compiled import helper, kernel, vectorized
-from gpms.numerics import truncated_normal
+from gpms.numerics import fill_normals, fill_truncated_normals
 from gpms.sparse_factors.arrays import FactorChain
 from gpms.sparse_factors.prior import MIN_NOISE, NOISE_RATE, SLAB_SCALE, SLAB_SHAPE
+from gpms.sparse_factors.sparse import SparseRows
 from ppl.plugin import Array
 
 # The most factors that one proposal gives to a single latent normal. More are too rare to matter.
@@ -22,7 +23,20 @@ def project(residuals: Array, observed: Array, factor: Array) -> tuple[float, fl
     for i in range(factor.size):
         product += residuals[i] * factor[i]
         squares += observed[i] * factor[i] * factor[i]
-    return float(product), float(squares)
+    return np.float64(product), np.float64(squares)
+
+
+@vectorized
+def sums(first: Array, second: Array) -> tuple[float, float, float]:
+    """Return Σ first · second, Σ second² and Σ second. Each array is (rows,)."""
+    product = squares = total = np.float32(0)
+    for i in range(second.size):
+        product, squares, total = (
+            product + first[i] * second[i],
+            squares + second[i] * second[i],
+            total + second[i],
+        )
+    return np.float64(product), np.float64(squares), np.float64(total)
 
 
 @vectorized
@@ -34,26 +48,39 @@ def subtract(residuals: Array, observed: Array, factor: Array, loading: float) -
 
 
 @kernel
-def draw_normals(chain: FactorChain, low: Array, high: Array, observed: Array, rng: Generator) -> None:
+def draw_normals(
+    chain: FactorChain,
+    low: Array,
+    high: Array,
+    intervals: SparseRows,
+    observed: Array,
+    work: Array,
+    rng: Generator,
+) -> None:
     """Draw each latent normal within its interval, given the factors, and set the residuals.
 
-    `low`, `high` and `observed` are (latent normals, rows).
+    `low`, `high` and `observed` are (latent normals, rows), and `intervals` marks where low < high. `work` is
+    (3, rows), in single precision.
     """
+    lower, upper, drawn = work[0], work[1], work[2]
     for j in range(len(low)):
-        residuals, sd = chain.residuals[j], math.sqrt(chain.noise[j])
+        residuals, lows, highs, seen = chain.residuals[j], low[j], high[j], observed[j]
+        mean, sd = np.float32(chain.means[j]), np.float32(math.sqrt(chain.noise[j]))
         for i in range(residuals.size):
-            residuals[i] = -chain.means[j] * observed[j, i]
+            residuals[i] = (lows[i] if lows[i] == highs[i] else np.float32(0)) - mean * seen[i]
         for k in range(chain.sizes.size):
             if chain.loadings[j, k] != 0:
-                subtract(residuals, observed[j], chain.factors[k], chain.loadings[j, k])
-        for i in range(residuals.size):
-            if low[j, i] == high[j, i]:
-                residuals[i] += low[j, i]
-            elif observed[j, i]:
-                offset = float(residuals[i])
-                residuals[i] = sd * truncated_normal(
-                    (low[j, i] + offset) / sd, (high[j, i] + offset) / sd, rng
-                )
+                subtract(residuals, seen, chain.factors[k], chain.loadings[j, k])
+        rows, sharpness = intervals.places[intervals.starts[j] : intervals.starts[j + 1]], np.float32(1) / sd
+        for a in range(rows.size):
+            row = np.uint64(rows[a])
+            lower[a], upper[a] = (
+                (lows[row] + residuals[row]) * sharpness,
+                (highs[row] + residuals[row]) * sharpness,
+            )
+        fill_truncated_normals(lower, upper, drawn[: rows.size], rng)
+        for a in range(rows.size):
+            residuals[np.uint64(rows[a])] = sd * drawn[a]
 
 
 @kernel
@@ -154,11 +181,10 @@ def _replace_own_factors(
             count -= 1
             chain.slabs[k], loadings[k], chain.sizes[k] = births[0, count], births[1, count], 1
             gain, rest = loadings[k] / total, max(total - loadings[k] ** 2, noise)
-            sd = math.sqrt(rest / total)
+            factor, sd = chain.factors[k], math.sqrt(rest / total)
+            fill_normals(factor, rng)
             for i in range(residuals.size):
-                chain.factors[k, i] = (
-                    gain * residuals[i] + (sd if observed[i] else 1.0) * rng.standard_normal()
-                )
+                factor[i] = gain * residuals[i] + (sd if observed[i] else 1.0) * factor[i]
             subtract(residuals, observed, chain.factors[k], loadings[k])
             total = rest
 

@@ -86,7 +86,7 @@ class SparseFactors(GPM):
 
     def _start_from(self, loadings: Array, noise: Array, rng: Generator) -> State:
         from gpms.sparse_factors.arrays import restore_chain, save_chain
-        from gpms.sparse_factors.sweep import move_factors_jointly
+        from gpms.sparse_factors.joint_factors import move_factors_jointly
 
         table, count = self._table, loadings.shape[1]
         state = {

@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 from gpms.compiled import helper, kernel
 from gpms.sparse_factors.arrays import FactorChain
-from gpms.sparse_factors.column_moves import project, subtract
+from gpms.sparse_factors.column_moves import project, subtract, sums
 from ppl.plugin import Array
 
 
@@ -61,9 +61,7 @@ def _shear(
     sheared, fixed, slab = chain.factors[k], chain.factors[partner], chain.slabs[partner]
     inside = rng.standard_gamma(float(chain.sizes[partner]))
     odds = inside / rng.standard_gamma(members - chain.sizes[partner] + 1.0)
-    product = total = 0.0
-    for i in range(fixed.size):
-        product, total = product + sheared[i] * fixed[i], total + fixed[i] * fixed[i]
+    product, total, _ = sums(sheared, fixed)
     if not total:  # a table with no rows
         return
     t = product / total + rng.standard_normal() / math.sqrt(total)

@@ -4,10 +4,10 @@ import numpy as np
 
 from gpms.sparse_factors.arrays import FactorChain
 from gpms.sparse_factors.column_moves import MAX_BIRTHS, draw_normals, move_columns
-from gpms.sparse_factors.factor_moves import draw_factors_jointly, draw_factors_singly, move_factor_scales
+from gpms.sparse_factors.factor_moves import draw_factors_singly, move_factor_scales
+from gpms.sparse_factors.joint_factors import move_factors_jointly
 from gpms.sparse_factors.prior import MASS_RATE
 from gpms.sparse_factors.shear import shear_factors
-from gpms.sparse_factors.sparse import sparse_rows
 from gpms.sparse_factors.table import LatentTable
 from ppl.plugin import Array
 
@@ -19,27 +19,13 @@ _SHEARS = 2
 
 def sweep(chain: FactorChain, table: LatentTable, rng: np.random.Generator) -> None:
     """Move the chain in place."""
-    draw_normals(chain, table.low, table.high, table.observed, rng)
+    work = np.empty((3, table.rows.size), np.float32)
+    draw_normals(chain, table.low, table.high, table.intervals, table.observed, work, rng)
     if np.count_nonzero(table.new_pattern) * np.count_nonzero(chain.sizes) ** 3 / 6 <= _MAX_JOINT_WORK:
         move_factors_jointly(chain, table, rng)
     else:
-        draw_factors_singly(
-            chain,
-            _shuffled_slots(chain, rng),
-            table.observed,
-            np.empty((2, table.rows.size), np.float32),
-            rng,
-        )
+        draw_factors_singly(chain, _shuffled_slots(chain, rng), table.observed, work, rng)
     move_parameters(chain, table, rng)
-
-
-def move_factors_jointly(chain: FactorChain, table: LatentTable, rng: np.random.Generator) -> None:
-    """Draw the factors of each row from their joint conditional, and keep the residuals up to date."""
-    used = np.flatnonzero(chain.sizes)
-    work = np.empty((used.size, used.size)), np.empty(used.size)
-    draw_factors_jointly(
-        chain, used, sparse_rows(chain.loadings[:, used]), table.observed, table.new_pattern, *work, rng
-    )
 
 
 def move_parameters(chain: FactorChain, table: LatentTable, rng: np.random.Generator) -> None:

@@ -17,6 +17,7 @@ from gpms.columns.margins import (
     tree_margin,
 )
 from gpms.sparse_factors.bins import VariableBins, bin_variables, binned_boxes
+from gpms.sparse_factors.sparse import SparseRows, sparse_rows
 from ppl.plugin import Array, Columns, StatType, Variable
 
 # A longer table is fitted by a sample of its rows, because a state holds the factors of each row. This many
@@ -38,6 +39,11 @@ class LatentTable:
     high: Array
     observed: Array  # (latent normals, fitted rows): 1 or 0, in single precision
     new_pattern: Array  # (fitted rows,): whether a row's pattern differs from that of the row before
+
+    @cached_property
+    def intervals(self) -> SparseRows:
+        """For each latent normal, the fitted rows in which it is an interval, and so has to be drawn."""
+        return sparse_rows(self.low < self.high)
 
     @cached_property
     def places(self) -> dict[str, int]:

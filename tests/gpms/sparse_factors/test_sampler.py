@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gpms.sparse_factors import column_moves, factor_moves, shear, sweep
+from gpms.sparse_factors import column_moves, factor_moves, joint_factors, shear, sweep
 from gpms.sparse_factors.arrays import FactorChain
 from tests.gpms.sparse_factors.joint_distribution import (
     EDGES,
@@ -63,7 +63,9 @@ def slots_in_use(chain, rng, times):
 
 
 def draw_normals(chain, table, rng):
-    column_moves.draw_normals(chain, table.low, table.high, OBSERVED, rng)
+    column_moves.draw_normals(
+        chain, table.low, table.high, table.intervals, OBSERVED, np.empty((3, ROWS), np.float32), rng
+    )
 
 
 def move_columns(chain, table, rng):
@@ -73,11 +75,11 @@ def move_columns(chain, table, rng):
 
 
 def draw_factors_jointly(chain, table, rng):
-    sweep.move_factors_jointly(chain, table, rng)
+    joint_factors.move_factors_jointly(chain, table, rng)
 
 
 def draw_factors_singly(chain, table, rng):
-    work = np.empty((2, ROWS), np.float32)
+    work = np.empty((3, ROWS), np.float32)
     factor_moves.draw_factors_singly(chain, slots_in_use(chain, rng, 3), OBSERVED, work, rng)
 
 

@@ -20,6 +20,7 @@ WIDTH = 8
 intrinsic: Callable[[Any], Any] = extending.intrinsic
 
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
+_SINGLES = ir.VectorType(ir.FloatType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
 _INT32 = ir.IntType(32)
 _FUSED = ("contract",)
@@ -59,8 +60,10 @@ def _operation(result: Any, emit: Callable[..., Any], *argument_types: Any) -> t
     return result(*argument_types), generate
 
 
-def _address(builder: Any, data: Any, start: Any) -> Any:
-    return builder.bitcast(builder.gep(data, [start]), _FLOATS.as_pointer())
+def _address(builder: Any, data: Any, start: Any, array: Any) -> tuple[Any, Any]:
+    """Return a pointer to the vector that starts there, and its type, which has the array's precision."""
+    stored = _SINGLES if array.dtype == types.float32 else _FLOATS
+    return builder.bitcast(builder.gep(data, [start]), stored.as_pointer()), stored
 
 
 def _floats(value: float) -> Any:
@@ -94,8 +97,14 @@ def _larger(builder: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def load(_: Any, array: Any, start: Any) -> Any:
-    """Return the vector `array.flat[start : start + WIDTH]` of a contiguous float64 array."""
-    return _operation(_vector, lambda b, data, at: b.load(_address(b, data, at), align=8), array, types.intp)
+    """Return the vector `array.flat[start : start + WIDTH]` of a contiguous float64 or float32 array."""
+
+    def emit(builder: Any, data: Any, at: Any) -> Any:
+        pointer, stored = _address(builder, data, at, array)
+        x = builder.load(pointer, align=4)
+        return x if stored is _FLOATS else builder.fpext(x, _FLOATS)
+
+    return _operation(_vector, emit, array, types.intp)
 
 
 @intrinsic
@@ -103,7 +112,8 @@ def store(_: Any, array: Any, start: Any, x: Any) -> Any:
     """Write the vector x to `array.flat[start : start + WIDTH]`."""
 
     def emit(builder: Any, data: Any, at: Any, value: Any) -> None:
-        builder.store(value, _address(builder, data, at), align=8)
+        pointer, stored = _address(builder, data, at, array)
+        builder.store(value if stored is _FLOATS else builder.fptrunc(value, stored), pointer, align=4)
 
     return _operation(types.void, emit, array, types.intp, x)
 
@@ -152,6 +162,17 @@ def keep_first(_: Any, x: Any, count: Any, otherwise: Any) -> Any:
 def maximum(_: Any, a: Any, b: Any) -> Any:
     """Return the larger of two vectors in each element."""
     return _operation(_vector, _larger, a, b)
+
+
+@intrinsic
+def sqrt(_: Any, x: Any) -> Any:
+    """Return the square root of each element."""
+
+    def emit(builder: Any, x: Any) -> Any:
+        signature = ir.FunctionType(_FLOATS, [_FLOATS])
+        return builder.call(cgutils.get_or_insert_function(builder.module, signature, "llvm.sqrt.v8f64"), [x])
+
+    return _operation(_vector, emit, x)
 
 
 @intrinsic

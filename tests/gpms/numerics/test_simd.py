@@ -1,7 +1,7 @@
 import numba
 import numpy as np
 
-from gpms.mixture import simd
+from gpms.numerics import simd
 
 
 @numba.njit(fastmath={"contract"})
