@@ -141,6 +141,7 @@ class Draw(ABC):
     | `information` | Conditional mutual information with no sampling, where it has a closed form |
     | `conditional_information` | Faster answers from a GPM that offers `GPM.focus` |
     | `pairwise_information` | The mutual information of all pairs with no sampling |
+    | `sample_information` | Faster Monte Carlo for the mutual information of pairs |
     | `pairwise_dependence` | Information of exactly 0 for independent pairs within one block |
     | `row_clusters` | The query term SIMILARITY |
     | `leaving_out` | A training row is scored and predicted without itself, and with no refit |
@@ -308,6 +309,33 @@ class Draw(ABC):
         Array or None
             The information in nats, of shape (len(first), len(second)). None, the default, leaves it to
             `components`, or else to an estimate for each pair.
+        """
+        return None
+
+    def sample_information(
+        self, names: Sequence[str], first: Array, second: Array, n: int, rng: np.random.Generator
+    ) -> tuple[Array, Array] | None:
+        """Simulate n rows, and average log p(a, b) / (p(a) p(b)) over them for some pairs. Optional.
+
+        This is the Monte Carlo estimate of I(a : b) that `simulate` and `logpdf` would give. A draw can often
+        make it faster, since it may skip any one-to-one map of a variable. It applies if there are no inputs.
+
+        Parameters
+        ----------
+        names : Sequence[str]
+            Outputs of one block.
+        first, second : Array
+            Positions in `names`. Pair i is that of first[i] with second[i], which differ.
+        n : int
+            The number of rows, which the pairs may share.
+        rng : numpy.random.Generator
+            The only source of randomness.
+
+        Returns
+        -------
+        tuple[Array, Array] or None
+            The mean and the variance of each pair's n log ratios, in nats. None, the default, leaves the work
+            to `components`, or to `simulate` and `logpdf`.
         """
         return None
 

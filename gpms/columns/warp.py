@@ -4,6 +4,7 @@ Mutual information is unchanged by such a map, but a mixture of Gaussians fits f
 """
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ _MAX_WARPED = 1e100
 _TAIL_MARGIN = 0.5
 # A longer column is fitted by this many quantiles, to save time.
 _MAX_FIT_VALUES = 1000
+_REMEMBERED_WARPS = 1024  # since each member of a default generator encodes the same columns
 # A judgment: the candidates are spaced by the three lowest and three highest values, and need more.
 _MIN_TRANSFORM_VALUES = 8
 # The gains in nats per value that a transform must bring, under one Gaussian and under a mixture. A needless
@@ -122,6 +124,12 @@ def fit_warp(x: Array, positive: bool) -> Warp:
         x = np.ones(1)
     if x.size > _MAX_FIT_VALUES:
         x = x[np.linspace(0, x.size - 1, _MAX_FIT_VALUES).round().astype(int)]
+    return _fit_warp(np.asarray(x, float).tobytes(), positive)
+
+
+@lru_cache(_REMEMBERED_WARPS)
+def _fit_warp(values: bytes, positive: bool) -> Warp:
+    x = np.frombuffer(values)
     y = np.log(x) if positive else x
     center = y[y.size // 2]
     with np.errstate(all="ignore"):

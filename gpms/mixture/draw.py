@@ -8,10 +8,11 @@ import numpy as np
 from numpy.random import Generator
 
 from gpms.mixture import query_kernels
+from gpms.mixture.pair_information import sample_information
 from gpms.mixture.predictive import MIN_PROBABILITY, CategoricalPart, ColumnPredictive, LeftOut, RealPart
 from gpms.mixture.priors import FLAT
 from gpms.mixture.table import ColumnLocation, MixtureData
-from ppl.plugin import Array, Columns, Components, Draw, State
+from ppl.plugin import Array, Columns, Components, Draw, State, StatType
 
 _BATCH_ROWS = 4096  # keeps a table of clusters × rows in the cache
 _FLAT_CONCENTRATION = 1e40  # a concentration beside which counts vanish in rounding
@@ -77,6 +78,16 @@ class MixtureDraw(Draw):
         for name, table in zip(values, tables, strict=True):
             np.add(*self._log_likelihoods(name, values, slice(0, n)), out=table)
         return Components(np.log(weights / weights.sum()), tables)
+
+    def sample_information(
+        self, names: Sequence[str], first: Array, second: Array, n: int, rng: Generator
+    ) -> tuple[Array, Array] | None:
+        # A count's probability is an integral, and a draw whose parameters are not sampled shares its tails.
+        has_counts = any(self._columns[name].encoding.stattype is StatType.COUNTS for name in names)
+        if self._seed is None or has_counts:
+            return None
+        weights = self._cluster_weights(self._view(names[0]))
+        return sample_information(weights, list(map(self._predictive, names)), first, second, n, rng)
 
     def row_clusters(self, variable: str) -> Array:
         if self._is_flat(variable):

@@ -35,11 +35,11 @@ class RealPart:
         self._x, self._prior = x, prior
         self._moments = np.zeros((3, count + 1))
         query_kernels.add_moments(x, partition, self._moments)
-        self._students = self._student(self._moments)
+        self.students = self._student(self._moments)
 
     def log_tail(self, edge: float, side: int, left_out: LeftOut | None, n: int) -> Array:
         """Return each cluster's log probability of lying past `edge`, (clusters, n). `side` is -1 or 1."""
-        table = np.repeat(_log_tail(edge, side, self._students)[:, None], n, axis=1)
+        table = np.repeat(_log_tail(edge, side, self.students)[:, None], n, axis=1)
         if left_out is not None:
             table[left_out.clusters, np.arange(n)] = _log_tail(edge, side, self._without(left_out))
         return table
@@ -47,14 +47,14 @@ class RealPart:
     def tail_weights(self, edge: float, side: int) -> Array:
         """Return log w_k - log Σ w_j P_j(past `edge`), where w follows the clusters' sizes."""
         log_sizes = np.log(self._moments[0] + 1)
-        return log_sizes - np.logaddexp.reduce(log_sizes + _log_tail(edge, side, self._students))
+        return log_sizes - np.logaddexp.reduce(log_sizes + _log_tail(edge, side, self.students))
 
     def simulate_tail(self, edge: float, side: int, n: int, rng: Generator) -> Array:
         """Draw n warped values past `edge`, from the tail of the mixture with `tail_weights`."""
-        log_tails = _log_tail(edge, side, self._students)
+        log_tails = _log_tail(edge, side, self.students)
         shares = np.exp(self.tail_weights(edge, side) + log_tails)
         clusters = rng.choice(shares.size, n, p=shares / shares.sum())
-        location, weight, dof, _ = self._students[:, clusters]
+        location, weight, dof, _ = self.students[:, clusters]
         beyond = -stdtrit(dof, np.exp(log_tails[clusters]) * (1 - rng.random(n)))
         return location + side * beyond / np.sqrt(weight * dof)
 
@@ -74,13 +74,13 @@ class RealPart:
         """Return a copy in which each occupied cluster is a Gaussian, drawn from its posterior."""
         if self._prior is None:
             return self
-        location, weight, dof, _ = self._students[:, :-1]
+        location, weight, dof, _ = self.students[:, :-1]
         kappa = self._prior[priors.KAPPA] + self._moments[0, :-1]
         variance = kappa / ((kappa + 1) * weight * rng.chisquare(dof))
         mean = rng.normal(location, np.sqrt(variance / kappa))
         other = copy.copy(self)
         occupied = _stack(mean, 1 / (_NEARLY_NORMAL_DOF * variance), np.full(dof.size, _NEARLY_NORMAL_DOF))
-        other._students = np.hstack([occupied, self._students[:, -1:]])
+        other.students = np.hstack([occupied, self.students[:, -1:]])
         return other
 
     def _without(self, left_out: LeftOut) -> Array:
@@ -89,8 +89,8 @@ class RealPart:
 
     def log_density(self, z: Array, left_out: LeftOut | None) -> Array:
         """Return the log density of z, (rows,), in each cluster: (clusters, rows), and 0 where z is NaN."""
-        table = np.empty((self._students.shape[1], z.size))
-        query_kernels.student_log_density(z, self._students, table)
+        table = np.empty((self.students.shape[1], z.size))
+        query_kernels.student_log_density(z, self.students, table)
         if left_out is not None:
             own = _log_density(z, self._without(left_out))
             table[left_out.clusters, np.arange(z.size)] = np.where(np.isnan(z), 0, own)
@@ -99,7 +99,7 @@ class RealPart:
     def log_mass(self, low: Array, high: Array, log_width: Array, left_out: LeftOut | None) -> Array:
         """Return the log probability of each row's interval (low, high) in each cluster, (clusters, rows)."""
         _, first, repeats = np.unique(low, return_index=True, return_inverse=True)
-        table = _log_mass(low[first], high[first], log_width[first], self._students[:, :, None])[:, repeats]
+        table = _log_mass(low[first], high[first], log_width[first], self.students[:, :, None])[:, repeats]
         if left_out is not None:
             table[left_out.clusters, np.arange(low.size)] = _log_mass(
                 low, high, log_width, self._without(left_out)
@@ -108,7 +108,7 @@ class RealPart:
 
     def simulate(self, clusters: Array, left_out: LeftOut | None, rng: Generator) -> Array:
         """Draw a warped value for each row from its cluster in `clusters`, (rows,)."""
-        students = self._students[:3].take(clusters, axis=1)
+        students = self.students[:3].take(clusters, axis=1)
         if left_out is not None:
             students = np.where(clusters == left_out.clusters, self._without(left_out)[:3], students)
         location, weight, dof = students
@@ -160,15 +160,16 @@ class CategoricalPart:
 
     def _set_weights(self, weights: Array) -> None:
         self._weights = weights
-        self._running = self._weights.cumsum(axis=1)
-        self._totals = self._running[:, -1]
+        self.running = self._weights.cumsum(axis=1)
+        self._totals = self.running[:, -1]
         # The code -1 of an empty cell finds the zero at the end.
-        self._log_probabilities = np.zeros((len(weights), weights.shape[1] + 1))
-        self._log_probabilities[:, :-1] = np.log(self._weights / self._totals[:, None])
+        self._with_empty = np.zeros((len(weights), weights.shape[1] + 1))
+        self.log_probabilities = self._with_empty[:, :-1]
+        self.log_probabilities[:] = np.log(self._weights / self._totals[:, None])
 
     def log_probability(self, codes: Array, left_out: LeftOut | None) -> Array:
         """Return the log probability of each row's code in each cluster: (clusters, rows), 0 for code -1."""
-        table = self._log_probabilities.take(codes, axis=1)
+        table = self._with_empty.take(codes, axis=1)
         if left_out is not None:
             rows = np.flatnonzero((codes >= 0) & (self._codes[left_out.rows] >= 0))
             clusters, same = left_out.clusters[rows], codes[rows] == self._codes[left_out.rows[rows]]
@@ -185,7 +186,7 @@ class CategoricalPart:
             )
         codes = np.empty(clusters.size, np.int32)
         query_kernels.draw_categories(
-            self._running, clusters, left_out_codes, rng.random(clusters.size), codes
+            self.running, clusters, left_out_codes, rng.random(clusters.size), codes
         )
         return codes
 

@@ -25,6 +25,18 @@ class VariableBins(NamedTuple):
     is_tree: Array  # (variables,): whether it has several latent normals, and so no bins
 
 
+class BoxPaths(NamedTuple):
+    """The bins or leaves of all variables. Each is a path, whose steps are intervals of latent normals."""
+
+    first_latent: Array  # (variables + 1,): where each variable's latent normals begin
+    first_box: Array  # (variables + 1,): where its boxes begin
+    first_step: Array  # (boxes + 1,): where each box's steps begin
+    shared_steps: Array  # (boxes,): how many of its first steps the variable's box before it has too
+    latents: Array  # (steps,): numbered within the variable
+    low: Array  # (steps,)
+    high: Array
+
+
 def bin_variables(margins: Sequence[Margin]) -> VariableBins:
     """Cut the latent normal of each margin between its values, at about equal distances."""
     coarse = [_edges(margin, _COARSE_GRID) for margin in margins]
@@ -41,7 +53,25 @@ def bin_variables(margins: Sequence[Margin]) -> VariableBins:
     )
 
 
-def binned_boxes(margin: Margin) -> Array:
+def box_paths(margins: Sequence[Margin]) -> BoxPaths:
+    """List the bins or leaves of each margin as paths."""
+    lengths, shared, steps = [], [], []
+    for low, high in map(_binned_boxes, margins):
+        is_step = ~np.isnan(low)
+        is_same = ~is_step[1:] & ~is_step[:-1] | (low[1:] == low[:-1]) & (high[1:] == high[:-1])
+        lengths.append(is_step.sum(axis=1))
+        shared.append(np.append(0, (is_same.cumprod(axis=1) * is_step[1:]).sum(axis=1)))
+        steps.append((np.nonzero(is_step)[1], low[is_step], high[is_step]))
+    return BoxPaths(
+        np.cumsum([0, *(margin.width for margin in margins)]),
+        np.cumsum([0, *map(len, lengths)]),
+        np.append(0, np.concatenate(lengths).cumsum()),
+        np.concatenate(shared),
+        *map(np.concatenate, zip(*steps, strict=True)),
+    )
+
+
+def _binned_boxes(margin: Margin) -> Array:
     """Return the lower and upper ends of the margin's bins or leaves, (2, boxes, latent normals)."""
     if isinstance(margin, LabelMargin) and margin.width > 1:
         return np.array([margin.low.T, margin.high.T])

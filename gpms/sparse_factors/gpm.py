@@ -18,10 +18,11 @@ if TYPE_CHECKING:
 _MAX_FACTORS = 128
 # With this many sweeps, an iteration does about as much for a chain as one of CrossCat's.
 _SWEEPS_PER_ITERATION = 4
-# The default budget of one chain, in latent cells × iterations, and the bounds on its iterations. They trade
-# time against mixing, and were chosen on Gapminder, ames and College.
-_CELL_VISITS = 2e6
-_MIN_ITERATIONS, _MAX_ITERATIONS = 16, 40
+# The default budget of one chain, in rows × iterations: with few rows, the loadings are in doubt and take
+# longer to settle. Chosen on Gapminder, ames, College, bfi and diamonds.
+_ROW_VISITS = 6000
+_MIN_ITERATIONS, _MAX_ITERATIONS = 8, 40
+_MAX_CELL_VISITS = 2e7  # a limit on time for very wide tables
 
 
 class SparseFactors(GPM):
@@ -66,7 +67,8 @@ class SparseFactors(GPM):
         return FactorDraw(self._table_of(state), state)
 
     def iterations(self) -> int:
-        return int(np.clip(_CELL_VISITS / max(self._table.low.size, 1), _MIN_ITERATIONS, _MAX_ITERATIONS))
+        wanted = min(_ROW_VISITS, _MAX_CELL_VISITS / len(self._table.low)) / max(self._table.rows.size, 1)
+        return int(np.clip(wanted, _MIN_ITERATIONS, _MAX_ITERATIONS))
 
     def log_joint(self, state: State) -> float:
         """Return, in place of the log joint, what the draw's correlations gain over independence, in nats.

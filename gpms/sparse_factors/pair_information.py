@@ -11,12 +11,11 @@ import numpy as np
 
 from gpms.compiled import kernel
 from gpms.numerics import bivariate_excess, normal_cdf
-from gpms.sparse_factors.conditioning import linear_gaussian, log_probabilities
 from gpms.sparse_factors.table import LatentTable
+from gpms.sparse_factors.tree_information import tree_information
 from ppl.plugin import Array
 
 _MAX_CORRELATION = 1 - 1e-5
-_PASSES = 2  # of expectation propagation, for each cell of a table
 
 
 def information_matrix(
@@ -49,31 +48,16 @@ def information_matrix(
         )
         result[a, b] = found
 
-    known: dict[tuple[str, ...], float] = {}
-    for a, b in zip(*np.nonzero(with_tree & ~same), strict=True):
+    a, b = np.nonzero(with_tree & ~same)
+    if a.size:
         # The variable with fewer latent normals goes first, so the order of the question does not matter.
-        pair = tuple(sorted((first[a], second[b]), key=lambda name: (table.margins[name].width, name)))
-        if pair not in known:
-            known[pair] = _tree_information(table, loadings, means, noise, pair)
-        result[a, b] = known[pair]
+        order = np.argsort(np.diff(table.paths.first_latent), kind="stable")
+        ranks = np.sort(np.argsort(order)[[places[0][a], places[1][b]]], axis=0)
+        distinct, inverse = np.unique(ranks[0] * order.size + ranks[1], return_inverse=True)
+        one, other = order[np.array(np.divmod(distinct, order.size))]
+        result[a, b] = tree_information(table.paths, loadings, means, noise, one, other)[inverse]
     result[same] = np.nan
     return result
-
-
-def _tree_information(
-    table: LatentTable, loadings: Array, means: Array, noise: Array, pair: Sequence[str]
-) -> float:
-    one, other = (table.latents[name] for name in pair)
-    if not (loadings[one] @ loadings[other].T).any():
-        return 0.0
-    latents = np.r_[one, other]
-    left, right = (table.binned_boxes[name] for name in pair)
-    ends = np.empty((2, left.shape[1], right.shape[1], latents.size))
-    ends[..., : left.shape[2]], ends[..., left.shape[2] :] = left[:, :, None], right[:, None]
-    low, high = (ends - means[latents]).reshape(2, -1, latents.size)
-    joint = np.exp(log_probabilities(linear_gaussian(loadings[latents], noise[latents]), low, high, _PASSES))
-    joint = (joint / joint.sum()).reshape(left.shape[1], -1) + 1e-100
-    return max(float((joint * np.log(joint / (joint.sum(axis=1)[:, None] * joint.sum(axis=0)))).sum()), 0.0)
 
 
 @kernel

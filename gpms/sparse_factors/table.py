@@ -16,7 +16,7 @@ from gpms.columns.margins import (
     ordered_margin,
     tree_margin,
 )
-from gpms.sparse_factors.bins import VariableBins, bin_variables, binned_boxes
+from gpms.sparse_factors.bins import BoxPaths, VariableBins, bin_variables, box_paths
 from gpms.sparse_factors.sparse import SparseRows, sparse_rows
 from ppl.plugin import Array, Columns, StatType, Variable
 
@@ -61,9 +61,9 @@ class LatentTable:
         return bin_variables(list(self.margins.values()))
 
     @cached_property
-    def binned_boxes(self) -> dict[str, Array]:
+    def paths(self) -> BoxPaths:
         """The bins or leaves of each variable."""
-        return {name: binned_boxes(margin) for name, margin in self.margins.items()}
+        return box_paths(list(self.margins.values()))
 
     @cached_property
     def all_values(self) -> Array:

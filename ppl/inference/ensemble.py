@@ -30,6 +30,7 @@ from ppl.inference.query.logspace import logsumexp, relative_weights
 from ppl.inference.query.noise import wanted_error
 from ppl.inference.query.query_state import PendingWarnings, QueryState, issue_warnings
 from ppl.inference.query.rules import Question
+from ppl.inference.settling import have_answers_settled
 from ppl.inference.workers import Workers
 
 Result = TypeVar("Result")
@@ -51,6 +52,8 @@ class Ensemble(ModelSet):
     workers: Workers
     # For each fold of the rows: some of the chains, and what became of them when it was left out.
     refits: dict[int, tuple[list[Chain], "Ensemble"]] = field(default_factory=dict, repr=False)
+    # For the chains' numbers and iterations: whether their answers have settled.
+    _settled: dict[tuple[tuple[int, int], ...], bool] = field(default_factory=dict, repr=False)
 
     answers_events = True
 
@@ -91,6 +94,16 @@ class Ensemble(ModelSet):
         """Compute convergence diagnostics from the chains' traces."""
         return diagnose(self.chains, [prior.name for prior in self.composite.spec.priors])
 
+    def convergence(self) -> Convergence:
+        """Do as `diagnose`, but overlook a rising log joint of joint GPMs whose answers have settled."""
+        found, spec = self.diagnose(), self.spec
+        if not found.rising or spec.priors or spec.conditionals or spec.inputs:
+            return found
+        key = tuple((one.number, one.iterations) for one in self.chains)
+        if key not in self._settled:
+            self._settled[key] = have_answers_settled(self, found.iterations >= 2 * self.needed_iterations)
+        return found._replace(rising=not self._settled[key])
+
     def too_short(self, name: str) -> str | None:
         """Return a warning about the generator `name` if its chains have barely run, or else None."""
         return too_short(self.chains, self.needed_iterations, name)
@@ -102,7 +115,7 @@ class Ensemble(ModelSet):
         """
         if grave and not (self.spec.priors and self.diagnose().disputed_parameters):
             return None
-        return self.diagnose().concern(name)
+        return self.convergence().concern(name)
 
     def graphs(self) -> list[Graph]:
         """Return each chain's predictive distribution of a new row."""

@@ -14,8 +14,8 @@ from ppl.inference.mcmc import chain
 _SECONDS_PER_ROUND = 2.0
 _SECONDS_PER_CHECKPOINT = 2.0
 _CHECKPOINT_SHARE = 0.05  # of the time, at most
-# Each adds half the default iterations, so a fit takes at most three times as long. A judgment, not tuned.
-_MAX_EXTENSIONS = 4
+# Each doubles the iterations, so that the state before it is the halfway one. A judgment, not tuned.
+_MAX_EXTENSIONS = 2
 
 
 def fit(
@@ -55,10 +55,10 @@ class _Fit:
         """Run this many iterations, or if None, the default number and its extensions."""
         budget = iterations if iterations is not None else self._ensemble.needed_iterations
         yield from self._rounds(budget)
-        for _ in range(_MAX_EXTENSIONS if iterations is None else 0):
-            if not self._ensemble.diagnose().worth_extending:
+        for extension in range(_MAX_EXTENSIONS if iterations is None else 0):
+            if not self._ensemble.convergence().worth_extending:
                 break
-            yield from self._rounds(budget // 2)
+            yield from self._rounds(budget << extension)
 
     def rounds_until(self, deadline: float, sharers: int, iterations: int | None) -> Iterator[int]:
         """Run until the deadline, in rounds short enough for all the `sharers` of the time to have one."""

@@ -25,6 +25,8 @@ from ppl.inference.query.logspace import logsumexp
 # Limits on time, all judgments. From 20,000 rows, an information of 0.1 nats is known to within 0.003. A
 # search counts up to 0.001 nats as none, which 4,000 rows can just tell from 0.
 MAX_ROWS, MAX_SEARCH_ROWS = 20_000, 4000
+# A test first tries samples of these sizes, and ends there if one shows a relation with this probability.
+_SAMPLE_ROWS, _BEYOND_DOUBT = (300, 1000), 0.9999
 _REMEMBERED_FITS = 64
 _SCORED_DRAWS, _PROBED_DRAWS = 12, 4  # the latter are simulated from, to find point masses
 _MAX_REDRAWS = 1000
@@ -113,9 +115,17 @@ def _table(carrier: Composite, part: GpmPart) -> _Table:
 def dependence(carrier: Composite, part: GpmPart, plans: Sequence[Plan], tolerance: float) -> list[float]:
     """Return the posterior probability that the information of each plan exceeds `tolerance` nats."""
     table = _table(carrier, part)
-    fits = (table.fit(plan, MAX_SEARCH_ROWS).focus for plan in plans)
-    with blame(part.label, "focus"):
-        return [0.0 if focus is None else focus.dependence(tolerance) for focus in fits]
+
+    def probability(plan: Plan) -> float:
+        for rows in [*(size for size in _SAMPLE_ROWS if 2 * size <= plan.shared), MAX_SEARCH_ROWS]:
+            focus = table.fit(plan, rows).focus
+            with blame(part.label, "focus"):
+                found = 0.0 if focus is None else focus.dependence(tolerance)
+            if found > _BEYOND_DOUBT:
+                break
+        return found
+
+    return list(map(probability, plans))
 
 
 def dependent_models(carrier: Composite, part: GpmPart, plan: Plan, models: Sequence[int]) -> Array:

@@ -79,7 +79,7 @@ def advance(composite: Composite, seed: int, chain: Chain, iterations: int, plan
     state, earlier, trace = chain.state, chain.earlier, []
     first, last = chain.iterations - len(chain.trace), chain.iterations + max(planned, iterations)
     for iteration in range(chain.iterations, chain.iterations + iterations):
-        if 2 * iteration >= first + last and (earlier is None or 4 * earlier.iterations < 3 * first + last):
+        if 2 * iteration >= first + last and (earlier is None or 3 * earlier.iterations < 2 * first + last):
             earlier = Chain(chain.number, state, _no_trace(composite), iteration)
         state = composite.advance(state, np.random.default_rng((seed, chain.number, _ADVANCE, iteration)))
         values = state["parameters"]["values"]

@@ -87,6 +87,20 @@ class Block:
                 raise Error(f"{self.label} failed in {method}: it returned {matrix[row, column]} for {pair}.")
         return matrix
 
+    def sample_information(
+        self, names: Sequence[str], first: Array, second: Array, n: int, rng: np.random.Generator
+    ) -> Array | None:
+        """Return the means and variances of the log ratios, (2, pairs), or None if the draw declines."""
+        if not self.offers("sample_information"):
+            return None
+        with blame(self.label, "sample_information"):
+            if (found := self.draw.sample_information(names, first, second, n, rng)) is None:
+                return None
+            moments = np.array(found, float)
+            if moments.shape != (2, len(first)) or not np.isfinite(moments).all():
+                raise ValueError("it did not return a finite mean and variance for each pair")
+        return moments
+
     def components(self, names: Sequence[str], columns: Columns) -> Components | None:
         """Return the mixture's weights and its likelihoods of `names`, or None if the draw declines."""
         with blame(self.label, "components"):

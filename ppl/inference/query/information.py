@@ -29,6 +29,7 @@ from ppl.inference.query.sampling import SamplingPlan, ancestral_sample, samplin
 DEFAULT_DRAWS = 1000
 _MAX_DRAWS = 200_000
 _DRAWS_AT_ONCE = 1 << 16
+_ONE_PAIR = np.array([0]), np.array([1])
 # Standard errors of the mean over chains. Queries warn above 0.02, the information from which a pair counts
 # as related, and aim at a quarter of that.
 _TARGET_ERROR = 0.005
@@ -206,9 +207,7 @@ def _estimator_plan(
 def _gpm_cmi(
     graph: Graph, query: QueryState, question: Question, draws: int | None, structural: bool
 ) -> InformationEstimate:
-    integrals, steps = _estimator_plan(graph, question, structural)
-    start = query.spent
-    ratios = _LogRatios(graph, query, question, integrals, steps)
+    start, ratios = query.spent, _LogRatios(graph, query, question, structural)
     ratios.extend(draws or DEFAULT_DRAWS, query.budget)
     if draws is None:
         cost = query.spent - start
@@ -232,17 +231,9 @@ def _gpm_cmi(
 class _LogRatios:
     """Running sums of the log ratios drawn so far, and of the gaps between their two bounds."""
 
-    def __init__(
-        self,
-        graph: Graph,
-        query: QueryState,
-        question: Question,
-        integrals: list[tuple[int, Integral]],
-        steps: SamplingPlan,
-    ) -> None:
-        self._graph, self._query, self._question = graph, query, question
-        self._integrals, self._steps = integrals, steps
-        self._sampled = sum(not integral.exact for _, integral in integrals)
+    def __init__(self, graph: Graph, query: QueryState, question: Question, structural: bool) -> None:
+        self._graph, self._query, self._question, self._structural = graph, query, question, structural
+        self._plan: tuple[list[tuple[int, Integral]], SamplingPlan] | None = None  # made if it is needed
         self._sum = self._squares = self._excess = 0.0
         self.count = 0
         self.gap = self.unresolved = self.poor = 0.0
@@ -258,6 +249,8 @@ class _LogRatios:
 
     def extend(self, draws: int, budget: float) -> None:
         """Add `draws` more log ratios, with `budget` for their importance sampling."""
+        if self._extend_by_draw(draws):
+            return
         for start in range(0, draws, _DRAWS_AT_ONCE):
             n = min(_DRAWS_AT_ONCE, draws - start)
             ratios = self._log_ratios(n, budget * n / draws)
@@ -267,26 +260,41 @@ class _LogRatios:
             self._squares += float(ratios @ ratios)
             self.count += n
 
+    def _extend_by_draw(self, draws: int) -> bool:
+        """Leave a plain pair within one block to `Draw.sample_information`. Return whether it took it."""
+        question, block = self._question, self._graph.block_of(self._question.a[0])
+        is_plain = self._structural and question.b and len(question.targets) == 2 and not question.given.names
+        if not is_plain or self._graph.block_of(question.targets[1]) is not block:
+            return False
+        found = block.sample_information(question.targets, *_ONE_PAIR, draws, self._query.rng)
+        if found is None:
+            return False
+        [mean], [variance] = found.tolist()
+        self._sum, self._squares = self._sum + draws * mean, self._squares + draws * (variance + mean**2)
+        self.count += draws
+        self._query.spent += 3 * draws * block.cost  # as for the three densities
+        return True
+
     def _log_ratios(self, n: int, budget: float) -> Array:
         graph, query, given = self._graph, self._query, self._question.given
-        columns, distinct = ancestral_sample(
-            graph, query, self._steps, given.fixed_columns(1), given.ranges, 1, n
-        )
+        integrals, steps = self._plan = self._plan or _estimator_plan(graph, self._question, self._structural)
+        sampled = sum(not integral.exact for _, integral in integrals)
+        columns, distinct = ancestral_sample(graph, query, steps, given.fixed_columns(1), given.ranges, 1, n)
         self._excess += n * (n / distinct - 1)
         ratios, widest = np.zeros(n), np.zeros(n)
-        for sign, integral in self._integrals:
+        for sign, integral in integrals:
             if integral.exact:
                 value = exact_log_value(graph, integral, columns, n, given.ranges)
                 query.spent += n * integral.size * integral.cost
             else:
-                share = budget / self._sampled
+                share = budget / sampled
                 low, high = bounded_log_value(
                     integral, columns, n, given.ranges, query, _EFFECTIVE_PARTICLES, share
                 )
                 with np.errstate(invalid="ignore"):
                     gap = np.minimum(high - low, _MAX_GAP)
                 value, widest = high - gap / 2, np.fmax(widest, gap)
-                self.gap += float(gap.sum()) / self._sampled
+                self.gap += float(gap.sum()) / sampled
             with np.errstate(invalid="ignore"):
                 ratios += sign * value
         self.unresolved += np.count_nonzero(widest >= _MAX_GAP)

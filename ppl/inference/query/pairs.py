@@ -211,15 +211,30 @@ def _in_mixture(
         rank = np.cumsum(finite) - 1
         result[exact] = _exact(weights, tables, rank[first[exact]], rank[second[exact]])
     if not exact.all():
-        for start in range(0, draws, DEFAULT_DRAWS):
-            ratios = mixture.table(names, min(DEFAULT_DRAWS, draws - start), query.rng).ratios
-            result[~exact] += _sum_of_log_ratios(ratios, first[~exact], second[~exact]) / draws
+        result[~exact] = _sampled(mixture, names, first[~exact], second[~exact], draws, query.rng)
     return np.maximum(np.minimum(result, np.minimum(entropies[first], entropies[second])), 0)
 
 
-def _tiles(first: Array, second: Array) -> Iterator[tuple[Array, Array, Array, tuple[Array, Array]]]:
+def _sampled(
+    mixture: MixtureBlock, names: Names, first: Array, second: Array, draws: int, rng: np.random.Generator
+) -> Array:
+    """Return the mean log ratio of each pair of positions in `names`."""
+    if not mixture.fixed and not mixture.averaged:
+        own = mixture.block.sample_information(names, first, second, draws, rng)
+        if own is not None:
+            return own[0]
+    total = np.zeros(len(first))
+    for start in range(0, draws, DEFAULT_DRAWS):
+        ratios = mixture.table(names, min(DEFAULT_DRAWS, draws - start), rng).ratios
+        total += _sum_of_log_ratios(ratios, first, second)
+    return total / draws
+
+
+def _tiles(
+    first: Array, second: Array, height: int = _TILE
+) -> Iterator[tuple[Array, Array, Array, tuple[Array, Array]]]:
     """Groups of pairs: their positions, their two sets of variables, and their places in that rectangle."""
-    for pairs in group_rows(np.unique(first, return_inverse=True)[1] // _TILE):
+    for pairs in group_rows(np.unique(first, return_inverse=True)[1] // height):
         rows, row_of = np.unique(first[pairs], return_inverse=True)
         columns, column_of = np.unique(second[pairs], return_inverse=True)
         yield pairs, rows, columns, (row_of, column_of)
@@ -241,15 +256,10 @@ def _sum_of_log_ratios(ratios: Array, first: Array, second: Array) -> Array:
 def _exact(weights: Array, tables: list[Array], first: Array, second: Array) -> Array:
     """Return the MI of each discrete pair from p(x, y) = Σ w_k p_k(x) p_k(y), with the p_k in `tables`."""
     result = np.empty(len(first))
-    for pairs, rows, columns, places in _tiles(first, second):
+    for pairs, [row], columns, (_, places) in _tiles(first, second, height=1):
         right = np.hstack([tables[column] for column in columns])
         starts = np.cumsum([0, *(tables[column].shape[1] for column in columns[:-1])])
-        totals = []
-        for row in rows:
-            joint = (tables[row].T * weights) @ right
-            terms = joint * (
-                log(joint + _TINY) - log(np.outer(weights @ tables[row], weights @ right) + _TINY)
-            )
-            totals.append(np.add.reduceat(terms.sum(axis=0), starts))
-        result[pairs] = np.array(totals)[places]
+        joint = (tables[row].T * weights) @ right + _TINY
+        ratios = joint / (np.outer(weights @ tables[row], weights @ right) + _TINY)
+        result[pairs] = np.add.reduceat(np.einsum("ab,ab->b", joint, np.log(ratios)), starts)[places]
     return result

@@ -1,0 +1,54 @@
+"""Judge whether a fit's answers are still moving, from the information of some pairs now and halfway through.
+
+A log joint can climb for ever in directions that change no answer, such as the sharpness of a label that the
+other columns already fix. So a climb is only the reason to look.
+"""
+
+import numpy as np
+
+from ppl.contract import Array
+from ppl.inference.agreement import is_material
+from ppl.inference.model.conditions import Conditions
+from ppl.inference.model_set import ModelSet
+
+# Limits on time.
+_PROBED_PAIRS, _PROBED_CHAINS, _CANDIDATE_PAIRS, _DRAWS = 48, 8, 20_000, 2000
+_MIN_CHAINS = 4  # with fewer, a move cannot be told from chance
+# The pairs' total has moved if it changes by this share. After an extension it is larger, since the next
+# would cost twice as much and gain less than the last. Both were chosen on ames, satellites and diamonds.
+_SHARE, _SHARE_IF_EXTENDED = 0.04, 0.1
+# A move must also exceed this many standard errors. One pair needs more of them, since it is one of many.
+_ERRORS_OF_TOTAL, _ERRORS_OF_PAIR = 2.0, 4.0
+
+
+def have_answers_settled(models: ModelSet, was_extended: bool) -> bool:
+    """Return whether the information of related pairs is as it was halfway. If that is unknown, it is not."""
+    now = models.using(range(min(models.count, _PROBED_CHAINS)))
+    before = now.earlier()
+    if before is None or now.count < _MIN_CHAINS:
+        return False
+    first, second = _related_pairs(now, before)
+    if not first.size:
+        return False
+    later, earlier = (one.pair_information(first, second, Conditions(), _DRAWS) for one in (now, before))
+    gains = later - earlier
+    total, share = gains.sum(axis=0), _SHARE_IF_EXTENDED if was_extended else _SHARE
+    if abs(total.mean()) > max(share * later.sum(axis=0).mean(), _ERRORS_OF_TOTAL * _error(total)):
+        return False
+    moves = gains.mean(axis=1)
+    return not (is_material(moves, later.mean(axis=1)) & (abs(moves) > _ERRORS_OF_PAIR * _error(gains))).any()
+
+
+def _related_pairs(now: ModelSet, before: ModelSet) -> tuple[Array, Array]:
+    """Return a random sample of the pairs that some chain has joined, then or now."""
+    count, rng = len(now.spec.names), np.random.default_rng(0)
+    pairs = np.sort(rng.integers(count, size=(min(_CANDIDATE_PAIRS, 4 * count**2), 2)), axis=1)
+    first, second = np.divmod(np.unique(pairs[pairs[:, 0] < pairs[:, 1]] @ [count, 1]), count)
+    joined = (now.pair_dependence(first, second) | before.pair_dependence(first, second)).any(axis=1)
+    chosen = np.sort(rng.permutation(np.flatnonzero(joined))[:_PROBED_PAIRS])
+    return first[chosen], second[chosen]
+
+
+def _error(values: Array) -> Array:
+    """Return the standard error of the mean over the chains, which are the last axis."""
+    return values.std(axis=-1, ddof=1) / np.sqrt(values.shape[-1])
