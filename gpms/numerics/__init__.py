@@ -5,7 +5,7 @@ A change to any file here compiles all kernels again.
 
 from gpms.numerics.bulk_normals import fill_normals, fill_truncated_normals
 from gpms.numerics.categorical import accumulate, search
-from gpms.numerics.linear_algebra import cholesky, factorize, solve
+from gpms.numerics.linear_algebra import cholesky, dot_between, factorize, solve
 from gpms.numerics.normal import (
     LOG_SQRT_2PI,
     bivariate_excess,
@@ -21,6 +21,7 @@ __all__ = [
     "accumulate",
     "bivariate_excess",
     "cholesky",
+    "dot_between",
     "factorize",
     "fill_normals",
     "fill_truncated_normals",

@@ -62,6 +62,7 @@ def _operation(result: Any, emit: Callable[..., Any], *argument_types: Any) -> t
 
 def _address(builder: Any, data: Any, start: Any, array: Any) -> tuple[Any, Any]:
     """Return a pointer to the vector that starts there, and its type, which has the array's precision."""
+    assert array.layout == "C", "a vector is read from consecutive elements"
     stored = _SINGLES if array.dtype == types.float32 else _FLOATS
     return builder.bitcast(builder.gep(data, [start]), stored.as_pointer()), stored
 

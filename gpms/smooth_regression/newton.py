@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 from gpms.compiled import helper, kernel, vectorized
-from gpms.numerics import LOG_SQRT_2PI, factorize, log_normal_mass
+from gpms.numerics import LOG_SQRT_2PI, dot_between, factorize, log_normal_mass
 from ppl.plugin import Array
 
 MAX_LOG_SCALE = 8.0  # keeps exp(z·γ) finite far from the data
@@ -247,10 +247,10 @@ def _newton_step(prior: Prior, work: Work) -> float:
             factor[j, j] += 1 / prior.variances[group] + _JITTER * factor[j, j]
             step[j] = gradient[j] - work.theta[j] / prior.variances[group]
     factorize(factor, size)
-    for j in range(size):
-        root[j, j] = 1 / factor[j, j]
-        for k in range(j + 1, size):
-            root[j, k] = -_dot(factor[k, j:k], root[j, j:k]) / factor[k, k]
+    for k in range(size):
+        root[k, k] = scale = 1 / factor[k, k]
+        for j in range(k):
+            root[j, k] = -dot_between(factor, k * size + j, root, j * size + j, k - j) * scale
     _combine(root, step, 0, whitened)
     for j in range(size):
         step[j] = _dot(root[j], whitened)

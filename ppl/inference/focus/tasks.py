@@ -26,7 +26,7 @@ from ppl.inference.query.logspace import logsumexp
 # search counts up to 0.001 nats as none, which 4,000 rows can just tell from 0.
 MAX_ROWS, MAX_SEARCH_ROWS = 20_000, 4000
 # A test first tries samples of these sizes, and ends there if one shows a relation with this probability.
-_SAMPLE_ROWS, _BEYOND_DOUBT = (300, 1000), 0.9999
+_SAMPLE_ROWS, _BEYOND_DOUBT = (300, 1000), 0.999
 _REMEMBERED_FITS = 64
 _SCORED_DRAWS, _PROBED_DRAWS = 12, 4  # the latter are simulated from, to find point masses
 _MAX_REDRAWS = 1000
