@@ -50,7 +50,7 @@ from ppl.inference.query.screening import MAX_CANDIDATES, Candidates
 from ppl.inference.similarity import row_clusters, same_cluster, share_in_same_cluster
 from ppl.inference.structure.search import StructureSearch
 from ppl.inference.structure.skeleton import DirectRelations
-from ppl.inference.workers import Workers, workers_for
+from ppl.inference.workers import Workers, cores, workers_for
 
 __all__ = [
     "DUPLICATE",
@@ -100,6 +100,7 @@ __all__ = [
     "check_table",
     "clusters",
     "components",
+    "cores",
     "correlate_pairs",
     "counted_once",
     "dependence_matrix",

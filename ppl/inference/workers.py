@@ -31,7 +31,7 @@ class Workers:
 
     def __init__(self, executor: Executor | None = None) -> None:
         self._owned = executor is None
-        self._executor = executor or ThreadPoolExecutor(_cores(), thread_name_prefix="ppl")
+        self._executor = executor or ThreadPoolExecutor(cores(), thread_name_prefix="ppl")
 
     def close(self) -> None:
         """Shut down the executor, unless it belongs to the caller."""
@@ -86,7 +86,7 @@ class Workers:
 
     def _window(self) -> int:
         """Return how many tasks to keep in flight, which bounds the results that wait in memory."""
-        return 2 * getattr(self._executor, "_max_workers", _cores())
+        return 2 * getattr(self._executor, "_max_workers", cores())
 
     def _submit(
         self, task: Callable[..., Any], composite: Composite, call: tuple[Any, ...], retries: int
@@ -151,7 +151,8 @@ def workers_for(executor: Any) -> Workers:
     )
 
 
-def _cores() -> int:
+def cores() -> int:
+    """Return the number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

@@ -7,6 +7,7 @@ from ppl.errors import Error, Warning, warn
 from ppl.frontends.api.connection import Connection
 from ppl.frontends.explore.exploration import MAX_NAMED_SET_ASIDE, Exploration
 from ppl.frontends.explore.settings import AS_IS_FLAG, Settings, flags_for, with_flags
+from ppl.frontends.explore.warm_up import compile_kernels
 from ppl.inference import Fault, Finding
 from ppl.interpreter import Namespace, check_population, effect_of_remedy, remedy
 from ppl.language import CreatePopulation, Name, to_text
@@ -32,6 +33,7 @@ def explore(db: Connection, source: Any, settings: Settings) -> Exploration:
         _require_two_variables(db, [with_flags(str(warning.message)) for warning in caught])
         target = settings.target and _target(db, settings.target)
         db._catalog.checks_tables = False
+        compile_kernels(db._catalog.registry)
         db.execute(f"ANALYZE {_POPULATION}" + f" FOR {settings.seconds} SECONDS" * bool(settings.seconds))
         exploration = Exploration.from_population(db, _POPULATION, messages, remaining, target)
         exploration.warn_of_disagreement()
