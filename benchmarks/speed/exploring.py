@@ -13,7 +13,7 @@ from benchmarks.accuracy.tables import read_whole_table
 from benchmarks.adapters import LACE_ITERATIONS, CrossCatAdapter, LaceAdapter
 from benchmarks.markdown import print_table
 from benchmarks.real_tables import read_real_table
-from benchmarks.speed.timing import timed
+from benchmarks.speed.timing import timed, write_bytecode
 
 TABLES = ("penguins", "ISLR/College", "psych/bfi", "satellites", "openintro/ames", "ggplot2/diamonds")
 _CHAINS, _TIMED_SWEEPS = 8, 8
@@ -42,6 +42,7 @@ def explore_times(paths: Mapping[str, Path]) -> None:
         cells = [own, theirs, own / theirs, *(1000 * one / _CHAINS for one in sweeps), sweeps[0] / sweeps[1]]
         return [name, f"{len(whole):,} × {whole.shape[1]}", *(f"{cell:.1f}" for cell in cells)]
 
+    write_bytecode()
     explore_seconds()  # which compiles the kernels
     header = ["Table", "Size", "ppl explore, s", "Lace, s", "Ratio", "Our sweep, ms", "Lace's, ms", "Ratio"]
     names = [name for name in TABLES if name != "satellites" or name in paths]

@@ -1,4 +1,4 @@
-"""Times CrossCat on very long and very wide tables, each in its own process to read its peak memory."""
+"""Times the default generator on very long and very wide tables, each in its own process to read its peak memory."""
 
 import multiprocessing
 import resource
@@ -6,11 +6,11 @@ import sys
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 
-from benchmarks.adapters import CrossCatAdapter
+from benchmarks.adapters import PplAdapter
 from benchmarks.generators.clustered import clustered
 from benchmarks.generators.planted import planted
 from benchmarks.markdown import print_table
-from benchmarks.speed.timing import timed
+from benchmarks.speed.timing import load_kernels, timed
 
 _CHAINS, _TIMED_SWEEPS = 8, 3
 
@@ -25,31 +25,53 @@ def long_tables(short: int = 100_000, long: int = 1_000_000) -> None:
 
 def wide_table(groups: int = 1000, noise: int = 6000, strongest: int = 1000) -> None:
     """Print the time and memory of fitting planted groups among noise, and of listing the strongest pairs."""
+    rows = [
+        [
+            f"{(4 * groups + noise) // less:,}",
+            *_in_a_new_process(_measure_wide, groups // less, noise // less, strongest // less),
+        ]
+        for less in (10, 1)
+    ]
+    header = [
+        "Columns",
+        "Seconds to fit",
+        "To list the strongest pairs",
+        "Share true",
+        "Seconds per sweep",
+        "Peak GB",
+    ]
     print_table(
-        f"200 × {4 * groups + noise:,} with {groups:,} planted groups of 4, default settings",
-        ["Seconds to fit", f"Seconds to list the {strongest:,} strongest pairs", "Share true", "Peak GB"],
-        [_in_a_new_process(_measure_wide, groups, noise, strongest)],
+        "200 rows, default settings; as many pairs are listed as there are planted groups", header, rows
     )
+    print(f"\n10 times the columns takes {rows[1][4] / rows[0][4]:.1f} times as long per sweep.")
 
 
 def _measure_long(rows: int) -> list[float]:
     table = clustered(rows)
-    ours, seconds = timed(lambda: CrossCatAdapter(table, _CHAINS).fit())
+    load_kernels()
+    ours, seconds = timed(lambda: PplAdapter(table, _CHAINS).fit())
     return [seconds, timed(lambda: ours.fit(_TIMED_SWEEPS))[1] / (_CHAINS * _TIMED_SWEEPS), _peak_gigabytes()]
 
 
 def _measure_wide(groups: int, noise: int, strongest: int) -> list[float]:
     table, labels = planted(0, groups=groups, size=4, noise=noise)
-    ours, fitting = timed(lambda: CrossCatAdapter(table).fit())
+    load_kernels()
+    ours, fitting = timed(lambda: PplAdapter(table).fit())
     pairs, listing = timed(
         lambda: ours.db.execute(
-            "ESTIMATE MUTUAL INFORMATION AS mi FROM PAIRWISE VARIABLES OF p_crosscat"
+            "ESTIMATE MUTUAL INFORMATION AS mi FROM PAIRWISE VARIABLES OF p"
             f" WHERE name0 < name1 ORDER BY mi DESC LIMIT {strongest}"
         )
     )
     group = dict(zip(table.columns, labels, strict=True))
     true = (pairs.name0.map(group) == pairs.name1.map(group)).sum() / strongest
-    return [fitting, listing, true, _peak_gigabytes()]
+    return [
+        fitting,
+        listing,
+        true,
+        timed(lambda: ours.fit(1))[1] / ours.db.model("p").count,
+        _peak_gigabytes(),
+    ]
 
 
 def _in_a_new_process(work: Callable[..., list[float]], *arguments: int) -> list[float]:

@@ -8,10 +8,12 @@ import time
 
 from benchmarks.markdown import print_table
 from benchmarks.speed.exploring import explore_seconds
+from benchmarks.speed.timing import write_bytecode
 
 
 def startup_times() -> None:
     """Print the seconds that each kind of process takes, starting from an empty cache of kernels."""
+    write_bytecode()
     with tempfile.TemporaryDirectory() as cache:
 
         def seconds(code: str) -> float:

@@ -1,11 +1,15 @@
 """Times a piece of work by the wall clock, with compilation left out."""
 
+import compileall
 import time
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import TypeVar
 
-from benchmarks.adapters import CrossCatAdapter
+import gpms
+import ppl
+from benchmarks.adapters import CrossCatAdapter, PplAdapter
 from benchmarks.generators.clustered import clustered
 
 T = TypeVar("T")
@@ -24,3 +28,17 @@ def compile_kernels() -> None:
     """Fit and query a small table, once in each process, so that the kernels are compiled and loaded."""
     table = clustered(100).assign(skewed=lambda t: 2**t.v0, label=lambda t: t.v1 > t.v1.median())
     CrossCatAdapter(table, chains=2).fit(2).pairwise("MUTUAL INFORMATION", table.columns)
+
+
+@cache
+def load_kernels() -> None:
+    """Import and load what a fit and a query need, as Lace's own import is not timed either."""
+    ours = PplAdapter(ppl.penguins(), 2).fit(1)
+    for tool in (ours, *ours.members()):
+        tool.db.execute(f"ESTIMATE MUTUAL INFORMATION FROM PAIRWISE VARIABLES OF {tool.generator}")
+
+
+def write_bytecode() -> None:
+    """Compile this package's Python files, as pip does in any but an editable install."""
+    for package in (ppl, gpms):
+        compileall.compile_dir(Path(package.__file__).parent, quiet=1)

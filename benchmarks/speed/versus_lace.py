@@ -1,23 +1,25 @@
-"""Times the same work in Lace and in this package's CrossCat, each with all the cores."""
+"""Times the same work in Lace and in this package, each with all the cores."""
 
 import math
-from functools import cache
-from itertools import combinations
+from functools import cache, partial
+from itertools import combinations, starmap
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.adapters import LACE_CHAINS, LACE_ITERATIONS, CrossCatAdapter, LaceAdapter
+from benchmarks.adapters import LACE_CHAINS, LACE_ITERATIONS, CrossCatAdapter, LaceAdapter, PplAdapter
 from benchmarks.generators.clustered import clustered
 from benchmarks.held_out import hide, standardized_log_densities
 from benchmarks.markdown import print_table
 from benchmarks.real_tables import read_real_table
-from benchmarks.speed.timing import timed
+from benchmarks.speed.timing import load_kernels, timed
+from gpms.columns.warp import _fit_warp
 
 # Lace's budget on the long table is a judgment; no tuning is recorded.
 _LONG_CHAINS, _LONG_ITERATIONS = 8, 100
+_GENERATORS = {"the default": PplAdapter, "p_crosscat": CrossCatAdapter}
 
 
 class LaceBaseline(NamedTuple):
@@ -31,7 +33,7 @@ class LaceBaseline(NamedTuple):
     lace: LaceAdapter
     seconds: float
 
-    def density(self, tool: CrossCatAdapter | LaceAdapter) -> float:
+    def density(self, tool: PplAdapter | LaceAdapter) -> float:
         """Return the median standardized log density that a fitted tool gives the hidden cells."""
         return np.median(standardized_log_densities(tool.log_densities(self.hidden), self.table))
 
@@ -50,26 +52,27 @@ def _gapminder_baseline(path: Path) -> LaceBaseline:
 
 def _time_to_baseline(title: str, baseline: LaceBaseline) -> None:
     """Fit until the held-out density is Lace's, or Lace's time is up. Reading the table counts."""
-    lace_density, iterations = baseline.density(baseline.lace), 0
-    ours, seconds = timed(lambda: CrossCatAdapter(baseline.seen, baseline.chains))
-    while True:
-        step = max(1, iterations // 2)
-        seconds += timed(lambda: ours.fit(step))[1]  # noqa: B023
-        iterations, density = iterations + step, baseline.density(ours)
-        if density >= lace_density or seconds > baseline.seconds:
-            break
+    lace_density = baseline.density(baseline.lace)
+
+    def row(name: str, adapter: type[PplAdapter]) -> list[object]:
+        _fit_warp.cache_clear()  # or the second generator would get the first one's encodings free
+        ours, seconds = timed(lambda: adapter(baseline.seen, baseline.chains))
+        iterations, density = 0, baseline.density(ours)
+        while density < lace_density and seconds < baseline.seconds:
+            step = max(1, iterations // 2)
+            seconds += timed(partial(ours.fit, step))[1]
+            iterations, density = iterations + step, baseline.density(ours)
+        ratio = f"{baseline.seconds / seconds:.1f}" if density >= lace_density else "not reached"
+        return [name, iterations, density, seconds, ratio]
+
+    load_kernels()
     print_table(
         f"{title}, {baseline.chains} models",
-        ["Tool", "Iterations", "Median held-out log density", "Seconds"],
+        ["Tool", "Iterations", "Median held-out log density", "Seconds", "Times as fast"],
         [
-            ["Lace", baseline.iterations, lace_density, baseline.seconds],
-            ["ppl", iterations, density, seconds],
+            ["Lace", baseline.iterations, lace_density, baseline.seconds, ""],
+            *starmap(row, _GENERATORS.items()),
         ],
-    )
-    print(
-        f"\n{baseline.seconds / seconds:.1f} times as fast."
-        if density >= lace_density
-        else "\nLace's is not reached."
     )
 
 
@@ -91,38 +94,39 @@ def all_pairs(path: Path, sampled_pairs: int = 300) -> None:
     Lace's time for all pairs is scaled up from `sampled_pairs` random ones.
     """
     baseline = _gapminder_baseline(path)
-    ours, engine = CrossCatAdapter(baseline.seen, baseline.chains).fit(), baseline.lace.engine
-    pairs = list(combinations(baseline.table.columns, 2))
+    pairs, engine = list(combinations(baseline.table.columns, 2)), baseline.lace.engine
     sample = [pairs[i] for i in np.random.default_rng(0).choice(len(pairs), sampled_pairs, replace=False)]
-
-    def ask(question: str) -> pd.DataFrame:
-        return ours.db.execute(f"ESTIMATE MUTUAL INFORMATION {question}")
-
-    def one_by_one(some: list[tuple[str, str]]) -> list[float]:
-        """Return the mean milliseconds per pair, of Lace and of this package."""
-        theirs = timed(lambda: [engine.mi([pair], 1000, "unnormed") for pair in some])[1]
-        own = timed(lambda: [ask(f'OF "{a}" WITH "{b}" USING 1000 SAMPLES BY p_crosscat') for a, b in some])[
-            1
-        ]
-        return [1000 * seconds / len(some) for seconds in (theirs, own)]
-
     theirs = timed(lambda: engine.mi(sample, 1000, "unnormed"))[1] * len(pairs) / len(sample)
-    everything, own = timed(lambda: ask("USING 1000 SAMPLES AS mi FROM PAIRWISE VARIABLES OF p_crosscat"))
-    # Most pairs are in different views of most chains, which costs nothing. The strongest cost most.
-    strongest = everything[everything.name0 < everything.name1].nlargest(sampled_pairs, "mi")
-    rows = [
-        [f"All {len(pairs):,} pairs, seconds (Lace from {len(sample)})", theirs, own],
-        ["One pair at random, milliseconds", *one_by_one(sample)],
-        [
-            "One of the strongest pairs, milliseconds",
-            *one_by_one(list(zip(strongest.name0, strongest.name1, strict=True))),
-        ],
-    ]
-    print_table(
-        f"Mutual information on Gapminder, {baseline.chains} models, 1,000 draws",
-        ["", "Lace", "ppl", "Times as fast"],
-        [[*row, f"{row[1] / row[2]:.1f}"] for row in rows],
-    )
+    load_kernels()
+    for name, adapter in _GENERATORS.items():
+        ours = adapter(baseline.seen, baseline.chains).fit()
+        everything, own = timed(partial(_ask, ours, "USING 1000 SAMPLES AS mi FROM PAIRWISE VARIABLES OF"))
+        # Most pairs are in different views of most chains, which costs nothing. The strongest cost most.
+        strongest = everything[everything.name0 < everything.name1].nlargest(sampled_pairs, "mi")
+        rows = [
+            [f"All {len(pairs):,} pairs, seconds (Lace from {len(sample)})", theirs, own],
+            ["One pair at random, milliseconds", *_one_by_one(baseline.lace, ours, sample)],
+            [
+                "One of the strongest pairs, milliseconds",
+                *_one_by_one(baseline.lace, ours, list(zip(strongest.name0, strongest.name1, strict=True))),
+            ],
+        ]
+        print_table(
+            f"Mutual information on Gapminder, {name}, {baseline.chains} models, 1,000 draws",
+            ["", "Lace", "ppl", "Times as fast"],
+            [[*row, f"{row[1] / row[2]:.1f}"] for row in rows],
+        )
+
+
+def _ask(ours: PplAdapter, question: str) -> pd.DataFrame:
+    return ours.db.execute(f"ESTIMATE MUTUAL INFORMATION {question} {ours.generator}")
+
+
+def _one_by_one(lace: LaceAdapter, ours: PplAdapter, pairs: list[tuple[str, str]]) -> list[float]:
+    """Return the mean milliseconds per pair, of Lace and of this package."""
+    theirs = timed(lambda: [lace.engine.mi([pair], 1000, "unnormed") for pair in pairs])[1]
+    own = timed(lambda: [_ask(ours, f'OF "{a}" WITH "{b}" USING 1000 SAMPLES BY') for a, b in pairs])[1]
+    return [1000 * seconds / len(pairs) for seconds in (theirs, own)]
 
 
 def paper_experiment(path: Path, chains: int = 100) -> None:
