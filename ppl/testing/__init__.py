@@ -42,6 +42,7 @@ _CHECKS = (
     capabilities.with_parameters_gives_a_distribution,
     closed_forms.information_matches_the_density,
     closed_forms.pairwise_information_matches_the_density,
+    closed_forms.sampled_information_matches_the_density,
     closed_forms.pairs_called_independent_are_so,
     focus.focus_agrees_with_its_draws,
     capabilities.state_carries_over,

@@ -29,6 +29,8 @@ _STANDARD_ERRORS = -special.ndtri(FALSE_ALARM_RATE / 2 / 100)
 _RARE_EVENT_TOLERANCE = 0.01
 # `pairwise_information` may be approximate: by this many nats or this share, whichever is more. A judgment.
 _APPROXIMATION_NATS, _APPROXIMATION_SHARE = 0.02, 0.1
+# A variance only sets the number of draws, so its root may be off by these nats plus this share. A judgment.
+_SPREAD_NATS, _SPREAD_SHARE = 0.1, 0.25
 
 
 def information_matches_the_density(fitted: GPMUnderTest) -> None:
@@ -64,6 +66,32 @@ def pairwise_information_matches_the_density(fitted: GPMUnderTest) -> None:
             tolerance = max(_APPROXIMATION_NATS, _APPROXIMATION_SHARE * ratios.mean())
             for claimed in (entry for pair, entry in entries if pair == (a, b)):
                 _require_mean(claimed, ratios, tolerance, f"pairwise_information of {a} and {b}")
+
+
+def sampled_information_matches_the_density(fitted: GPMUnderTest) -> None:
+    """Check that `sample_information` gives the mean and the variance of each pair's log ratios."""
+    for draw in _draws(fitted):
+        for names in _blocks(fitted, draw):
+            second, first = np.triu_indices(len(names), 1)
+            found = draw.sample_information(names, first, second, _ROWS, fitted.rng)
+            if found is None:
+                continue
+            require(
+                len(found) == 2 and all(np.shape(moments) == first.shape for moments in found),
+                f"sample_information must give two arrays of shape {first.shape} for so many pairs, or None",
+            )
+            rows = fitted.simulate(names, {}, _ROWS, draw)
+            for i, j, mean, variance in zip(first, second, *found, strict=True):
+                a, b = names[i], names[j]
+                ratios = fitted.score(rows, [a], [b], draw) - fitted.score(rows, [a], draw=draw)
+                # Both sides are means of as many rows, so their difference has twice the variance.
+                noise = (np.sqrt(2) - 1) * _STANDARD_ERRORS * ratios.std() / np.sqrt(_ROWS)
+                call = f"sample_information of {a} and {b}"
+                _require_mean(mean, ratios, noise + _RARE_EVENT_TOLERANCE, call)
+                require(
+                    abs(np.sqrt(max(variance, 0)) - ratios.std()) <= _SPREAD_NATS + _SPREAD_SHARE * ratios.std(),
+                    f"{call} has the variance {variance:.3g}, but one log ratio has {ratios.var():.3g}",
+                )
 
 
 def pairs_called_independent_are_so(fitted: GPMUnderTest) -> None:

@@ -41,6 +41,11 @@ class Normal(Draw):
     def pairwise_information(self, first, second):
         return -np.log1p(-(block(first, second) ** 2)) / 2
 
+    def sample_information(self, names, first, second, n, rng):
+        # A normal pair's log ratio has the variance ρ².
+        squares = block(names, names)[first, second] ** 2
+        return rng.normal(-np.log1p(-squares) / 2, np.sqrt(squares / n)), squares
+
     def pairwise_dependence(self, first, second):
         return block(first, second) != 0
 
@@ -109,6 +114,18 @@ BROKEN = {
     "pairs sorted by name": (
         {"pairwise_information": lambda self, *sides: Normal.pairwise_information(self, *map(sorted, sides))},
         "pairwise_information_m.*nats",
+    ),
+    "sampled pairs in bits": (
+        then("sample_information", lambda found: (found[0] / np.log(2), found[1])),
+        "sampled_information_m.*nats",
+    ),
+    "sampled pairs with the variance of their mean": (
+        then("sample_information", lambda found: (found[0], found[1] / 20_000)),
+        "sampled_information_m.*has the variance",
+    ),
+    "sampled pairs with no variances": (
+        then("sample_information", lambda found: found[0]),
+        "sampled_information_m.*two arrays",
     ),
     "weak dependence denied": (
         {"pairwise_dependence": lambda self, first, second: block(first, second) > 0.5},

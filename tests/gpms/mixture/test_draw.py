@@ -180,3 +180,22 @@ def test_sampled_parameters_average_to_the_predictive(draw, row):
     densities = np.exp([draw.with_parameters(rng).logpdf(values, {})[0] for _ in range(600)])
     assert densities.std() > 0.1 * densities.mean()
     assert abs(densities.mean() - np.exp(draw.logpdf(values, {})[0])) < 4 * stats.sem(densities)
+
+
+def test_the_compiled_log_ratios_of_pairs_agree_with_simulate_and_logpdf(draw):
+    rng, names = np.random.default_rng(4), ["x", "spike", "size", "label"]
+    sampled, (first, second) = draw.with_parameters(rng), np.triu_indices(len(names), 1)
+    means, variances = sampled.sample_information(names, first, second, DRAWS + 3, rng)
+    rows = sampled.simulate(names, {}, DRAWS, rng)
+    for a, b, mean, variance in zip(first, second, means, variances, strict=True):
+        one, other = ({names[i]: rows[names[i]]} for i in (a, b))
+        ratios = sampled.logpdf(one, other) - sampled.logpdf(one, {})
+        for found, each in [(mean, ratios), (variance + mean**2, ratios**2)]:
+            assert found == pytest.approx(each.mean(), abs=4 * np.sqrt(2) * stats.sem(each))
+    assert means.max() > 0.1
+
+
+def test_counts_and_parameters_that_are_integrated_out_take_the_general_path(draw):
+    rng, pair = np.random.default_rng(0), (np.array([0]), np.array([1]))
+    assert draw.sample_information(["x", "label"], *pair, 10, rng) is None
+    assert draw.with_parameters(rng).sample_information(["x", "count"], *pair, 10, rng) is None

@@ -1,5 +1,6 @@
 import numba
 import numpy as np
+import pytest
 
 from gpms.numerics import simd
 
@@ -18,3 +19,16 @@ def test_log_and_exp_are_as_precise_as_stated():
     log_and_exp(x, logs, y, exps)
     np.testing.assert_allclose(logs, np.log(x), rtol=1e-13)
     np.testing.assert_allclose(exps, np.exp(y), rtol=1e-12)
+
+
+@numba.njit
+def square_roots(x, roots):
+    for start in range(0, x.size, simd.WIDTH):
+        simd.store(roots, start, simd.sqrt(simd.load(x, start)))
+    return roots
+
+
+@pytest.mark.parametrize("precision", [np.float32, np.float64])
+def test_either_precision_is_loaded_and_stored(precision):
+    x = np.geomspace(1e-20, 1e20, 4 * simd.WIDTH).astype(precision)
+    np.testing.assert_array_equal(square_roots(x, np.empty_like(x)), np.sqrt(x))

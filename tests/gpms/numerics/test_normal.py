@@ -5,7 +5,6 @@ from scipy import integrate, special, stats
 
 from gpms.numerics import (
     bivariate_excess,
-    cholesky,
     log_normal_mass,
     normal_quantile_between,
     rectangle_probability,
@@ -85,11 +84,3 @@ def test_bivariate_probabilities_agree_with_quadrature(correlation):
             assert found == pytest.approx(by_quadrature(*xs, *ys, correlation), abs=1e-7)
             cdf = excess[1] + special.ndtr(xs[1]) * special.ndtr(ys[1])
             assert cdf == pytest.approx(by_quadrature(-np.inf, xs[1], -np.inf, ys[1], correlation), abs=1e-7)
-
-
-def test_cholesky_agrees_with_lapack_and_survives_a_singular_matrix():
-    matrices = stats.wishart(6, np.eye(4)).rvs(3, random_state=0)
-    np.testing.assert_allclose(cholesky(matrices), np.linalg.cholesky(matrices))
-    (factor,) = cholesky(np.ones((1, 3, 3)))
-    assert np.all(np.diag(factor) > 0)
-    np.testing.assert_allclose(factor @ factor.T, 1)
