@@ -89,7 +89,8 @@ def sampled_information_matches_the_density(fitted: GPMUnderTest) -> None:
                 call = f"sample_information of {a} and {b}"
                 _require_mean(mean, ratios, noise + _RARE_EVENT_TOLERANCE, call)
                 require(
-                    abs(np.sqrt(max(variance, 0)) - ratios.std()) <= _SPREAD_NATS + _SPREAD_SHARE * ratios.std(),
+                    abs(np.sqrt(max(variance, 0)) - ratios.std())
+                    <= _SPREAD_NATS + _SPREAD_SHARE * ratios.std(),
                     f"{call} has the variance {variance:.3g}, but one log ratio has {ratios.var():.3g}",
                 )
 

@@ -15,7 +15,9 @@ FALSE_ALARM_RATE = 1e-4
 
 def test_factors_follow_their_normal_conditional_in_every_row():
     rng, rows = np.random.default_rng(0), sum(RUNS)
-    patterns = np.array([[1, 1, 1, 1, 1], [1, 0, 1, 1, 0], [0, 1, 1, 1, 1], [0] * 5, [0, 0, 0, 1, 0], [1] * 5])
+    patterns = np.array(
+        [[1, 1, 1, 1, 1], [1, 0, 1, 1, 0], [0, 1, 1, 1, 1], [0] * 5, [0, 0, 0, 1, 0], [1] * 5]
+    )
     observed = np.repeat(patterns, RUNS, axis=0).T.astype(np.float32, order="C")
     new_pattern = np.isin(np.arange(rows), np.cumsum([0, *RUNS]))
     table = LatentTable({}, {}, {}, [], np.arange(rows), observed, observed, observed, new_pattern)
@@ -42,6 +44,8 @@ def test_factors_follow_their_normal_conditional_in_every_row():
     for row in range(rows):
         weighted = loadings[:, USED].T * observed[:, row] / noise
         precision = np.eye(3) + weighted @ loadings[:, USED]
-        white = (drawn[..., row] - np.linalg.solve(precision, weighted @ z[:, row])) @ np.linalg.cholesky(precision)
+        white = (drawn[..., row] - np.linalg.solve(precision, weighted @ z[:, row])) @ np.linalg.cholesky(
+            precision
+        )
         for direction in [*np.eye(3), np.ones(3) / np.sqrt(3)]:
             assert stats.kstest(white @ direction, "norm").pvalue > FALSE_ALARM_RATE / (4 * rows), row
