@@ -1,4 +1,4 @@
-"""Times the default generator on very long and very wide tables, each in its own process to read its peak memory."""
+"""Times the default on very long and very wide tables, each in its own process to read its peak memory."""
 
 import multiprocessing
 import resource

@@ -243,3 +243,26 @@ def test_crosscat_still_sizes_a_relation_that_it_predicts_better(db):
     define(db, "INITIALIZE 8 MODELS FOR p; ANALYZE p", board)
     errors = [abs(draws(db, "z", name).mean() - np.log(2)) for name in ("p", "p_focused")]
     assert errors[0] < errors[1] / 2
+
+
+def test_a_search_reads_all_the_rows_only_where_a_sample_leaves_doubt(db):
+    sizes = {}
+
+    class Watched(SmoothRegression):
+        name = "watched"
+
+        def focus(self, a, b, given):
+            sizes.setdefault((*sorted([*a, *b]), *given), []).append(len(self.data[a[0]]))
+            return super().focus(a, b, given)
+
+    db.register(Watched)
+    x, first, second, apart = np.random.default_rng(0).standard_normal((4, 3000))
+    data = pd.DataFrame({"x": x, "strong": x + first, "weak": 0.11 * x + second, "apart": apart})
+    define(db, "CREATE GENERATOR g FOR p AS FOCUSED watched; INITIALIZE 2 MODELS FOR g", data)
+    edges = db.model("g").structure().edges
+    assert {frozenset(pair) for pair in edges.iloc[:, :2].to_numpy()} == {
+        frozenset({"x", "strong"}),
+        frozenset({"x", "weak"}),
+    }
+    assert sizes["strong", "x"] == [300]
+    assert sizes["apart", "x"] == [300, 1000, 3000]
