@@ -12,6 +12,7 @@ from ppl.plugin import Array
 # Bins 0.5 wide lose 2% of a normal's variance, and `sharpening` makes up for that to first order.
 _COARSE_GRID = np.linspace(-2.5, 2.5, 11)
 _FINE_GRID = np.linspace(-4, 4, 161)
+_SLICES = np.linspace(-1.8, 1.8, 7)
 _MAX_UNBINNED_LABELS = 24
 
 
@@ -32,6 +33,7 @@ class BoxPaths(NamedTuple):
     first_box: Array  # (variables + 1,): where its boxes begin
     first_step: Array  # (boxes + 1,): where each box's steps begin
     shared_steps: Array  # (boxes,): how many of its first steps the variable's box before it has too
+    ends_bin: Array  # (boxes,): false if the next box is another slice of the same bin
     latents: Array  # (steps,): numbered within the variable
     low: Array  # (steps,)
     high: Array
@@ -55,8 +57,9 @@ def bin_variables(margins: Sequence[Margin]) -> VariableBins:
 
 def box_paths(margins: Sequence[Margin]) -> BoxPaths:
     """List the bins or leaves of each margin as paths."""
-    lengths, shared, steps = [], [], []
-    for low, high in map(_binned_boxes, margins):
+    lengths, shared, ends, steps = [], [], [], []
+    for low, high, ends_bin in map(_binned_boxes, margins):
+        ends.append(ends_bin)
         is_step = ~np.isnan(low)
         is_same = ~is_step[1:] & ~is_step[:-1] | (low[1:] == low[:-1]) & (high[1:] == high[:-1])
         lengths.append(is_step.sum(axis=1))
@@ -67,16 +70,21 @@ def box_paths(margins: Sequence[Margin]) -> BoxPaths:
         np.cumsum([0, *map(len, lengths)]),
         np.append(0, np.concatenate(lengths).cumsum()),
         np.concatenate(shared),
+        np.concatenate(ends),
         *map(np.concatenate, zip(*steps, strict=True)),
     )
 
 
-def _binned_boxes(margin: Margin) -> Array:
-    """Return the lower and upper ends of the margin's bins or leaves, (2, boxes, latent normals)."""
+def _binned_boxes(margin: Margin) -> tuple[Array, Array, Array]:
+    """Return the lower and upper ends of the margin's boxes, (boxes, latent normals), and which end a bin.
+
+    A wide bin is sliced, because the other latent normals are far from normal given a wide interval.
+    """
     if isinstance(margin, LabelMargin) and margin.width > 1:
-        return np.array([margin.low.T, margin.high.T])
+        return margin.low.T, margin.high.T, np.ones(margin.low.shape[1], bool)
     edges = _edges(margin, _COARSE_GRID)
-    return np.array([edges[:-1], edges[1:]])[:, :, None]
+    cuts = np.union1d(edges, _SLICES[np.abs(_SLICES[:, None] - edges).min(axis=1) > 0.5])
+    return cuts[:-1, None], cuts[1:, None], np.isin(cuts[1:], edges)
 
 
 def _edges(margin: Margin, grid: Array) -> Array:

@@ -19,7 +19,7 @@ from gpms.sparse_factors.table import LatentTable
 from ppl.plugin import Array
 
 
-class _Work(NamedTuple):
+class _FactorWorkspace(NamedTuple):
     """Work space for K factors. The last axis of each array holds the rows of one vector."""
 
     roots: Array  # (K, K, WIDTH): the Cholesky factors of A, with the reciprocals of their diagonals
@@ -31,7 +31,7 @@ class _Work(NamedTuple):
 def move_factors_jointly(chain: FactorChain, table: LatentTable, rng: Generator) -> None:
     """Draw the factors of each row from their joint conditional, and keep the residuals up to date."""
     used = np.flatnonzero(chain.sizes)
-    work = _Work(
+    work = _FactorWorkspace(
         np.empty((used.size, used.size, WIDTH)),
         np.empty((used.size, WIDTH)),
         np.empty(used.size * WIDTH, np.float32),
@@ -47,7 +47,7 @@ def _draw(
     loadings: SparseRows,
     observed: Array,
     new_pattern: Array,
-    work: _Work,
+    work: _FactorWorkspace,
     rng: Generator,
 ) -> None:
     """`used` holds the slots of the K factors, and `loadings` their columns of Λ."""
@@ -102,7 +102,9 @@ def _add(table: Array, line: int, first: int, x: Any, padded: Array) -> None:
 
 
 @helper
-def _factorize(loadings: SparseRows, noise: Array, observed: Array, first: int, work: _Work) -> None:
+def _factorize(
+    loadings: SparseRows, noise: Array, observed: Array, first: int, work: _FactorWorkspace
+) -> None:
     (starts, places, values), roots, count = loadings, work.roots, len(work.steps)
     for k in range(count):
         for other in range(k + 1):
@@ -127,7 +129,7 @@ def _factorize(loadings: SparseRows, noise: Array, observed: Array, first: int, 
 
 
 @helper
-def _solve_with_noise(work: _Work) -> None:
+def _solve_with_noise(work: _FactorWorkspace) -> None:
     """Replace `steps` by L'⁻¹ (L⁻¹ steps + normals), where A = L L'."""
     roots, steps, count = work.roots, work.steps, len(work.steps)
     for k in range(count):

@@ -17,7 +17,7 @@ from gpms.sparse_factors.conditioning import truncate
 from ppl.plugin import Array
 
 
-class _Work(NamedTuple):
+class _PairWorkspace(NamedTuple):
     """Work space for one pair. Its latent normals are numbered from those of its first variable on."""
 
     covariance: Array  # (normals, normals)
@@ -26,6 +26,7 @@ class _Work(NamedTuple):
     gains: Array  # (steps, steps): a step's covariance with each earlier one, given those before that
     sites: Array  # (3, steps + 1): what a step takes from variances and adds to means, and the mass before it
     margins: Array  # (boxes,): of the second variable
+    joints: Array  # (boxes,): of the second variable and one bin of the first
 
 
 def tree_information(
@@ -33,13 +34,13 @@ def tree_information(
 ) -> Array:
     """Return the information of each pair of variables, which are given by their positions."""
     size = 2 * np.diff(paths.first_latent).max()
-    work = _Work(
+    work = _PairWorkspace(
         np.empty((size, size)),
         np.empty(size),
         np.empty(size, np.int64),
         np.empty((size, size)),
         np.ones((3, size + 1)),
-        np.empty(np.diff(paths.first_box).max()),
+        *np.zeros((2, np.diff(paths.first_box).max())),
     )
     result, pairs = np.empty(len(first)), np.array([first, second], np.int64)
     _sum_tables(paths, np.ascontiguousarray(loadings), means, noise, pairs, work, result)
@@ -48,7 +49,13 @@ def tree_information(
 
 @kernel
 def _sum_tables(
-    paths: BoxPaths, loadings: Array, means: Array, noise: Array, pairs: Array, work: _Work, result: Array
+    paths: BoxPaths,
+    loadings: Array,
+    means: Array,
+    noise: Array,
+    pairs: Array,
+    work: _PairWorkspace,
+    result: Array,
 ) -> None:
     for pair in range(result.size):
         a, b = pairs[0, pair], pairs[1, pair]
@@ -74,28 +81,31 @@ def _dot(first: Array, second: Array) -> float:
 
 
 @helper
-def _information(paths: BoxPaths, a: int, b: int, width: int, work: _Work) -> float:
+def _information(paths: BoxPaths, a: int, b: int, width: int, work: _PairWorkspace) -> float:
     """Return H(b) - H(b | a), where a has `width` latent normals."""
     first, count = paths.first_box[b], paths.first_box[b + 1] - paths.first_box[b]
-    total, start = 0.0, np.int64(0)
+    total, bin_mass, start = 0.0, 0.0, np.int64(0)
     for box in range(count):
         work.margins[box] = 0.0
     for own in range(paths.first_box[a], paths.first_box[a + 1]):
         mass = _follow(paths, own, start, start, False, work)
-        if mass < 1e-12:
-            continue
-        depth = paths.first_step[own + 1] - paths.first_step[own]
-        for box in range(count):
-            joint = _follow(paths, first + box, depth, width, True, work)
-            work.margins[box] += joint
-            total += joint * math.log(joint / mass + 1e-300)
+        if mass > 1e-12:
+            depth, bin_mass = paths.first_step[own + 1] - paths.first_step[own], bin_mass + mass
+            for box in range(count):
+                work.joints[box] += _follow(paths, first + box, depth, width, True, work)
+        if paths.ends_bin[own] and bin_mass > 0:
+            for box in range(count):
+                joint, work.joints[box] = work.joints[box], 0.0
+                work.margins[box] += joint
+                total += joint * math.log(joint / bin_mass + 1e-300)
+            bin_mass = 0.0
     for box in range(count):
         total -= work.margins[box] * math.log(work.margins[box] + 1e-300)
     return max(total, 0.0)
 
 
 @helper
-def _follow(paths: BoxPaths, box: int, depth: int, offset: int, is_last: bool, work: _Work) -> float:
+def _follow(paths: BoxPaths, box: int, depth: int, offset: int, is_last: bool, work: _PairWorkspace) -> float:
     """Take a box's steps after the first `depth`, but for those of the box before it. Return the mass.
 
     `offset` is the number of its variable's first latent normal in the pair.
