@@ -201,7 +201,7 @@ class _TermSearch:
         starts: Array,
         is_binary: bool,
     ) -> None:
-        self._problem, self._features, self._starts = problem, features, starts
+        self._problem, self._features = problem, features
         self.terms, self._steps = list(terms), 0
         self._sizes = np.concatenate([[1, len(problem.low_hinges) - 1, 1], np.diff(starts)])
         self._is_spread = np.array([term.is_spread for term in terms], bool)
@@ -282,7 +282,6 @@ class _TermSearch:
             return False
         self.terms.insert(0, term)
         self._features = np.vstack([features, self._features])
-        self._starts = np.append(0, self._starts + len(features))
         self._theta = np.insert(self._theta, self._sizes[:3].sum(), np.zeros(len(features)))
         self._sizes = np.insert(self._sizes, 3, len(features))
         self._is_spread, self.is_active = np.append(False, self._is_spread), np.append(True, self.is_active)
@@ -305,23 +304,25 @@ class _TermSearch:
 
     def _score_waiting_terms(self) -> tuple[Array, Array]:
         """Return `_gains` for each term at the mode, with -inf for one that is active or would not fit."""
-        if self.is_active.all():
-            return np.full(len(self.terms), -np.inf), np.empty(0)
-        rows, count = self.work.rows, np.count_nonzero(~self._feature_is_spread)
-        scores, information = self._mean_scores(self._features[:count])
+        rows, gains = self.work.rows, np.full(len(self.terms), -np.inf)
+        variances = np.zeros(len(self.terms))
+        waits = ~self.is_active & (self.work.theta.size + self.sizes <= self._max_size)
+        if not waits.any():
+            return gains, variances
+        tried = np.repeat(waits, self.sizes)
+        scores, information = self._mean_scores(self._features[tried & ~self._feature_is_spread])
         # Squared scores stand for the spread's information, so that heavy tails do not pass for a pattern.
-        of_spread = self._features[count:]
-        spread_information = np.maximum(
-            of_spread**2 @ (rows[newton.SPREAD_SCORE] ** 2 / self._problem.weights),
-            of_spread**2 @ (rows[newton.SHIFT_SPREAD] ** 2 + rows[newton.WIDEN_SPREAD] ** 2),
-        )
-        gains, variances = _gains(
+        of_spread = self._features[tried & self._feature_is_spread]
+        curvatures = [
+            rows[newton.SPREAD_SCORE] ** 2 / self._problem.weights,
+            rows[newton.SHIFT_SPREAD] ** 2 + rows[newton.WIDEN_SPREAD] ** 2,
+        ]
+        gains[waits], variances[waits] = _gains(
             np.append(scores, of_spread @ rows[newton.SPREAD_SCORE]),
-            np.append(information, spread_information),
-            self._starts,
+            np.append(information, (np.array(curvatures) @ (of_spread**2).T).max(axis=0)),
+            np.append(0, np.cumsum(self.sizes[waits])),
         )
-        fits = self.work.theta.size + self.sizes <= self._max_size
-        return np.where(~self.is_active & fits, gains, -np.inf), variances
+        return gains, variances
 
     def _mean_scores(self, features: Array) -> tuple[Array, Array]:
         """Return each feature's score, and its information beyond what the active mean already explains."""
@@ -332,9 +333,12 @@ class _TermSearch:
         groups = np.concatenate([[False, False, True], self.is_active & ~self._is_spread])
         precision.flat[:: len(means) + 1] += np.repeat(1 / self._variances[groups], self._sizes[groups])
         precision.flat[:: len(means) + 1] *= 1 + 1e-9  # copied inputs would leave it singular
-        overlap = means * curvature @ features.T
+        weighted = features * curvature
+        overlap = means @ weighted.T
         explained = (overlap * np.linalg.solve(precision, overlap)).sum(axis=0)
-        return features @ rows[newton.MEAN_SCORE], np.maximum(features**2 @ curvature - explained, 0)
+        return features @ rows[newton.MEAN_SCORE], np.maximum(
+            np.einsum("ij,ij->i", weighted, features) - explained, 0
+        )
 
 
 def _gains(scores: Array, information: Array, starts: Array) -> tuple[Array, Array]:
