@@ -13,10 +13,10 @@ from benchmarks.accuracy.tables import read_whole_table
 from benchmarks.adapters import LACE_ITERATIONS, CrossCatAdapter, LaceAdapter
 from benchmarks.markdown import print_table
 from benchmarks.real_tables import read_real_table
-from benchmarks.speed.timing import timed, write_bytecode
+from benchmarks.speed.timing import load_kernels, timed, write_bytecode
 
 TABLES = ("penguins", "ISLR/College", "psych/bfi", "satellites", "openintro/ames", "ggplot2/diamonds")
-_CHAINS, _TIMED_SWEEPS = 8, 8
+_CHAINS = 8
 _COMMAND = "import sys; from ppl.frontends.command import main; sys.exit(main(['explore', *sys.argv[1:]]))"
 
 
@@ -37,12 +37,13 @@ def explore_times(paths: Mapping[str, Path]) -> None:
             own, table = explore_seconds(path), read_real_table(path)
         lace, fitting = timed(lambda: LaceAdapter(table, _CHAINS).fit())
         theirs = fitting + timed(lambda: lace.engine.pairwise_fn("depprob"))[1]
-        crosscat = CrossCatAdapter(whole, _CHAINS).fit(_TIMED_SWEEPS)
-        sweeps = timed(lambda: crosscat.fit(_TIMED_SWEEPS))[1] / _TIMED_SWEEPS, fitting / LACE_ITERATIONS
-        cells = [own, theirs, own / theirs, *(1000 * one / _CHAINS for one in sweeps), sweeps[0] / sweeps[1]]
+        crosscat = timed(lambda: CrossCatAdapter(whole, _CHAINS).fit(LACE_ITERATIONS))[1]
+        sweeps = [1000 * seconds / (_CHAINS * LACE_ITERATIONS) for seconds in (crosscat, fitting)]
+        cells = [own, theirs, own / theirs, *sweeps, crosscat / fitting]
         return [name, f"{len(whole):,} × {whole.shape[1]}", *(f"{cell:.1f}" for cell in cells)]
 
     write_bytecode()
+    load_kernels()
     explore_seconds()  # which compiles the kernels
     header = ["Table", "Size", "ppl explore, s", "Lace, s", "Ratio", "Our sweep, ms", "Lace's, ms", "Ratio"]
     names = [name for name in TABLES if name != "satellites" or name in paths]

@@ -86,12 +86,15 @@ def _triple_links(feature: Array, present: Array) -> list[tuple[Array, Array, Ar
     feature = feature[:, :rows]
     squares = feature**2
     partners, strengths = np.empty((2, parts), int), np.empty(parts)
+    statistic, variances = np.empty((2, parts, parts), np.float32)
     for part in range(parts):
         seen = present[part, :rows] > 0
         x, xx = feature[:, seen], squares[:, seen]
-        statistic = np.triu(((x * x[part]) @ x.T) ** 2 / ((xx * xx[part]) @ xx.T + 1), 1)
+        np.square(np.matmul(x * x[part], x.T, out=statistic), out=statistic)
+        statistic /= np.add(np.matmul(xx * xx[part], xx.T, out=variances), 1, out=variances)
+        np.fill_diagonal(statistic, 0)
         statistic[part] = statistic[:, part] = 0
-        partners[:, part] = np.unravel_index(statistic.argmax(), statistic.shape)
+        partners[:, part] = sorted(np.unravel_index(statistic.argmax(), statistic.shape))
         strengths[part] = statistic.max() / 2 - 2 * np.log(parts)
     found = np.flatnonzero(strengths > 0)
     return [(found, partner[found], strengths[found]) for partner in partners]
@@ -101,8 +104,8 @@ def _strongest_links(first: Array, second: Array, strength: Array, groups: int) 
     """Keep each group's strongest links. The groups that follow it fill up a list that is too short."""
     keep = min(_NEIGHBORS, groups - 1)
     everyone = np.repeat(np.arange(groups), keep)
-    probability = (everyone + 1 + np.tile(np.arange(keep), groups)) % groups
-    first, second = np.append(first, everyone), np.append(second, probability)
+    followers = (everyone + 1 + np.tile(np.arange(keep), groups)) % groups
+    first, second = np.append(first, everyone), np.append(second, followers)
     strength = np.append(strength, np.full(everyone.size, -np.inf))
     order = np.lexsort((-strength, first))
     order = order[first[order] != second[order]]

@@ -19,7 +19,7 @@ from ppl.inference.query.integrals import batches, group_rows
 
 # With this many simulated rows, a score's Monte Carlo error is a few thousandths of a nat for each row of the
 # table. Wider tables get fewer, down to the least.
-_SIMULATED_ROWS, _MIN_SIMULATED_ROWS, _SIMULATED_CELLS = 1 << 15, 1 << 12, 1 << 24
+_SIMULATED_ROWS, _MIN_SIMULATED_ROWS, _SIMULATED_CELLS = 1 << 15, 1 << 12, 3 << 20
 # Up to this many variables are simulated together once, so that a pair has the same score in every query.
 _MAX_SHARED_VARIABLES = 1000
 _MAX_GROUPS = 16
