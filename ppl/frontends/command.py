@@ -1,6 +1,8 @@
 """The `ppl` command and its subcommands: `shell`, `explore`, `run` and `gpms`."""
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Iterator, Sequence
@@ -97,7 +99,7 @@ def _explore(options: argparse.Namespace) -> None:
         from ppl.frontends.explore import report
 
         report.check_destination(options.output, source)
-    with _connection(options) as db:
+    with _fewer_collections(), _connection(options) as db:
         exploration = explore(db, options.file or source, settings)
         if options.output is not None:
             report.write_report(exploration, title, options.output)
@@ -138,6 +140,18 @@ def _gpms(options: argparse.Namespace) -> None:
     )
     for origin, functions in entries[entries["kind"] == "function"].groupby("origin"):
         print(f"\nfunctions from {origin}: {', '.join(functions['name'])}")
+
+
+@contextmanager
+def _fewer_collections() -> Iterator[None]:
+    """Spare the second that Python's garbage collector spends on Numba's objects, most of it at exit."""
+    atexit.register(gc.freeze)
+    thresholds = gc.get_threshold()
+    gc.set_threshold(50_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 @contextmanager
