@@ -12,7 +12,7 @@ from benchmarks.generators.planted import planted
 from benchmarks.markdown import print_table
 from benchmarks.speed.timing import load_kernels, timed
 
-_CHAINS, _TIMED_SWEEPS = 8, 3
+_CHAINS, _DEFAULT_CHAINS, _TIMED_SWEEPS = 8, 32, 3
 
 
 def long_tables(short: int = 100_000, long: int = 1_000_000) -> None:
@@ -50,7 +50,7 @@ def _measure_long(rows: int) -> list[float]:
     table = clustered(rows)
     load_kernels()
     ours, seconds = timed(lambda: PplAdapter(table, _CHAINS).fit())
-    return [seconds, timed(lambda: ours.fit(_TIMED_SWEEPS))[1] / (_CHAINS * _TIMED_SWEEPS), _peak_gigabytes()]
+    return [seconds, _seconds_per_sweep(ours, _CHAINS), _peak_gigabytes()]
 
 
 def _measure_wide(groups: int, noise: int, strongest: int) -> list[float]:
@@ -65,13 +65,11 @@ def _measure_wide(groups: int, noise: int, strongest: int) -> list[float]:
     )
     group = dict(zip(table.columns, labels, strict=True))
     true = (pairs.name0.map(group) == pairs.name1.map(group)).sum() / strongest
-    return [
-        fitting,
-        listing,
-        true,
-        timed(lambda: ours.fit(1))[1] / ours.db.model("p").count,
-        _peak_gigabytes(),
-    ]
+    return [fitting, listing, true, _seconds_per_sweep(ours, _DEFAULT_CHAINS), _peak_gigabytes()]
+
+
+def _seconds_per_sweep(ours: PplAdapter, chains: int) -> float:
+    return timed(lambda: ours.fit(_TIMED_SWEEPS))[1] / (chains * _TIMED_SWEEPS)
 
 
 def _in_a_new_process(work: Callable[..., list[float]], *arguments: int) -> list[float]:
