@@ -12,7 +12,7 @@ from ppl.inference.model.conditions import Conditions
 from ppl.inference.model_set import ModelSet
 
 # Limits on time.
-_PROBED_PAIRS, _PROBED_CHAINS, _CANDIDATE_PAIRS, _DRAWS = 48, 8, 20_000, 2000
+_PROBED_PAIRS, _PROBED_CHAINS, _PROBED_VARIABLES, _DRAWS = 48, 8, 900, 2000
 _MIN_CHAINS = 4  # with fewer, a move cannot be told from chance
 # The pairs' total has moved if it changes by this share. After an extension it is larger, since the next
 # would cost twice as much and gain less than the last. Both were chosen on ames, satellites and diamonds.
@@ -40,11 +40,15 @@ def have_answers_settled(models: ModelSet, was_extended: bool) -> bool:
 
 
 def _related_pairs(now: ModelSet, before: ModelSet) -> tuple[Array, Array]:
-    """Return a random sample of the pairs that some chain has joined, then or now."""
-    count, rng = len(now.spec.names), np.random.default_rng(0)
-    pairs = np.sort(rng.integers(count, size=(min(_CANDIDATE_PAIRS, 4 * count**2), 2)), axis=1)
-    first, second = np.divmod(np.unique(pairs[pairs[:, 0] < pairs[:, 1]] @ [count, 1]), count)
-    joined = (now.pair_dependence(first, second) | before.pair_dependence(first, second)).any(axis=1)
+    """Return a random sample of the pairs that most chains join, then or now, or else that some do.
+
+    In a wide table, most pairs that only one chain joins are noise, whose information dwindles for ever.
+    """
+    rng = np.random.default_rng(0)
+    variables = np.sort(rng.permutation(len(now.spec.names))[:_PROBED_VARIABLES])
+    first, second = variables[np.array(np.triu_indices(variables.size, 1))]
+    shares = np.maximum(*(one.pair_dependence(first, second).mean(axis=1) for one in (now, before)))
+    joined = shares > (0.5 if (shares > 0.5).any() else 0)
     chosen = np.sort(rng.permutation(np.flatnonzero(joined))[:_PROBED_PAIRS])
     return first[chosen], second[chosen]
 

@@ -120,7 +120,8 @@ class PairScorer:
         ensemble, names = member.ensemble, [self._variables[position].name for position in variables]
         bins = [self._bins(position)[0] for position in variables.tolist()]
         groups = min(len(ensemble.chains), _MAX_GROUPS)
-        per_group = len(ensemble.chains) // groups
+        # On a wide table the time goes to each chain's calls for each variable, and not to the rows.
+        per_group = len(ensemble.chains) // groups if len(self._variables) <= _MAX_SHARED_VARIABLES else 1
         each = (
             int(np.clip(_SIMULATED_CELLS // len(names), _MIN_SIMULATED_ROWS, _SIMULATED_ROWS))
             // (groups * per_group)
