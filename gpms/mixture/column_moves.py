@@ -188,11 +188,14 @@ def _list_candidate_views(
         chances[chain.view_of[neighbor]] = 1.0
     for i in range(guide.first_cannot_link[group], guide.first_cannot_link[group + 1]):
         chances[chain.view_of[guide.cannot_link[i]]] = -np.inf
-    count = 0
+    # The next candidate is where the chance of none yet falls below a uniform, so most views need no draw.
+    count, none_yet, uniform = 0, 1.0, rng.random()
     for view in range(views):
-        chance = min(chances[view] + guide.non_neighbor_rate * chain.view_sizes[view], 1.0)
+        chance = max(min(chances[view] + guide.non_neighbor_rate * chain.view_sizes[view], 1.0), 0.0)
         chances[view] = 0.0
-        if chance > 0 and (view == origin or chance == 1 or rng.random() < chance):
+        none_yet *= 1 - chance
+        if chance > 0 and (view == origin or none_yet <= uniform):
+            none_yet, uniform = 1.0, rng.random()
             weight = (
                 origin_weight
                 if view == origin

@@ -11,14 +11,13 @@ import numpy as np
 from numpy.random import Generator
 
 from gpms.compiled import helper, kernel
-from gpms.mixture.predictive import ColumnPredictive
+from gpms.mixture.predictive import MIN_SERIES_DOF, ColumnPredictive
 from gpms.numerics import fill_normals, simd
 from gpms.numerics.simd import WIDTH, load, store
 from ppl.plugin import Array
 
 _ROWS = 8 * WIDTH  # that are tabulated at once, so that the tables stay in the cache
 _TINY = 1e-30
-_MIN_NORMAL_DOF = 400  # a Student t with more is drawn by the first term of its series in a normal
 
 
 class _Parts(NamedTuple):
@@ -113,7 +112,7 @@ def _draw_cells(parts: _Parts, column: int, work: _Work, rng: Generator) -> None
         work.indices[1, i], work.values[i] = code, np.nan
         if has_real and code >= last:  # the last category stands for any value but the point masses
             t, dof = np.float64(work.normals[i]), students[2, k]
-            if dof > _MIN_NORMAL_DOF:
+            if dof > MIN_SERIES_DOF:
                 t += t * (t * t + 1) / (4 * dof)
             else:
                 t *= np.sqrt(dof / (2 * rng.standard_gamma(dof / 2)))

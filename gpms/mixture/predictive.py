@@ -17,6 +17,7 @@ from ppl.plugin import Array, StatType
 _NARROW_INTERVAL = 1e-4
 # A Student t with these degrees of freedom stands for a Gaussian. Its variance is 0.4% larger.
 _NEARLY_NORMAL_DOF = 500.0
+MIN_SERIES_DOF = 400  # a Student t with more is drawn by the first term of its series in a normal
 MIN_PROBABILITY = 1e-100  # a sampled probability may underflow, and its log must not
 
 
@@ -112,7 +113,11 @@ class RealPart:
         if left_out is not None:
             students = np.where(clusters == left_out.clusters, self._without(left_out)[:3], students)
         location, weight, dof = students
-        return location + rng.standard_t(dof) / np.sqrt(weight * dof)
+        t = rng.standard_normal(dof.size)
+        t += t * (t * t + 1) / (4 * dof)
+        if (heavy := np.flatnonzero(dof <= MIN_SERIES_DOF)).size:
+            t[heavy] = rng.standard_t(dof[heavy])
+        return location + t / np.sqrt(weight * dof)
 
 
 def _stack(location: Array, weight: Array, dof: Array) -> Array:

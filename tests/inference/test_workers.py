@@ -22,7 +22,7 @@ def results(executor, seed=7):
     x = rng.standard_normal(60)
     frame = pd.DataFrame({"x": x, "y": x + rng.standard_normal(60), "c": x > 0, "w": rng.standard_normal(60)})
     frame.loc[::9, "x"] = np.nan
-    with ppl.connect(seed=seed, executor=executor) as db:
+    with ppl.connect(seed=seed, executor=executor) as db, short_fit():
         model = fit(db, frame, CLAUSES, iterations=10)
         return [
             db.execute("DESCRIBE DIAGNOSTICS OF g").to_numpy().tolist(),
@@ -36,14 +36,13 @@ def results(executor, seed=7):
 
 
 def best_of_results(db):
-    with short_fit():
-        db.execute("""CREATE GENERATOR h FOR p (* ~ dpmm); CREATE GENERATOR best FOR p AS BEST OF (g, h);
-            ANALYZE best FOR 8 ITERATIONS""")
-        queries = (
-            "ESTIMATE MUTUAL INFORMATION FROM PAIRWISE VARIABLES OF best FOR x, y, c",
-            "INFER x FROM best",
-        )
-        return [db.execute(query).to_numpy().tolist() for query in queries]
+    db.execute("""CREATE GENERATOR h FOR p (* ~ dpmm); CREATE GENERATOR best FOR p AS BEST OF (g, h);
+        ANALYZE best FOR 8 ITERATIONS""")
+    queries = (
+        "ESTIMATE MUTUAL INFORMATION FROM PAIRWISE VARIABLES OF best FOR x, y, c",
+        "INFER x FROM best",
+    )
+    return [db.execute(query).to_numpy().tolist() for query in queries]
 
 
 @pytest.fixture(scope="module")

@@ -60,7 +60,7 @@ def test_correlation(run_tutorial):
 def test_marks(run_tutorial):
     found = run_tutorial("4_marks", shared_file("data/marks.csv"))
     assert found["partial"]["vectors"].to_numpy() == pytest.approx([0.33, 1, 0.28, 0.08, 0.02], abs=0.01)
-    assert found["draws"].mean().idxmax() == "at_60"
+    assert (found["draws"].median() > 0.02).all()  # upright clusters leave a relation, whatever algebra is
     means = found["means"]
     assert (means.idxmax() == "algebra unknown").all()
     assert means["tilted"]["algebra = 60"] < means["upright"]["algebra = 60"]

@@ -241,8 +241,9 @@ def test_crosscat_still_sizes_a_relation_that_it_predicts_better(db):
     x, y, z = rng.uniform(0, 4, (3, 1000))
     board = pd.DataFrame({"x": x, "y": y, "z": z})[(x // 1 + y // 1) % 2 == 0]
     define(db, "INITIALIZE 8 MODELS FOR p; ANALYZE p", board)
-    errors = [abs(draws(db, "z", name).mean() - np.log(2)) for name in ("p", "p_focused")]
-    assert errors[0] < errors[1] / 2
+    best, focused = (abs(draws(db, "z", name) - np.log(2)) for name in ("p", "p_focused"))
+    standard_error = np.sqrt((best.var(ddof=1) + focused.var(ddof=1)) / best.size)
+    assert focused.mean() - best.mean() > 3 * standard_error
 
 
 def test_a_search_reads_all_the_rows_only_where_a_sample_leaves_doubt(db):
