@@ -6,10 +6,12 @@ import tempfile
 from pathlib import Path
 
 import duckdb
+import numpy as np
 
 from benchmarks.markdown import print_table
 
 SIZES = ((100_000, 40), (1_000_000, 50))
+_RUNS = 3  # of each reader in turn; the median is given
 _FRACTION = "round(200 * random() - 100, 4)"
 _LABEL = "['north', 'south', 'east', 'west, far'][1 + floor(4 * random())::INT]"
 # The SQL for each kind of table's columns, which repeat in this order.
@@ -42,7 +44,8 @@ def load_times() -> None:
             selected = ", ".join(f"{cells[at]} AS v{at}" for at in range(columns))
             writer.execute("SET enable_progress_bar = false; SELECT setseed(0)")
             writer.execute(f"COPY (SELECT {selected} FROM range({rows})) TO '{path}'")
-            (own, own_peak), (peer, peer_peak) = (_measured(reader, path) for reader in _READERS)
+            runs = [[_measured(reader, path) for reader in _READERS] for _ in range(_RUNS)]
+        (own, own_peak), (peer, peer_peak) = np.median(runs, axis=0)
         times = [f"{own:.2f}", f"{peer:.2f}", f"{own / peer:.1f}"]
         return [
             kind,
