@@ -201,7 +201,7 @@ save = Catalog.save_chains
 
 def save_and_tell(self, generator):
     save(self, generator)
-    print(generator.ensemble.chains[0].iterations, flush=True)
+    os.write(1, b"%d\\n" % generator.ensemble.chains[0].iterations)  # in one piece, which no kill can split
 
 Catalog.save_chains = save_and_tell
 for line in sys.stdin:
