@@ -12,6 +12,7 @@ from ppl.plugin import Array
 # Bins 0.5 wide lose 2% of a normal's variance, and `sharpening` makes up for that to first order.
 _COARSE_GRID = np.linspace(-2.5, 2.5, 11)
 _FINE_GRID = np.linspace(-4, 4, 161)
+# Where a wide bin is sliced. A judgment, checked against quadrature on pairs with one factor.
 _SLICES = np.linspace(-1.8, 1.8, 7)
 _MAX_UNBINNED_LABELS = 24
 

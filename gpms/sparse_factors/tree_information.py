@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpms.compiled import helper, kernel, vectorized
-from gpms.numerics import normal_cdf
+from gpms.compiled import helper, kernel
+from gpms.numerics import dot_between, normal_cdf
 from gpms.sparse_factors.bins import BoxPaths
 from gpms.sparse_factors.conditioning import truncate
 from ppl.plugin import Array
@@ -57,6 +57,7 @@ def _sum_tables(
     work: _PairWorkspace,
     result: Array,
 ) -> None:
+    factors = loadings.shape[1]
     for pair in range(result.size):
         a, b = pairs[0, pair], pairs[1, pair]
         start, other_start = paths.first_latent[a], paths.first_latent[b]
@@ -64,20 +65,13 @@ def _sum_tables(
         for j in range(width + paths.first_latent[b + 1] - other_start):
             own = start + j if j < width else other_start + j - width
             for k in range(j + 1):
-                shared = _dot(loadings[own], loadings[start + k if k < width else other_start + k - width])
+                other = start + k if k < width else other_start + k - width
+                shared = dot_between(loadings, own * factors, loadings, other * factors, factors)
                 work.covariance[j, k] = shared
                 is_related |= k < width <= j and shared != 0
             work.covariance[j, j] += noise[own]
             work.means[j] = means[own]
         result[pair] = _information(paths, a, b, width, work) if is_related else 0.0
-
-
-@vectorized
-def _dot(first: Array, second: Array) -> float:
-    total = 0.0
-    for k in range(first.size):
-        total += first[k] * second[k]
-    return total
 
 
 @helper
