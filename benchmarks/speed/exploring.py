@@ -13,7 +13,7 @@ from benchmarks.accuracy.tables import read_whole_table
 from benchmarks.adapters import LACE_ITERATIONS, CrossCatAdapter, LaceAdapter
 from benchmarks.markdown import print_table
 from benchmarks.real_tables import read_real_table
-from benchmarks.speed.timing import load_kernels, timed, write_bytecode
+from benchmarks.speed.timing import timed, write_bytecode
 
 TABLES = ("penguins", "ISLR/College", "psych/bfi", "satellites", "openintro/ames", "ggplot2/diamonds")
 _CHAINS = 8
@@ -43,7 +43,6 @@ def explore_times(paths: Mapping[str, Path]) -> None:
         return [name, f"{len(whole):,} × {whole.shape[1]}", *(f"{cell:.1f}" for cell in cells)]
 
     write_bytecode()
-    load_kernels()
     explore_seconds()  # which compiles the kernels
     header = ["Table", "Size", "ppl explore, s", "Lace, s", "Ratio", "Our sweep, ms", "Lace's, ms", "Ratio"]
     names = [name for name in TABLES if name != "satellites" or name in paths]

@@ -10,9 +10,10 @@ from benchmarks.adapters import PplAdapter
 from benchmarks.generators.clustered import clustered
 from benchmarks.generators.planted import planted
 from benchmarks.markdown import print_table
-from benchmarks.speed.timing import load_kernels, timed
+from benchmarks.speed.timing import timed
+from ppl.interpreter.catalog.generator import DEFAULT_MODELS
 
-_CHAINS, _DEFAULT_CHAINS, _TIMED_SWEEPS = 8, 32, 3
+_CHAINS, _TIMED_SWEEPS = 8, 3
 
 
 def long_tables(short: int = 100_000, long: int = 1_000_000) -> None:
@@ -48,14 +49,12 @@ def wide_table(groups: int = 1000, noise: int = 6000, strongest: int = 1000) -> 
 
 def _measure_long(rows: int) -> list[float]:
     table = clustered(rows)
-    load_kernels()
     ours, seconds = timed(lambda: PplAdapter(table, _CHAINS).fit())
     return [seconds, _seconds_per_sweep(ours, _CHAINS), _peak_gigabytes()]
 
 
 def _measure_wide(groups: int, noise: int, strongest: int) -> list[float]:
     table, labels = planted(0, groups=groups, size=4, noise=noise)
-    load_kernels()
     ours, fitting = timed(lambda: PplAdapter(table).fit())
     pairs, listing = timed(
         lambda: ours.db.execute(
@@ -65,7 +64,7 @@ def _measure_wide(groups: int, noise: int, strongest: int) -> list[float]:
     )
     group = dict(zip(table.columns, labels, strict=True))
     true = (pairs.name0.map(group) == pairs.name1.map(group)).sum() / strongest
-    return [fitting, listing, true, _seconds_per_sweep(ours, _DEFAULT_CHAINS), _peak_gigabytes()]
+    return [fitting, listing, true, _seconds_per_sweep(ours, DEFAULT_MODELS), _peak_gigabytes()]
 
 
 def _seconds_per_sweep(ours: PplAdapter, chains: int) -> float:

@@ -25,14 +25,9 @@ def timed(work: Callable[[], T]) -> tuple[T, float]:
 
 @cache
 def compile_kernels() -> None:
-    """Fit and query a small table, once in each process, so that the kernels are compiled and loaded."""
+    """Fit and query small tables, once in each process, so that the kernels are compiled and loaded."""
     table = clustered(100).assign(skewed=lambda t: 2**t.v0, label=lambda t: t.v1 > t.v1.median())
     CrossCatAdapter(table, chains=2).fit(2).pairwise("MUTUAL INFORMATION", table.columns)
-
-
-@cache
-def load_kernels() -> None:
-    """Import and load what a fit and a query need, as Lace's own import is not timed either."""
     ours = PplAdapter(ppl.penguins(), 2).fit(1)
     for tool in (ours, *ours.members()):
         tool.db.execute(f"ESTIMATE MUTUAL INFORMATION FROM PAIRWISE VARIABLES OF {tool.generator}")

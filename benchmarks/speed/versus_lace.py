@@ -14,7 +14,7 @@ from benchmarks.generators.clustered import clustered
 from benchmarks.held_out import hide, standardized_log_densities
 from benchmarks.markdown import print_table
 from benchmarks.real_tables import read_real_table
-from benchmarks.speed.timing import load_kernels, timed
+from benchmarks.speed.timing import timed
 from gpms.columns.warp import _fit_warp
 
 # Lace's budget on the long table is a judgment; no tuning is recorded.
@@ -65,7 +65,6 @@ def _time_to_baseline(title: str, baseline: LaceBaseline) -> None:
         ratio = f"{baseline.seconds / seconds:.1f}" if density >= lace_density else "not reached"
         return [name, iterations, density, seconds, ratio]
 
-    load_kernels()
     print_table(
         f"{title}, {baseline.chains} models",
         ["Tool", "Iterations", "Median held-out log density", "Seconds", "Times as fast"],
@@ -97,7 +96,6 @@ def all_pairs(path: Path, sampled_pairs: int = 300) -> None:
     pairs, engine = list(combinations(baseline.table.columns, 2)), baseline.lace.engine
     sample = [pairs[i] for i in np.random.default_rng(0).choice(len(pairs), sampled_pairs, replace=False)]
     theirs = timed(lambda: engine.mi(sample, 1000, "unnormed"))[1] * len(pairs) / len(sample)
-    load_kernels()
     for name, adapter in _GENERATORS.items():
         ours = adapter(baseline.seen, baseline.chains).fit()
         everything, own = timed(partial(_ask, ours, "USING 1000 SAMPLES AS mi FROM PAIRWISE VARIABLES OF"))
