@@ -20,7 +20,7 @@ import numpy as np
 from gpms.compiled import helper, inlined
 from gpms.mixture.priors import DOF, FLAT, KAPPA, SCATTER
 from gpms.mixture.table import MixtureData
-from gpms.numerics import simd
+from gpms.numerics import aligned, simd
 from gpms.numerics.simd import WIDTH, if_present, load, store
 from ppl.plugin import Array
 
@@ -77,13 +77,6 @@ def allocate_clusters(table: MixtureData) -> ClusterPosteriors:
         aligned(blocks * WIDTH),
         np.empty((3, len(table.codes)), np.int64),
     )
-
-
-def aligned(size: int) -> Array:
-    """Return an empty array that starts on a cache line, so that no SIMD vector straddles two."""
-    room = np.empty(size + WIDTH)
-    start = -room.__array_interface__["data"][0] // room.itemsize % WIDTH
-    return room[start : start + size]
 
 
 @helper

@@ -11,11 +11,11 @@ from numpy.random import Generator
 
 from gpms.compiled import helper, inlined, kernel
 from gpms.mixture.chain import ChainArrays
-from gpms.mixture.clusters import SLOTS, aligned
+from gpms.mixture.clusters import SLOTS
 from gpms.mixture.priors import DOFS, FLAT, GRID_SIZE, KAPPA, LEVELS, SCATTER
 from gpms.mixture.row_moves import choose
 from gpms.mixture.table import MixtureData
-from gpms.numerics import simd
+from gpms.numerics import aligned, simd
 from gpms.numerics.simd import WIDTH, load, store
 from ppl.plugin import Array
 

@@ -13,7 +13,6 @@ from gpms.mixture.clusters import (
     SLOTS,
     ClusterPosteriors,
     ViewLayout,
-    aligned,
     copy_cluster,
     has_uncopied_reals,
     read_row,
@@ -24,7 +23,7 @@ from gpms.mixture.clusters import (
 )
 from gpms.mixture.priors import MAX_CLUSTERS, UNASSIGNED
 from gpms.mixture.table import MixtureData
-from gpms.numerics import simd
+from gpms.numerics import aligned, simd
 from gpms.numerics.simd import WIDTH, load, store
 from ppl.plugin import Array
 

@@ -3,6 +3,7 @@
 A change to any file here compiles all kernels again.
 """
 
+from gpms.numerics.alignment import aligned
 from gpms.numerics.bulk_normals import fill_normals, fill_truncated_normals
 from gpms.numerics.categorical import accumulate, search
 from gpms.numerics.linear_algebra import cholesky, dot_between, factorize, solve
@@ -19,6 +20,7 @@ from gpms.numerics.normal import (
 __all__ = [
     "LOG_SQRT_2PI",
     "accumulate",
+    "aligned",
     "bivariate_excess",
     "cholesky",
     "dot_between",

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpms.numerics import aligned
 from gpms.sparse_factors.table import LatentTable
 from ppl.plugin import Array, State
 
@@ -15,7 +16,7 @@ class FactorChain(NamedTuple):
     means: Array  # (latent normals,)
     noise: Array  # (latent normals,): the variances ψ
     takes_part: Array  # (latent normals,): whether it is in the Indian buffet process
-    factors: Array  # (slots, rows), in single precision
+    factors: Array  # (slots, rows), in single precision; a free slot's are arbitrary
     slabs: Array  # (slots,): the variance of each factor's loadings
     sizes: Array  # (slots,): the number of loadings that are not zero
     mass: Array  # (1,): α
@@ -23,11 +24,15 @@ class FactorChain(NamedTuple):
 
 
 def restore_chain(state: State, table: LatentTable, slots: int) -> FactorChain:
-    """Return fresh arrays that hold `state`. The residuals are left at 0, for a sweep to draw."""
+    """Return fresh arrays that hold `state`.
+
+    The residuals, and the factors of the padding rows, are left at 0. A sweep draws both before it uses them.
+    """
     (width, n), count = table.low.shape, len(state["slabs"])
     slots = max(slots, count)
-    loadings, factors, slabs = np.zeros((width, slots)), np.zeros((slots, n), np.float32), np.ones(slots)
-    loadings[:, :count], factors[:count], slabs[:count] = state["loadings"], state["factors"], state["slabs"]
+    loadings, factors, slabs = np.zeros((width, slots)), aligned((slots, n), np.float32), np.ones(slots)
+    loadings[:, :count], slabs[:count] = state["loadings"], state["slabs"]
+    factors[:count, : table.rows.size], factors[:count, table.rows.size :] = state["factors"], 0
     return FactorChain(
         loadings,
         np.array(state["means"], float),
@@ -35,9 +40,9 @@ def restore_chain(state: State, table: LatentTable, slots: int) -> FactorChain:
         np.array(state["takes_part"], bool),
         factors,
         slabs,
-        np.count_nonzero(loadings, axis=0).astype(np.int64),
+        np.pad(np.count_nonzero(state["loadings"], axis=0), (0, slots - count)).astype(np.int64),
         np.array([state["mass"]], float),
-        np.zeros((width, n), np.float32),
+        aligned((width, n), np.float32, 0),
     )
 
 
@@ -50,7 +55,7 @@ def save_chain(chain: FactorChain, table: LatentTable) -> State:
         "means": chain.means,
         "noise": chain.noise,
         "takes_part": chain.takes_part,
-        "factors": chain.factors[used],
+        "factors": chain.factors[used, : table.rows.size],
         "slabs": chain.slabs[used],
         "mass": float(chain.mass[0]),
     }

@@ -5,15 +5,13 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from gpms.compiled import helper, kernel, vectorized
+from gpms.compiled import helper, vectorized
 from gpms.numerics import fill_normals, fill_truncated_normals
 from gpms.sparse_factors.arrays import FactorChain
 from gpms.sparse_factors.prior import MIN_NOISE, NOISE_RATE, SLAB_SCALE, SLAB_SHAPE
 from gpms.sparse_factors.sparse import SparseRows
+from gpms.sparse_factors.workspace import MAX_BIRTHS, SweepWorkspace
 from ppl.plugin import Array
-
-# The most factors that one proposal gives to a single latent normal. More are too rare to matter.
-MAX_BIRTHS = 8
 
 
 @vectorized
@@ -47,22 +45,21 @@ def subtract(residuals: Array, observed: Array, factor: Array, loading: float) -
         residuals[i] -= size * observed[i] * factor[i]
 
 
-@kernel
+@helper
 def draw_normals(
     chain: FactorChain,
     low: Array,
     high: Array,
     intervals: SparseRows,
     observed: Array,
-    work: Array,
+    work: SweepWorkspace,
     rng: Generator,
 ) -> None:
     """Draw each latent normal within its interval, given the factors, and set the residuals.
 
-    `low`, `high` and `observed` are (latent normals, rows), and `intervals` marks where low < high. `work` is
-    (3, rows), in single precision.
+    `low`, `high` and `observed` are (latent normals, rows), and `intervals` marks where low < high.
     """
-    lower, upper, drawn = work[0], work[1], work[2]
+    lower, upper, drawn = work.cells[0], work.cells[1], work.cells[2]
     for j in range(len(low)):
         residuals, lows, highs, seen = chain.residuals[j], low[j], high[j], observed[j]
         mean, sd = np.float32(chain.means[j]), np.float32(math.sqrt(chain.noise[j]))
@@ -83,22 +80,23 @@ def draw_normals(
             residuals[np.uint64(rows[a])] = sd * drawn[a]
 
 
-@kernel
-def move_columns(chain: FactorChain, observed: Array, order: Array, births: Array, rng: Generator) -> None:
+@helper
+def move_columns(chain: FactorChain, observed: Array, work: SweepWorkspace, rng: Generator) -> None:
     """Update each latent normal's loadings, its own factors, its mean and its noise.
 
-    `observed` is (latent normals, rows). `order` holds the numbers of the slots, and `births` is work space
-    of shape (2, MAX_BIRTHS).
+    `observed` is (latent normals, rows).
     """
     width, members = len(observed), 0
     for j in range(width):
         members += chain.takes_part[j]
     for j in range(width):
         members -= chain.takes_part[j]
-        _move_shared_loadings(chain, j, observed[j], members + 1, (members + 1) / (width + 1), order, rng)
+        _move_shared_loadings(
+            chain, j, observed[j], members + 1, (members + 1) / (width + 1), work.order, rng
+        )
         if chain.takes_part[j]:
             members += 1
-            _replace_own_factors(chain, j, observed[j], chain.mass[0] / members, births, rng)
+            _replace_own_factors(chain, j, observed[j], chain.mass[0] / members, work.births, rng)
         _move_mean_and_noise(chain, j, observed[j], rng)
 
 

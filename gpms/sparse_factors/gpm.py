@@ -53,12 +53,11 @@ class SparseFactors(GPM):
 
     def advance(self, state: State, rng: Generator) -> State:
         from gpms.sparse_factors.arrays import restore_chain, save_chain
-        from gpms.sparse_factors.sweep import sweep
+        from gpms.sparse_factors.sweep import run_sweeps
 
         table = self._table_of(state)
         chain = restore_chain(state, table, self._slots)
-        for _ in range(_SWEEPS_PER_ITERATION):
-            sweep(chain, table, rng)
+        run_sweeps(chain, table, _SWEEPS_PER_ITERATION, rng)
         return save_chain(chain, table)
 
     def draw(self, state: State) -> Draw:
@@ -88,7 +87,7 @@ class SparseFactors(GPM):
 
     def _start_from(self, loadings: Array, noise: Array, rng: Generator) -> State:
         from gpms.sparse_factors.arrays import restore_chain, save_chain
-        from gpms.sparse_factors.joint_factors import move_factors_jointly
+        from gpms.sparse_factors.sweep import run_sweeps
 
         table, count = self._table, loadings.shape[1]
         state = {
@@ -102,7 +101,7 @@ class SparseFactors(GPM):
         }
         chain = restore_chain(state, table, self._slots)
         chain.residuals[:] = self._starting_point.normals
-        move_factors_jointly(chain, table, rng)
+        run_sweeps(chain, table, 0, rng)
         return save_chain(chain, table)
 
     @cached_property

@@ -5,77 +5,71 @@
 Rows are sorted by their pattern of empty cells, so most vectors can keep the last one's Cholesky factors.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
-from gpms.compiled import helper, inlined, kernel
+from gpms.compiled import helper, inlined
 from gpms.numerics import fill_normals, simd
 from gpms.numerics.simd import WIDTH, load, store
 from gpms.sparse_factors.arrays import FactorChain
-from gpms.sparse_factors.sparse import SparseRows, sparse_rows
-from gpms.sparse_factors.table import LatentTable
+from gpms.sparse_factors.workspace import SweepWorkspace
 from ppl.plugin import Array
 
 
-class _FactorWorkspace(NamedTuple):
-    """Work space for K factors. The last axis of each array holds the rows of one vector."""
-
-    roots: Array  # (K, K, WIDTH): the Cholesky factors of A, with the reciprocals of their diagonals
-    steps: Array  # (K, WIDTH)
-    normals: Array  # (K × WIDTH,), in single precision
-    padded: Array  # (WIDTH,): for the last rows, which do not fill a vector
-
-
-def move_factors_jointly(chain: FactorChain, table: LatentTable, rng: Generator) -> None:
-    """Draw the factors of each row from their joint conditional, and keep the residuals up to date."""
-    used = np.flatnonzero(chain.sizes)
-    work = _FactorWorkspace(
-        np.empty((used.size, used.size, WIDTH)),
-        np.empty((used.size, WIDTH)),
-        np.empty(used.size * WIDTH, np.float32),
-        np.zeros(WIDTH),
-    )
-    _draw(chain, used, sparse_rows(chain.loadings[:, used]), table.observed, table.new_pattern, work, rng)
-
-
-@kernel
-def _draw(
-    chain: FactorChain,
-    used: Array,
-    loadings: SparseRows,
-    observed: Array,
-    new_pattern: Array,
-    work: _FactorWorkspace,
-    rng: Generator,
+@helper
+def move_factors_jointly(
+    chain: FactorChain, observed: Array, new_pattern: Array, work: SweepWorkspace, rng: Generator
 ) -> None:
-    """`used` holds the slots of the K factors, and `loadings` their columns of Λ."""
-    starts, places, values = loadings
-    steps, padded, n = work.steps, work.padded, new_pattern.size
+    """Draw the factors of each row from their joint conditional, and keep the residuals up to date.
+
+    For K factors, `work.roots` holds the Cholesky factors of A as (K, K, WIDTH), with the reciprocals of
+    their diagonals, and `work.steps` is (K, WIDTH). The last axis has the rows of one vector.
+    """
+    count, n = _list_loadings(chain, work), new_pattern.size
+    starts, places, values, used, steps = work.starts, work.places, work.values, work.used, work.steps
+    padded, normals = steps[-WIDTH:], work.cells[0, : count * WIDTH]
     for first in range(0, n, WIDTH):
         is_new = False
         for i in range(max(first - WIDTH + 1, 0), min(first + WIDTH, n)):
             is_new |= new_pattern[i]
         if is_new:
-            _factorize(loadings, chain.noise, observed, first, work)
+            _factorize(chain.noise, observed, first, count, work)
         # The step from the present factors has the mean A⁻¹ (Λ' Ψ⁻¹ residuals - f).
-        for k in range(used.size):
+        for k in range(count):
             store(steps, k * WIDTH, 0.0 - _read(chain.factors, used[k], first, padded))
         for j in range(len(observed)):
             pull = _read(chain.residuals, j, first, padded) * (1 / chain.noise[j])
             for a in range(starts[j], starts[j + 1]):
                 at = places[np.uint64(a)] * WIDTH
                 store(steps, at, load(steps, at) + pull * values[np.uint64(a)])
-        fill_normals(work.normals, rng)
-        _solve_with_noise(work)
-        for k in range(used.size):
+        fill_normals(normals, rng)
+        _solve_with_noise(work.roots, steps, normals, count)
+        for k in range(count):
             _add(chain.factors, used[k], first, load(steps, k * WIDTH), padded)
         for j in range(len(observed)):
             change = simd.repeat(0.0)
             for a in range(starts[j], starts[j + 1]):
                 change -= load(steps, places[np.uint64(a)] * WIDTH) * values[np.uint64(a)]
             _add(chain.residuals, j, first, change * _read(observed, j, first, padded), padded)
+
+
+@inlined
+def _list_loadings(chain: FactorChain, work: SweepWorkspace) -> int:
+    """List and count the slots in use. List the loadings on them as `SparseRows` does."""
+    count = listed = work.starts[0] = 0
+    for k in range(chain.sizes.size):
+        if chain.sizes[k]:
+            work.used[count] = k
+            count += 1
+    for j in range(chain.noise.size):
+        for k in range(count):
+            if chain.loadings[j, work.used[k]] != 0:
+                work.places[listed], work.values[listed] = k, chain.loadings[j, work.used[k]]
+                listed += 1
+        work.starts[j + 1] = listed
+    return count
 
 
 @inlined
@@ -102,15 +96,13 @@ def _add(table: Array, line: int, first: int, x: Any, padded: Array) -> None:
 
 
 @helper
-def _factorize(
-    loadings: SparseRows, noise: Array, observed: Array, first: int, work: _FactorWorkspace
-) -> None:
-    (starts, places, values), roots, count = loadings, work.roots, len(work.steps)
+def _factorize(noise: Array, observed: Array, first: int, count: int, work: SweepWorkspace) -> None:
+    starts, places, values, roots = work.starts, work.places, work.values, work.roots
     for k in range(count):
         for other in range(k + 1):
             store(roots, (k * count + other) * WIDTH, simd.repeat(1.0 if other == k else 0.0))
     for j in range(len(observed)):
-        precision = _read(observed, j, first, work.padded) * (1 / noise[j])
+        precision = _read(observed, j, first, work.steps[-WIDTH:]) * (1 / noise[j])
         for a in range(starts[j], starts[j + 1] if simd.total(precision) else starts[j]):
             row, weight = places[a] * count, precision * values[a]
             for b in range(starts[j], a + 1):
@@ -129,16 +121,17 @@ def _factorize(
 
 
 @helper
-def _solve_with_noise(work: _FactorWorkspace) -> None:
+def _solve_with_noise(roots: Array, steps: Array, normals: Array, count: int) -> None:
     """Replace `steps` by L'⁻¹ (L⁻¹ steps + normals), where A = L L'."""
-    roots, steps, count = work.roots, work.steps, len(work.steps)
     for k in range(count):
         rest = load(steps, k * WIDTH)
         for m in range(k):
             rest -= load(roots, (k * count + m) * WIDTH) * load(steps, m * WIDTH)
         store(steps, k * WIDTH, rest * load(roots, (k * count + k) * WIDTH))
+    for k in range(count):
+        store(steps, k * WIDTH, load(steps, k * WIDTH) + load(normals, k * WIDTH))
     for k in range(count - 1, -1, -1):
-        rest = load(steps, k * WIDTH) + load(work.normals, k * WIDTH)
-        for m in range(count - 1, k, -1):
-            rest -= load(roots, (m * count + k) * WIDTH) * load(steps, m * WIDTH)
-        store(steps, k * WIDTH, rest * load(roots, (k * count + k) * WIDTH))
+        solved = load(steps, k * WIDTH) * load(roots, (k * count + k) * WIDTH)
+        store(steps, k * WIDTH, solved)
+        for m in range(k):
+            store(steps, m * WIDTH, load(steps, m * WIDTH) - load(roots, (k * count + m) * WIDTH) * solved)

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gpms.columns.margins import Boxes, expected_normals
+from gpms.sparse_factors.rotation import quartimax
 from gpms.sparse_factors.table import LatentTable
 from ppl.plugin import Array
 
 _MAX_ROWS = 3000
 _LATENTS_AT_ONCE = 512
-_ROTATION_STEPS = 20
 _MAX_COMMUNALITY = 0.95
 # The sampler removes a factor more easily than it finds one, so a start has one for every two variables,
 # and more where labels have many splits. The limits, and the size in standard errors from which a loading
@@ -23,6 +23,7 @@ _MAX_FACTORS, _MAX_FACTORS_FOR_LABELS = 64, 12
 _MIN_STANDARD_ERRORS = 1.5
 # Empty cells are filled in from this many components in turn, before the last analysis.
 _FILLING_RANKS = (2, 4, 8, 16, 16, 32, 32)
+_SPARE_COMPONENTS = 8
 
 
 class StartingPoint(NamedTuple):
@@ -60,38 +61,51 @@ def starting_loadings(table: LatentTable, point: StartingPoint, rng: np.random.G
     result = np.zeros((len(table.low), count))
     if not count:
         return result
-    cells = np.ix_(np.flatnonzero(point.is_correlated), rng.permutation(n)[:_MAX_ROWS])
-    is_observed = table.observed[cells] > 0
-    x = point.normals[cells] * np.sqrt(rng.standard_exponential(is_observed.shape[1]), dtype=np.float32)
-    for rank in () if is_observed.all() else _FILLING_RANKS:
-        axes, values, noise = _principal_axes(x, min(rank, count))
-        # As in probabilistic PCA, a component that is little above the noise predicts little.
-        shrinkage = np.maximum(1 - 2 * noise / values, 0)
-        x = np.where(is_observed, x, (axes * shrinkage) @ (axes.T @ x))
-    axes, values, _ = _principal_axes(x / np.maximum(np.linalg.norm(x, axis=1, keepdims=True), 1e-12), count)
+    rows = np.sort(rng.permutation(n)[:_MAX_ROWS]) if n > _MAX_ROWS else slice(n)
+    x, observed = (cells[:, rows][point.is_correlated] for cells in (point.normals, table.observed))
+    x *= np.sqrt(rng.standard_exponential(x.shape[1]), dtype=np.float32)
+    if not observed.all():
+        x = _filled(x, 1 - observed, count, rng)
+    axes, values = _principal_axes(x / np.maximum(np.linalg.norm(x, axis=1, keepdims=True), 1e-12), count)
     loadings = (axes * np.sqrt(values)).astype(float)
     loadings /= np.sqrt(np.maximum((loadings**2).sum(axis=1, keepdims=True) / _MAX_COMMUNALITY, 1))
-    result[point.is_correlated] = _quartimax(loadings)
+    result[point.is_correlated] = quartimax(loadings)
     result[np.abs(result) < _MIN_STANDARD_ERRORS / np.sqrt(table.observed.sum(axis=1, keepdims=True) + 1)] = 0
     return result[:, result.any(axis=0)]
 
 
-def _principal_axes(x: Array, count: int) -> tuple[Array, Array, float]:
-    """Return the first `count` eigenvectors and eigenvalues of x x', and the other eigenvalues' mean."""
+def _filled(known: Array, is_empty: Array, most: int, rng: np.random.Generator) -> Array:
+    """Fill in the empty cells from more and more components, up to `most`. Both arrays are (latents, rows).
+
+    The components come by subspace iteration: each step refines the last one's, and some spare ones.
+    """
+    x, scores = known.copy(), np.empty((known.shape[1], 0), np.float32)
+    for rank in np.minimum(_FILLING_RANKS, most):
+        size = min(rank + _SPARE_COMPONENTS, *x.shape)
+        fresh = rng.standard_normal((len(scores), size - scores.shape[1]), np.float32)
+        axes = _orthonormal(x @ np.hstack([scores, fresh]))[0]
+        scores, values = _orthonormal(x.T @ axes)
+        noise = max(np.vdot(x, x) - values[:rank].sum(), 0) / max(min(x.shape) - rank, 1)
+        # As in probabilistic PCA, a component that is little above the noise predicts little.
+        shrinkage = np.maximum(1 - 2 * noise / values[:rank], 0)
+        np.matmul(x @ scores[:, :rank] * shrinkage, scores[:, :rank].T, out=x)
+        x *= is_empty
+        x += known
+    return x
+
+
+def _orthonormal(columns: Array) -> tuple[Array, Array]:
+    """Return the left singular vectors of a tall matrix and its squared singular values, largest first."""
+    # In single precision, the square would leave no digits for the small values.
+    precise = columns.astype(float)
+    values, vectors = np.linalg.eigh(precise.T @ precise)
+    values = np.maximum(values[::-1], 1e-10 * values[-1] + 1e-20)
+    return (precise @ (vectors[:, ::-1] / np.sqrt(values))).astype(np.float32), values.astype(np.float32)
+
+
+def _principal_axes(x: Array, count: int) -> tuple[Array, Array]:
+    """Return the first `count` eigenvectors and eigenvalues of x x'."""
     is_wide = x.shape[0] > x.shape[1]
     values, vectors = np.linalg.eigh(x.T @ x if is_wide else x @ x.T)
     largest, vectors = np.maximum(values[-count:], 1e-12), vectors[:, -count:]
-    noise = float(values[:-count].sum()) / max(values.size - count, 1)
-    return x @ vectors / np.sqrt(largest) if is_wide else vectors, largest, noise
-
-
-def _quartimax(loadings: Array) -> Array:
-    """Rotate the factors so that each latent normal has few large loadings.
-
-    Unlike varimax, this keeps a factor on which nearly everything loads.
-    """
-    rotated = loadings
-    for _ in range(_ROTATION_STEPS):
-        left, _, right = np.linalg.svd(loadings.T @ (rotated * rotated * rotated))
-        rotated = loadings @ (left @ right)
-    return rotated
+    return x @ vectors / np.sqrt(largest) if is_wide else vectors, largest

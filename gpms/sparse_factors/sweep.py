@@ -1,14 +1,17 @@
-"""One sweep of the sampler, which updates every part of a state once."""
+"""The sweeps of the sampler, each of which updates every part of a state once."""
 
-import numpy as np
+from numpy.random import Generator
 
+from gpms.compiled import inlined, kernel
 from gpms.sparse_factors.arrays import FactorChain
-from gpms.sparse_factors.column_moves import MAX_BIRTHS, draw_normals, move_columns
+from gpms.sparse_factors.column_moves import draw_normals, move_columns
 from gpms.sparse_factors.factor_moves import draw_factors_singly, move_factor_scales
 from gpms.sparse_factors.joint_factors import move_factors_jointly
 from gpms.sparse_factors.prior import MASS_RATE
 from gpms.sparse_factors.shear import shear_factors
+from gpms.sparse_factors.sparse import SparseRows
 from gpms.sparse_factors.table import LatentTable
+from gpms.sparse_factors.workspace import SweepWorkspace, allocate_workspace
 from ppl.plugin import Array
 
 # The factors of a row are drawn jointly if the Cholesky factors of a sweep take fewer operations than this.
@@ -17,28 +20,55 @@ _MAX_JOINT_WORK = 5e6
 _SHEARS = 2
 
 
-def sweep(chain: FactorChain, table: LatentTable, rng: np.random.Generator) -> None:
-    """Move the chain in place."""
-    work = np.empty((3, table.rows.size), np.float32)
-    draw_normals(chain, table.low, table.high, table.intervals, table.observed, work, rng)
-    if np.count_nonzero(table.new_pattern) * np.count_nonzero(chain.sizes) ** 3 / 6 <= _MAX_JOINT_WORK:
-        move_factors_jointly(chain, table, rng)
-    else:
-        draw_factors_singly(chain, _shuffled_slots(chain, rng), table.observed, work, rng)
-    move_parameters(chain, table, rng)
+def run_sweeps(chain: FactorChain, table: LatentTable, sweeps: int, rng: Generator) -> None:
+    """Move the chain in place. With no sweeps, only draw the factors, jointly, from the present residuals."""
+    most = (6 * _MAX_JOINT_WORK / max(table.new_pattern.sum(), 1)) ** (1 / 3)
+    cells = table.low, table.high, table.intervals, table.observed, table.new_pattern
+    _sweep(chain, *cells, sweeps, most, allocate_workspace(chain), rng)
 
 
-def move_parameters(chain: FactorChain, table: LatentTable, rng: np.random.Generator) -> None:
-    """Update everything but the latent normals, given their residuals."""
-    move_columns(chain, table.observed, np.arange(chain.sizes.size), np.empty((2, MAX_BIRTHS)), rng)
-    work = np.empty(chain.sizes.size, np.int64), np.empty((2, len(table.low)))
-    shear_factors(chain, _shuffled_slots(chain, rng), table.observed, _SHEARS, *work, rng)
-    move_factor_scales(chain, _shuffled_slots(chain, rng), rng)
-    # The buffet serves Poisson(α · H) factors, where H is the harmonic number of those who take part.
-    harmonic = (1 / np.arange(1, np.count_nonzero(chain.takes_part) + 1)).sum()
-    chain.mass[0] = rng.standard_gamma(1 + np.count_nonzero(chain.sizes)) / (MASS_RATE + harmonic)
+@kernel
+def _sweep(
+    chain: FactorChain,
+    low: Array,
+    high: Array,
+    intervals: SparseRows,
+    observed: Array,
+    new_pattern: Array,
+    sweeps: int,
+    max_joint_factors: float,
+    work: SweepWorkspace,
+    rng: Generator,
+) -> None:
+    if not sweeps:
+        move_factors_jointly(chain, observed, new_pattern, work, rng)
+    for _ in range(sweeps):
+        draw_normals(chain, low, high, intervals, observed, work, rng)
+        if _count_factors(chain) < max_joint_factors:
+            move_factors_jointly(chain, observed, new_pattern, work, rng)
+        else:
+            draw_factors_singly(chain, observed, work, rng)
+        move_columns(chain, observed, work, rng)
+        for _ in range(_SHEARS):
+            shear_factors(chain, observed, work, rng)
+        move_factor_scales(chain, work, rng)
+        draw_mass(chain, rng)
 
 
-def _shuffled_slots(chain: FactorChain, rng: np.random.Generator) -> Array:
-    """Return the slots in use. A factor's slot tells its age, which must not decide when it is moved."""
-    return rng.permutation(np.flatnonzero(chain.sizes))
+@inlined
+def draw_mass(chain: FactorChain, rng: Generator) -> None:
+    """Draw α. The buffet serves Poisson(α · H) factors, for the harmonic number H of those who take part."""
+    members, harmonic = 0, 0.0
+    for j in range(chain.noise.size):
+        if chain.takes_part[j]:
+            members += 1
+            harmonic += 1 / members
+    chain.mass[0] = rng.standard_gamma(1.0 + _count_factors(chain)) / (MASS_RATE + harmonic)
+
+
+@inlined
+def _count_factors(chain: FactorChain) -> int:
+    count = 0
+    for k in range(chain.sizes.size):
+        count += chain.sizes[k] > 0
+    return count

@@ -16,6 +16,7 @@ from gpms.columns.margins import (
     ordered_margin,
     tree_margin,
 )
+from gpms.numerics import aligned
 from gpms.sparse_factors.bins import BoxPaths, VariableBins, bin_variables, box_paths
 from gpms.sparse_factors.sparse import SparseRows, sparse_rows
 from ppl.plugin import Array, Columns, StatType, Variable
@@ -24,6 +25,9 @@ from ppl.plugin import Array, Columns, StatType, Variable
 # fix a correlation to within 0.007.
 MAX_FITTED_ROWS = 20_000
 _MAX_PROFILED_ROWS = 5000
+# Empty rows, which leave the posterior as it is, pad the table to a multiple of this. Each latent normal
+# then starts on a cache line and fills whole SIMD vectors, which halves the time of a pass over it.
+_ROWS_PER_BLOCK = 32
 
 
 @dataclass(frozen=True)
@@ -35,10 +39,10 @@ class LatentTable:
     latents: dict[str, slice]  # where each variable's latent normals are, among all
     trees: list[Array]  # the paths of each nominal variable with more than two labels
     rows: Array  # the rows of the data that are fitted, sorted by their pattern of empty cells
-    low: Array  # (latent normals, fitted rows), in single precision
+    low: Array  # (latent normals, fitted and padding rows), in single precision
     high: Array
-    observed: Array  # (latent normals, fitted rows): 1 or 0, in single precision
-    new_pattern: Array  # (fitted rows,): whether a row's pattern differs from that of the row before
+    observed: Array  # likewise: 1 or 0, in single precision
+    new_pattern: Array  # for each of those rows, whether its pattern differs from that of the row before
 
     @cached_property
     def intervals(self) -> SparseRows:
@@ -111,7 +115,8 @@ def build_table(
     high = np.concatenate([boxes[name].high for name in names], dtype=np.float32)
     patterns = np.unique(np.packbits(np.isnan(low), axis=0), axis=1, return_inverse=True)[1].ravel()
     order = np.argsort(patterns, kind="stable")
-    low, high = low.take(order, axis=1), high.take(order, axis=1)
+    padding = -rows.size % _ROWS_PER_BLOCK
+    low, high = (_padded(end.take(order, axis=1), padding, np.nan) for end in (low, high))
     return LatentTable(
         data,
         {name: margins[name] for name in names},
@@ -120,9 +125,15 @@ def build_table(
         rows[order],
         low,
         high,
-        (~np.isnan(low)).astype(np.float32),
-        np.diff(patterns[order], prepend=-1) != 0,
+        _padded(~np.isnan(low[:, : rows.size]), padding, 0),
+        np.diff(np.pad(patterns[order], (0, padding), constant_values=-2), prepend=-1) != 0,
     )
+
+
+def _padded(values: Array, padding: int, fill: float) -> Array:
+    result = aligned((len(values), values.shape[1] + padding), np.float32, fill)
+    result[:, : values.shape[1]] = values
+    return result
 
 
 def _grow_trees(

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 from gpms.sparse_factors.arrays import FactorChain
-from gpms.sparse_factors.joint_factors import move_factors_jointly
+from gpms.sparse_factors.sweep import run_sweeps
 from gpms.sparse_factors.table import LatentTable
 
 WIDTH, SLOTS, USED, DRAWS = 5, 4, [0, 2, 3], 2000
@@ -37,7 +37,7 @@ def test_factors_follow_their_normal_conditional_in_every_row():
     )
     drawn = np.empty((DRAWS, 3, rows))
     for factors in drawn:
-        move_factors_jointly(chain, table, rng)
+        run_sweeps(chain, table, 0, rng)
         factors[:] = chain.factors[USED]
     np.testing.assert_allclose(chain.residuals, (z - loadings @ chain.factors) * observed, atol=1e-3)
 

@@ -1,14 +1,14 @@
 """The sampler leaves the joint distribution of parameters and data unchanged (Geweke 2004)."""
 
+import numba
 import numpy as np
 import pytest
 
-from gpms.sparse_factors import column_moves, factor_moves, joint_factors, shear, sweep
-from gpms.sparse_factors.arrays import FactorChain
+from gpms.sparse_factors import column_moves, factor_moves, shear, sweep
+from gpms.sparse_factors.workspace import allocate_workspace
 from tests.gpms.sparse_factors.joint_distribution import (
     EDGES,
     OBSERVED,
-    ROWS,
     SLOTS,
     WIDTH,
     boxes,
@@ -40,14 +40,14 @@ def assert_no_difference(differences, variances):
     assert not {name: round(float(score), 1) for name, score in scores.items() if not abs(score) < Z}
 
 
-@pytest.mark.parametrize("joint_work", [np.inf, -1], ids=["factors jointly", "factors singly"])
+@pytest.mark.parametrize("joint_work", [np.inf, 0], ids=["factors jointly", "factors singly"])
 def test_sweeps_between_draws_of_the_data_give_the_prior(prior, monkeypatch, joint_work):
     monkeypatch.setattr(sweep, "_MAX_JOINT_WORK", joint_work)
     rng, visited = np.random.default_rng(1), first_of(prior, 8000)
     chain = copy_of(one_of(prior, 0))
     for step in range(len(visited.mass)):
         chain.residuals[:] = draw_residuals(chain.noise, rng)
-        sweep.sweep(chain, table_of(*boxes(chain)), rng)
+        sweep.run_sweeps(chain, table_of(*boxes(chain)), 1, rng)
         for record, array in zip(visited, chain, strict=True):
             record[step] = array
     truth = statistics(prior)
@@ -58,42 +58,70 @@ def test_sweeps_between_draws_of_the_data_give_the_prior(prior, monkeypatch, joi
     )
 
 
-def slots_in_use(chain, rng, times):
-    return np.tile(rng.permutation(np.flatnonzero(chain.sizes)), times)
+# Only compiled code can call the moves.
+compiled = numba.njit(_nrt=False)
+
+
+@compiled
+def _draw_normals(chain, low, high, intervals, observed, work, rng):
+    column_moves.draw_normals(chain, low, high, intervals, observed, work, rng)
+
+
+@compiled
+def _move_columns(chain, observed, times, work, rng):
+    for _ in range(times):
+        column_moves.move_columns(chain, observed, work, rng)
+
+
+@compiled
+def _draw_factors_singly(chain, observed, work, rng):
+    for _ in range(3):
+        factor_moves.draw_factors_singly(chain, observed, work, rng)
+
+
+@compiled
+def _shear_factors(chain, observed, times, work, rng):
+    for _ in range(times):
+        shear.shear_factors(chain, observed, work, rng)
+
+
+@compiled
+def _move_factor_scales(chain, work, rng):
+    for _ in range(10):
+        factor_moves.move_factor_scales(chain, work, rng)
+
+
+@compiled
+def _draw_mass(chain, rng):
+    sweep.draw_mass(chain, rng)
 
 
 def draw_normals(chain, table, rng):
-    column_moves.draw_normals(
-        chain, table.low, table.high, table.intervals, OBSERVED, np.empty((3, ROWS), np.float32), rng
-    )
+    _draw_normals(chain, table.low, table.high, table.intervals, OBSERVED, allocate_workspace(chain), rng)
 
 
 def move_columns(chain, table, rng):
-    births = np.empty((2, column_moves.MAX_BIRTHS))
-    for _ in range(3):
-        column_moves.move_columns(chain, OBSERVED, np.arange(SLOTS), births, rng)
+    _move_columns(chain, OBSERVED, 3, allocate_workspace(chain), rng)
 
 
 def draw_factors_jointly(chain, table, rng):
-    joint_factors.move_factors_jointly(chain, table, rng)
+    sweep.run_sweeps(chain, table, 0, rng)
 
 
 def draw_factors_singly(chain, table, rng):
-    work = np.empty((3, ROWS), np.float32)
-    factor_moves.draw_factors_singly(chain, slots_in_use(chain, rng, 3), OBSERVED, work, rng)
+    _draw_factors_singly(chain, OBSERVED, allocate_workspace(chain), rng)
 
 
 def shear_factors(chain, table, rng):
-    work = np.empty(SLOTS, np.int64), np.empty((2, WIDTH))
-    shear.shear_factors(chain, slots_in_use(chain, rng, 10), OBSERVED, 2, *work, rng)
+    _shear_factors(chain, OBSERVED, 20, allocate_workspace(chain), rng)
 
 
 def move_factor_scales(chain, table, rng):
-    factor_moves.move_factor_scales(chain, slots_in_use(chain, rng, 10), rng)
+    _move_factor_scales(chain, allocate_workspace(chain), rng)
 
 
-def move_parameters(chain, table, rng):
-    sweep.move_parameters(chain, table, rng)
+def draw_mass(chain, table, rng):
+    _draw_mass(chain, rng)
 
 
 # Each move, its number of draws, and the arrays that it changes.
@@ -104,7 +132,7 @@ MOVES = [
     (draw_factors_singly, 4000, "factors residuals"),
     (shear_factors, 16_000, "loadings factors sizes residuals"),
     (move_factor_scales, 8000, "loadings means factors slabs"),
-    (move_parameters, 3000, " ".join(FactorChain._fields)),
+    (draw_mass, 3000, "mass"),
 ]
 
 
@@ -136,10 +164,11 @@ def test_a_move_alone_keeps_independent_draws_of_the_prior(prior, move, draws, c
 
 def test_loadings_are_scanned_in_a_random_order(prior):
     """A fixed order would bias the scan, but by too little for the tests above to see."""
-    rng, draws, births = np.random.default_rng(4), 1000, np.empty((2, column_moves.MAX_BIRTHS))
+    rng, draws = np.random.default_rng(4), 1000
     chains, orders = first_of(prior, draws), np.tile(np.arange(SLOTS), (draws, 1))
     for index, order in enumerate(orders):
-        column_moves.move_columns(one_of(chains, index), OBSERVED, order, births, rng)
+        chain = one_of(chains, index)
+        _move_columns(chain, OBSERVED, 1, allocate_workspace(chain)._replace(order=order), rng)
     shares = (orders[..., None] == np.arange(SLOTS)).mean(axis=0)
     np.testing.assert_allclose(shares, 1 / SLOTS, atol=Z * np.sqrt((SLOTS - 1) / draws) / SLOTS)
 
@@ -147,9 +176,9 @@ def test_loadings_are_scanned_in_a_random_order(prior):
 def test_shearing_keeps_the_prior_of_a_table_with_no_rows(prior):
     rng, draws = np.random.default_rng(3), 4000
     before, after = first_of(prior, draws), first_of(prior, draws)
-    nothing, work = np.empty((WIDTH, 0), np.float32), (np.empty(SLOTS, np.int64), np.empty((2, WIDTH)))
+    nothing = np.empty((WIDTH, 0), np.float32)
     for index in range(draws):
         chain = one_of(after, index)._replace(factors=np.empty((SLOTS, 0), np.float32), residuals=nothing)
-        shear.shear_factors(chain, slots_in_use(chain, rng, 1), nothing, 2, *work, rng)
+        _shear_factors(chain, nothing, 2, allocate_workspace(chain), rng)
     gained = (after.sizes - before.sizes).sum(axis=1)
     assert_no_difference({"loadings": gained.mean()}, {"loadings": gained.var() / draws})
