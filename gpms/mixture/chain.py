@@ -49,9 +49,9 @@ def unpack(state: State) -> ChainArrays:
 
 def pack(chain: ChainArrays, view_alpha: float, log_joint: float) -> State:
     """Return the state to store, with its views numbered from 0 without gaps. Its keys are file format."""
-    used = np.flatnonzero(chain.view_sizes)
+    used = chain.view_sizes.nonzero()[0]
     return {
-        "view_of": np.searchsorted(used, chain.view_of).astype(np.min_scalar_type(used.size)),
+        "view_of": used.searchsorted(chain.view_of).astype(np.min_scalar_type(used.size)),
         "partitions": chain.partitions[used],
         "cluster_counts": chain.cluster_counts[used].astype(np.uint8),
         "row_alphas": chain.row_alphas[used],

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from gpms.compiled import helper, inlined, kernel
+from gpms.compiled import helper, inlined
 from gpms.mixture.chain import ChainArrays
 from gpms.mixture.clusters import SLOTS
 from gpms.mixture.priors import DOFS, FLAT, GRID_SIZE, KAPPA, LEVELS, SCATTER
@@ -21,7 +21,8 @@ from ppl.plugin import Array
 
 assert LEVELS == WIDTH, "one vector holds all the levels of a prior"
 _FACTORS_PER_LOG = 16  # so many can be multiplied without overflow or underflow
-_ROWS_PER_CELL = 3  # of a cluster and a category, from which it is quicker to count the rows first
+_PRODUCTS_PER_LOG = 3  # of so many factors each
+_ROWS_PER_CELL = 2  # of a cluster and a category, from which it is quicker to count the rows first
 _HALF_LOG_PI = math.log(math.pi) / 2
 
 
@@ -29,7 +30,8 @@ class LikelihoodWorkspace(NamedTuple):
     """Scratch arrays for the marginal likelihood of one part at a time."""
 
     moments: Array  # (SLOTS, 3): each cluster's count, sum and sum of squares
-    counts: Array  # (SLOTS × the most categories,): all zero between calls
+    counts: Array  # (SLOTS × (the most categories + 1),): all zero between calls
+    rising: Array  # (_FACTORS_PER_LOG + 1, WIDTH): the first rising factorials of a vector
     grid: Array  # the likelihood under each prior of the grid
 
 
@@ -37,7 +39,10 @@ def allocate_likelihood_workspace(table: MixtureData) -> LikelihoodWorkspace:
     """Return scratch arrays that are large enough for any part of the table."""
     categories = int(np.diff(table.first_category).max(initial=0))
     return LikelihoodWorkspace(
-        np.empty((SLOTS, 3)), np.zeros(SLOTS * categories, np.int32), aligned(GRID_SIZE)
+        np.empty((SLOTS, 3)),
+        np.zeros(SLOTS * (categories + 1), np.int32),
+        aligned((_FACTORS_PER_LOG + 1, WIDTH)),
+        aligned(GRID_SIZE),
     )
 
 
@@ -54,7 +59,7 @@ def log_marginal_likelihood(
     return total
 
 
-@kernel
+@inlined
 def draw_priors(table: MixtureData, chain: ChainArrays, work: LikelihoodWorkspace, rng: Generator) -> float:
     """Draw every part's prior given its partition. Return log p(data, partitions | views, alphas)."""
     total = 0.0
@@ -136,16 +141,18 @@ def _categorical_log_marginal(
         sizes[k] = 0.0
     concentration = load(table.concentrations, part * LEVELS)
     log_likelihood = simd.repeat(0.0)
-    if partition.size > _ROWS_PER_CELL * count * categories:
-        for row in range(partition.size):
-            work.counts[np.uint64(partition[row] * categories + max(codes[row], 0))] += codes[row] >= 0
+    if partition.size > _ROWS_PER_CELL * max(count, _FACTORS_PER_LOG) * categories:
+        for row in range(partition.size):  # empty cells are counted first
+            work.counts[np.uint64((codes[row] + 1) * count + partition[row])] += 1
         for k in range(count):
-            size = 0
-            for category in range(categories):
-                n, work.counts[k * categories + category] = work.counts[k * categories + category], 0
-                weight = concentration * table.frequencies[first + category]
-                log_likelihood, size = log_likelihood + _log_rising(weight, np.int64(n)), size + n
-            log_likelihood -= _log_rising(concentration, size)
+            work.counts[k] = 0
+        for category in range(categories):
+            counts = work.counts[(category + 1) * count : (category + 2) * count]
+            for k in range(count):
+                work.counts[k] += counts[k]
+            weight = concentration * table.frequencies[first + category]
+            log_likelihood += _take_log_rising(weight, counts, work.rising)
+        log_likelihood -= _take_log_rising(concentration, work.counts[:count], work.rising)
         store(work.grid, 0, log_likelihood)
         return _average_over_priors(work.grid, np.int64(LEVELS), table.flat_codes[part])
     for start in range(0, partition.size, _FACTORS_PER_LOG):
@@ -166,16 +173,28 @@ def _categorical_log_marginal(
 
 
 @inlined
-def _log_rising(a: Any, n: int) -> Any:
-    """Return log a (a + 1) ... (a + n - 1) for a vector a, by Stirling's series past the first factors."""
+def _take_log_rising(a: Any, counts: Array, products: Array) -> Any:
+    """Return the sum of log a (a + 1) ... (a + n - 1) over the n in `counts`, and set those to 0.
+
+    `a` is a vector. The first factors are looked up, and the rest come from Stirling's series.
+    """
     product = simd.repeat(1.0)
-    if n == 0:
-        return simd.repeat(0.0)
-    for i in range(min(n, _FACTORS_PER_LOG)):
-        product *= a + float(i)
-    if n <= _FACTORS_PER_LOG:
-        return simd.log(product)
-    return simd.log(product) + _stirling(a + float(n)) - _stirling(a + float(_FACTORS_PER_LOG))
+    for n in range(_FACTORS_PER_LOG + 1):
+        store(products, n * WIDTH, product)
+        product *= a + float(n)
+    total, large = simd.repeat(0.0), 0
+    for start in range(0, counts.size, _PRODUCTS_PER_LOG):
+        product = simd.repeat(1.0)
+        for k in range(start, min(start + _PRODUCTS_PER_LOG, counts.size)):
+            n, counts[np.uint64(k)] = counts[np.uint64(k)], 0
+            product *= load(products, min(n, _FACTORS_PER_LOG) * WIDTH)
+            counts[np.uint64(large)] = n * (n > _FACTORS_PER_LOG)  # listed for later, to avoid a branch
+            large += n > _FACTORS_PER_LOG
+        total += simd.log(product)
+    for k in range(large):
+        total += _stirling(a + float(counts[k]))
+        counts[k] = 0
+    return total - _stirling(a + float(_FACTORS_PER_LOG)) * float(large) if large else total
 
 
 @inlined

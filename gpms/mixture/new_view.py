@@ -40,6 +40,18 @@ class ProposalGuide(NamedTuple):
     subset_rates: Array  # (groups,): the probability of trying a subset move around each
 
 
+# For an iteration that moves nothing between views.
+NO_GUIDE = ProposalGuide(
+    np.zeros((0, 0), np.int64),
+    np.zeros((0, 0)),
+    np.zeros(1, np.int64),
+    np.zeros(0, np.int64),
+    0.0,
+    0.0,
+    np.zeros(0),
+)
+
+
 class ViewCandidates(NamedTuple):
     """Scratch arrays for choosing among views."""
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from gpms.compiled import helper, inlined, kernel
+from gpms.compiled import helper, inlined
 from gpms.mixture.chain import ChainArrays
 from gpms.mixture.clusters import (
     PRIOR,
@@ -14,9 +14,10 @@ from gpms.mixture.clusters import (
     ClusterPosteriors,
     ViewLayout,
     copy_cluster,
-    has_uncopied_reals,
+    fill_clusters,
+    has_scores,
     read_row,
-    score_blocks,
+    score_own_cluster,
     score_slots,
     select_view,
     update_cluster,
@@ -27,36 +28,31 @@ from gpms.numerics import aligned, simd
 from gpms.numerics.simd import WIDTH, load, store
 from ppl.plugin import Array
 
-_FIRST, _SECOND, _MERGED = range(PRIOR - 3, PRIOR)  # slots in which a split or a merge is tried
+_FIRST, _SECOND, _MERGED = range(3)  # slots in which a split or a merge is tried, once a sweep is over
 
 
 class RowWorkspace(NamedTuple):
     """Scratch arrays for choosing among the clusters of one view."""
 
-    slots: Array  # (SLOTS,): the slots of the clusters in use, then that of an empty one, then free ones
     labels: Array  # (SLOTS,): a map between slots and the numbers of clusters
-    scores: Array  # (SLOTS,): in the order of `slots`
-    slot_scores: Array  # (SLOTS,): by slot
     weights: Array  # (SLOTS,)
+    running: Array  # (SLOTS / WIDTH,): the sum of the weights before each vector of them
     members: Array  # (rows,): the rows in a split or a merge
     sides: Array  # (rows,): whether each of them is on the second side
 
 
 def allocate_row_workspace(rows: int) -> RowWorkspace:
     """Return scratch arrays for a table of so many rows."""
-    slots, labels = np.empty((2, SLOTS), np.int64)
     return RowWorkspace(
-        slots,
-        labels,
+        np.empty(SLOTS, np.int64),
         aligned(SLOTS),
-        aligned(SLOTS),
-        aligned(SLOTS),
+        np.empty(SLOTS // WIDTH),
         np.empty(rows, np.int32),
         np.empty(rows, bool),
     )
 
 
-@kernel
+@inlined
 def move_rows(
     table: MixtureData,
     chain: ChainArrays,
@@ -85,41 +81,35 @@ def move_rows(
 
 @inlined
 def _weigh_clusters(
-    layout: ViewLayout, count: int, alpha: float, clusters: ClusterPosteriors, row_work: RowWorkspace
+    layout: ViewLayout, options: int, clusters: ClusterPosteriors, row_work: RowWorkspace
 ) -> tuple[float, float]:
-    """Score the current row, and weigh each cluster by size × exp(score - top). Return top and the sum."""
-    slots, scores, highest = row_work.slots, row_work.scores, 0
-    for k in range(count + 1):
-        highest = max(highest, slots[k])
-    for first in range(0, highest + 1, WIDTH):
-        score_slots(layout, clusters, first, row_work.slot_scores)
-    for k in range(count + 1 if has_uncopied_reals(layout) else 0):
-        row_work.slot_scores[np.uint64(slots[k])] += score_blocks(layout, clusters, slots[k])
-    tops, options = simd.repeat(-np.inf), count + (count < MAX_CLUSTERS)
-    for start in range(0, count + 1, WIDTH):
-        own = simd.keep_first(simd.gather(row_work.slot_scores, 0, slots, start), options - start, -np.inf)
-        store(scores, start, own)
-        tops = simd.maximum(tops, own)
-    top, totals = simd.largest(tops), simd.repeat(0.0)
-    for start in range(0, count + 1, WIDTH):
-        sizes = simd.keep_first(simd.gather(clusters.sizes, 0, slots, start), count - start, alpha)
-        weights = simd.exp(load(scores, start) - top) * sizes
+    """Weigh the first `options` slots by size × factor × exp(score - top). Return top and the sum."""
+    top = total = 0.0
+    if has_scores(layout):
+        tops = simd.repeat(-np.inf)
+        for start in range(0, options, WIDTH):
+            tops = simd.maximum(tops, simd.keep_first(load(clusters.scores, start), options - start, -np.inf))
+        top = simd.largest(tops)
+    for start in range(0, options, WIDTH):
+        weights = load(clusters.factors, start) * load(clusters.sizes, start)
+        if has_scores(layout):
+            weights *= simd.exp(load(clusters.scores, start) - top)
+        weights = simd.keep_first(weights, options - start, 0.0)
         store(row_work.weights, start, weights)
-        totals += weights
-    return top, simd.total(totals)
+        row_work.running[np.uint64(start // WIDTH)] = total
+        total += simd.total(weights)
+    return top, total
 
 
 @inlined
-def _choose_cluster(weights: Array, count: int, threshold: float) -> int:
-    """Do as `choose` among `count` clusters and the empty one, but pass over whole vectors at first."""
-    last, start = min(count, MAX_CLUSTERS - 1), 0
-    while start + WIDTH <= last:
-        passed = simd.total(load(weights, start))
-        if passed > threshold:
-            break
-        threshold -= passed
-        start += WIDTH
-    return start + choose(weights[start:], min(last - start, WIDTH - 1), threshold)
+def _choose_cluster(row_work: RowWorkspace, options: int, threshold: float) -> int:
+    """Do as `choose` among the first `options` slots: first the vector, then the slot in it."""
+    vector = 0
+    for later in range(1, (options + WIDTH - 1) // WIDTH):
+        vector += row_work.running[np.uint64(later)] <= threshold
+    running = simd.running_sums(load(row_work.weights, vector * WIDTH))
+    within = simd.count_at_most(running, threshold - row_work.running[np.uint64(vector)])
+    return min(vector * WIDTH + within, options - 1)
 
 
 @inlined
@@ -133,23 +123,17 @@ def choose(weights: Array, last: int, threshold: float) -> int:
 
 
 @inlined
-def _add_to_cluster(
-    layout: ViewLayout, k: int, count: int, clusters: ClusterPosteriors, row_work: RowWorkspace
-) -> int:
-    """Add the current row to the k-th cluster, which may be the empty one. Return the new count."""
-    update_cluster(layout, clusters, row_work.slots[k], 1.0)
-    if k < count:
-        return count
-    copy_cluster(layout, clusters, PRIOR, row_work.slots[count + 1])
-    return count + 1
+def _multiply(log_part: float, rest: float, factor: float) -> tuple[float, float]:
+    """Multiply exp(log_part) × rest by `factor`. A logarithm is taken only when `rest` grows extreme."""
+    rest *= factor
+    return (log_part, rest) if 1e-30 < rest < 1e30 else (log_part + math.log(rest), 1.0)
 
 
 @inlined
-def _clear(layout: ViewLayout, count: int, clusters: ClusterPosteriors, row_work: RowWorkspace) -> None:
-    for slot in range(SLOTS):
-        row_work.slots[slot] = slot
-    for slot in range(count + 1):
-        copy_cluster(layout, clusters, PRIOR, slot)
+def _offer_new_cluster(layout: ViewLayout, clusters: ClusterPosteriors, slot: int, alpha: float) -> None:
+    """Empty a slot, and give it the weight of a new cluster in place of a size."""
+    copy_cluster(layout, clusters, PRIOR, slot)
+    clusters.sizes[slot] = alpha
 
 
 @helper
@@ -165,30 +149,47 @@ def _gibbs(
 ) -> int:
     """Draw each row's cluster given all the others (Neal 2000, algorithm 3). Return the number of clusters.
 
-    Rows that are UNASSIGNED join as they are reached.
+    Rows that are UNASSIGNED join as they are reached. A cluster that dies leaves a slot of size 0 among the
+    first `end`. The first slot without rows is `new`, and stands for a new cluster.
     """
-    slots = row_work.slots
-    _clear(layout, count, clusters, row_work)
-    for row in range(partition.size):
-        if partition[row] != UNASSIGNED:
-            read_row(table, layout, clusters, row)
-            update_cluster(layout, clusters, np.int64(partition[row]), 1.0)
+    sizes, new, end = clusters.sizes, count, count + 1
+    fill_clusters(table, layout, clusters, partition, count)
+    _offer_new_cluster(layout, clusters, new, alpha)
     for row in range(partition.size):
         read_row(table, layout, clusters, row)
-        slot = np.int64(partition[row])
-        if slot != UNASSIGNED:
-            update_cluster(layout, clusters, slot, -1.0)
-            if clusters.sizes[slot] == 0:
-                count -= 1
-                for k in range(count):
-                    if slots[k] == slot:
-                        slots[k], slots[count] = slots[count], slot
-        total = _weigh_clusters(layout, count, alpha, clusters, row_work)[1]
-        k = _choose_cluster(row_work.weights, count, rng.random() * total)
-        partition[row] = slots[k]
-        count = _add_to_cluster(layout, k, count, clusters, row_work)
-    for k in range(count):
-        row_work.labels[slots[k]] = k
+        own = int(np.int64(partition[row]))
+        if own != UNASSIGNED and sizes[own] == 1:
+            _offer_new_cluster(layout, clusters, own, alpha)
+            sizes[max(own, new)] = 0.0
+            own, new = UNASSIGNED, min(own, new)
+            while sizes[end - 1] == 0:
+                end -= 1
+        options = min(end, MAX_CLUSTERS)
+        score_slots(layout, clusters, options)
+        # Most rows stay, so a row is taken out of its cluster only once it has chosen another.
+        if own != UNASSIGNED:
+            score_own_cluster(layout, clusters, own)
+            sizes[own] -= 1
+        total = _weigh_clusters(layout, options, clusters, row_work)[1]
+        chosen = _choose_cluster(row_work, options, rng.random() * total)
+        if own != UNASSIGNED:
+            sizes[own] += 1
+            if chosen == own:
+                continue
+            update_cluster(layout, clusters, own, -1.0)
+        if chosen == new or sizes[chosen] == 0:  # only rounding can choose a slot of size 0
+            chosen, sizes[new] = new, 0.0
+            new += 1
+            while new < end and sizes[new]:
+                new += 1
+            end = max(end, new + 1)
+            _offer_new_cluster(layout, clusters, new, alpha)
+        update_cluster(layout, clusters, chosen, 1.0)
+        partition[row] = chosen
+    count, sizes[new] = 0, 0.0
+    for slot in range(end):
+        row_work.labels[slot] = count
+        count += sizes[slot] > 0
     for row in range(partition.size):
         partition[row] = row_work.labels[partition[row]]
     return count
@@ -211,25 +212,27 @@ def propose_partition(
     """
     n = partition.size
     count = int(np.int64(0))  # a literal would compile the helpers twice
-    _clear(layout, count, clusters, row_work)
+    _offer_new_cluster(layout, clusters, count, alpha)
     for label in range(SLOTS):
         row_work.labels[label] = SLOTS
-    log_ratio, totals = math.lgamma(alpha) - math.lgamma(alpha + n), 1.0
+    log_ratio, ratio = math.lgamma(alpha) - math.lgamma(alpha + n), 1.0
     first = int(rng.random() * n)
     for step in range(first, first + n):
         row = step if step < n else step - n
         read_row(table, layout, clusters, row)
-        top, total = _weigh_clusters(layout, count, alpha, clusters, row_work)
+        options = min(count + 1, MAX_CLUSTERS)
+        score_slots(layout, clusters, options)
+        top, total = _weigh_clusters(layout, options, clusters, row_work)
         if replay:
             k = row_work.labels[partition[row]] = min(row_work.labels[partition[row]], count)
         else:
-            k = partition[row] = _choose_cluster(row_work.weights, count, rng.random() * total)
-        log_ratio += top - row_work.scores[k]
-        totals *= total
-        if not 1e-100 < totals < 1e100:
-            log_ratio, totals = log_ratio + math.log(totals), 1.0
-        count = _add_to_cluster(layout, k, count, clusters, row_work)
-    return count, log_ratio + math.log(totals)
+            k = partition[row] = _choose_cluster(row_work, options, rng.random() * total)
+        log_ratio, ratio = _multiply(log_ratio + top - clusters.scores[k], ratio, total / clusters.factors[k])
+        if k == count:
+            count, clusters.sizes[k] = count + 1, 0.0
+            _offer_new_cluster(layout, clusters, count, alpha)
+        update_cluster(layout, clusters, k, 1.0)
+    return count, log_ratio + math.log(ratio)
 
 
 @helper
@@ -255,6 +258,7 @@ def _split_or_merge(
     if splitting and count == MAX_CLUSTERS:
         return count
     members, sides = row_work.members, row_work.sides
+    sizes, scores, factors = clusters.sizes, clusters.scores, clusters.factors
     members[0], members[1], size = i, j, 2
     first = int(rng.random() * n)
     for step in range(first, first + n):
@@ -263,30 +267,31 @@ def _split_or_merge(
             members[size] = row
             size += 1
 
-    for slot in range(_FIRST, PRIOR):
+    for slot in range(_MERGED + 1):
         copy_cluster(layout, clusters, PRIOR, slot)
     # log of p(split) / (p(merged) q(split)), which is a product over the rows.
-    log_odds = math.log(alpha) - math.lgamma(float(size))
+    log_odds, odds = math.log(alpha) - math.lgamma(float(size)), 1.0
     for m in range(size):
         read_row(table, layout, clusters, np.int64(members[m]))
-        score_slots(layout, clusters, np.int64(SLOTS - WIDTH), row_work.slot_scores)
-        for side in range(3):
-            row_work.scores[side] = row_work.slot_scores[_FIRST + side]
-            if has_uncopied_reals(layout):
-                row_work.scores[side] += score_blocks(layout, clusters, _FIRST + side)
-        log_odds -= row_work.scores[2]
+        score_slots(layout, clusters, np.int64(_MERGED + 1))
+        top = max(scores[_FIRST], scores[_SECOND]) if m >= 2 else scores[_FIRST + m]
         if m < 2:
-            sides[m] = m == 1
-            log_odds += row_work.scores[m]
+            sides[m], total = m == 1, factors[_FIRST + m]
         else:
-            top = max(row_work.scores[0], row_work.scores[1])
-            second = clusters.sizes[_SECOND] * math.exp(row_work.scores[1] - top)
-            total = clusters.sizes[_FIRST] * math.exp(row_work.scores[0] - top) + second
+            weights = load(sizes, 0) * load(factors, 0)
+            store(
+                row_work.weights,
+                0,
+                weights * simd.exp(load(scores, 0) - top) if has_scores(layout) else weights,
+            )
+            second = row_work.weights[_SECOND]
+            total = row_work.weights[_FIRST] + second
             sides[m] = rng.random() * total < second if splitting else partition[members[m]] == other
-            log_odds += top + math.log(total)
+        log_odds, odds = _multiply(log_odds + top - scores[_MERGED], odds, total / factors[_MERGED])
         update_cluster(layout, clusters, _FIRST + sides[m], 1.0)
         update_cluster(layout, clusters, np.int64(_MERGED), 1.0)
 
+    log_odds += math.log(odds)
     if math.log(rng.random()) >= (log_odds if splitting else -log_odds):
         return count
     for m in range(size):

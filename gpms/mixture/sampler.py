@@ -1,25 +1,22 @@
 """Starts the chains of a mixture, and advances them by running each move in turn."""
 
-import math
 import threading
 from collections.abc import Sequence, Set
 from functools import cache, cached_property, partial
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import gammaln
 
 from gpms.mixture import priors
-from gpms.mixture.chain import ChainArrays, pack, unpack
+from gpms.mixture.chain import pack, unpack
 from gpms.mixture.clusters import allocate_clusters
-from gpms.mixture.column_moves import move_columns
+from gpms.mixture.iteration import Moves, iterate
 from gpms.mixture.many_labels import unrelated_parts
-from gpms.mixture.marginal_likelihood import allocate_likelihood_workspace, draw_priors
-from gpms.mixture.new_view import SamplerWorkspace, allocate_view_candidates
+from gpms.mixture.marginal_likelihood import allocate_likelihood_workspace
+from gpms.mixture.new_view import NO_GUIDE, ProposalGuide, SamplerWorkspace, allocate_view_candidates
 from gpms.mixture.planner import MovePlanner
-from gpms.mixture.row_moves import allocate_row_workspace, move_rows
+from gpms.mixture.row_moves import allocate_row_workspace
 from gpms.mixture.table import MixtureData, with_flat_likelihoods
-from gpms.mixture.view_split_merge import split_and_merge_views
 from ppl.plugin import Array, State
 
 # Attempts on the rows of each view in an iteration. The constants here affect only where chains start and how
@@ -73,23 +70,10 @@ class Sampler:
 
     def advance(self, state: State, rng: Generator) -> State:
         """Return the state after applying every move once. Each leaves the posterior invariant."""
-        chain, work = unpack(state), self._work()
-        self.move_rows(chain, _SPLIT_MERGE_ATTEMPTS, rng)
-        used = np.flatnonzero(chain.view_sizes)
-        # The rows' concentrations and that of the views are drawn in one go.
-        alphas = draw_concentrations(
-            np.append(chain.row_alphas[used], state["view_alpha"]),
-            np.append(chain.cluster_counts[used], used.size),
-            np.append(np.full(used.size, chain.partitions.shape[1]), self.groups),
-            rng,
-        )
-        chain.row_alphas[used], view_alpha = alphas[:-1], float(alphas[-1])
+        guide, attempts = NO_GUIDE, 0
         if self.groups > 1:
-            table = self._rows_of(chain)
-            guide, attempts = self._planner().guide(chain.partitions.shape[1], rng)
-            split_and_merge_views(table, chain, guide, view_alpha, attempts, work, rng)
-            move_columns(table, chain, guide, view_alpha, work, rng)
-        return self._finish(chain, view_alpha, rng)
+            guide, attempts = self._planner().guide(state["partitions"].shape[1], rng)
+        return self._iterate(state, guide, Moves(_SPLIT_MERGE_ATTEMPTS, True, attempts, self.groups > 1), rng)
 
     def adapt(self, state: State, partitions: Array, rng: Generator) -> State:
         """Return a state for this table that keeps the views of one fitted to earlier data.
@@ -108,26 +92,15 @@ class Sampler:
         state |= {name: start for name, start in starting.items() if start.size != state[name].size}
         return self._assign_rows(state, rng)
 
-    def _rows_of(self, chain: ChainArrays) -> MixtureData:
-        return self._first_rows(chain.partitions.shape[1])
-
     def _assign_rows(self, state: State, rng: Generator) -> State:
+        return self._iterate(state, NO_GUIDE, Moves(), rng)
+
+    def _iterate(self, state: State, guide: ProposalGuide, moves: Moves, rng: Generator) -> State:
         chain = unpack(state)
-        self.move_rows(chain, 0, rng)
-        return self._finish(chain, state["view_alpha"], rng)
-
-    def move_rows(self, chain: ChainArrays, attempts: int, rng: Generator) -> None:
-        """Run a Gibbs sweep and `attempts` split-merge moves on the rows of each view, in place."""
-        work, groups = self._work(), np.argsort(chain.view_of, kind="stable")
-        move_rows(self._table, chain, groups, attempts, work.clusters, work.row_work, rng)
-
-    def _finish(self, chain: ChainArrays, view_alpha: float, rng: Generator) -> State:
-        """Draw each part's prior, compute the log joint, and return the state to store."""
-        log_joint = draw_priors(self._rows_of(chain), chain, self._work().likelihood, rng)
-        used = np.flatnonzero(chain.view_sizes)
-        log_joint += used.size * math.log(view_alpha) + gammaln(chain.view_sizes[used]).sum()
-        log_joint += math.lgamma(view_alpha) - math.lgamma(view_alpha + self.groups)
-        return pack(chain, view_alpha, float(log_joint - view_alpha - chain.row_alphas[used].sum()))
+        table = self._first_rows(chain.partitions.shape[1])
+        return pack(
+            chain, *iterate(table, chain, guide, moves, float(state["view_alpha"]), self._work(), rng)
+        )
 
     def _starting_priors(self) -> dict[str, Array]:
         return {
@@ -155,14 +128,3 @@ class Sampler:
                 allocate_view_candidates(self.groups),
             )
         return self._per_thread.work
-
-
-def draw_concentrations(alphas: Array, cluster_counts: Array, items: Array, rng: Generator) -> Array:
-    """Return concentrations after a Gibbs step, by the auxiliary variable method of Escobar and West (1995).
-
-    Each has a Gamma(1, 1) prior and belongs to a Chinese restaurant process that divided `items` into
-    `cluster_counts` clusters. All the arrays are (processes,).
-    """
-    rate = 1 - np.log(rng.beta(alphas + 1, np.maximum(items, 1))) * (items > 0)
-    shape = cluster_counts + (rng.random(alphas.size) * (cluster_counts + items * rate) <= cluster_counts)
-    return np.maximum(rng.standard_gamma(shape) / rate, 1e-12)

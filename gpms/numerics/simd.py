@@ -183,6 +183,30 @@ def total(_: Any, x: Any) -> Any:
 
 
 @intrinsic
+def running_sums(_: Any, x: Any) -> Any:
+    """Return the cumulative sums of a vector's elements."""
+
+    def emit(builder: Any, x: Any) -> Any:
+        for step in (1, 2, 4):
+            earlier = ir.VectorType(_INT32, WIDTH)([i - step if i >= step else WIDTH for i in range(WIDTH)])
+            x = builder.fadd(x, builder.shuffle_vector(x, _floats(0), earlier))
+        return x
+
+    return _operation(_vector, emit, x)
+
+
+@intrinsic
+def count_at_most(_: Any, x: Any, limit: Any) -> Any:
+    """Return how many elements of a vector do not exceed `limit`."""
+
+    def emit(builder: Any, x: Any, limit: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<=", x, limit), ir.IntType(WIDTH))
+        return builder.ctpop(builder.zext(bits, cgutils.intp_t))
+
+    return _operation(types.intp, emit, x, types.float64)
+
+
+@intrinsic
 def largest(_: Any, x: Any) -> Any:
     """Return the largest of a vector's elements."""
     return _operation(types.float64, lambda b, x: _reduce(b, x, lambda p, q: _larger(b, p, q)), x)

@@ -2,12 +2,14 @@
 
 from collections import defaultdict
 
+import numba
 import numpy as np
 import pytest
 from scipy import special, stats
 
 from gpms.mixture import planner, sampler
 from gpms.mixture.chain import unpack
+from gpms.mixture.iteration import Moves
 from gpms.mixture.marginal_likelihood import allocate_likelihood_workspace, draw_priors
 from gpms.mixture.table import build_table
 from ppl.plugin import StatType, Variable
@@ -37,6 +39,15 @@ def describe(state):
     views = state["view_of"].tolist()
     by_group = [oracle.canonical(state["partitions"][view].tolist()) for view in views]
     return oracle.canonical(views), by_group
+
+
+def change_moves(monkeypatch, **changes):
+    monkeypatch.setattr(sampler, "Moves", lambda *moves: Moves(*moves)._replace(**changes))
+
+
+@numba.njit
+def log_likelihood_and_partitions(table, chain, work, rng):
+    return draw_priors(table, chain, work, rng)
 
 
 def assert_samples_posterior(table, cannot_link, seed):
@@ -84,7 +95,7 @@ def test_subset_moves_when_few_views_are_candidates(monkeypatch):
 def test_subset_moves_when_little_else_changes_the_number_of_views(monkeypatch):
     monkeypatch.setattr(planner, "_NEW_VIEW_RATE", 0.03)
     monkeypatch.setattr(planner, "_SUBSET_RATE", 1.0)
-    monkeypatch.setattr(sampler, "split_and_merge_views", lambda *_: None)
+    change_moves(monkeypatch, view_split_merges=0)
     assert_samples_posterior(tiny_table([["x"], ["y"], ["label"], ["count"]], 3), [set()] * 4, seed=8)
 
 
@@ -92,7 +103,7 @@ def test_splits_and_merges_of_views_alone(monkeypatch):
     monkeypatch.setattr("gpms.mixture.neighbors._NEIGHBORS", 2)
     monkeypatch.setattr(planner, "_WEAK_LINK", -10.0)
     monkeypatch.setattr(planner, "_SPLIT_MERGE_RATE", 3)
-    monkeypatch.setattr(sampler, "move_columns", lambda *_: None)
+    change_moves(monkeypatch, columns=False)
     table = tiny_table([["x"], ["y"], ["label"], ["flag"], ["count"]], 3)
     assert_samples_posterior(table, [{4}, set(), set(), set(), {0}], seed=6)
 
@@ -124,9 +135,29 @@ def test_the_marginal_likelihood_of_many_clusters_under_a_wide_tables_priors():
         for dof, kappa, scatter in table.grid.T
     ]
     expected = special.logsumexp(by_prior, axis=0, b=1 / len(by_prior)).sum() + oracle.log_crp(partition, 1)
-    assert draw_priors(never_flat, chain, allocate_likelihood_workspace(table), rng) == pytest.approx(
-        expected, rel=1e-10
-    )
+    found = log_likelihood_and_partitions(never_flat, chain, allocate_likelihood_workspace(table), rng)
+    assert found == pytest.approx(expected, rel=1e-10)
+
+
+@pytest.mark.parametrize("rows", [60, 900])  # few enough to be taken in turn, and enough to be counted first
+def test_the_marginal_likelihood_of_labels_is_a_mixture_of_dirichlet_multinomials(rows):
+    rng, clusters = np.random.default_rng(9), 7
+    partition = np.append(np.arange(clusters), np.minimum(rng.geometric(0.5, rows - clusters), clusters) - 1)
+    labels = np.where(rng.random(rows) < 0.1, NAN, rng.choice(3, rows, p=[0.8, 0.15, 0.05]))
+    variable = Variable("label", StatType.NOMINAL, ("a", "b", "c"))
+    table = build_table([[variable]], {"label": labels}, np.arange(rows))[0]
+    state = {"view_of": [0], "partitions": partition[None], "cluster_counts": [clusters], "row_alphas": [1]}
+    counts = np.array([[np.sum((partition == k) & (labels == c)) for c in range(3)] for k in range(clusters)])
+    by_prior = [
+        (special.gammaln(counts + beta * table.frequencies) - special.gammaln(beta * table.frequencies)).sum()
+        - (special.gammaln(counts.sum(axis=1) + beta) - special.gammaln(beta)).sum()
+        for beta in table.concentrations[0]
+    ]
+    expected = special.logsumexp(by_prior, b=1 / len(by_prior)) + oracle.log_crp(partition, 1)
+    work = allocate_likelihood_workspace(table)
+    for _ in range(2):  # the second time with what the first left in the workspace
+        chain = unpack(state | {"real_priors": [], "code_priors": [0]})
+        assert log_likelihood_and_partitions(table, chain, work, rng) == pytest.approx(expected, rel=1e-10)
 
 
 def test_the_log_joint_is_the_oracles():
