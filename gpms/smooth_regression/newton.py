@@ -8,8 +8,11 @@ variance follows MacKay's (1992) update.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from gpms.compiled import helper, kernel, vectorized
-from gpms.numerics import LOG_SQRT_2PI, dot_between, factorize, log_normal_mass
+from gpms.numerics import LOG_SQRT_2PI, log_normal_mass
+from gpms.smooth_regression.tiles import BLOCK, invert_root, set_gram, tiled
 from ppl.plugin import Array
 
 MAX_LOG_SCALE = 8.0  # keeps exp(z·γ) finite far from the data
@@ -18,7 +21,6 @@ _MAX_STEPS, _MAX_HALVINGS, _VARIANCE_UPDATES = 40, 12, 2
 _SETTLED = 0.1
 # Each straight piece of h counts as holding this many more rows, which keeps its slope above 0.
 _BARRIER = 0.5
-_JITTER = 1e-10  # keeps the Hessian positive definite through rounding
 
 
 class Problem(NamedTuple):
@@ -47,12 +49,15 @@ class Work(NamedTuple):
     """What the kernel works in, and leaves its results in."""
 
     theta: Array  # (θ,): the start, and then the mode
-    root: Array  # (θ, θ): the posterior covariance is root @ root.T
-    rows: Array  # (ROW_VALUES, rows): see the names below
+    rows: Array  # (_ROW_VALUES, rows): see the names below
+    vectors: Array  # (_VECTORS, θ): likewise
     jacobian: Array  # (θ, rows)
-    hessian: Array  # (θ, θ): of minus the log likelihood, by Gauss and Newton
+    # The rest are padded by `tiled`.
+    block: Array  # (BLOCK, θ)
+    hessian: Array  # (θ, θ): the upper triangle of that of minus the log likelihood, by Gauss and Newton
+    inverse: Array  # (θ, θ): the posterior covariance is inverse.T @ inverse
     factor: Array  # (θ, θ)
-    vectors: Array  # (4, θ)
+    spare: Array  # (θ, θ)
 
 
 # For each row: the log likelihood; its derivatives in x·β, z·γ and h at the two ends; and the square roots of
@@ -60,13 +65,22 @@ class Work(NamedTuple):
 LOG_LIKELIHOOD, MEAN_SCORE, SPREAD_SCORE, _LOW_SCORE, _HIGH_SCORE = range(5)
 SHIFT_MEAN, SHIFT_SPREAD, _SHIFT_LOW, _SHIFT_HIGH, WIDEN_SPREAD, _WIDEN_LOW, _WIDEN_HIGH = range(5, 12)
 _LOW, _HIGH, _MEAN, _LOG_SCALE = range(12, 16)
-ROW_VALUES = 16
+_ROW_VALUES = 16
+# For each coefficient: its prior's precision, its posterior's variance, and what Newton's method needs.
+PRECISIONS, VARIANCES, _GRADIENT, _STEP, _TRIAL, _VECTORS = range(6)
+
+
+def allocate_work(theta: Array, rows: int) -> Work:
+    """Return room for a fit to so many rows, which starts from `theta`."""
+    size = theta.size
+    arrays = np.empty((_ROW_VALUES, rows)), np.empty((_VECTORS, size)), np.empty((size, rows))
+    return Work(theta, *arrays, *tiled(1, BLOCK, size), *tiled(4, size, size))
 
 
 @kernel
 def find_mode(problem: Problem, prior: Prior, work: Work) -> None:
     """Move `work.theta` to the posterior mode, with the prior variances that maximize Laplace's evidence."""
-    theta, step, trial = work.theta, work.vectors[1], work.vectors[2]
+    theta, step, trial = work.theta, work.vectors[_STEP], work.vectors[_TRIAL]
     log_likelihood = _evaluate(problem, theta, work.rows)
     for _ in range(_MAX_STEPS):
         _derivatives(problem, work)
@@ -107,20 +121,6 @@ def _dot(first: Array, second: Array) -> float:
     for i in range(first.size):
         total += first[i] * second[i]
     return total
-
-
-@vectorized
-def _fill_tile(vectors: Array, j: int, k: int, products: Array) -> None:
-    """Set the dot products of two vectors from j with four from k. Together they read less memory."""
-    last = len(vectors) - 1
-    j1, k0, k1, k2, k3 = min(j + 1, last), min(k, last), min(k + 1, last), min(k + 2, last), min(k + 3, last)
-    a, b, p, q, r, s = vectors[j], vectors[j1], vectors[k0], vectors[k1], vectors[k2], vectors[k3]
-    ap = aq = ar = a_s = bp = bq = br = bs = 0.0
-    for i in range(a.size):
-        ap, aq, ar, a_s = ap + a[i] * p[i], aq + a[i] * q[i], ar + a[i] * r[i], a_s + a[i] * s[i]
-        bp, bq, br, bs = bp + b[i] * p[i], bq + b[i] * q[i], br + b[i] * r[i], bs + b[i] * s[i]
-    products[j, k0], products[j, k1], products[j, k2], products[j, k3] = ap, aq, ar, a_s
-    products[j1, k0], products[j1, k1], products[j1, k2], products[j1, k3] = bp, bq, br, bs
 
 
 @vectorized
@@ -199,8 +199,8 @@ def _interval(rows: Array, i: int, low: float, high: float, sharpness: float) ->
 
 @helper
 def _derivatives(problem: Problem, work: Work) -> None:
-    """Set `work.hessian`'s lower triangle, and the gradient in `work.vectors[0]`, from `work.rows`."""
-    rows, jacobian, hessian, gradient = work.rows, work.jacobian, work.hessian, work.vectors[0]
+    """Set the Hessian and the gradient from `work.rows`."""
+    rows, jacobian, hessian, gradient = work.rows, work.jacobian, work.hessian, work.vectors[_GRADIENT]
     lows, highs, size = problem.low_hinges, problem.high_hinges, work.theta.size
     hinges, first_spread = len(lows), size - len(problem.spreads)
     for j in range(size):
@@ -213,9 +213,7 @@ def _derivatives(problem: Problem, work: Work) -> None:
         else:
             gradient[j] = _dot(problem.spreads[j - first_spread], rows[SPREAD_SCORE])
             _multiply(problem.spreads[j - first_spread], rows[SHIFT_SPREAD], jacobian[j])
-    for j in range(0, size, 2):
-        for k in range(0, j + 2, 4):
-            _fill_tile(jacobian, j, k, hessian)
+    set_gram(jacobian, work.block, hessian)
     for j in range(size):
         if j < hinges:
             _blend(lows[j], rows[_WIDEN_LOW], highs[j], rows[_WIDEN_HIGH], jacobian[j])
@@ -225,36 +223,41 @@ def _derivatives(problem: Problem, work: Work) -> None:
             continue
         for k in range(j + 1):
             if not hinges <= k < first_spread:
-                hessian[j, k] += _dot(jacobian[j], jacobian[k])
+                hessian[k, j] += _dot(jacobian[j], jacobian[k])
     for piece in range(len(problem.slopes)):
         slopes = problem.slopes[piece]
         slope = 1 + _dot(slopes, work.theta)
         for j in range(hinges):
             gradient[j] += _BARRIER * slopes[j] / slope
             for k in range(j + 1):
-                hessian[j, k] += _BARRIER * slopes[j] * slopes[k] / slope**2
+                hessian[k, j] += _BARRIER * slopes[j] * slopes[k] / slope**2
 
 
 @helper
 def _newton_step(prior: Prior, work: Work) -> float:
-    """Set `work.root`, and the step in `work.vectors[1]`. Return the step's squared Mahalanobis length."""
-    factor, root, size = work.factor, work.root, work.theta.size
-    gradient, step, whitened = work.vectors[0], work.vectors[1], work.vectors[3]
+    """Set the step and the posterior covariance. Return the step's squared Mahalanobis length."""
+    vectors, size = work.vectors, work.theta.size
+    precisions, variances, step, gradient = (
+        vectors[PRECISIONS],
+        vectors[VARIANCES],
+        vectors[_STEP],
+        vectors[_TRIAL],
+    )
     for group in range(prior.variances.size):
         for j in range(prior.starts[group], prior.starts[group + 1]):
-            for k in range(j + 1):
-                factor[j, k] = work.hessian[j, k]
-            factor[j, j] += 1 / prior.variances[group] + _JITTER * factor[j, j]
-            step[j] = gradient[j] - work.theta[j] / prior.variances[group]
-    factorize(factor, size)
+            precisions[j] = 1 / prior.variances[group]
+            gradient[j] = vectors[_GRADIENT, j] - work.theta[j] * precisions[j]
+            step[j] = variances[j] = 0.0
+    invert_root(work.hessian, np.int64(0), precisions, work.factor, work.inverse)
+    length = 0.0
     for k in range(size):
-        root[k, k] = scale = 1 / factor[k, k]
-        for j in range(k):
-            root[j, k] = -dot_between(factor, k * size + j, root, j * size + j, k - j) * scale
-    _combine(root, step, 0, whitened)
-    for j in range(size):
-        step[j] = _dot(root[j], whitened)
-    return _dot(whitened, whitened)
+        row = work.inverse[k, : k + 1]
+        whitened = _dot(row, gradient)
+        for j in range(row.size):
+            step[j] += whitened * row[j]
+            variances[j] += row[j] * row[j]
+        length += whitened * whitened
+    return length
 
 
 @helper
@@ -263,8 +266,8 @@ def _update_variances(prior: Prior, work: Work) -> None:
     for group in range(prior.variances.size):
         squares = determined = 0.0
         for j in range(prior.starts[group], prior.starts[group + 1]):
-            squares += (work.theta[j] + work.vectors[1, j]) ** 2
-            determined += 1 - _dot(work.root[j], work.root[j]) / prior.variances[group]
+            squares += (work.theta[j] + work.vectors[_STEP, j]) ** 2
+            determined += 1 - work.vectors[VARIANCES, j] / prior.variances[group]
         variance = squares / max(determined, 1e-9)
         prior.variances[group] = min(max(variance, prior.floors[group]), prior.ceilings[group])
 

@@ -13,6 +13,7 @@ from scipy.special import ndtr
 
 from gpms.numerics import LOG_SQRT_2PI
 from gpms.smooth_regression import newton
+from gpms.smooth_regression.gains import promised_gains
 from gpms.smooth_regression.ridges import RidgeFinder
 from gpms.smooth_regression.steps import StepFinder
 from gpms.smooth_regression.terms import Bases, RegressionTerm, features_of
@@ -27,8 +28,6 @@ _MAX_ROUNDS, _MAX_COEFFICIENTS, _MAX_NEW_TERMS, _MAX_STEPS = 5, 400, 4, 6
 _MIN_ROWS_PER_COEFFICIENT = 3
 # Terms overlap, so one that promises this many times less than the best may only echo it.
 _ECHO = 5
-# A waiting term is tried with priors under which its features would together explain this many nats.
-_TRIED_SIGNALS = 4.0 ** np.arange(0, 7)
 
 
 class Target(NamedTuple):
@@ -179,13 +178,13 @@ def fit_regression(
             rounds += 1
         else:
             break
-    active = np.flatnonzero(search.is_active)
+    active, size = np.flatnonzero(search.is_active), search.work.theta.size
     return Regression(
         hinges,
         tuple(search.terms[place] for place in active),
         tuple(search.sizes[active].tolist()),
         search.work.theta,
-        search.work.root,
+        search.work.inverse[:size, :size].T.copy(),
         search.freedom,
     )
 
@@ -205,7 +204,6 @@ class _TermSearch:
         self.terms, self._steps = list(terms), 0
         self._sizes = np.concatenate([[1, len(problem.low_hinges) - 1, 1], np.diff(starts)])
         self._is_spread = np.array([term.is_spread for term in terms], bool)
-        self._feature_is_spread = np.repeat(self._is_spread, self._sizes[3:])
         self.is_active = np.array([not term.waits for term in terms], bool)
         vague = max(problem.weights.sum(), 1) ** 2  # so that a few rows cannot be fitted without noise
         scale, most = (1.0, min(_MAX_PROBIT_VARIANCE, vague)) if is_binary else (vague, vague)
@@ -223,31 +221,29 @@ class _TermSearch:
     def refit(self) -> None:
         """Find the mode with the active terms, starting from the last one."""
         groups = np.concatenate([[True] * 3, self.is_active])
-        used, chosen = np.repeat(groups, self._sizes), np.repeat(self.is_active, self._sizes[3:])
-        n, size, sizes = self._problem.low.size, np.count_nonzero(used), self._sizes[groups]
-        self._problem = self._problem._replace(
-            means=np.vstack([np.ones(n), self._features[chosen & ~self._feature_is_spread]]),
-            spreads=self._features[chosen & self._feature_is_spread],
-        )
+        used, chosen = groups.repeat(self._sizes), self.is_active.repeat(self.sizes).nonzero()[0]
+        n, sizes, in_mean = self._problem.low.size, self._sizes[groups], self._count_in_mean(self.is_active)
+        active = np.empty((1 + chosen.size, n))
+        active[0] = 1
+        self._features.take(chosen, axis=0, out=active[1:], mode="clip")  # the default mode would copy twice
+        self._problem = self._problem._replace(means=active[: 1 + in_mean], spreads=active[1 + in_mean :])
         prior = newton.Prior(
-            np.append(0, np.cumsum(sizes)),
+            np.concatenate([[0], sizes.cumsum()]),
             self._variances[groups],
             self._floors[groups],
             self._ceilings[groups],
         )
-        self.work = newton.Work(
-            self._theta[used],
-            np.zeros((size, size)),
-            np.empty((newton.ROW_VALUES, n)),
-            np.empty((size, n)),
-            np.empty((size, size)),
-            np.empty((size, size)),
-            np.empty((4, size)),
+        self.work = work = newton.allocate_work(self._theta[used], n)
+        newton.find_mode(self._problem, prior, work)
+        self._theta[used], self._variances[groups] = work.theta, prior.variances
+        self.freedom = float(
+            work.theta.size - work.vectors[newton.VARIANCES] @ work.vectors[newton.PRECISIONS]
         )
-        newton.find_mode(self._problem, prior, self.work)
-        self._theta[used], self._variances[groups] = self.work.theta, prior.variances
-        self.freedom = float(size - (self.work.root**2).sum(axis=1) @ np.repeat(1 / prior.variances, sizes))
         self._waiting_gains = self._score_waiting_terms()
+
+    def _count_in_mean(self, among: Array) -> int:
+        """Return the number of features that the marked terms have in the mean. They precede the others."""
+        return int(self.sizes @ (among & ~self._is_spread))
 
     def add_step(self, finder: StepFinder) -> bool:
         """Add the likeliest step, if it gains more than any waiting term and more than chance would."""
@@ -277,7 +273,10 @@ class _TermSearch:
         features = term.features(bases)
         if self.work.theta.size + len(features) > self._max_size:
             return False
-        gains, variances = _gains(*self._mean_scores(features), np.array([0, len(features)]))
+        size = len(features)
+        gains, variances = promised_gains(
+            self._problem, self.work, features, np.arange(size), np.array([size]), size
+        )
         if gains[0] < min_gain:
             return False
         self.terms.insert(0, term)
@@ -285,7 +284,6 @@ class _TermSearch:
         self._theta = np.insert(self._theta, self._sizes[:3].sum(), np.zeros(len(features)))
         self._sizes = np.insert(self._sizes, 3, len(features))
         self._is_spread, self.is_active = np.append(False, self._is_spread), np.append(True, self.is_active)
-        self._feature_is_spread = np.repeat(self._is_spread, self.sizes)
         self._floors = np.insert(self._floors, 3, _MIN_VARIANCE)
         self._ceilings = np.insert(self._ceilings, 3, self._ceilings[2])
         self._variances = np.insert(self._variances, 3, variances[0])
@@ -303,49 +301,12 @@ class _TermSearch:
         return bool(added.size)
 
     def _score_waiting_terms(self) -> tuple[Array, Array]:
-        """Return `_gains` for each term at the mode, with -inf for one that is active or would not fit."""
-        rows, gains = self.work.rows, np.full(len(self.terms), -np.inf)
-        variances = np.zeros(len(self.terms))
+        """Return `promised_gains` for each term, with -inf for one that is active or would not fit."""
+        gains, variances = np.full(len(self.terms), -np.inf), np.zeros(len(self.terms))
         waits = ~self.is_active & (self.work.theta.size + self.sizes <= self._max_size)
-        if not waits.any():
-            return gains, variances
-        tried = np.repeat(waits, self.sizes)
-        scores, information = self._mean_scores(self._features[tried & ~self._feature_is_spread])
-        # Squared scores stand for the spread's information, so that heavy tails do not pass for a pattern.
-        of_spread = self._features[tried & self._feature_is_spread]
-        curvatures = [
-            rows[newton.SPREAD_SCORE] ** 2 / self._problem.weights,
-            rows[newton.SHIFT_SPREAD] ** 2 + rows[newton.WIDEN_SPREAD] ** 2,
-        ]
-        gains[waits], variances[waits] = _gains(
-            np.append(scores, of_spread @ rows[newton.SPREAD_SCORE]),
-            np.append(information, (np.array(curvatures) @ (of_spread**2).T).max(axis=0)),
-            np.append(0, np.cumsum(self.sizes[waits])),
-        )
+        if waits.any():
+            chosen, in_mean = waits.repeat(self.sizes).nonzero()[0], self._count_in_mean(waits)
+            gains[waits], variances[waits] = promised_gains(
+                self._problem, self.work, self._features, chosen, self.sizes[waits], in_mean
+            )
         return gains, variances
-
-    def _mean_scores(self, features: Array) -> tuple[Array, Array]:
-        """Return each feature's score, and its information beyond what the active mean already explains."""
-        rows, means = self.work.rows, self._problem.means
-        curvature, first = rows[newton.SHIFT_MEAN] ** 2, len(self._problem.low_hinges)
-        precision = np.tril(self.work.hessian[first : first + len(means), first : first + len(means)])
-        precision += np.tril(precision, -1).T
-        groups = np.concatenate([[False, False, True], self.is_active & ~self._is_spread])
-        precision.flat[:: len(means) + 1] += np.repeat(1 / self._variances[groups], self._sizes[groups])
-        precision.flat[:: len(means) + 1] *= 1 + 1e-9  # copied inputs would leave it singular
-        weighted = features * curvature
-        overlap = means @ weighted.T
-        explained = (overlap * np.linalg.solve(precision, overlap)).sum(axis=0)
-        return features @ rows[newton.MEAN_SCORE], np.maximum(
-            np.einsum("ij,ij->i", weighted, features) - explained, 0
-        )
-
-
-def _gains(scores: Array, information: Array, starts: Array) -> tuple[Array, Array]:
-    """Return how much each term could raise the log evidence, and the prior variance with which it would."""
-    sizes, starts = np.diff(starts), starts[:-1]
-    totals = np.maximum(np.add.reduceat(information, starts), 1e-9)
-    variances = 2 * _TRIED_SIGNALS[:, None] / np.repeat(totals, sizes)
-    each = scores**2 * variances / (1 + variances * information) - np.log1p(variances * information)
-    gains = np.add.reduceat(each, starts, axis=1) / 2
-    return gains.max(axis=0), variances[gains.argmax(axis=0), starts]

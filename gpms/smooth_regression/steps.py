@@ -9,6 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpms.compiled import kernel
+from gpms.numerics import simd
+from gpms.numerics.simd import WIDTH, load, store
 from gpms.smooth_regression.terms import Bases, BasisRange, RegressionTerm, Tiers
 from ppl.plugin import Array
 
@@ -43,27 +46,56 @@ class StepFinder:
             if sum(span.size for span in self._lines) + one.leading.size <= _MAX_SLOPES:
                 self._lines.append(one.leading)
         self.bases = bases
-        self._orders = [np.argsort(bases[span.key][span.start]) for span in self._switches]
+        if self._switches:
+            self._values = np.array([bases[span.key][span.start] for span in self._switches])
+            self._orders = self._values.argsort(axis=1)
+            lines = [
+                np.ones(self._values.shape[1]),
+                *(bases[key][start:stop] for key, start, stop in self._lines),
+            ]
+            self._count = 1 + sum(span.size for span in self._lines)
+            self._by_row = np.zeros((self._values.shape[1], self._count + -self._count % WIDTH))
+            self._by_row[:, : self._count] = np.vstack(lines).T
 
     def best(self, scores: Array, curvature: Array) -> tuple[StepTerm, float] | None:
         """Return the likeliest step, and its χ² less its degrees of freedom. Both arrays are (rows,)."""
-        n, best = scores.size, None
-        if not self._switches or n < 4 * _MIN_WINDOW_ROWS:
+        if not self._switches or scores.size < 4 * _MIN_WINDOW_ROWS:
             return None
-        lines = np.vstack([np.ones(n), *(self.bases[key][start:stop] for key, start, stop in self._lines)])
-        weighted = np.array([lines * scores, lines**2 * curvature])
-        for switch, order in zip(self._switches, self._orders, strict=True):
-            x = self.bases[switch.key][switch.start][order]
-            sums = np.zeros((*weighted.shape[:2], n + 1))
-            np.cumsum(weighted.take(order, axis=2), axis=2, out=sums[:, :, 1:])
-            for width in {max(int(share * n), _MIN_WINDOW_ROWS) for share in _WINDOWS}:
-                windows = sums[:, :, width:] - sums[:, :, :-width]
-                below, above = windows[:, :, :-width], windows[:, :, width:]
-                squares = ((above[0] - below[0]) ** 2 / (above[1] + below[1] + 1e-9)).sum(axis=0)
-                squares *= x[width : n - width + 1] > x[width - 1 : n - width]
-                place = int(squares.argmax())
-                if best is None or squares[place] - len(lines) > best[1]:
-                    threshold = float(x[place + width - 1 : place + width + 1].mean())
-                    step = StepTerm((switch, *self._lines), waits=False, threshold=threshold)
-                    best = step, float(squares[place] - len(lines))
-        return best
+        sums = np.zeros((2, scores.size + 1, self._by_row.shape[1]))
+        switch, threshold, chi_squared = _scan(
+            self._values, self._orders, self._by_row, scores, curvature, sums
+        )
+        step = StepTerm((self._switches[switch], *self._lines), waits=False, threshold=threshold)
+        return step, chi_squared - self._count
+
+
+@kernel
+def _scan(
+    values: Array, orders: Array, lines: Array, scores: Array, curvature: Array, sums: Array
+) -> tuple[int, float, float]:
+    """Return the switch and the threshold across which the lines' scores differ most, and that χ².
+
+    `values` and `orders` are (switches, rows), and `lines` is (rows, whole vectors). `sums` is scratch space
+    for the running sums of the scores and of the information, which start at 0.
+    """
+    (n, size), best = lines.shape, (0, 0.0, 0.0)
+    totals, information = sums[0], sums[1]
+    for switch in range(len(values)):
+        x, order = values[switch], orders[switch]
+        for place in range(n):
+            row = order[place]
+            for j in range(0, size, WIDTH):
+                line, at = load(lines, row * size + j), place * size + j
+                store(totals, at + size, load(totals, at) + line * scores[row])
+                store(information, at + size, load(information, at) + line * line * curvature[row])
+        for share in _WINDOWS:
+            width = max(int(share * n), _MIN_WINDOW_ROWS)
+            for place in range(width, n - width + 1):
+                squares = simd.repeat(0.0)
+                for at in range(place * size, (place + 1) * size, WIDTH):
+                    below, above = at - width * size, at + width * size
+                    change = load(totals, above) - 2.0 * load(totals, at) + load(totals, below)
+                    squares += change * change / (load(information, above) - load(information, below) + 1e-9)
+                if simd.total(squares) > best[2] and x[order[place]] > x[order[place - 1]]:
+                    best = switch, (x[order[place]] + x[order[place - 1]]) / 2, simd.total(squares)
+    return best
