@@ -3,8 +3,8 @@
 Mutual information is unchanged by such a map, but a mixture of Gaussians fits far better after it.
 """
 
+import hashlib
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ _MAX_WARPED = 1e100
 _TAIL_MARGIN = 0.5
 # A longer column is fitted by this many quantiles, to save time.
 _MAX_FIT_VALUES = 1000
-_REMEMBERED_WARPS = 1024  # since each member of a default generator encodes the same columns
+_REMEMBERED_WARPS = 1 << 15  # since each member of a default generator encodes the same columns
 # A judgment: the candidates are spaced by the three lowest and three highest values, and need more.
 _MIN_TRANSFORM_VALUES = 8
 # The gains in nats per value that a transform must bring, under one Gaussian and under a mixture. A needless
@@ -34,17 +34,17 @@ class AsinhTransform(NamedTuple):
     With the data between the two it acts as a logit. Unlike those, it is defined on the whole line.
     """
 
-    left: Array | float
-    right: Array | float
-    width: Array | float
+    left: float
+    right: float
+    width: float
 
     def apply(self, u: Array) -> tuple[Array, Array]:
         """Return the image of u, and the log of the slope there."""
         p, slope_p = self._half(u, self.left)
-        q, slope_q = (p, slope_p) if np.array_equal(self.left, self.right) else self._half(u, self.right)
+        q, slope_q = (p, slope_p) if self.left == self.right else self._half(u, self.right)
         return p + q, np.log(slope_p + slope_q) - np.log(self.width)
 
-    def _half(self, u: Array, pivot: Array | float) -> tuple[Array, Array]:
+    def _half(self, u: Array, pivot: float) -> tuple[Array, Array]:
         image = np.arcsinh(np.minimum(np.maximum((u - pivot) / self.width, -_MAX_MAGNITUDE), _MAX_MAGNITUDE))
         return image, 1 / np.cosh(image)
 
@@ -118,18 +118,25 @@ class Warp:
         return np.exp(y) if self.positive else y
 
 
+remembered_warps: dict[tuple[bytes, bool], Warp] = {}  # by a hash of the values
+
+
 def fit_warp(x: Array, positive: bool) -> Warp:
     """Choose the warp for the values x, which are sorted and have no NaN."""
     if not x.size:
         x = np.ones(1)
     if x.size > _MAX_FIT_VALUES:
         x = x[np.linspace(0, x.size - 1, _MAX_FIT_VALUES).round().astype(int)]
-    return _fit_warp(np.asarray(x, float).tobytes(), positive)
+    x = np.ascontiguousarray(x, float)
+    key = hashlib.blake2b(x.data, digest_size=16).digest(), positive
+    if (warp := remembered_warps.get(key)) is None:
+        if len(remembered_warps) >= _REMEMBERED_WARPS:
+            remembered_warps.clear()
+        warp = remembered_warps[key] = _fit_warp(x, positive)
+    return warp
 
 
-@lru_cache(_REMEMBERED_WARPS)
-def _fit_warp(values: bytes, positive: bool) -> Warp:
-    x = np.frombuffer(values)
+def _fit_warp(x: Array, positive: bool) -> Warp:
     y = np.log(x) if positive else x
     center = y[y.size // 2]
     with np.errstate(all="ignore"):
@@ -147,23 +154,25 @@ def _fit_warp(values: bytes, positive: bool) -> Warp:
 
 def _choose_transform(u: Array) -> AsinhTransform | None:
     """Return the transform under which sorted u is likeliest as a Gaussian, or None if it gains little."""
+    from gpms.columns.transform_scores import score_transforms
     from gpms.columns.univariate_mixture import mixture_score
 
     overflows = max(-u[0], u[-1]) > _MAX_WARPED
     if u.size < _MIN_TRANSFORM_VALUES or u[0] == u[-1]:
         return AsinhTransform(0.0, 0.0, 1.0) if overflows else None
     candidates = _candidate_transforms(u)
-    v, log_slope = AsinhTransform(*candidates[:, :, None]).apply(u)
+    log_slopes, log_spreads = score_transforms(u, candidates)
     penalty = np.log(u.size) / (2 * u.size)  # of one parameter, per value, by BIC
-    log_slopes = log_slope.mean(axis=1) - penalty * np.where(candidates[0] == candidates[1], 1, 2)
-    scores = np.nan_to_num(log_slopes - np.log(v.std(axis=1)), nan=-np.inf, posinf=-np.inf)
-    best = scores.argmax()
+    log_slopes -= penalty * np.where(candidates[0] == candidates[1], 1, 2)
+    scores = log_slopes - log_spreads
+    best = np.where(np.isfinite(scores), scores, -np.inf).argmax()
+    transform = AsinhTransform(*candidates[:, best].tolist())
     if not overflows and (
-        scores[best] < _MIN_GAIN_AS_GAUSSIAN - np.log(u.std())
-        or mixture_score(v[best]) + log_slopes[best] < _MIN_GAIN_AS_MIXTURE + mixture_score(u)
+        not scores[best] >= _MIN_GAIN_AS_GAUSSIAN - np.log(u.std())
+        or mixture_score(transform.apply(u)[0]) + log_slopes[best] < _MIN_GAIN_AS_MIXTURE + mixture_score(u)
     ):
         return None
-    return AsinhTransform(*map(float, candidates[:, best]))
+    return transform
 
 
 def _candidate_transforms(u: Array) -> Array:
@@ -172,13 +181,14 @@ def _candidate_transforms(u: Array) -> Array:
     None is sharper than the spacing of the data can justify.
     """
 
-    def geometric_steps(sharpest: float, steps: int) -> Array:
-        return 4 * (max(min(sharpest, 1), 1e-12) / 4) ** (np.arange(steps) / (steps - 1))
+    def geometric_steps(sharpest: float, steps: int) -> list[float]:
+        return (4 * (max(min(sharpest, 1), 1e-12) / 4) ** (np.arange(steps) / (steps - 1))).tolist()
 
+    first, last = float(u[0]), float(u[-1])
     below, above = geometric_steps((u[2] - u[0]) / 2, 10), geometric_steps((u[-1] - u[-3]) / 2, 10)
-    transforms = [(u[0] - gap, u[0] - gap, gap / 2) for gap in below]
-    transforms += [(u[-1] + gap, u[-1] + gap, gap / 2) for gap in above]
-    transforms += [(u[0] - a, u[-1] + b, min(a, b) / 2) for a in below[3::2] for b in above[3::2]]
+    transforms = [(first - gap, first - gap, gap / 2) for gap in below]
+    transforms += [(last + gap, last + gap, gap / 2) for gap in above]
+    transforms += [(first - a, last + b, min(a, b) / 2) for a in below[3::2] for b in above[3::2]]
     reach = max(2, u.size // 20)
     for i in (u.size // 4, u.size // 2, 3 * u.size // 4):
         widths = geometric_steps(u[min(i + reach, u.size - 1)] - u[i - reach], 6)

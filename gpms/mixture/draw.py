@@ -3,19 +3,20 @@
 import copy
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
 
 from gpms.mixture import query_kernels
 from gpms.mixture.pair_information import sample_information
-from gpms.mixture.predictive import MIN_PROBABILITY, CategoricalPart, ColumnPredictive, LeftOut, RealPart
+from gpms.mixture.predictive import FLAT_CONCENTRATION, CategoricalPart, ColumnPredictive, LeftOut, RealPart
 from gpms.mixture.priors import FLAT
+from gpms.mixture.sampled_view import SampledView
 from gpms.mixture.table import ColumnLocation, MixtureData
 from ppl.plugin import Array, Columns, Components, Draw, State, StatType
 
 _BATCH_ROWS = 4096  # keeps a table of clusters × rows in the cache
-_FLAT_CONCENTRATION = 1e40  # a concentration beside which counts vanish in rounding
 
 
 class MixtureDraw(Draw):
@@ -37,6 +38,7 @@ class MixtureDraw(Draw):
         # Filled as needed. Threads that race to fill an entry compute the same thing.
         self._predictives: dict[str, ColumnPredictive] = {}
         self._weights: dict[int, Array] = {}
+        self._sampled_views: dict[int, SampledView] = {}
 
     def simulate(self, targets: Sequence[str], given: Columns, n: int, rng: Generator) -> Columns:
         drawn: dict[str, Array] = {}
@@ -86,8 +88,9 @@ class MixtureDraw(Draw):
         has_counts = any(self._columns[name].encoding.stattype is StatType.COUNTS for name in names)
         if self._seed is None or has_counts:
             return None
-        weights = self._cluster_weights(self._view(names[0]))
-        return sample_information(weights, list(map(self._predictive, names)), first, second, n, rng)
+        view = self._sampled_view(self._view(names[0]))
+        parts = np.array([view.parts_of(self._columns[name]) for name in names])
+        return sample_information(view.parameters, parts, first, second, n, rng)
 
     def row_clusters(self, variable: str) -> Array:
         if self._is_flat(variable):
@@ -128,15 +131,26 @@ class MixtureDraw(Draw):
         return dict(blocks)
 
     def _cluster_weights(self, view: int) -> Array:
+        if self._seed is not None:
+            return self._sampled_view(view).parameters.weights
         if view not in self._weights:
             sizes = np.bincount(self._state["partitions"][view])
-            weights = np.append(sizes, self._state["row_alphas"][view])
-            if self._seed is not None:
-                weights = np.maximum(
-                    np.random.default_rng((self._seed, 0, view)).gamma(weights), MIN_PROBABILITY
-                )
-            self._weights[view] = weights
+            self._weights[view] = np.append(sizes, self._state["row_alphas"][view])
         return self._weights[view]
+
+    def _sampled_view(self, view: int) -> SampledView:
+        assert self._seed is not None
+        if view not in self._sampled_views:
+            reals, codes = ((views == view).nonzero()[0] for views in self._views_of_parts)
+            self._sampled_views[view] = SampledView(
+                self._table, self._state, view, (reals, codes), self._seed
+            )
+        return self._sampled_views[view]
+
+    @cached_property
+    def _views_of_parts(self) -> list[Array]:
+        firsts = self._table.first_real, self._table.first_code
+        return [self._state["view_of"].repeat(np.diff(first)) for first in firsts]
 
     def _left_out(self, view: int, rows: slice | Array) -> LeftOut | None:
         if self._left_out_rows is None:
@@ -171,32 +185,37 @@ class MixtureDraw(Draw):
 
     def _predictive(self, name: str) -> ColumnPredictive:
         if name not in self._predictives:
-            table, state, column, view = self._table, self._state, self._columns[name], self._view(name)
-            # A copy is writable however the state was stored, so one compiled version serves.
-            partition, count = np.array(state["partitions"][view]), int(state["cluster_counts"][view])
-            real = categorical = None
-            if column.real >= 0:
-                prior = state["real_priors"][column.real]
-                real = RealPart(
-                    table.reals[column.real],
-                    partition,
-                    count,
-                    None if prior == FLAT else table.grid[:, prior],
-                )
-            if column.code >= 0:
-                prior = state["code_priors"][column.code]
-                concentration = (
-                    _FLAT_CONCENTRATION if prior == FLAT else table.concentrations[column.code, prior]
-                )
-                pseudocounts = concentration * column.encoding.frequencies
-                categorical = CategoricalPart(table.codes[column.code], partition, count, pseudocounts)
-            if self._seed is not None:
-                rng = np.random.default_rng((self._seed, 1, column.real + 1, column.code + 1))
-                real, categorical = real and real.sampled(rng), categorical and categorical.sampled(rng)
+            column = self._columns[name]
+            real = self._real_part(column, self._view(name)) if column.real >= 0 else None
+            categorical = self._categorical_part(column, self._view(name)) if column.code >= 0 else None
             # Information is an average over likely rows, which the tails hardly touch.
             edges = column.edges if self._seed is None and not self._is_flat(name) else (-np.inf, np.inf)
             self._predictives[name] = ColumnPredictive(column.encoding, real, categorical, edges)
         return self._predictives[name]
+
+    def _real_part(self, column: ColumnLocation, view: int) -> RealPart:
+        table, state, sampled = self._table, self._state, None
+        if self._seed is not None:
+            own = self._sampled_view(view)
+            sampled = own.parameters.students[own.parts_of(column)[0]]
+        prior = state["real_priors"][column.real]
+        clusters = state["partitions"][view], int(state["cluster_counts"][view])
+        return RealPart(
+            table.reals[column.real], *clusters, None if prior == FLAT else table.grid[:, prior], sampled
+        )
+
+    def _categorical_part(self, column: ColumnLocation, view: int) -> CategoricalPart:
+        state, codes = self._state, self._table.codes[column.code]
+        if self._seed is not None:
+            own = self._sampled_view(view)
+            start, stop = own.parameters.starts[own.parts_of(column)[1] :][:2]
+            return CategoricalPart(codes, own.parameters.category_weights[:, start:stop])
+        prior = state["code_priors"][column.code]
+        concentration = (
+            FLAT_CONCENTRATION if prior == FLAT else self._table.concentrations[column.code, prior]
+        )
+        clusters = state["partitions"][view], int(state["cluster_counts"][view])
+        return CategoricalPart.of_posterior(codes, *clusters, concentration * column.encoding.frequencies)
 
 
 def _slices(n: int) -> Iterator[slice]:

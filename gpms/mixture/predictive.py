@@ -1,8 +1,8 @@
 """The posterior predictive distribution of one column of a new row, in each cluster of its view."""
 
-import copy
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +15,9 @@ from ppl.plugin import Array, StatType
 
 # Narrower than this many scales, an interval has density × width as its probability, and cdfs would cancel.
 _NARROW_INTERVAL = 1e-4
-# A Student t with these degrees of freedom stands for a Gaussian. Its variance is 0.4% larger.
-_NEARLY_NORMAL_DOF = 500.0
 MIN_SERIES_DOF = 400  # a Student t with more is drawn by the first term of its series in a normal
 MIN_PROBABILITY = 1e-100  # a sampled probability may underflow, and its log must not
+FLAT_CONCENTRATION = 1e40  # a concentration beside which counts vanish in rounding
 
 
 class LeftOut(NamedTuple):
@@ -31,12 +30,19 @@ class LeftOut(NamedTuple):
 class RealPart:
     """The predictive of a real part: a Student t for each cluster, the unoccupied one last."""
 
-    def __init__(self, x: Array, partition: Array, count: int, prior: Array | None) -> None:
-        """`prior` is a column of the grid, or None if the part is FLAT."""
-        self._x, self._prior = x, prior
-        self._moments = np.zeros((3, count + 1))
-        query_kernels.add_moments(x, partition, self._moments)
-        self.students = self._student(self._moments)
+    def __init__(
+        self, x: Array, partition: Array, count: int, prior: Array | None, sampled: Array | None = None
+    ) -> None:
+        """`prior` is a column of the grid, or None if FLAT. `sampled`, if given, becomes `students`."""
+        self._x, self._partition, self._count, self._prior = x, partition, count, prior
+        self.students = self._student(self._moments) if sampled is None else sampled
+
+    @cached_property
+    def _moments(self) -> Array:
+        moments = np.zeros((3, self._count + 1))
+        # A copy is writable however the state was stored, so one compiled version serves.
+        query_kernels.add_moments(self._x, np.array(self._partition), moments)
+        return moments
 
     def log_tail(self, edge: float, side: int, left_out: LeftOut | None, n: int) -> Array:
         """Return each cluster's log probability of lying past `edge`, (clusters, n). `side` is -1 or 1."""
@@ -70,19 +76,6 @@ class RealPart:
             location = total / kappa
             weight = kappa / ((kappa + 1) * (self._prior[priors.SCATTER] + squares - total * location))
         return _stack(location, weight, dof)
-
-    def sampled(self, rng: Generator) -> "RealPart":
-        """Return a copy in which each occupied cluster is a Gaussian, drawn from its posterior."""
-        if self._prior is None:
-            return self
-        location, weight, dof, _ = self.students[:, :-1]
-        kappa = self._prior[priors.KAPPA] + self._moments[0, :-1]
-        variance = kappa / ((kappa + 1) * weight * rng.chisquare(dof))
-        mean = rng.normal(location, np.sqrt(variance / kappa))
-        other = copy.copy(self)
-        occupied = _stack(mean, 1 / (_NEARLY_NORMAL_DOF * variance), np.full(dof.size, _NEARLY_NORMAL_DOF))
-        other.students = np.hstack([occupied, self.students[:, -1:]])
-        return other
 
     def _without(self, left_out: LeftOut) -> Array:
         x = self._x[left_out.rows]
@@ -149,28 +142,23 @@ def _log_mass(low: Array, high: Array, log_width: Array, students: Array) -> Arr
 class CategoricalPart:
     """The predictive of a categorical part: probabilities for each cluster, the unoccupied one last."""
 
-    def __init__(self, codes: Array, partition: Array, count: int, pseudocounts: Array) -> None:
-        self._codes = codes
-        width = pseudocounts.size + 1  # an empty cell is counted first, and dropped
-        counts = np.bincount(partition.astype(int) * width + codes + 1, minlength=(count + 1) * width)
-        self._set_weights(counts.reshape(count + 1, width)[:, 1:] + pseudocounts)
-
-    def sampled(self, rng: Generator) -> "CategoricalPart":
-        """Return a copy with each occupied cluster's probabilities drawn from their Dirichlet posterior."""
-        other = copy.copy(self)
-        other._set_weights(
-            np.vstack([np.maximum(rng.gamma(self._weights[:-1]), MIN_PROBABILITY), self._weights[-1]])
-        )
-        return other
-
-    def _set_weights(self, weights: Array) -> None:
-        self._weights = weights
-        self.running = self._weights.cumsum(axis=1)
-        self._totals = self.running[:, -1]
+    def __init__(self, codes: Array, weights: Array) -> None:
+        """In each cluster, the probabilities are in proportion to its row of `weights`."""
+        self._codes, self._weights = codes, weights
+        self._running = self._weights.cumsum(axis=1)
+        self._totals = self._running[:, -1]
         # The code -1 of an empty cell finds the zero at the end.
         self._with_empty = np.zeros((len(weights), weights.shape[1] + 1))
-        self.log_probabilities = self._with_empty[:, :-1]
-        self.log_probabilities[:] = np.log(self._weights / self._totals[:, None])
+        self._with_empty[:, :-1] = np.log(self._weights / self._totals[:, None])
+
+    @classmethod
+    def of_posterior(
+        cls, codes: Array, partition: Array, count: int, pseudocounts: Array
+    ) -> "CategoricalPart":
+        """Return the predictive with the clusters' probabilities integrated out."""
+        width = pseudocounts.size + 1  # an empty cell is counted first, and dropped
+        counts = np.bincount(partition.astype(int) * width + codes + 1, minlength=(count + 1) * width)
+        return cls(codes, counts.reshape(count + 1, width)[:, 1:] + pseudocounts)
 
     def log_probability(self, codes: Array, left_out: LeftOut | None) -> Array:
         """Return the log probability of each row's code in each cluster: (clusters, rows), 0 for code -1."""
@@ -191,7 +179,7 @@ class CategoricalPart:
             )
         codes = np.empty(clusters.size, np.int32)
         query_kernels.draw_categories(
-            self.running, clusters, left_out_codes, rng.random(clusters.size), codes
+            self._running, clusters, left_out_codes, rng.random(clusters.size), codes
         )
         return codes
 

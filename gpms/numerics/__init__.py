@@ -9,7 +9,9 @@ from gpms.numerics.categorical import accumulate, search
 from gpms.numerics.linear_algebra import cholesky, dot_between, factorize, solve
 from gpms.numerics.normal import (
     LOG_SQRT_2PI,
+    MAX_NODES,
     bivariate_excess,
+    excess_rule,
     log_normal_mass,
     normal_cdf,
     normal_quantile_between,
@@ -19,11 +21,13 @@ from gpms.numerics.normal import (
 
 __all__ = [
     "LOG_SQRT_2PI",
+    "MAX_NODES",
     "accumulate",
     "aligned",
     "bivariate_excess",
     "cholesky",
     "dot_between",
+    "excess_rule",
     "factorize",
     "fill_normals",
     "fill_truncated_normals",

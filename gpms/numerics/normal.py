@@ -6,6 +6,8 @@ import numpy as np
 from numpy.random import Generator
 
 from gpms.compiled import helper, inlined
+from gpms.numerics import simd
+from gpms.numerics.simd import WIDTH, load, store
 from ppl.plugin import Array
 
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
@@ -87,6 +89,7 @@ def truncated_normal(low: float, high: float, rng: Generator) -> float:
 # Gauss-Legendre rules on (0, 1) for correlations up to each limit. The stronger ones need more nodes.
 _CORRELATION_LIMITS = np.array([0.3, 0.75, 0.95])
 _RULE_STARTS = np.cumsum([0, 3, 7, 16, 48])
+MAX_NODES = int(np.diff(_RULE_STARTS).max())
 _NODES, _WEIGHTS = np.hstack([np.polynomial.legendre.leggauss(n) for n in np.diff(_RULE_STARTS)])
 
 
@@ -107,16 +110,28 @@ def _excess_density(x: float, y: float, sine: float) -> float:
     return math.exp((x * y * sine - 0.5 * (x * x + y * y)) / (1 - sine * sine))
 
 
-@helper
-def bivariate_excess(x: float, ys: Array, correlation: float, result: Array) -> None:
-    """Set `result[b]` to Φ₂(x, ys[b]; correlation) - Φ(x) Φ(ys[b]), where Φ₂ is the bivariate normal cdf."""
+@inlined
+def excess_rule(correlation: float, rule: Array) -> int:
+    """Fill `rule`, (3, MAX_NODES), for `bivariate_excess` at this correlation. Return the number of nodes."""
     angle, (start, end) = math.asin(correlation), _rule(correlation)
-    for b in range(ys.size):
-        result[b] = 0.0
-    for node in range(start, end):
-        sine, weight = math.sin(angle * (_NODES[node] + 1) / 2), _WEIGHTS[node] * angle / (4 * math.pi)
-        for b in range(ys.size):
-            result[b] += weight * _excess_density(x, ys[b], sine)
+    for node in range(end - start):
+        sine = math.sin(angle * (_NODES[start + node] + 1) / 2)
+        rule[0, node], rule[1, node] = sine / (1 - sine * sine), 0.5 / (1 - sine * sine)
+        rule[2, node] = _WEIGHTS[start + node] * angle / (4 * math.pi)
+    return end - start
+
+
+@inlined
+def bivariate_excess(x: float, ys: Array, count: int, rule: Array, nodes: int, result: Array) -> None:
+    """Set `result[b]` to Φ₂(x, ys[b]) - Φ(x) Φ(ys[b]) for b < count, where Φ₂ is the bivariate normal cdf.
+
+    Those ys must be finite. Both arrays need room for whole vectors.
+    """
+    for b in range(0, count, WIDTH):
+        y, total = load(ys, b), simd.repeat(0.0)
+        for node in range(0 if math.isinf(x) else nodes):
+            total += simd.exp(y * (x * rule[0, node]) - (y * y + x * x) * rule[1, node]) * rule[2, node]
+        store(result, b, total)
 
 
 @helper

@@ -4,18 +4,20 @@ Two continuous variables have -½ log(1 - ρ²). For any other pair it is summed
 with continuous stretches cut into bins.
 """
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import ndtr
 
 from gpms.compiled import kernel
-from gpms.numerics import bivariate_excess, normal_cdf
+from gpms.numerics import MAX_NODES, bivariate_excess, excess_rule, simd
+from gpms.numerics.simd import WIDTH, load
 from gpms.sparse_factors.table import LatentTable
 from gpms.sparse_factors.tree_information import tree_information
 from ppl.plugin import Array
 
 _MAX_CORRELATION = 1 - 1e-5
+_NEGLIGIBLE = 1e-14  # a cell's probability, which rounding may even make negative
 
 
 def information_matrix(
@@ -42,9 +44,16 @@ def information_matrix(
         latent = np.repeat(table.first_latents, np.diff(bins.starts))
         edges = (bins.edges - means[latent]) / sds[latent]
         sharpened = correlations[a, b] * bins.sharpening[one] * bins.sharpening[other]
-        found, work = np.empty(a.size), np.empty((3, np.diff(bins.starts).max()))
+        found, work = np.empty(a.size), np.zeros((7, max(np.diff(bins.starts).max() + WIDTH, MAX_NODES)))
         _binned_information(
-            edges, bins.starts, one, other, sharpened.clip(-_MAX_CORRELATION, _MAX_CORRELATION), work, found
+            edges,
+            ndtr(edges),
+            bins.starts,
+            one,
+            other,
+            sharpened.clip(-_MAX_CORRELATION, _MAX_CORRELATION),
+            work,
+            found,
         )
         result[a, b] = found
 
@@ -62,30 +71,35 @@ def information_matrix(
 
 @kernel
 def _binned_information(
-    edges: Array, starts: Array, first: Array, second: Array, correlations: Array, work: Array, result: Array
+    edges: Array,
+    cdfs: Array,
+    starts: Array,
+    first: Array,
+    second: Array,
+    correlations: Array,
+    work: Array,
+    result: Array,
 ) -> None:
-    """Sum the information of each pair of binned standard normals. `work` is (3, the most edges).
+    """Sum the information of each pair of binned standard normals. `cdfs` holds Φ at the `edges`.
 
     Variable v has the edges from `starts[v]` to `starts[v + 1]`, which run from -inf to inf. A cell's
     probability exceeds the product of its margins by the second difference of Φ₂(x, y; ρ) - Φ(x) Φ(y).
     """
-    masses, before, here = work[0], work[1], work[2]
+    ys, masses, before, here, rule = work[0], work[1], work[2], work[3], work[4:]
     for pair in range(result.size):
-        xs, ys = (
-            edges[starts[first[pair]] : starts[first[pair] + 1]],
-            edges[starts[second[pair]] : starts[second[pair] + 1]],
-        )
-        for b in range(ys.size):
-            masses[b], here[b] = normal_cdf(ys[b]), 0.0
-        total = 0.0
-        for a in range(1, xs.size):
-            mass = normal_cdf(xs[a]) - normal_cdf(xs[a - 1])
-            for b in range(ys.size):
-                before[b] = here[b]
-            bivariate_excess(xs[a], ys, correlations[pair], here)
-            for b in range(1, ys.size):
-                product = mass * (masses[b] - masses[b - 1])
-                joint = product + here[b] - here[b - 1] - before[b] + before[b - 1]
-                if joint > 0 and product > 1e-14:
-                    total += joint * math.log(joint / product)
-        result[pair] = max(total, 0.0)
+        start, bins = starts[second[pair]], starts[second[pair] + 1] - starts[second[pair]] - 1
+        for b in range(bins):
+            ys[b], masses[b] = edges[start + b + 1], cdfs[start + b + 1] - cdfs[start + b]
+        for b in range(bins + 1):
+            before[b] = here[b] = 0.0  # as they stay at the two infinite edges
+        nodes, totals = excess_rule(correlations[pair], rule), simd.repeat(0.0)
+        for a in range(starts[first[pair]] + 1, starts[first[pair] + 1]):
+            before, here = here, before
+            bivariate_excess(edges[a], ys, bins - 1, rule, nodes, here[1:])
+            here[bins] = 0.0
+            for b in range(0, bins, WIDTH):
+                product = load(masses, b) * (cdfs[a] - cdfs[a - 1])
+                joint = product + load(here, b + 1) - load(here, b) - load(before, b + 1) + load(before, b)
+                joint, product = simd.maximum(joint, _NEGLIGIBLE), simd.maximum(product, _NEGLIGIBLE)
+                totals += simd.keep_first(joint * simd.log(joint / product), bins - b, 0.0)
+        result[pair] = max(simd.total(totals), 0.0)

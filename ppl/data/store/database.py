@@ -64,6 +64,11 @@ class Database:
         """A count that grows whenever another connection of this process ends a transaction."""
         return Database._transactions - self._own_transactions
 
+    @property
+    def writes(self) -> int:
+        """A count that grows whenever any connection of this process may have changed a table."""
+        return Database._writes
+
     def close(self) -> None:
         """Close the connection. Closing it again does nothing."""
         connection, self._connection = self._connection, None

@@ -23,6 +23,7 @@ _SIMULATED_ROWS, _MIN_SIMULATED_ROWS, _SIMULATED_CELLS = 1 << 15, 1 << 12, 3 << 
 # Up to this many variables are simulated together once, so that a pair has the same score in every query.
 _MAX_SHARED_VARIABLES = 1000
 _MAX_GROUPS = 16
+_MAX_REMEMBERED_PAIRS = 200_000
 _MAX_SCORED_ROWS = 50_000
 _TILE = 64
 # The share of a member's table that is made independent, so that an empty cell costs a few nats and not all.
@@ -49,6 +50,7 @@ class PairScorer:
         self._members, self._variables, self._data = members, list(variables.values()), data
         self._binned: dict[int, tuple[Bins, Array]] = {}
         self._shared: dict[int, _Simulation] = {}
+        self._known: list[dict[tuple[int, int], float]] = [{} for _ in members]  # if there is none to share
 
     def scores(self, first: Array, second: Array) -> Array:
         """Return the scores of the pairs of positions, (pairs, members). A member lacking one gets -inf."""
@@ -65,8 +67,19 @@ class PairScorer:
         related &= ((result == 0).sum(axis=1) > 1)[:, None] & (first != second)[:, None]
         for number, pairs in enumerate(map(np.flatnonzero, related.T)):
             if pairs.size:
-                result[pairs, number] = self._member_scores(number, first[pairs], second[pairs])
+                result[pairs, number] = self._remembered_scores(number, first[pairs], second[pairs])
         return result
+
+    def _remembered_scores(self, number: int, first: Array, second: Array) -> Array:
+        """In a wide table each call simulates anew, so only the pairs that are new to it are scored."""
+        if len(self._variables) <= _MAX_SHARED_VARIABLES:
+            return self._member_scores(number, first, second)
+        known, pairs = self._known[number], list(zip(first.tolist(), second.tolist(), strict=True))
+        if len(known) > _MAX_REMEMBERED_PAIRS:
+            known.clear()
+        if new := sorted(set(pairs).difference(known)):
+            known.update(zip(new, self._member_scores(number, *np.array(new).T).tolist(), strict=True))
+        return np.array([known[pair] for pair in pairs])
 
     def _positions(self, member: Member) -> Array:
         """Return each variable's position in the member's own spec, or -1 if it cannot be asked about."""

@@ -57,7 +57,8 @@ def unite_candidates(found: Sequence[Candidates], count: int, floor: float, ceil
     may hold the relation in just those chains that it is drawn from.
     """
     keys = [one.first.astype(np.int64) * count + one.second for one in found]
-    united = np.unique(np.concatenate(keys))
+    united = np.sort(np.concatenate(keys))  # for millions of keys, `np.unique` is many times as slow
+    united = united[np.diff(united, prepend=-1) > 0]
     unlisted = [max(one.rest, floor / len(found)) for one in found]
     bounds = np.zeros(len(united))
     for one, own, default in zip(found, keys, unlisted, strict=True):

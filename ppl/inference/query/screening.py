@@ -5,10 +5,12 @@ Two bounds hold in a mixture with component z, and both come from one pass over 
     I(x : y) ≤ min(I(x : z), I(y : z))                      by data processing, and
     I(x : y) ≤ log(1 + χ²),  χ² = ⟨Cov q(x), Cov q(y)⟩      by Jensen, with q as in `pairs`.
 
-A draw that gives the matrix of its pairs needs no bounds: its largest entries are kept.
+A draw that gives the matrix of its pairs needs no bounds: its largest entries are kept. Nor does a small
+group whose draw estimates its own pairs, since a quick estimate with a margin costs less and is tighter.
 """
 
 from collections.abc import Callable, Iterable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +26,8 @@ from ppl.inference.query.query_state import QueryState
 # error. Both values are judgments, with no tuning recorded.
 _DRAWS = 500
 _MARGIN = 1.25  # for the Monte Carlo error of the bounds themselves
+_STANDARD_ERRORS = 4  # added to a quick estimate, beside the margin
+_MAX_ESTIMATED_VARIABLES = 100  # of a group
 # Limits on memory.
 _VARIABLES_AT_ONCE = 512
 _STRIPE_CELLS = 1 << 27
@@ -59,6 +63,8 @@ def connected_groups(
     groups = []
     for members in subgraphs:
         largest = _largest_entries(graph, variables, members, bounded)
+        if bounded and largest is None:
+            largest = _quick_estimates(graph, query, variables, members)
         terms = _bounds(graph, query, variables[members]) if bounded and largest is None else ()
         covariances, informations = terms or (None, None)
         groups.append(ConnectedGroup(members, covariances, informations, largest))
@@ -98,10 +104,10 @@ def _largest_entries(graph: Graph, variables: Array, members: Array, bounded: bo
     """Return the pairs of `members` with the most information or any dependence, if their draw tells."""
     names = [graph.spec.names[position] for position in variables[members]]
     block, best = graph.block_of(names[0]), _NO_CANDIDATES
-    if any(graph.block_of(name) is not block for name in names):
+    method = "pairwise_information" if bounded else "pairwise_dependence"
+    if not block.offers(method) or any(graph.block_of(name) is not block for name in names):
         return None
     for start in range(0, len(names), _VARIABLES_AT_ONCE):
-        method = "pairwise_information" if bounded else "pairwise_dependence"
         matrix = block.pairwise(method, names[start : start + _VARIABLES_AT_ONCE], names[start:])
         if matrix is None:
             return None
@@ -110,6 +116,25 @@ def _largest_entries(graph: Graph, variables: Array, members: Array, bounded: bo
             best, members[start + row], members[start + column], matrix[row, column].astype(np.float32)
         )
     return best
+
+
+def _quick_estimates(graph: Graph, query: QueryState, variables: Array, members: Array) -> Candidates | None:
+    """Return all the pairs of a small group, with what their information is unlikely to exceed, or None."""
+    if len(members) > _MAX_ESTIMATED_VARIABLES:
+        return None
+    names = [graph.spec.names[position] for position in variables[members]]
+    block, (first, second) = graph.block_of(names[0]), _all_pairs(len(names))
+    if any(graph.block_of(name) is not block for name in names):
+        return None
+    if (moments := block.sample_information(names, first, second, _DRAWS, query.rng)) is None:
+        return None
+    bounds = _MARGIN * np.maximum(moments[0], 1e-12) + _STANDARD_ERRORS * np.sqrt(moments[1] / _DRAWS)
+    return Candidates(members[first], members[second], bounds.astype(np.float32), 0.0)
+
+
+@cache
+def _all_pairs(count: int) -> tuple[Array, ...]:
+    return np.triu_indices(count, 1)
 
 
 def _bounds(graph: Graph, query: QueryState, variables: Array) -> tuple[Array, ...]:

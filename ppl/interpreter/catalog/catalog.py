@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
+from weakref import WeakValueDictionary
 
 from ppl.data import Codec, Database, Store
 from ppl.errors import Error, suggest
@@ -45,6 +46,7 @@ class Catalog:
         self._loaded: dict[str, Generator] = {}
         self._combined: dict[str, BestOf] = {}
         self._focused: dict[str, FocusedGenerator] = {}
+        self._snapshots = WeakValueDictionary[tuple[object, ...], Snapshot]()
         self.populations: dict[str, Population] = {}
         self.generators: dict[str, dict[str, Any]] = {}
         self._simulations = Counter[str]()  # of a database in memory
@@ -240,7 +242,7 @@ class Catalog:
         """Return a focused generator on the table as it is now, which keeps its fits until that changes."""
         known, population = self._focused.get(name), self.populations[self.generators[name]["population"]]
         if known is None or not known.snapshot.is_current(self.database, population):
-            snapshot = Snapshot.take(self.database, population, list(population.stattypes), {})
+            snapshot = self._take_snapshot(population, list(population.stattypes), {})
             self._focused[name] = self._build_focused(name, snapshot)
         return self._focused[name]
 
@@ -261,8 +263,20 @@ class Catalog:
         variables = list(population.stattypes)
         bindings = Bindings(statement, variables, population.set_aside, self.registry)
         bindings.warn_of_misspellings()
-        snapshot = Snapshot.take(self.database, population, used_columns(bindings, variables), earlier)
+        snapshot = self._take_snapshot(population, used_columns(bindings, variables), earlier)
         return Generator(statement, snapshot, seed, self.registry, self.workers)
+
+    def _take_snapshot(
+        self, population: Population, columns: Sequence[str], earlier: Mapping[str, Codec]
+    ) -> Snapshot:
+        """Read the columns, or share a snapshot that has them, as the members of a default generator do."""
+        if earlier:
+            return Snapshot.take(self.database, population, columns, earlier)
+        key = population.name, self.database.writes, *columns
+        snapshot = self._snapshots.get(key)
+        if snapshot is None or not snapshot.is_current(self.database, population):
+            snapshot = self._snapshots[key] = Snapshot.take(self.database, population, columns, {})
+        return snapshot
 
     def is_current(self, generator: BaseGenerator) -> bool:
         """Return whether the generator's data and statistical types still match its population's."""

@@ -22,6 +22,10 @@ class Snapshot:
     codecs: Mapping[str, Codec] = field(default_factory=dict)  # of those that the generator uses
     data: Columns = field(default_factory=dict)
     fingerprint: str = ""
+    # The population and the count of writes at which it was last found current.
+    _checked: list[tuple[Population, int]] = field(
+        default_factory=list, init=False, repr=False, compare=False
+    )
 
     @classmethod
     def take(
@@ -43,6 +47,13 @@ class Snapshot:
 
     def is_current(self, database: Database, population: Population) -> bool:
         """Return whether the columns, and the population's types and orders, are as in this snapshot."""
+        if not any(earlier is population and writes == database.writes for earlier, writes in self._checked):
+            if not self._matches(database, population):
+                return False
+            self._checked[:] = [(population, database.writes)]
+        return True
+
+    def _matches(self, database: Database, population: Population) -> bool:
         try:
             fingerprint = population.preparation.fingerprint(database, population.table, list(self.codecs))
         except Error:  # the table, or one of its columns, is gone

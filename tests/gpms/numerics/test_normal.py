@@ -4,12 +4,15 @@ import pytest
 from scipy import integrate, special, stats
 
 from gpms.numerics import (
+    MAX_NODES,
     bivariate_excess,
+    excess_rule,
     log_normal_mass,
     normal_quantile_between,
     rectangle_probability,
     truncated_normal,
 )
+from gpms.numerics.simd import WIDTH
 
 INTERVALS = [(-np.inf, np.inf), (-np.inf, -2), (-3, 2), (0.1, 0.2), (5, np.inf), (-60, -59), (40, 40.001)]
 
@@ -60,7 +63,9 @@ def test_a_draw_from_an_extreme_interval_is_at_its_nearer_end(low, high):
 
 @numba.njit
 def rectangle_and_excess(x_low, x_high, ys, correlation, excess):
-    bivariate_excess(x_high, ys, correlation, excess)
+    rule, finite = np.empty((3, MAX_NODES)), np.zeros(WIDTH)
+    finite[:2] = np.minimum(np.maximum(ys, -40.0), 40.0)
+    bivariate_excess(x_high, finite, 2, rule, excess_rule(correlation, rule), excess)
     return rectangle_probability(x_low, x_high, ys[0], ys[1], correlation)
 
 
@@ -80,7 +85,7 @@ def by_quadrature(x_low, x_high, y_low, y_high, correlation):
 def test_bivariate_probabilities_agree_with_quadrature(correlation):
     for xs in [(-np.inf, 0.0), (-1.0, 0.5), (2.0, np.inf)]:
         for ys in np.array([(-np.inf, 0.01), (0.5, 0.6), (-2.5, np.inf)]):
-            found = rectangle_and_excess(*xs, ys, correlation, excess := np.empty(2))
+            found = rectangle_and_excess(*xs, ys, correlation, excess := np.empty(WIDTH))
             assert found == pytest.approx(by_quadrature(*xs, *ys, correlation), abs=1e-7)
             cdf = excess[1] + special.ndtr(xs[1]) * special.ndtr(ys[1])
             assert cdf == pytest.approx(by_quadrature(-np.inf, xs[1], -np.inf, ys[1], correlation), abs=1e-7)
