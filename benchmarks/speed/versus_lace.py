@@ -15,7 +15,7 @@ from benchmarks.held_out import hide, standardized_log_densities
 from benchmarks.markdown import print_table
 from benchmarks.real_tables import read_real_table
 from benchmarks.speed.timing import timed
-from gpms.columns.warp import remembered_warps
+from gpms.columns.encoding import remembered_encodings
 
 # Lace's budget on the long table is a judgment; no tuning is recorded.
 _LONG_CHAINS, _LONG_ITERATIONS = 8, 100
@@ -55,7 +55,7 @@ def _time_to_baseline(title: str, baseline: LaceBaseline) -> None:
     lace_density = baseline.density(baseline.lace)
 
     def row(name: str, adapter: type[PplAdapter]) -> list[object]:
-        remembered_warps.clear()  # or the second generator would get the first one's encodings free
+        remembered_encodings.clear()  # or the second generator would get the first one's encodings free
         ours, seconds = timed(lambda: adapter(baseline.seen, baseline.chains))
         iterations, density = 0, baseline.density(ours)
         while density < lace_density and seconds < baseline.seconds:

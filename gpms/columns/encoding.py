@@ -1,5 +1,6 @@
 """Encodes the cells of a column of any statistical type as a category, a real number, or both."""
 
+import hashlib
 import zlib
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -18,6 +19,8 @@ _MIN_TIES = 4
 _LABEL_PSEUDOCOUNT = 0.5
 # Keeps a new value possible, but rare, in a column that so far holds only point masses. A judgment.
 _REMAINDER_PSEUDOCOUNT = 0.01
+# Each member of a default generator encodes the same columns. These limit the memory of remembering them.
+_MIN_CHARGED_ROWS, _MAX_REMEMBERED_ROWS, _REMEMBERED_CELLS = 200, 5000, 2_500_000
 
 
 class EncodedCells(NamedTuple):
@@ -84,12 +87,28 @@ class Encoding:
         return np.where(counts == 0, -np.inf, low), high
 
 
+remembered_encodings: dict[tuple[object, ...], tuple[Encoding, EncodedCells]] = {}
+
+
 def encode(variable: Variable, x: Array) -> tuple[Encoding, EncodedCells]:
     """Choose the encoding of a column, and return it with the cells to train on.
 
     These differ from `Encoding.split(x)` in that tied reals are spread over the resolution of the
-    measurement, which keeps every cluster's variance above it. The result depends only on the arguments.
+    measurement, which keeps every cluster's variance above it. The result depends only on the arguments,
+    and may be shared with other callers, so it must not be changed.
     """
+    if x.size > _MAX_REMEMBERED_ROWS:
+        return _encode(variable, x)
+    digest = hashlib.blake2b(np.ascontiguousarray(x, float).data, digest_size=16).digest()
+    key = variable.name, variable.stattype, len(variable.labels), repr(variable.censored), digest
+    if (found := remembered_encodings.get(key)) is None:
+        if len(remembered_encodings) * max(x.size, _MIN_CHARGED_ROWS) > _REMEMBERED_CELLS:
+            remembered_encodings.clear()
+        found = remembered_encodings[key] = _encode(variable, x)
+    return found
+
+
+def _encode(variable: Variable, x: Array) -> tuple[Encoding, EncodedCells]:
     rows = np.flatnonzero(~np.isnan(x))
     _check_support(variable, x[rows])
     if variable.stattype.has_labels:
@@ -98,11 +117,12 @@ def encode(variable: Variable, x: Array) -> tuple[Encoding, EncodedCells]:
         encoding = Encoding(variable.stattype, smoothed / smoothed.sum(), np.empty(0), None)
         return encoding, encoding.split(x)
 
-    # Ties are broken at random, and differently in each column, so that spreading them relates nothing.
-    rows = np.random.default_rng(zlib.crc32(variable.name.encode(errors="replace"))).permutation(rows)
-    rows = rows[np.argsort(x[rows], kind="stable")]
-    values, counts = np.unique(x[rows], return_counts=True)
-    is_atom = _point_masses(counts) | np.isin(values, [value for value, _, _ in variable.censored])
+    ordered = np.sort(x[rows])
+    is_first = np.concatenate([[True], ordered[1:] != ordered[:-1]])[: rows.size]
+    values, counts = ordered[is_first], np.bincount(is_first.cumsum())[1:]
+    is_atom = _point_masses(counts)
+    for value, _, _ in variable.censored:
+        is_atom |= values == value
     spread = _spread_ties(values, counts, variable.stattype)
     other = np.repeat(~is_atom, counts)
     # With hardly any other values, the point masses say where another one might fall.
@@ -114,6 +134,9 @@ def encode(variable: Variable, x: Array) -> tuple[Encoding, EncodedCells]:
     encoding = Encoding(variable.stattype, shares / shares.sum(), values[is_atom], warp)
     cells = encoding.split(x)
     if values.size < rows.size:
+        # Ties are broken at random, and differently in each column, so that spreading them relates nothing.
+        rows = np.random.default_rng(zlib.crc32(variable.name.encode(errors="replace"))).permutation(rows)
+        rows = rows[np.argsort(x[rows], kind="stable")]
         cells.reals[rows[other]] = warp.forward(spread[other])[0]
     return encoding, cells
 
@@ -124,7 +147,7 @@ def _point_masses(counts: Array) -> Array:
     if counts.size <= _MAX_DISCRETE_VALUES and n >= _MIN_TIES * counts.size:
         return counts > 1
     # The peak of a rounded bell curve is tied too, but it does not stand out from its neighbors.
-    padded = np.pad(counts, 1, constant_values=n)
+    padded = np.concatenate([[n], counts, [n]])
     stands_out = counts > 3 * np.minimum(padded[:-2], padded[2:])
     return (counts >= _MIN_TIES) & (counts > np.where(stands_out, 0.1, 0.25) * n)
 
@@ -139,8 +162,10 @@ def _spread_ties(values: Array, counts: Array, stattype: StatType) -> Array:
         resolution = np.maximum(np.abs(values), 1) / 100
     else:
         # Rounding to significant digits makes the resolution vary, so take a typical gap nearby.
-        gaps = np.pad(np.diff(values / 2), 3, mode="symmetric")
-        resolution = 2 * np.sort(np.lib.stride_tricks.sliding_window_view(gaps, 6))[:, 2]
+        gaps = np.diff(values / 2)
+        mirrored, tied = np.concatenate([gaps, gaps[::-1]]), (counts > 1).nonzero()[0]
+        resolution = np.zeros(values.size)
+        resolution[tied] = 2 * np.sort(mirrored.take(tied[:, None] + np.arange(-3, 3), mode="wrap"))[:, 2]
     if stattype is StatType.MAGNITUDE:
         resolution = np.minimum(resolution, values)
     copy = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
@@ -150,15 +175,18 @@ def _spread_ties(values: Array, counts: Array, stattype: StatType) -> Array:
 
 def _check_support(variable: Variable, x: Array) -> None:
     """Raise an Error that names the first value which the variable's statistical type does not allow."""
-    whole = (x >= 0) & (x == np.floor(x))
-    labelled = (whole & (x < len(variable.labels)), "positions among its labels")
-    valid, demand = {
-        StatType.NUMERICAL: (True, "finite. Empty that cell"),
-        StatType.MAGNITUDE: (x > 0, "positive and finite. Declare it NUMERICAL"),
-        StatType.COUNTS: (whole, "whole numbers from 0 up. Declare it NUMERICAL"),
-        StatType.NOMINAL: labelled,
-        StatType.ORDINAL: labelled,
-    }[variable.stattype]
+    valid: Array | bool
+    if variable.stattype is StatType.NUMERICAL:
+        valid, demand = True, "finite. Empty that cell"
+    elif variable.stattype is StatType.MAGNITUDE:
+        valid, demand = x > 0, "positive and finite. Declare it NUMERICAL"
+    elif variable.stattype is StatType.COUNTS:
+        valid, demand = (x >= 0) & (x == np.floor(x)), "whole numbers from 0 up. Declare it NUMERICAL"
+    else:
+        valid, demand = (
+            (x >= 0) & (x == np.floor(x)) & (x < len(variable.labels)),
+            "positions among its labels",
+        )
     if (wrong := x[~(valid & np.isfinite(x))]).size:
         raise Error(
             f"The {variable.stattype.name} variable {variable.name!r} holds {wrong[0]:g}, "

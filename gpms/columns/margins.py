@@ -197,8 +197,8 @@ def fit_number_margin(variable: Variable, x: Array) -> tuple[NumberMargin, Boxes
     left, right = np.maximum(_MIN_GAP * np.abs(knots[[0, -1]]), 1)
     margin = NumberMargin(
         encoding,
-        np.r_[knots[0] - left, knots, knots[-1] + right],
-        np.r_[scores[0] - left, scores, scores[-1] + right],
+        np.concatenate([knots[:1] - left, knots, knots[-1:] + right]),
+        np.concatenate([scores[:1] - left, scores, scores[-1:] + right]),
         variable.censored,
     )
     boxes = margin.encode(x)

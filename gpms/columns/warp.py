@@ -3,7 +3,6 @@
 Mutual information is unchanged by such a map, but a mixture of Gaussians fits far better after it.
 """
 
-import hashlib
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -19,7 +18,6 @@ _MAX_WARPED = 1e100
 _TAIL_MARGIN = 0.5
 # A longer column is fitted by this many quantiles, to save time.
 _MAX_FIT_VALUES = 1000
-_REMEMBERED_WARPS = 1 << 15  # since each member of a default generator encodes the same columns
 # A judgment: the candidates are spaced by the three lowest and three highest values, and need more.
 _MIN_TRANSFORM_VALUES = 8
 # The gains in nats per value that a transform must bring, under one Gaussian and under a mixture. A needless
@@ -118,25 +116,12 @@ class Warp:
         return np.exp(y) if self.positive else y
 
 
-remembered_warps: dict[tuple[bytes, bool], Warp] = {}  # by a hash of the values
-
-
 def fit_warp(x: Array, positive: bool) -> Warp:
     """Choose the warp for the values x, which are sorted and have no NaN."""
     if not x.size:
         x = np.ones(1)
     if x.size > _MAX_FIT_VALUES:
         x = x[np.linspace(0, x.size - 1, _MAX_FIT_VALUES).round().astype(int)]
-    x = np.ascontiguousarray(x, float)
-    key = hashlib.blake2b(x.data, digest_size=16).digest(), positive
-    if (warp := remembered_warps.get(key)) is None:
-        if len(remembered_warps) >= _REMEMBERED_WARPS:
-            remembered_warps.clear()
-        warp = remembered_warps[key] = _fit_warp(x, positive)
-    return warp
-
-
-def _fit_warp(x: Array, positive: bool) -> Warp:
     y = np.log(x) if positive else x
     center = y[y.size // 2]
     with np.errstate(all="ignore"):

@@ -9,11 +9,13 @@ def connected_components(links: Iterable[Sequence[int]], cannot_link: Sequence[S
     `cannot_link[i]` holds the items that must stay apart from item i. A link that would join them is skipped.
     """
     component_of = [[item] for item in range(len(cannot_link))]
-    for link in links:
-        small, large = sorted((component_of[item] for item in link), key=len)
-        if small is not large and not any(
-            component_of[excluded] is large for item in small for excluded in cannot_link[item]
-        ):
+    for one, other in links:
+        small, large = component_of[one], component_of[other]
+        if small is large:
+            continue
+        if len(small) > len(large):
+            small, large = large, small
+        if not any(component_of[excluded] is large for item in small for excluded in cannot_link[item]):
             large += small
             for item in small:
                 component_of[item] = large

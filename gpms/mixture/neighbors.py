@@ -85,17 +85,26 @@ def _triple_links(feature: Array, present: Array) -> list[tuple[Array, Array, Ar
         return []
     feature = feature[:, :rows]
     squares = feature**2
-    partners, strengths = np.empty((2, parts), int), np.empty(parts)
-    statistic, variances = np.empty((2, parts, parts), np.float32)
-    for part in range(parts):
-        seen = present[part, :rows] > 0
-        x, xx = feature[:, seen], squares[:, seen]
-        np.square(np.matmul(x * x[part], x.T, out=statistic), out=statistic)
-        statistic /= np.add(np.matmul(xx * xx[part], xx.T, out=variances), 1, out=variances)
+    partners, best = np.zeros((2, parts), int), np.zeros(parts, np.float32)
+    # A triple's statistic is the same for each of its parts, so it is found once, from the first.
+    for part in range(parts - 2):
+        seen, later = present[part, :rows] > 0, np.arange(part + 1, parts)
+        x, xx = feature[part:, seen], squares[part:, seen]
+        statistic, variances = x[1:] * x[0] @ x[1:].T, xx[1:] * xx[0] @ xx[1:].T
+        statistic *= statistic
+        statistic /= np.add(variances, 1, out=variances)
         np.fill_diagonal(statistic, 0)
-        statistic[part] = statistic[:, part] = 0
-        partners[:, part] = sorted(np.unravel_index(statistic.argmax(), statistic.shape))
-        strengths[part] = statistic.max() / 2 - 2 * np.log(parts)
+        thirds = statistic.argmax(axis=1)
+        highest = statistic[np.arange(later.size), thirds]
+        if highest[second := highest.argmax()] > best[part]:
+            best[part], partners[:, part] = highest[second], (later[second], later[thirds[second]])
+        better = later[is_better := highest > best[part + 1 :]]
+        best[better], partners[0, better], partners[1, better] = (
+            highest[is_better],
+            part,
+            later[thirds[is_better]],
+        )
+    strengths = best / 2 - 2 * np.log(parts)
     found = np.flatnonzero(strengths > 0)
     return [(found, partner[found], strengths[found]) for partner in partners]
 

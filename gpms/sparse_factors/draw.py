@@ -1,6 +1,7 @@
 """Answers queries about a new row from one state of the factor model."""
 
 import copy
+import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
@@ -13,6 +14,7 @@ from gpms.columns.margins import Boxes, LabelMargin
 from gpms.sparse_factors.cell_predictions import CellPredictions
 from gpms.sparse_factors.conditioning import LinearGaussian, linear_gaussian, log_probabilities
 from gpms.sparse_factors.pair_information import information_matrix
+from gpms.sparse_factors.sampled_information import merged_intervals, sample_log_ratios
 from gpms.sparse_factors.simulation import simulate_normals
 from gpms.sparse_factors.sparse import sparse_rows
 from gpms.sparse_factors.table import LatentTable
@@ -97,7 +99,9 @@ class FactorDraw(Draw):
         return False  # knowing the rows only saves time: the loadings have still learned from them
 
     def pairwise_dependence(self, first: Sequence[str], second: Sequence[str]) -> Array:
-        one, other = (self._uses[[self._table.places[name] for name in side]] for side in (first, second))
+        one, other = (
+            self._uses.take([self._table.places[name] for name in side], 0) for side in (first, second)
+        )
         return one @ other.T > 0
 
     def pairwise_information(self, first: Sequence[str], second: Sequence[str]) -> Array:
@@ -106,15 +110,36 @@ class FactorDraw(Draw):
     def information(self, a: Sequence[str], b: Sequence[str], given: Sequence[str]) -> float | None:
         if not all(self._table.margins[name].continuous for name in (*a, *b, *given)):
             return None
-
-        def log_determinant(*names: str) -> float:
-            latents = self._latents(names)
-            loadings = self._loadings[latents]
-            return float(np.linalg.slogdet(loadings @ loadings.T + np.diag(self._noise[latents]))[1])
-
-        apart = log_determinant(*a, *given) + log_determinant(*b, *given)
-        value = (apart - log_determinant(*given) - log_determinant(*a, *b, *given)) / 2
+        # With the conditions first, the pivots of a Cholesky factor are the conditional standard deviations.
+        latents = self._latents([*given, *a, *b])
+        loadings, known = self._loadings[latents], len(given)
+        covariance = loadings @ loadings.T
+        covariance.flat[:: latents.size + 1] += self._noise[latents]
+        if latents.size == 2:
+            (one, shared), (_, other) = covariance.tolist()
+            value = -math.log1p(-shared * shared / (one * other)) / 2
+        else:
+            without_a = np.delete(np.arange(latents.size), slice(known, known + len(a)))
+            apart = np.linalg.cholesky(covariance[np.ix_(without_a, without_a)]).diagonal()[known:]
+            value = float(np.log(apart / np.linalg.cholesky(covariance).diagonal()[known + len(a) :]).sum())
         return value if value > _ROUNDING else 0.0
+
+    def sample_information(
+        self, names: Sequence[str], first: Array, second: Array, n: int, rng: Generator
+    ) -> tuple[Array, Array] | None:
+        if len(first) != 1:  # many pairs have `pairwise_information`
+            return None
+        pair = names[first[0]], names[second[0]]
+        one, other = (merged_intervals(self._table.margins[name]) for name in pair)
+        if one is None or other is None:
+            return None
+        a, b = (self._table.latents[name].start for name in pair)
+        sd_a, sd_b = (math.sqrt(self._loadings[j] @ self._loadings[j] + self._noise[j]) for j in (a, b))
+        correlation = self._loadings[a] @ self._loadings[b] / (sd_a * sd_b)
+        ratios = sample_log_ratios(
+            (one - self._means[a]) / sd_a, (other - self._means[b]) / sd_b, correlation, n, rng
+        )
+        return ratios.mean(keepdims=True), ratios.var(keepdims=True)
 
     @cached_property
     def _block_of(self) -> dict[str, int]:

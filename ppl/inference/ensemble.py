@@ -3,6 +3,7 @@
 Each chain is one posterior draw. Values are encoded as floats, with NaN for an empty cell.
 """
 
+import operator
 import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -54,6 +55,8 @@ class Ensemble(ModelSet):
     refits: dict[int, tuple[list[Chain], "Ensemble"]] = field(default_factory=dict, repr=False)
     # For the chains' numbers and iterations: whether their answers have settled.
     _settled: dict[tuple[tuple[int, int], ...], bool] = field(default_factory=dict, repr=False)
+    # The latest diagnostics, which every query wants, with the traces that they came from.
+    _diagnosed: list[tuple[list[Array], Convergence]] = field(default_factory=list, repr=False)
 
     answers_events = True
 
@@ -92,7 +95,13 @@ class Ensemble(ModelSet):
 
     def diagnose(self) -> Convergence:
         """Compute convergence diagnostics from the chains' traces."""
-        return diagnose(self.chains, [prior.name for prior in self.composite.spec.priors])
+        traces = [one.trace for one in self.chains]  # a chain that moves gets a new one
+        for earlier, found in self._diagnosed:
+            if len(earlier) == len(traces) and all(map(operator.is_, earlier, traces)):
+                return found
+        found = diagnose(self.chains, [prior.name for prior in self.composite.spec.priors])
+        self._diagnosed[:] = [(traces, found)]
+        return found
 
     def convergence(self) -> Convergence:
         """Do as `diagnose`, but overlook a rising log joint of joint GPMs whose answers have settled."""

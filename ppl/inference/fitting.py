@@ -3,7 +3,7 @@
 import math
 import sys
 import time
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
 
 from tqdm import tqdm
@@ -98,29 +98,30 @@ class _Fit:
 def start_chains(wanted: Sequence[tuple[Ensemble, int]]) -> None:
     """Add chains to each ensemble until it has the count beside it.
 
-    The ensembles take turns, and each chain is added once it and those before it are ready. So after an
-    interrupt, all have some.
+    Each gets its first chain before any gets a second, and a chain is added once it and those before it are
+    ready. So after an interrupt, all have some. The ensembles must have the same workers.
     """
-    total = sum(max(count - ensemble.count, 0) for ensemble, count in wanted)
-    with ExitStack() as stack:
-        bar = stack.enter_context(progress_bar("INITIALIZE", total, "models"))
-        turns = [stack.enter_context(closing(_starts(ensemble, count))) for ensemble, count in wanted]
-        while turns := [starts for starts in turns if next(starts, False)]:
-            bar.update(len(turns))
-
-
-def _starts(ensemble: Ensemble, count: int) -> Generator[bool, None, None]:
     # A chain's number names its random streams, so after some were dropped it is not its position.
-    number = max((one.number + 1 for one in ensemble.chains), default=0)
-    calls = [(ensemble.seed, number + later) for later in range(count - ensemble.count)]
-    ready = {}
-    with closing(ensemble.workers.completed(chain.start, ensemble.composite, calls)) as results:
-        for _, fresh in results:
-            ready[fresh.number] = fresh
-            while number in ready:
-                ensemble.chains.append(ready.pop(number))
-                number += 1
-            yield True
+    numbers = [max((one.number + 1 for one in ensemble.chains), default=0) for ensemble, _ in wanted]
+    lacking = [
+        (place, numbers[place] + later)
+        for place, (ensemble, count) in enumerate(wanted)
+        for later in range(count - ensemble.count)
+    ]
+    if not lacking:
+        return
+    # A first chain often prepares what the others share, and they would only wait for it. So those of the
+    # earliest ensemble come last.
+    lacking.sort(key=lambda new: (0, new[0]) if new[1] == numbers[new[0]] else (1, -new[0]))
+    jobs = [(wanted[place][0].composite, (wanted[place][0].seed, number)) for place, number in lacking]
+    results, ready = wanted[0][0].workers.completed_jobs(chain.start, jobs), {}
+    with progress_bar("INITIALIZE", len(jobs), "models") as bar, closing(results):
+        for index, fresh in results:
+            place, ready[lacking[index]] = lacking[index][0], fresh
+            while (place, numbers[place]) in ready:
+                wanted[place][0].chains.append(ready.pop((place, numbers[place])))
+                numbers[place] += 1
+            bar.update()
 
 
 def progress_bar(title: str, total: int | None, unit: str) -> tqdm:

@@ -59,7 +59,13 @@ class Workers:
         self, task: Callable[..., Result], composite: Composite, calls: Sequence[tuple[Any, ...]]
     ) -> Generator[tuple[int, Result], None, None]:
         """Run `task(composite, *call)` for each call, and yield its position and result as each finishes."""
-        waiting = deque((index, 0) for index in range(len(calls)))
+        return self.completed_jobs(task, [(composite, call) for call in calls])
+
+    def completed_jobs(
+        self, task: Callable[..., Result], jobs: Sequence[tuple[Composite, tuple[Any, ...]]]
+    ) -> Generator[tuple[int, Result], None, None]:
+        """Do as `completed`, where each call comes with a composite of its own."""
+        waiting = deque((index, 0) for index in range(len(jobs)))
         running: dict[Future[Any], tuple[int, int]] = {}
         stack = ExitStack()
         try:
@@ -68,10 +74,10 @@ class Workers:
             while waiting or running:
                 while waiting and len(running) < self._window():
                     index, retries = waiting.popleft()
-                    running[self._submit(task, composite, calls[index], retries)] = index, retries
+                    running[self._submit(task, *jobs[index], retries)] = index, retries
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
                     index, retries = running.pop(future)
-                    if not self._lost_data(future, composite):
+                    if not self._lost_data(future, jobs[index][0]):
                         yield index, future.result()
                     elif retries < _MAX_RETRIES:
                         waiting.appendleft((index, retries + 1))

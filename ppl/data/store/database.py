@@ -111,11 +111,7 @@ class Database:
 
     def column_names(self, table: str) -> list[str]:
         """Return the names of a table's columns, in order."""
-
-        def describe() -> list[str]:
-            return [row[0] for row in self.rows(f"DESCRIBE {quote_name(self._table(table))}")]
-
-        return list(self._cached(("columns", table), describe))
+        return list(self._column_types(table))
 
     def create_table(self, name: str, frame: pd.DataFrame, temporary: bool = False) -> None:
         """Copy a frame from `read_table` into a new table, with the keys and descriptions in its `attrs`.
@@ -172,7 +168,7 @@ class Database:
     def fetch(self, table: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
         """Return a table's rows in order, indexed by position from 1, since DuckDB's own rowid has gaps."""
         with _translating_errors():
-            frame = self._select(table, columns).df()
+            frame = self._select(table, columns, fills_floats=True).df()
         if columns is not None:
             frame = frame.set_axis(list(columns), axis=1) if len(columns) else frame.iloc[:, :0]
         frame.index = pd.RangeIndex(1, len(frame) + 1)
@@ -238,12 +234,25 @@ class Database:
         )
         return self._cached(("comments", table), lambda: self.rows(sql, [self._table(table)]))
 
-    def _select(self, table: str, columns: Sequence[str] | None) -> duckdb.DuckDBPyConnection:
-        selected = "*"
-        if columns is not None:
-            found = _resolve(columns, self.column_names(table), f"Table {table!r} has no column")
-            selected = ", ".join(map(quote_name, found)) or "1"
-        return self._open().execute(f"SELECT {selected} FROM {quote_name(self._table(table))}")
+    def _column_types(self, table: str) -> dict[str, str]:
+        def describe() -> dict[str, str]:
+            return {row[0]: row[1] for row in self.rows(f"DESCRIBE {quote_name(self._table(table))}")}
+
+        return self._cached(("columns", table), describe)
+
+    def _select(
+        self, table: str, columns: Sequence[str] | None, fills_floats: bool = False
+    ) -> duckdb.DuckDBPyConnection:
+        """`fills_floats` turns their NULLs into NaN, which pandas would take ten times as long to do."""
+        types = self._column_types(table)
+        names = types if columns is None else _resolve(columns, list(types), f"Table {table!r} has no column")
+        selected = ", ".join(
+            f"coalesce({quote_name(name)}, 'NaN') AS {quote_name(name)}"
+            if fills_floats and types[name] == "DOUBLE"
+            else quote_name(name)
+            for name in names
+        )
+        return self._open().execute(f"SELECT {selected or 1} FROM {quote_name(self._table(table))}")
 
     def _cached(self, key: Any, compute: Callable[[], _T]) -> _T:
         """Return `compute()`, reusing its earlier result unless some connection has written since."""

@@ -81,7 +81,7 @@ class Block:
         if matrix.dtype.kind not in "biuf":
             raise Error(f"{self.label} failed in {method}: it did not return numbers.")
         # Screening would silently drop a pair with NaN. A variable's entry with itself may be anything.
-        for row, column in np.argwhere(~(matrix >= -_ROUNDING)):
+        for row, column in () if matrix.dtype == bool else np.argwhere(~(matrix >= -_ROUNDING)):
             if first[row] != second[column]:
                 pair = f"{first[row]!r} and {second[column]!r}"
                 raise Error(f"{self.label} failed in {method}: it returned {matrix[row, column]} for {pair}.")
