@@ -23,6 +23,7 @@ _SIMULATED_ROWS, _MIN_SIMULATED_ROWS, _SIMULATED_CELLS = 1 << 15, 1 << 12, 3 << 
 # Up to this many variables are simulated together once, so that a pair has the same score in every query.
 _MAX_SHARED_VARIABLES = 1000
 _MAX_GROUPS = 16
+_MIN_ROWS_FOR_THREADS = 3000  # of one chain. With fewer, a simulation is mostly Python.
 _MAX_REMEMBERED_PAIRS = 200_000
 _MAX_SCORED_ROWS = 50_000
 _TILE = 64
@@ -142,8 +143,12 @@ class PairScorer:
         )
         codes = np.empty((len(names), groups * per_group, each), np.uint8)
         for chains in batches(np.arange(groups * per_group), _SIMULATED_CELLS // (len(names) * each)):
-            drawn = ensemble.using(chains.tolist()).map_chains(
-                sampling.simulate, "pair scores", names, {}, {}, 1, each, sampled_parameters=True
+            drawn = ensemble.using(chains.tolist()).map_chains_with(
+                sampling.simulate,
+                "pair scores",
+                [(names, {}, {}, 1, each)] * chains.size,
+                sampled_parameters=True,
+                brief=each < _MIN_ROWS_FOR_THREADS,
             )
             for place, (name, own) in enumerate(zip(names, bins, strict=True)):
                 codes[place, chains] = own.codes(

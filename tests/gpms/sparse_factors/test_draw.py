@@ -65,6 +65,27 @@ def test_information_with_several_factors_agrees_with_simulation(mixed):
     assert draw.information(["censored"], ["skewed"], []) is None
 
 
+@pytest.mark.parametrize("pair", [("number", "spiked2"), ("spiked", "rating2"), ("grade", "spiked2")])
+@pytest.mark.parametrize("correlation", [0.4, 0.95])
+def test_the_log_ratios_of_latent_normals_are_those_of_simulate_and_logpdf(twins, pair, correlation):
+    width, rng, n = len(twins.low), np.random.default_rng(2), 20_000
+    loadings = 1.1 * np.sqrt(correlation) * np.where(np.arange(width) % 3, 1, -1)
+    draw = draw_of(
+        twins, loadings[:, None], np.full(width, 1.21 * (1 - correlation)), np.linspace(-0.3, 0.3, width)
+    )
+    [mean], [variance] = draw.sample_information(pair, np.array([0]), np.array([1]), n, rng)
+    one, other = ({name: column} for name, column in draw.simulate(pair, {}, n, rng).items())
+    ratios = draw.logpdf(one, other) - draw.logpdf(one, {})
+    for found, each in [(mean, ratios), (variance + mean**2, ratios**2)]:
+        assert found == pytest.approx(each.mean(), abs=Z * np.sqrt(2) * stats.sem(each))
+
+
+@pytest.mark.parametrize("kind", ["count", "label"])
+def test_counts_and_trees_are_left_to_simulate_and_logpdf(mixed, kind):
+    pair, rng = (np.array([0]), np.array([1])), np.random.default_rng(0)
+    assert draw_of(*mixed).sample_information(["number", kind], *pair, 10, rng) is None
+
+
 def test_two_causes_of_a_third():
     names = ["number1", "number2", "number3", "number4"]
     draw = draw_of(table_of(names), np.array([[1, 0], [0, 1], [1, 1], [0, 0]]), np.ones(4))
