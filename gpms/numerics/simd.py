@@ -201,11 +201,13 @@ def maximum(_: Any, a: Any, b: Any) -> Any:
 def sqrt(_: Any, x: Any) -> Any:
     """Return the square root of each element."""
 
-    def emit(builder: Any, x: Any) -> Any:
-        signature = ir.FunctionType(_FLOATS, [_FLOATS])
-        return builder.call(cgutils.get_or_insert_function(builder.module, signature, "llvm.sqrt.v8f64"), [x])
+    def emit(builder: Any, value: Any) -> Any:
+        signature, name = ir.FunctionType(x.stored, [x.stored]), "v16f32" if x == _singles else "v8f64"
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, signature, f"llvm.sqrt.{name}"), [value]
+        )
 
-    return _operation(_vector, emit, x)
+    return _operation(x, emit, x)
 
 
 @intrinsic

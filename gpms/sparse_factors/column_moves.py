@@ -45,6 +45,29 @@ def subtract(residuals: Array, observed: Array, factor: Array, loading: float) -
         residuals[i] -= size * observed[i] * factor[i]
 
 
+@vectorized
+def _subtract_four(residuals: Array, observed: Array, factors: Array, loadings: Array, slots: Array) -> None:
+    """Do as `subtract` for the first four `slots`, in one pass over the rows."""
+    f, g, h, k = factors[slots[0]], factors[slots[1]], factors[slots[2]], factors[slots[3]]
+    a, b = np.float32(loadings[slots[0]]), np.float32(loadings[slots[1]])
+    c, d = np.float32(loadings[slots[2]]), np.float32(loadings[slots[3]])
+    for i in range(residuals.size):
+        residuals[i] -= observed[i] * (a * f[i] + b * g[i] + c * h[i] + d * k[i])
+
+
+@vectorized
+def _subtract_and_project(
+    residuals: Array, observed: Array, subtracted: Array, loading: float, factor: Array
+) -> tuple[float, float]:
+    """Do as `subtract` and then as `project`, in one pass over the rows."""
+    size, product, squares = np.float32(loading), np.float32(0), np.float32(0)
+    for i in range(factor.size):
+        residuals[i] = residual = residuals[i] - size * observed[i] * subtracted[i]
+        product += residual * factor[i]
+        squares += observed[i] * factor[i] * factor[i]
+    return np.float64(product), np.float64(squares)
+
+
 @helper
 def draw_normals(
     chain: FactorChain,
@@ -65,9 +88,14 @@ def draw_normals(
         mean, sd = np.float32(chain.means[j]), np.float32(math.sqrt(chain.noise[j]))
         for i in range(residuals.size):
             residuals[i] = (lows[i] if lows[i] == highs[i] else np.float32(0)) - mean * seen[i]
+        count, slots, loadings = 0, work.used, chain.loadings[j]
         for k in range(chain.sizes.size):
-            if chain.loadings[j, k] != 0:
-                subtract(residuals, seen, chain.factors[k], chain.loadings[j, k])
+            slots[count] = k
+            count += loadings[k] != 0
+        for a in range(0, count - 3, 4):
+            _subtract_four(residuals, seen, chain.factors, loadings, slots[a:])
+        for k in slots[count // 4 * 4 : count]:
+            subtract(residuals, seen, chain.factors[k], loadings[k])
         rows, sharpness = intervals.places[intervals.starts[j] : intervals.starts[j + 1]], np.float32(1) / sd
         for a in range(rows.size):
             row = np.uint64(rows[a])
@@ -118,13 +146,19 @@ def _move_shared_loadings(
         other = int(rng.random() * (k + 1))
         order[k], order[other] = order[other], order[k]
     log_part_if_empty = math.log(share * empty / (share * empty + 1 - share) + 1e-300)
+    last, owed = 0, 0.0  # the residuals have yet to lose this multiple of that factor
     for k in order:
         old = loadings[k]
         others = chain.sizes[k] - (old != 0)
         if not others:
             continue
         taken -= old != 0
-        product, squares = project(residuals, observed, chain.factors[k])
+        if owed:
+            product, squares = _subtract_and_project(
+                residuals, observed, chain.factors[last], owed, chain.factors[k]
+            )
+        else:
+            product, squares = project(residuals, observed, chain.factors[k])
         precision = squares / noise + 1 / chain.slabs[k]
         mean = (product + old * squares) / noise / precision
         prior_odds = others / (members - others) / math.sqrt(precision * chain.slabs[k])
@@ -132,10 +166,11 @@ def _move_shared_loadings(
         new = 0.0
         if rng.random() * (math.exp(-log_gain) + prior_odds) < prior_odds:
             new = mean + rng.standard_normal() / math.sqrt(precision)
-        if new != old:
-            subtract(residuals, observed, chain.factors[k], new - old)
+        last, owed = k, new - old
         loadings[k], chain.sizes[k] = new, others + (new != 0)
         taken += new != 0
+    if owed:
+        subtract(residuals, observed, chain.factors[last], owed)
     chain.takes_part[j] = taken > 0 or rng.random() < math.exp(log_part_if_empty)
 
 

@@ -7,18 +7,20 @@ from numpy.random import Generator
 
 from gpms.compiled import helper
 from gpms.numerics import aligned
-from gpms.numerics.simd import WIDTH
+from gpms.numerics.simd import SINGLES_WIDTH, WIDTH
 from gpms.sparse_factors.arrays import FactorChain
 from ppl.plugin import Array
 
 # The most factors that one proposal gives to a single latent normal. More are too rare to matter.
 MAX_BIRTHS = 8
+TILE_ROWS = 2 * SINGLES_WIDTH
 
 
 class SweepWorkspace(NamedTuple):
     """Work space for one chain, since kernels allocate nothing."""
 
-    cells: Array  # (3, at least the rows and WIDTH × slots), in single precision
+    cells: Array  # (3, at least the rows and TILE_ROWS × slots), in single precision
+    tile: Array  # (latent normals, 2, TILE_ROWS), likewise: for drawing the factors singly
     by_latent: Array  # (3, latent normals)
     births: Array  # (2, MAX_BIRTHS)
     order: Array  # (slots,): the numbers of the slots, in any order
@@ -34,7 +36,8 @@ def allocate_workspace(chain: FactorChain) -> SweepWorkspace:
     """Return work space for this chain. Most of it is never touched, and so costs no memory."""
     (width, slots), rows = chain.loadings.shape, chain.residuals.shape[1]
     return SweepWorkspace(
-        aligned((3, max(rows, 2 * WIDTH * slots)), np.float32),
+        aligned((3, max(rows, TILE_ROWS * slots)), np.float32),
+        aligned((width, 2, TILE_ROWS), np.float32),
         np.empty((3, width)),
         np.empty((2, MAX_BIRTHS)),
         np.arange(slots),

@@ -31,7 +31,8 @@ from ppl.inference.workers import Workers
 _REMEMBERED_ANSWERS, _REMEMBERED_ENSEMBLES = 4096, 8
 _TESTS_PER_TASK = 32  # so that sending a task costs little beside doing it
 _MIN_TASKS = 16  # so that the workers finish at about the same time
-_MIN_ROWS_FOR_THREADS = 700  # with fewer, a test is mostly Python
+# With fewer rows a test is mostly Python. So it is among variables with few labels, whose rows repeat.
+_MIN_ROWS_FOR_THREADS, _FEW_LABELS = 700, 12
 
 
 @dataclass
@@ -155,7 +156,13 @@ class Focused(ModelSet):
             for start in range(0, len(places), size)
         ]
         result = np.zeros(len(questions))
-        found = self._workers.map(tasks.dependence, self._carrier, calls, self.rows < _MIN_ROWS_FOR_THREADS)
+        variables = self.spec.variables
+        light = sum(
+            all(0 < len(variables[name].labels) <= _FEW_LABELS for name in (*one.targets, *one.given.names))
+            for one in questions
+        )
+        brief = self.rows < _MIN_ROWS_FOR_THREADS or 2 * light > len(questions)
+        found = self._workers.map(tasks.dependence, self._carrier, calls, brief)
         result[places] = [probability for some in found for probability in some]
         return result
 

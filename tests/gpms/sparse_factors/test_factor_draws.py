@@ -1,11 +1,15 @@
-"""The joint draw of each row's factors, against its closed form, on more rows than a SIMD vector holds."""
+"""The draws of each row's factors, against their closed form, on more rows than a SIMD vector holds."""
 
+import numba
 import numpy as np
+import pytest
 from scipy import stats
 
 from gpms.sparse_factors.arrays import FactorChain
+from gpms.sparse_factors.factor_moves import draw_factors_singly
 from gpms.sparse_factors.sweep import run_sweeps
 from gpms.sparse_factors.table import LatentTable
+from gpms.sparse_factors.workspace import allocate_workspace
 
 WIDTH, SLOTS, USED, DRAWS = 5, 4, [0, 2, 3], 2000
 # Patterns of empty cells that change within a vector, at its edge, and not for a whole vector.
@@ -13,7 +17,22 @@ RUNS = [3, 5, 19, 1, 1, 6]
 FALSE_ALARM_RATE = 1e-4
 
 
-def test_factors_follow_their_normal_conditional_in_every_row():
+@numba.njit(_nrt=False)
+def scan_until_mixed(chain, observed, work, rng):
+    for _ in range(50):
+        draw_factors_singly(chain, observed, work, rng)
+
+
+def jointly(chain, table, rng):
+    run_sweeps(chain, table, 0, rng)
+
+
+def singly(chain, table, rng):
+    scan_until_mixed(chain, table.observed, allocate_workspace(chain), rng)
+
+
+@pytest.mark.parametrize("move", [jointly, singly])
+def test_factors_follow_their_normal_conditional_in_every_row(move):
     rng, rows = np.random.default_rng(0), sum(RUNS)
     patterns = np.array(
         [[1, 1, 1, 1, 1], [1, 0, 1, 1, 0], [0, 1, 1, 1, 1], [0] * 5, [0, 0, 0, 1, 0], [1] * 5]
@@ -37,9 +56,10 @@ def test_factors_follow_their_normal_conditional_in_every_row():
     )
     drawn = np.empty((DRAWS, 3, rows))
     for factors in drawn:
-        run_sweeps(chain, table, 0, rng)
+        chain.residuals[:] = (z - loadings @ chain.factors) * observed  # afresh, as in every sweep
+        move(chain, table, rng)
         factors[:] = chain.factors[USED]
-    np.testing.assert_allclose(chain.residuals, (z - loadings @ chain.factors) * observed, atol=1e-3)
+    np.testing.assert_allclose(chain.residuals, (z - loadings @ chain.factors) * observed, atol=1e-4)
 
     for row in range(rows):
         weighted = loadings[:, USED].T * observed[:, row] / noise
