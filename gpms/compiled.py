@@ -1,6 +1,6 @@
 """Decorators that compile numerical code with Numba, to run without the GIL and be cached on disk.
 
-Python calls a `kernel`, and a kernel calls `helper` and `inlined` functions. None of them may allocate an
+Python calls a `kernel`, and a kernel calls the other kinds of function. None of them may allocate an
 array. A kernel is compiled again only when a file changes in its own folder or in `gpms/numerics/`, so the
 compiled functions and the constants that it uses must be in one of those.
 """
@@ -48,6 +48,15 @@ def helper(function: Callable[..., Any]) -> Callable[..., Any]:
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a helper of an inner loop into the body of its callers."""
     return numba.njit(**_INLINED)(function)
+
+
+def pasted(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Paste a function into its one caller before either is compiled.
+
+    Each compiled function costs the time of optimizing again all that it calls. This saves that time for a
+    function that only steers others.
+    """
+    return numba.njit(inline="always", **_INTERNAL)(function)
 
 
 def vectorized(function: Callable[..., Any]) -> Callable[..., Any]:

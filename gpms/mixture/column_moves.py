@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from gpms.compiled import helper, inlined
+from gpms.compiled import helper, inlined, pasted
 from gpms.mixture.chain import MAX_SUBSET_SIZE, ChainArrays
 from gpms.mixture.marginal_likelihood import LikelihoodWorkspace, log_marginal_likelihood
 from gpms.mixture.new_view import (
@@ -29,7 +29,7 @@ from ppl.plugin import Array
 _NO_VIEW = -1
 
 
-@inlined
+@pasted
 def move_columns(
     table: MixtureData,
     chain: ChainArrays,
@@ -86,7 +86,7 @@ def move_columns(
             sizes[view] += 1
 
 
-@inlined
+@pasted
 def _propose_and_accept(
     table: MixtureData,
     chain: ChainArrays,

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from gpms.compiled import helper, inlined
+from gpms.compiled import helper, inlined, pasted
 from gpms.mixture.chain import ChainArrays
 from gpms.mixture.clusters import SLOTS
 from gpms.mixture.priors import DOFS, FLAT, GRID_SIZE, KAPPA, LEVELS, SCATTER
@@ -59,7 +59,7 @@ def log_marginal_likelihood(
     return total
 
 
-@inlined
+@pasted
 def draw_priors(table: MixtureData, chain: ChainArrays, work: LikelihoodWorkspace, rng: Generator) -> float:
     """Draw every part's prior given its partition. Return log p(data, partitions | views, alphas)."""
     total = 0.0

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from gpms.compiled import helper, inlined
+from gpms.compiled import helper, inlined, pasted
 from gpms.mixture.chain import ChainArrays
 from gpms.mixture.clusters import (
     PRIOR,
@@ -52,7 +52,7 @@ def allocate_row_workspace(rows: int) -> RowWorkspace:
     )
 
 
-@inlined
+@pasted
 def move_rows(
     table: MixtureData,
     chain: ChainArrays,

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from gpms.compiled import inlined
+from gpms.compiled import inlined, pasted
 from gpms.mixture.chain import ChainArrays
 from gpms.mixture.new_view import (
     ProposalGuide,
@@ -34,7 +34,7 @@ _PROPAGATION_STEPS = 4
 _SECOND_SIDE_PROBABILITIES = np.array([0.02, 0.15, 0.98])
 
 
-@inlined
+@pasted
 def split_and_merge_views(
     table: MixtureData,
     chain: ChainArrays,

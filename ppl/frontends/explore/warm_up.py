@@ -65,8 +65,10 @@ def _start_helper() -> "subprocess.Popen[bytes]":
 
 
 def _run_crosscat(registry: Registry) -> None:
-    gpm, rng = _on_tiny_table(registry, "crosscat"), np.random.default_rng(0)
-    gpm.advance(gpm.initialize(rng), rng)
+    gpm, rng = _on_tiny_table(registry, "crosscat", dependent=[_NAMES]), np.random.default_rng(0)
+    draw = gpm.draw(gpm.initialize(rng)).with_parameters(rng)
+    draw.simulate(_NAMES, {}, 1, rng)
+    draw.sample_information(_NAMES[:2], np.array([0]), np.array([1]), 1, rng)
 
 
 def _run_other_models() -> None:
@@ -74,12 +76,7 @@ def _run_other_models() -> None:
     registry, rng = Registry(), np.random.default_rng(0)
     factors = _on_tiny_table(registry, "sparse_factors")
     factors.draw(factors.advance(factors.initialize(rng), rng)).pairwise_information(_NAMES, _NAMES)
-    _on_tiny_table(registry, "smooth_regression").focus(["x"], ["y"], ["kind"]).dependence(0)
-    # By now the other process has compiled what a first state of CrossCat needs.
-    crosscat = _on_tiny_table(registry, "crosscat", dependent=[_NAMES])
-    draw = crosscat.draw(crosscat.initialize(rng)).with_parameters(rng)
-    draw.simulate(_NAMES, {}, 1, rng)
-    draw.sample_information(_NAMES[:2], np.array([0]), np.array([1]), 1, rng)
+    _on_tiny_table(registry, "smooth_regression").focus(["x"], ["kind"], ["y"]).dependence(0)
 
 
 def _on_tiny_table(registry: Registry, name: str, **options: Any) -> GPM:
