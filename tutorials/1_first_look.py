@@ -119,7 +119,7 @@ ax.set_title("Bill length and bill depth")
 plt.show()
 
 # %% [markdown]
-# Species explains about half of the link. Most of the rest is sex: in every species, males have both longer
+# Species explains a third of the link. Most of the rest is sex: in every species, males have both longer
 # and deeper bills. Little is left once both are known.
 #
 # ## Simulate and fill in

@@ -13,7 +13,7 @@ from gpms.compiled import inlined, kernel
 from gpms.numerics import log_normal_mass, rectangle_probability
 from ppl.plugin import Array, StatType
 
-_LEAST_PROBABILITY = 1e-12  # of a rectangle that was drawn; less than that is rounding
+_MIN_PROBABILITY = 1e-12  # of a rectangle that was drawn; less than that is rounding
 
 
 def merged_intervals(margin: Margin) -> Array | None:
@@ -54,7 +54,7 @@ def _fill_log_ratios(
                 joint = rectangle_probability(
                     first[a, 0], first[a, 1], second[b, 0], second[b, 1], correlation
                 )
-                known[a, b] = math.log(max(joint, _LEAST_PROBABILITY)) - known[a, -1] - known[-1, b]
+                known[a, b] = math.log(max(joint, _MIN_PROBABILITY)) - known[a, -1] - known[-1, b]
             ratios[i] = known[a, b]
 
 

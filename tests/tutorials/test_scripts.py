@@ -16,7 +16,12 @@ from tests.tutorials.folder import TUTORIALS
 def test_first_look(run_tutorial):
     found = run_tutorial("1_first_look")
     nats = {label: posterior.mean for label, posterior in found["posteriors"].items()}
-    assert 0.3 < nats["given species"] / nats["overall"] < 0.7
+    birds = found["penguins"].dropna(subset="bill_length_mm").groupby("species")
+    correlations = birds["bill_length_mm"].corr(found["penguins"]["bill_depth_mm"])
+    if_normal = np.average(-np.log1p(-(correlations**2)) / 2, weights=birds.size())
+    # Each answer is a mean of 8 models that differ by about 0.03 nats. These margins are 3 standard errors.
+    assert nats["given species"] == pytest.approx(if_normal, abs=0.03)
+    assert nats["overall"] > if_normal + 0.03
     assert nats["given species and sex"] < nats["given species"] / 2
     filled = found["filled"]
     unmeasured = filled["body_mass_g"].isna()

@@ -17,9 +17,11 @@ for name, module in list(sys.modules.items()):
 """
 
 
-def test_the_helper_runs_the_kernels_of_every_model_of_the_default():
+def test_the_helper_runs_the_kernels_of_the_models_other_than_crosscat():
     done = subprocess.run([sys.executable, "-c", LOADED], capture_output=True, text=True, check=True)
-    assert {"mixture", "sparse_factors", "smooth_regression"} <= set(done.stdout.split())
+    compiled = set(done.stdout.split())
+    assert {"sparse_factors", "smooth_regression"} <= compiled
+    assert "mixture" not in compiled  # the main process compiles that meanwhile
 
 
 def test_no_process_is_started_once_the_kernels_are_compiled(monkeypatch):
