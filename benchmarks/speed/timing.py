@@ -31,6 +31,7 @@ def compile_kernels() -> None:
     ours = PplAdapter(ppl.penguins(), 2).fit(1)
     for tool in (ours, *ours.members()):
         tool.db.execute(f"ESTIMATE MUTUAL INFORMATION FROM PAIRWISE VARIABLES OF {tool.generator}")
+        tool.db.execute(f"ESTIMATE MUTUAL INFORMATION OF year WITH flipper_length_mm BY {tool.generator}")
 
 
 def write_bytecode() -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from gpms.mixture import priors
+from gpms.mixture import priors, sampled_view
 from gpms.mixture.draw import MixtureDraw
 from gpms.mixture.table import build_table
 from ppl.plugin import StatType, Variable
@@ -180,6 +180,19 @@ def test_sampled_parameters_average_to_the_predictive(draw, row):
     densities = np.exp([draw.with_parameters(rng).logpdf(values, {})[0] for _ in range(600)])
     assert densities.std() > 0.1 * densities.mean()
     assert abs(densities.mean() - np.exp(draw.logpdf(values, {})[0])) < 4 * stats.sem(densities)
+
+
+def test_parameters_drawn_in_batches_do_not_depend_on_the_order_of_questions(draw, monkeypatch):
+    monkeypatch.setattr(sampled_view, "_CELLS_PER_BATCH", ROWS)  # one column at a time, as on a long table
+    row = columns(x=0.5, spike=0.0, size=2.0, label=1.0)
+    densities = []
+    for seed in range(300):
+        forward, backward = (draw.with_parameters(np.random.default_rng(seed)) for _ in range(2))
+        for name in reversed(row):
+            backward.logpdf({name: row[name]}, {})
+        densities.append(np.exp(forward.logpdf(row, {})[0]))
+        assert np.exp(backward.logpdf(row, {})[0]) == densities[-1]
+    assert abs(np.mean(densities) - np.exp(draw.logpdf(row, {})[0])) < 4 * stats.sem(densities)
 
 
 def test_the_compiled_log_ratios_of_pairs_agree_with_simulate_and_logpdf(draw):

@@ -154,3 +154,20 @@ def test_a_version_1_default_stays_crosscat_alone(tmp_path):
         assert generators(db) == ["p_crosscat"]
         db.execute("DROP POPULATION p")
         assert generators(db) == []
+
+
+@pytest.mark.parametrize("generator", ["p", "p_crosscat", "p_factors"])
+def test_a_change_is_noticed_after_an_answer_that_found_the_table_unchanged(fitted, generator):
+    before = draws(fitted, generator)
+    fitted.execute("UPDATE t SET y = -y")
+    with pytest.warns(UserWarning, match="stale"):
+        assert draws(fitted, generator) == before
+    fitted.execute("UPDATE t SET y = -y")
+    assert draws(fitted, generator) == before
+
+
+def test_a_new_generator_does_not_share_the_data_of_one_made_before_a_change(fitted):
+    fitted.execute("UPDATE t SET y = y + 100")
+    fitted.execute("CREATE GENERATOR g FOR p USING sparse_factors; INITIALIZE 2 MODELS FOR g")
+    fitted.execute("ANALYZE g FOR 10 ITERATIONS")
+    assert fitted.execute("SIMULATE y FROM g LIMIT 50")["y"].median() > 90
