@@ -16,6 +16,7 @@ EMPTY = _MAX_LABEL_BINS  # the code of an empty cell
 _CELLS_AT_ONCE = 1 << 21
 # A matrix product counts every pair of a rectangle, in about this share of the time that one count takes.
 _PRODUCT_COST = 0.15
+_RADIX = 1 << 12  # single precision holds two digits in this base exactly
 
 
 @dataclass(frozen=True)
@@ -73,19 +74,8 @@ def count_pairs(codes: Array, first: Array, second: Array, size: int) -> Grouped
     rows, row_of = np.unique(first, return_inverse=True)
     columns, column_of = np.unique(second, return_inverse=True)
     if len(first) > max(_PRODUCT_COST * rows.size * columns.size, 8):
-        total = np.zeros((rows.size * size, columns.size * size), np.float32)
-        squares = np.zeros_like(total)
-        for group in range(codes.shape[1]):
-            counts: Array = np.zeros_like(total)
-            for some in batches(np.arange(codes.shape[2]), _CELLS_AT_ONCE // total.shape[1]):
-                part = codes[:, group, some[0] : some[-1] + 1]
-                counts += _indicators(part[rows], size) @ _indicators(part[columns], size).T
-            total += counts
-            squares += counts * counts
-        shape = rows.size, size, columns.size, size
-        return GroupedCounts(
-            *(x.reshape(shape)[row_of, :, column_of].astype(float) for x in (total, squares))
-        )
+        tables = _count_rectangle(codes[rows], codes[columns], size)
+        return GroupedCounts(*(x[:size, row_of, :, column_of].astype(float) for x in tables))
 
     result = GroupedCounts(np.empty((len(first), size, size)), np.empty((len(first), size, size)))
     side, groups = size + 1, codes.shape[1]
@@ -100,10 +90,29 @@ def count_pairs(codes: Array, first: Array, second: Array, size: int) -> Grouped
     return result
 
 
+def _count_rectangle(left: Array, right: Array, size: int) -> GroupedCounts:
+    """Tabulate every variable of `left` against every one of `right`: (bins, left, bins, right).
+
+    The indicators of two left bins share one number, as two digits, which halves the matrix product.
+    """
+    half = (size + 1) // 2
+    total, squares, counts = np.zeros((3, 2, half * len(left), size * len(right)), np.float32)
+    at_once = min(_CELLS_AT_ONCE // total.shape[2], _RADIX - 1)
+    for group in range(left.shape[1]):
+        counts[:] = 0
+        for some in batches(np.arange(left.shape[2]), at_once):
+            rows = slice(some[0], some[-1] + 1)
+            low, high = np.split(_indicators(left[:, group, rows], 2 * half), 2)
+            both = (low + _RADIX * high) @ _indicators(right[:, group, rows], size).T
+            high = np.floor(both / _RADIX)
+            counts[1] += high
+            counts[0] += both - _RADIX * high
+        total += counts
+        squares += np.square(counts, out=counts)
+    return GroupedCounts(*(x.reshape(2 * half, len(left), size, len(right)) for x in (total, squares)))
+
+
 def _indicators(codes: Array, size: int) -> Array:
-    """Return (variables · size, rows) from codes of shape (variables, rows)."""
-    return (
-        (codes[:, None] == np.arange(size, dtype=np.uint8)[:, None])
-        .reshape(-1, codes.shape[1])
-        .astype(np.float32)
-    )
+    """Return (size · variables, rows) from codes of shape (variables, rows)."""
+    bins = np.arange(size, dtype=np.uint8)[:, None, None]
+    return (codes == bins).reshape(-1, codes.shape[1]).astype(np.float32)

@@ -37,6 +37,13 @@ def test_both_ways_of_counting_agree_with_a_histogram(pairs):
         np.testing.assert_array_equal(found.squares[pair], (tables**2).sum(axis=0))
 
 
+def test_counts_stay_exact_when_one_bin_holds_every_row_of_a_long_table():
+    codes = np.broadcast_to(np.arange(4, dtype=np.uint8)[:, None, None], (4, 1, 10_001))
+    first, second = np.indices((4, 4)).reshape(2, -1)
+    found = count_pairs(codes, first, second, 4).total
+    np.testing.assert_array_equal(found, 10_001 * np.eye(16).reshape(16, 4, 4))
+
+
 def test_bins_keep_a_tie_whole_and_pool_rare_labels():
     column = np.r_[np.zeros(950), np.arange(1.0, 51)]
     assert Bins.of(Variable("x"), column).codes(np.array([0, 1, np.nan])).tolist() == [0, 1, EMPTY]
