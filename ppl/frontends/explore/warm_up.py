@@ -17,6 +17,7 @@ from ppl.inference import cores
 from ppl.registry import Registry
 
 _ROWS = 40
+_CROSSCAT_ROWS = 6  # too few for a transform to be chosen, which leaves those kernels to the helper
 _VARIABLES = (
     Variable("x", StatType.NUMERICAL),
     Variable("y", StatType.NUMERICAL),
@@ -65,7 +66,8 @@ def _start_helper() -> "subprocess.Popen[bytes]":
 
 
 def _run_crosscat(registry: Registry) -> None:
-    gpm, rng = _on_tiny_table(registry, "crosscat", dependent=[_NAMES]), np.random.default_rng(0)
+    rng = np.random.default_rng(0)
+    gpm = _on_tiny_table(registry, "crosscat", _CROSSCAT_ROWS, dependent=[_NAMES])
     draw = gpm.draw(gpm.initialize(rng)).with_parameters(rng)
     draw.simulate(_NAMES, {}, 1, rng)
     draw.sample_information(_NAMES[:2], np.array([0]), np.array([1]), 1, rng)
@@ -79,7 +81,7 @@ def _run_other_models() -> None:
     _on_tiny_table(registry, "smooth_regression").focus(["x"], ["kind"], ["y"]).dependence(0)
 
 
-def _on_tiny_table(registry: Registry, name: str, **options: Any) -> GPM:
-    x = np.linspace(-1, 1, _ROWS)
-    columns = x, x + np.sin(np.arange(_ROWS)) / 4, (x > 0) * 1.0, np.digitize(x, [-0.3, 0.3]) * 1.0
+def _on_tiny_table(registry: Registry, name: str, rows: int = _ROWS, **options: Any) -> GPM:
+    x = np.linspace(-1, 1, rows)
+    columns = x, x + np.sin(np.arange(rows)) / 4, (x > 0) * 1.0, np.digitize(x, [-0.3, 0.3]) * 1.0
     return registry.get(name).value(_VARIABLES, (), dict(zip(_NAMES, columns, strict=True)), **options)
