@@ -30,8 +30,6 @@ def arithmetic_rate(rows: int = 20_000) -> None:
     """
     rng, clusters, results = np.random.default_rng(0), 10, []
     square = rng.random((1500, 1500))
-    with threadpool_limits(1):
-        peak = 2 * len(square) ** 3 / _fastest(lambda: square @ square) / 1e9
     for columns in (4, 8, 32, 128):
         values = rng.normal(0, 3, (columns, clusters))[:, rng.integers(clusters, size=rows)]
         data = {f"v{i}": row + rng.standard_normal(rows) for i, row in enumerate(values)}
@@ -42,10 +40,13 @@ def arithmetic_rate(rows: int = 20_000) -> None:
         count = int(chain.cluster_counts[0])
         flops = (count + 1) * _FLOPS_PER_SCORE + _FLOPS_PER_OWN_SCORE + _FLOPS_PER_UPDATE
         rate = rows * columns * flops / seconds / 1e9
-        results.append([columns, count, round(seconds / rows * 1e9), f"{rate:.1f}", f"{rate / peak:.0%}"])
+        with threadpool_limits(1):  # beside each sweep, since a shared machine's speed drifts
+            peak = 2 * len(square) ** 3 / _fastest(lambda: square @ square) / 1e9
+        rates = f"{rate:.1f}", f"{peak:.1f}", f"{rate / peak:.0%}"
+        results.append([columns, count, round(seconds / rows * 1e9), *rates])
     print_table(
-        f"One Gibbs sweep on one core, where a float64 matrix product reaches {peak:.0f} GFLOP/s",
-        ["Columns in the view", "Clusters", "Nanoseconds per row", "GFLOP/s", "Of the matrix product's"],
+        "One Gibbs sweep on one core, beside a float64 matrix product",
+        ["Columns in the view", "Clusters", "Nanoseconds per row", "GFLOP/s", "The product's", "Share"],
         results,
     )
 
