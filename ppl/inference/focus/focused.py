@@ -32,7 +32,8 @@ _REMEMBERED_ANSWERS, _REMEMBERED_ENSEMBLES = 4096, 8
 _TESTS_PER_TASK = 32  # so that sending a task costs little beside doing it
 _MIN_TASKS = 16  # so that the workers finish at about the same time
 # With fewer rows a test is mostly Python. So it is among variables with few labels, whose rows repeat.
-_MIN_ROWS_FOR_THREADS, _FEW_LABELS = 700, 12
+# Threads and one thread were timed on seven tables of 500 to 3,000 rows, and first tied at this size.
+_MIN_ROWS_FOR_THREADS, _FEW_LABELS = 1000, 12
 
 
 @dataclass
