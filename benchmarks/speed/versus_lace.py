@@ -19,6 +19,7 @@ from gpms.columns.encoding import remembered_encodings
 
 # Lace's budget on the long table is a judgment; no tuning is recorded.
 _LONG_CHAINS, _LONG_ITERATIONS = 8, 100
+_REPEATS = 3  # of work that takes a few seconds, which one pause of the machine can double
 _GENERATORS = {"the default": PplAdapter, "p_crosscat": CrossCatAdapter}
 
 
@@ -54,9 +55,13 @@ def _time_to_baseline(title: str, baseline: LaceBaseline) -> None:
     """Fit until the held-out density is Lace's, or Lace's time is up. Reading the table counts."""
     lace_density = baseline.density(baseline.lace)
 
+    def start(adapter: type[PplAdapter]) -> tuple[PplAdapter, float]:
+        remembered_encodings.clear()  # or a later start would get the first one's encodings free
+        return timed(lambda: adapter(baseline.seen, baseline.chains))
+
     def row(name: str, adapter: type[PplAdapter]) -> list[object]:
-        remembered_encodings.clear()  # or the second generator would get the first one's encodings free
-        ours, seconds = timed(lambda: adapter(baseline.seen, baseline.chains))
+        starts = [start(adapter) for _ in range(_REPEATS)]
+        ours, seconds = starts[0][0], float(np.median([seconds for _, seconds in starts]))
         iterations, density = 0, baseline.density(ours)
         while density < lace_density and seconds < baseline.seconds:
             step = max(1, iterations // 2)
@@ -90,29 +95,33 @@ def fit_long_table(rows: int = 100_000) -> None:
 def all_pairs(path: Path, sampled_pairs: int = 300) -> None:
     """Print the time of mutual information on Gapminder, for all pairs at once and for single pairs.
 
-    Lace's time for all pairs is scaled up from `sampled_pairs` random ones.
+    Lace's time for all pairs is scaled up from `sampled_pairs` random ones. The tools take turns, ours with
+    a new fit each time, and each figure is a median.
     """
     baseline = _gapminder_baseline(path)
     pairs, engine = list(combinations(baseline.table.columns, 2)), baseline.lace.engine
     sample = [pairs[i] for i in np.random.default_rng(0).choice(len(pairs), sampled_pairs, replace=False)]
-    theirs = timed(lambda: engine.mi(sample, 1000, "unnormed"))[1] * len(pairs) / len(sample)
-    for name, adapter in _GENERATORS.items():
+
+    def times(adapter: type[PplAdapter]) -> list[list[float]]:
         ours = adapter(baseline.seen, baseline.chains).fit()
+        theirs = timed(lambda: engine.mi(sample, 1000, "unnormed"))[1] * len(pairs) / len(sample)
         everything, own = timed(partial(_ask, ours, "USING 1000 SAMPLES AS mi FROM PAIRWISE VARIABLES OF"))
         # Most pairs are in different views of most chains, which costs nothing. The strongest cost most.
         strongest = everything[everything.name0 < everything.name1].nlargest(sampled_pairs, "mi")
-        rows = [
-            [f"All {len(pairs):,} pairs, seconds (Lace from {len(sample)})", theirs, own],
-            ["One pair at random, milliseconds", *_one_by_one(baseline.lace, ours, sample)],
-            [
-                "One of the strongest pairs, milliseconds",
-                *_one_by_one(baseline.lace, ours, list(zip(strongest.name0, strongest.name1, strict=True))),
-            ],
-        ]
+        singles = sample, list(zip(strongest.name0, strongest.name1, strict=True))
+        return [[theirs, own], *(_one_by_one(baseline.lace, ours, some) for some in singles)]
+
+    labels = (
+        f"All {len(pairs):,} pairs, seconds (Lace from {len(sample)})",
+        "One pair at random, milliseconds",
+        "One of the strongest pairs, milliseconds",
+    )
+    for name, adapter in _GENERATORS.items():
+        medians = np.median([times(adapter) for _ in range(_REPEATS)], axis=0).tolist()
         print_table(
             f"Mutual information on Gapminder, {name}, {baseline.chains} models, 1,000 draws",
             ["", "Lace", "ppl", "Times as fast"],
-            [[*row, f"{row[1] / row[2]:.1f}"] for row in rows],
+            [[label, a, b, f"{a / b:.1f}"] for label, (a, b) in zip(labels, medians, strict=True)],
         )
 
 
