@@ -345,11 +345,20 @@ class Ensemble(ModelSet):
         return np.random.default_rng((self.seed, QUERY, _stream_key(stream)))
 
     def map_chains(
-        self, function: Callable[..., Result], stream: str, *arguments: Any, sampled_parameters: bool = False
+        self,
+        function: Callable[..., Result],
+        stream: str,
+        *arguments: Any,
+        sampled_parameters: bool = False,
+        brief: bool = False,
     ) -> list[Result]:
         """Call `function(graph, query, *arguments)` for each chain. `stream` names the random numbers."""
         return self.map_chains_with(
-            function, stream, [arguments] * len(self.chains), sampled_parameters=sampled_parameters
+            function,
+            stream,
+            [arguments] * len(self.chains),
+            sampled_parameters=sampled_parameters,
+            brief=brief,
         )
 
     def map_chains_with(

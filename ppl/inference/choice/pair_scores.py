@@ -141,14 +141,11 @@ class PairScorer:
             // (groups * per_group)
             + 1
         )
+        brief = each < _MIN_ROWS_FOR_THREADS
         codes = np.empty((len(names), groups * per_group, each), np.uint8)
         for chains in batches(np.arange(groups * per_group), _SIMULATED_CELLS // (len(names) * each)):
-            drawn = ensemble.using(chains.tolist()).map_chains_with(
-                sampling.simulate,
-                "pair scores",
-                [(names, {}, {}, 1, each)] * chains.size,
-                sampled_parameters=True,
-                brief=each < _MIN_ROWS_FOR_THREADS,
+            drawn = ensemble.using(chains.tolist()).map_chains(
+                sampling.simulate, "pair scores", names, {}, {}, 1, each, sampled_parameters=True, brief=brief
             )
             for place, (name, own) in enumerate(zip(names, bins, strict=True)):
                 codes[place, chains] = own.codes(

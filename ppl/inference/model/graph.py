@@ -149,6 +149,11 @@ class Graph:
         """Return the block that has this variable as an output."""
         return self.blocks[self.index[name]]
 
+    def shared_block(self, names: Iterable[str]) -> Block | None:
+        """Return the block that has all these variables as outputs, or None if they lie in several."""
+        indices = {self.index[name] for name in names}
+        return self.blocks[indices.pop()] if len(indices) == 1 else None
+
     def ordered(self, names: Iterable[str]) -> Names:
         """Sort variables as in the spec. Sets of text have no stable order, and seeded results need one."""
         return tuple(sorted(names, key=self.spec.position.__getitem__))

@@ -118,9 +118,9 @@ def explain(graph: Graph, question: Question) -> list[str]:
 
 def closed_form(graph: Graph, question: Question) -> float | None:
     """Return a draw's own value of a mutual information within its block, or None if it has none."""
-    given, block = question.given, graph.block_of(question.a[0])
-    names = (*question.targets, *given.names)
-    if question.b is None or given.ranges or any(graph.block_of(name) is not block for name in names):
+    given = question.given
+    block = graph.shared_block((*question.targets, *given.names))
+    if question.b is None or given.ranges or block is None:
         return None
     value = block.information(question.a, question.b, graph.ordered(given.known))
     if (
@@ -262,9 +262,9 @@ class _LogRatios:
 
     def _extend_by_draw(self, draws: int) -> bool:
         """Leave a plain pair within one block to `Draw.sample_information`. Return whether it took it."""
-        question, block = self._question, self._graph.block_of(self._question.a[0])
+        question = self._question
         is_plain = self._structural and question.b and len(question.targets) == 2 and not question.given.names
-        if not is_plain or self._graph.block_of(question.targets[1]) is not block:
+        if not is_plain or (block := self._graph.shared_block(question.targets)) is None:
             return False
         found = block.sample_information(question.targets, *_ONE_PAIR, draws, self._query.rng)
         if found is None:

@@ -85,7 +85,7 @@ def take_out_shared(question: Question, graph: Graph) -> Rewrite | None:
 
 def separate(question: Question, graph: Graph) -> Rewrite | None:
     """Drop the targets that are d-separated from the other side. If all are, the value is 0."""
-    if question.b and not question.given.names and len({graph.index[name] for name in question.targets}) == 1:
+    if question.b and not question.given.names and graph.shared_block(question.targets) is not None:
         return None  # a shortcut for the commonest question, whose targets share a block
     joined = {name for _, part in _parts(question, graph) for name in part.targets}
     if not joined:

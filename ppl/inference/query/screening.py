@@ -17,7 +17,7 @@ import numpy as np
 
 from ppl.contract import Array
 from ppl.inference.model.conditions import Conditions
-from ppl.inference.model.graph import Graph
+from ppl.inference.model.graph import Block, Graph
 from ppl.inference.query.integrals import batches, group_rows
 from ppl.inference.query.pairs import MixtureBlock, NotAMixture
 from ppl.inference.query.query_state import QueryState
@@ -62,9 +62,11 @@ def connected_groups(
     subgraphs = (members for members in group_rows(graph.subgraph_of_variable[variables]) if len(members) > 1)
     groups = []
     for members in subgraphs:
-        largest = _largest_entries(graph, variables, members, bounded)
-        if bounded and largest is None:
-            largest = _quick_estimates(graph, query, variables, members)
+        names, largest = [graph.spec.names[position] for position in variables[members]], None
+        if (block := graph.shared_block(names)) is not None:
+            largest = _largest_entries(block, names, members, bounded)
+            if bounded and largest is None:
+                largest = _quick_estimates(block, names, members, query)
         terms = _bounds(graph, query, variables[members]) if bounded and largest is None else ()
         covariances, informations = terms or (None, None)
         groups.append(ConnectedGroup(members, covariances, informations, largest))
@@ -100,13 +102,9 @@ def candidates(
     return Candidates(best.first[order], best.second[order], best.bounds[order], best.rest)
 
 
-def _largest_entries(graph: Graph, variables: Array, members: Array, bounded: bool) -> Candidates | None:
+def _largest_entries(block: Block, names: list[str], members: Array, bounded: bool) -> Candidates | None:
     """Return the pairs of `members` with the most information or any dependence, if their draw tells."""
-    names = [graph.spec.names[position] for position in variables[members]]
-    block, best = graph.block_of(names[0]), _NO_CANDIDATES
-    method = "pairwise_information" if bounded else "pairwise_dependence"
-    if not block.offers(method) or any(graph.block_of(name) is not block for name in names):
-        return None
+    method, best = "pairwise_information" if bounded else "pairwise_dependence", _NO_CANDIDATES
     for start in range(0, len(names), _VARIABLES_AT_ONCE):
         matrix = block.pairwise(method, names[start : start + _VARIABLES_AT_ONCE], names[start:])
         if matrix is None:
@@ -118,14 +116,11 @@ def _largest_entries(graph: Graph, variables: Array, members: Array, bounded: bo
     return best
 
 
-def _quick_estimates(graph: Graph, query: QueryState, variables: Array, members: Array) -> Candidates | None:
+def _quick_estimates(block: Block, names: list[str], members: Array, query: QueryState) -> Candidates | None:
     """Return all the pairs of a small group, with what their information is unlikely to exceed, or None."""
     if len(members) > _MAX_ESTIMATED_VARIABLES:
         return None
-    names = [graph.spec.names[position] for position in variables[members]]
-    block, (first, second) = graph.block_of(names[0]), _all_pairs(len(names))
-    if any(graph.block_of(name) is not block for name in names):
-        return None
+    first, second = _all_pairs(len(names))
     if (moments := block.sample_information(names, first, second, _DRAWS, query.rng)) is None:
         return None
     bounds = _MARGIN * np.maximum(moments[0], 1e-12) + _STANDARD_ERRORS * np.sqrt(moments[1] / _DRAWS)
