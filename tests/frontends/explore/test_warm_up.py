@@ -10,18 +10,22 @@ from ppl.registry import Registry
 LOADED = """
 import sys
 from ppl.frontends.explore import warm_up
-warm_up._run_other_models()
+warm_up.{call}
 for name, module in list(sys.modules.items()):
     if name.startswith("gpms.") and any(getattr(one, "signatures", 0) for one in vars(module).values()):
         print(name.split(".")[1])
 """
 
 
-def test_the_helper_runs_the_kernels_of_the_models_other_than_crosscat():
-    done = subprocess.run([sys.executable, "-c", LOADED], capture_output=True, text=True, check=True)
-    compiled = set(done.stdout.split())
-    assert {"sparse_factors", "smooth_regression"} <= compiled
-    assert "mixture" not in compiled  # the main process compiles that meanwhile
+def packages_run_by(call):
+    command = [sys.executable, "-c", LOADED.format(call=call)]
+    return set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
+
+
+def test_the_two_processes_share_the_kernels_of_every_model_of_the_default():
+    main, helper = map(packages_run_by, ["_run_crosscat(warm_up.Registry())", "_run_other_models()"])
+    assert {"sparse_factors", "smooth_regression"} <= helper
+    assert "mixture" in main and not main & helper
 
 
 def test_no_process_is_started_once_the_kernels_are_compiled(monkeypatch):
