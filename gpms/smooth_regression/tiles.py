@@ -6,6 +6,7 @@ A tile stays in registers while its sums run, which makes this several times as 
 import math
 
 import numpy as np
+from llvmlite.binding import get_host_cpu_features
 
 from gpms.compiled import helper, inlined
 from gpms.numerics import aligned, simd
@@ -15,6 +16,8 @@ from ppl.plugin import Array
 TILE_ROWS, TILE_COLUMNS = 4, 2 * WIDTH
 BLOCK = 64  # rows of the table that are multiplied at once, so that they stay in the cache
 _JITTER = 1e-10  # keeps a matrix positive definite through rounding
+# Without AVX-512 a whole tile would spill to memory, so its halves are summed in turn, to the same result.
+_FITS_IN_REGISTERS = bool(get_host_cpu_features().get("avx512f"))
 
 
 def tiled(count: int, rows: int, columns: int) -> Array:
@@ -40,20 +43,21 @@ def add_tile(
     Row i of L is `depth` entries of `left.flat`, `step` apart, from `starts[i]` on. R is as many rows of
     `right`, from `right.flat[right_at]` on.
     """
-    a = a2 = b = b2 = c = c2 = d = d2 = simd.repeat(0.0)
-    for k in range(depth):
-        near, far = (
-            load(right, right_at + k * right.shape[1]),
-            load(right, right_at + k * right.shape[1] + WIDTH),
-        )
-        x, y = left.flat[np.uint64(starts[0] + k * step)], left.flat[np.uint64(starts[1] + k * step)]
-        a, a2, b, b2 = a + near * x, a2 + far * x, b + near * y, b2 + far * y
-        x, y = left.flat[np.uint64(starts[2] + k * step)], left.flat[np.uint64(starts[3] + k * step)]
-        c, c2, d, d2 = c + near * x, c2 + far * x, d + near * y, d2 + far * y
-    for near, far in ((a, a2), (b, b2), (c, c2), (d, d2)):
-        store(result, at, load(result, at) + near * sign)
-        store(result, at + WIDTH, load(result, at + WIDTH) + far * sign)
-        at += result.shape[1]
+    for half in range(0, TILE_COLUMNS, TILE_COLUMNS if _FITS_IN_REGISTERS else WIDTH):
+        a = a2 = b = b2 = c = c2 = d = d2 = simd.repeat(0.0)
+        for k in range(depth):
+            place = right_at + half + k * right.shape[1]
+            near, far = load(right, place), load(right, place + WIDTH * _FITS_IN_REGISTERS)
+            x, y = left.flat[np.uint64(starts[0] + k * step)], left.flat[np.uint64(starts[1] + k * step)]
+            a, a2, b, b2 = a + near * x, a2 + far * x, b + near * y, b2 + far * y
+            x, y = left.flat[np.uint64(starts[2] + k * step)], left.flat[np.uint64(starts[3] + k * step)]
+            c, c2, d, d2 = c + near * x, c2 + far * x, d + near * y, d2 + far * y
+        place = at + half
+        for near, far in ((a, a2), (b, b2), (c, c2), (d, d2)):
+            store(result, place, load(result, place) + near * sign)
+            if _FITS_IN_REGISTERS:  # otherwise the compiler drops all work on `far`
+                store(result, place + WIDTH, load(result, place + WIDTH) + far * sign)
+            place += result.shape[1]
 
 
 @inlined
