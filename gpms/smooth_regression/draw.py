@@ -87,7 +87,7 @@ class SmoothDraw(Draw):
             name, width = fit.column.name, fit.column.margin.width
             if name in known:
                 targets, log_jacobian = fit.column.encode(known[name][rows])
-                total += fit.observe(targets, bases, fit is chain[-1]) + log_jacobian
+                total += fit.observe(targets, bases, fit is not chain[-1]) + log_jacobian
             else:
                 drawn[name], noise = fit.generate(noise[:width], bases, rng), noise[width:]
                 if fit is not chain[-1]:

@@ -43,14 +43,14 @@ class OutputFit:
             self, marginal=self.marginal.sample(rng), links=tuple(one.sample(rng) for one in self.links)
         )
 
-    def observe(self, targets: Sequence[Target], bases: dict[object, Array], is_last: bool) -> Array:
-        """Return the log likelihood of its latent normals. Unless last, add its residuals to `bases`."""
+    def observe(self, targets: Sequence[Target], bases: dict[object, Array], is_parent: bool) -> Array:
+        """Return the log likelihood of its latent normals. If a parent, add its residuals to `bases`."""
         residuals = self.marginal.residuals(targets, bases)
         total = residuals.log_jacobian
         for link, ends in zip(self.links, residuals.ends, strict=True):
             standard, log_jacobian = link.standardize(ends, *link.predict(bases, total.size))
             total = total + standard.log_likelihood() + log_jacobian
-        if not is_last:
+        if is_parent:
             bases[residual_key(self.column)] = residual_basis(self.column, residuals.ends)
         return total
 

@@ -80,9 +80,10 @@ class Network(NamedTuple):
     def log_likelihood(self, rows: Array, inputs: InputRows) -> Array:
         """Return the log likelihood of the outputs in these rows of the table, if their inputs were these."""
         bases, total = inputs.bases(), np.zeros(rows.size)
-        fits = (*self.first, *self.second)
-        for fit in fits:
-            total += fit.observe([target.take(rows) for target in fit.column.targets], bases, fit is fits[-1])
+        parents = _parents(self.first, self.second, self.related)
+        for fit in (*self.first, *self.second):
+            targets = [target.take(rows) for target in fit.column.targets]
+            total += fit.observe(targets, bases, any(fit is one for one in parents))
         return total
 
     @property
@@ -167,7 +168,8 @@ class SidesPosterior:
         bases, residuals = inputs.bases(), {}
         for name, fit in marginals.items():
             residuals[name] = fit.residuals(fit.column.targets, bases).ends
-            bases[residual_key(fit.column)] = residual_basis(fit.column, residuals[name])
+        for column in _parents(first, second, related):
+            bases[residual_key(column)] = residual_basis(column, residuals[column.name])
         earlier, later = ([marginals[one.name] for one in side] for side in (first, second))
         parents, rows = (earlier, usable & self._is_shared) if related else ([], usable)
         return Network(
@@ -234,6 +236,11 @@ class SidesPosterior:
         for source, filled in zip(sources, chosen.sources, strict=True):
             source[self._incomplete] = filled
         return InputRows(self.inputs, sources)
+
+
+def _parents(first: Sequence[Value], second: Sequence[Value], related: bool) -> tuple[Value, ...]:
+    """Return the outputs whose residuals a later output depends on."""
+    return *(first if related else first[:-1]), *second[:-1]
 
 
 def _seen_in_all(columns: Side, n: int) -> Array:

@@ -153,11 +153,11 @@ def fit_regression(
     n = target.low.size
     terms = [term for term in terms if not (is_binary and term.is_spread)]
     features, starts = features_of(terms, bases, n)
-    (low_hinges, slopes), high_hinges = hinges.at(target.low), hinges.at(target.high)[0]
+    (low_hinges, slopes), is_point = hinges.at(target.low), target.low == target.high
     problem = newton.Problem(
         *target,
         low_hinges,
-        np.where(target.low == target.high, slopes, high_hinges),
+        slopes if is_point.all() else np.where(is_point, slopes, hinges.at(target.high)[0]),
         hinges.slopes,
         features,
         features,

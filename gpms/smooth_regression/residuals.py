@@ -157,26 +157,35 @@ def expected_functions(residuals: Target, functions: Sequence[int]) -> Array:
     wide = np.flatnonzero(high - low > 1e-3)
     result = np.empty((len(functions), low.size))
     if wide.size < low.size:
+        waves = _waves(below, max(functions))
         for row, k in zip(result, functions, strict=True):
             if k == _LINE:
                 row[:] = low
             elif k == _SQUARE:
                 row[:] = (np.minimum(low**2, _MAX_SQUARED_RESIDUAL**2) - 1) / math.sqrt(2)
             else:
-                row[:] = math.sqrt(2) * np.cos(k * math.pi * below)
+                row[:] = math.sqrt(2) * waves[k].real
         result[:, np.isnan(low)] = 0
     if wide.size:
         low, high, below = low[wide], high[wide], below[wide]
         above = ndtr(high)
         at_low, at_high = (np.exp(-(end**2) / 2) / math.sqrt(2 * math.pi) for end in (low, high))
+        ends = zip(_waves(below, max(functions)), _waves(above, max(functions)), strict=True)
+        rises = [last.imag - first.imag for first, last in ends]
         for row, k in zip(result, functions, strict=True):
             if k == _LINE:
                 integral = at_low - at_high
             elif k == _SQUARE:
                 integral = (low * at_low - high * at_high) / math.sqrt(2)
             else:
-                integral = (
-                    (np.sin(k * math.pi * above) - np.sin(k * math.pi * below)) * math.sqrt(2) / k / math.pi
-                )
+                integral = rises[k] * (math.sqrt(2) / k / math.pi)
             row[wide] = integral / (above - below)
     return result
+
+
+def _waves(shares: Array, most: int) -> list[Array]:
+    """Return exp(i k π shares) for k from 0 to `most`. A product is far quicker than a sine."""
+    waves = [np.ones(shares.size, complex)]
+    for k in range(most):
+        waves.append(waves[k] * waves[1] if k else np.exp(1j * math.pi * shares))
+    return waves

@@ -6,6 +6,7 @@ What they leave of it is in both sides' residuals, and looks like a relation bet
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,10 +30,21 @@ class RidgeTerm(RegressionTerm):
     directions: tuple[tuple[float, ...], ...] = ()  # for each ridge, its offset and then its weights
 
     def features(self, bases: Bases) -> Array:
-        return np.vstack(_ridges(np.array(self.directions), _lines(self.spans, bases), 1.0))
+        lines = _lines(self.spans, bases)
+        return _with_derivatives(np.tanh(np.array(self.directions) @ lines), lines, 1.0, 1.0)
 
     def combined(self, bases: Bases, coefficients: Array) -> Array:
         return coefficients @ self.features(bases)
+
+
+class _RidgeFit(NamedTuple):
+    """Some directions, and the best heights for their curves."""
+
+    directions: Array  # (ridges, lines)
+    curves: Array  # (ridges, rows)
+    heights: Array
+    left: Array  # (rows,): what neither they nor the other features explain
+    misfit: float  # its χ², with the priors' penalties
 
 
 class RidgeFinder:
@@ -65,33 +77,37 @@ class RidgeFinder:
         def beyond(values: Array) -> Array:
             return values - values @ known @ known.T
 
-        def heights_and_misfit(directions: Array) -> tuple[Array, Array, float]:
-            curves = beyond(np.tanh(directions @ lines) * scale)
-            heights = np.linalg.solve(curves @ curves.T + _HEIGHT_PRECISION * np.eye(count), curves @ target)
-            left = target - heights @ curves
-            return heights, left, left @ left + _HEIGHT_PRECISION * heights @ heights + (directions**2).sum()
+        def gram_beyond(features: Array) -> Array:
+            overlaps = features @ known
+            return features @ features.T - overlaps @ overlaps.T
 
-        target = beyond(response[rows])
-        directions, damping = _starts(lines, target * scale, count), 1.0
-        heights, left, misfit = heights_and_misfit(directions)
-        penalty = np.append(np.full(count, _HEIGHT_PRECISION), np.ones(directions.size))
+        def fit_heights(directions: Array) -> _RidgeFit:
+            curves = np.tanh(directions @ lines)
+            scaled = curves * scale
+            heights = np.linalg.solve(gram_beyond(scaled) + height_prior, scaled @ target)
+            left = target - beyond(heights @ scaled)
+            misfit = left @ left + _HEIGHT_PRECISION * heights @ heights + np.vdot(directions, directions)
+            return _RidgeFit(directions, curves, heights, left, misfit)
+
+        target, height_prior = beyond(response[rows]), _HEIGHT_PRECISION * np.eye(count)
+        fit, damping = fit_heights(_starts(lines, target * scale, count)), 1.0
+        penalty = np.append(np.full(count, _HEIGHT_PRECISION), np.ones(fit.directions.size))
         for _ in range(_MAX_ITERATIONS):
-            jacobian = beyond(np.vstack(_ridges(directions, lines, heights[:, None])) * scale)
-            curvature = jacobian @ jacobian.T + np.diag(penalty)
-            gradient = jacobian @ left - penalty * np.append(heights, directions)
+            jacobian = _with_derivatives(fit.curves, lines, fit.heights[:, None], scale)
+            curvature = gram_beyond(jacobian)
+            gradient = jacobian @ fit.left - penalty * np.append(fit.heights, fit.directions)
             while damping < 1e6:
-                step = np.linalg.solve(curvature + damping * np.eye(penalty.size), gradient)
-                moved = directions + step[count:].reshape(count, -1)
-                if (found := heights_and_misfit(moved))[2] < misfit:
+                step = np.linalg.solve(curvature + np.diag(penalty + damping), gradient)
+                moved = fit_heights(fit.directions + step[count:].reshape(count, -1))
+                if moved.misfit < fit.misfit:
                     break
                 damping *= 8
             else:
                 break
-            fall, directions, damping = misfit - found[2], moved, damping / 4
-            heights, left, misfit = found
+            fall, fit, damping = fit.misfit - moved.misfit, moved, damping / 4
             if fall < _SETTLED:
                 break
-        return RidgeTerm(self._spans, waits=False, directions=tuple(map(tuple, directions.tolist())))
+        return RidgeTerm(self._spans, waits=False, directions=tuple(map(tuple, fit.directions.tolist())))
 
 
 def _lines(spans: Sequence[BasisRange], bases: Bases) -> Array:
@@ -100,10 +116,17 @@ def _lines(spans: Sequence[BasisRange], bases: Bases) -> Array:
     return np.vstack([np.ones(lines[0].size), *lines])
 
 
-def _ridges(directions: Array, lines: Array, heights: Array | float) -> tuple[Array, Array]:
-    """Return the curves, (ridges, rows), and at these heights their derivatives, (ridges × lines, rows)."""
-    curves = np.tanh(directions @ lines)
-    return curves, ((heights * (1 - curves**2))[:, None] * lines).reshape(-1, lines.shape[1])
+def _with_derivatives(curves: Array, lines: Array, heights: Array | float, scale: Array | float) -> Array:
+    """Return the curves and then, at these heights, their derivatives in the weights, all times `scale`.
+
+    `curves` is (ridges, rows), and the result is (ridges + ridges × lines, rows).
+    """
+    count, rows = curves.shape
+    result = np.empty((count * (1 + len(lines)), rows))
+    np.multiply(curves, scale, out=result[:count])
+    slopes = heights * (1 - curves**2) * scale
+    np.multiply(slopes[:, None], lines, out=result[count:].reshape(count, len(lines), rows))
+    return result
 
 
 def _starts(lines: Array, scores: Array, count: int) -> Array:

@@ -52,6 +52,8 @@ def compile_kernels(registry: Registry) -> None:
         for helper in helpers:
             helper.wait()
     finally:
+        if helpers:
+            gc.freeze()  # or the next collection would take seconds to go through them
         if was_collecting:
             gc.enable()
         for helper in helpers:
@@ -60,7 +62,9 @@ def compile_kernels(registry: Registry) -> None:
 
 
 def _start_helper() -> "subprocess.Popen[bytes]":
-    code, quiet = f"import {__name__} as warm_up; warm_up._run_other_models()", subprocess.DEVNULL
+    # An orderly exit would spend seconds on freeing Numba's objects.
+    code = f"import os, {__name__} as warm_up; warm_up._run_other_models(); os._exit(0)"
+    quiet = subprocess.DEVNULL
     # With -P, no file in the user's folder is imported by mistake.
     return subprocess.Popen([sys.executable, "-P", "-c", code], stdin=quiet, stdout=quiet, stderr=quiet)
 

@@ -56,7 +56,7 @@ class SetRanking:
     def best_sets(self, pair: Pair, sides: Iterable[Collection[str]], size: int) -> Iterator[Names]:
         """Return sets of this size, the most promising first. Each lies within one of the `sides`."""
         x, y = (self._index[name] for name in pair)
-        rows = np.flatnonzero(self._present[x] & self._present[y])
+        shared = self._present[x] & self._present[y]
         # What carries a relation is at least as closely related to each end as they are to each other.
         closeness = np.minimum(self._associations_of(x)[1], self._associations_of(y)[1])
         allowed = np.zeros((2, len(self._names)), bool)
@@ -67,13 +67,12 @@ class SetRanking:
             allowed[:, self._stands_alone | self._stands_alone[[x, y]].any()] = False
         pool = np.flatnonzero(allowed.any(axis=0))
         pool = pool[np.argsort(-closeness[pool], kind="stable")][: 2 * _MAX_POOL[size]]
-        if len(rows):
-            pool = pool[self._present[pool][:, rows].mean(axis=1) >= _MIN_COVERAGE]
+        pool = pool[(self._present[pool] & shared).sum(axis=1) >= _MIN_COVERAGE * shared.sum()]
         pool = np.sort(pool[: _MAX_POOL[size]])
         sets = _subsets(len(pool), size)
         sets = sets[allowed[:, pool[sets]].all(axis=2).any(axis=0)]
-        if len(sets) > 1 and len(rows):
-            scores = _partial_association(self._covariance(np.array([x, y, *pool]), rows), sets + 2)
+        if len(sets) > 1 and shared.any():
+            scores = _partial_association(self._covariance(np.array([x, y, *pool]), shared), sets + 2)
             sets = sets[np.argsort(scores.round(9), kind="stable")]
         return (tuple(self._names[index] for index in one) for one in pool[sets])
 
@@ -90,10 +89,7 @@ class SetRanking:
 
     def _correlations(self, columns: Array) -> tuple[Array, Array]:
         shared = self._present[columns[:, 0]] & self._present[columns[:, 1]]
-        present = (self._present[columns] & shared[:, None])[:, :, None]
-        features = self._features[columns] * present
-        features -= present * (features.sum(axis=3) / np.maximum(present.sum(axis=3), 1))[..., None]
-        features = features.reshape(len(columns), -1, shared.shape[1])
+        features = self._centered(columns, shared[:, None]).reshape(len(columns), -1, shared.shape[1])
         products, own = features @ features.transpose(0, 2, 1), 2 * _FEATURES
         products += _RIDGE * shared.shape[1] * np.eye(len(features[0]))
         across = products[:, own:, :own]
@@ -115,12 +111,18 @@ class SetRanking:
             self._associations[column] = (squares / shared**2).round(9), (squares / shared / rows).round(9)
         return self._associations[column]
 
-    def _covariance(self, columns: Array, rows: Array) -> Array:
-        """The covariance of the columns' features in these rows, with an empty cell at its column's mean."""
-        features, present = self._features[columns][:, :, rows], self._present[columns][:, None, rows]
-        means = features.sum(axis=2, keepdims=True) / np.maximum(present.sum(axis=2, keepdims=True), 1)
-        centered = ((features - means) * present).reshape(-1, len(rows))
-        return centered @ centered.T / len(rows) + _RIDGE * np.eye(len(centered))
+    def _covariance(self, columns: Array, is_used: Array) -> Array:
+        """The covariance of the columns' features in the marked rows, with an empty cell at its mean."""
+        centered = self._centered(columns, is_used).reshape(-1, is_used.size)
+        return centered @ centered.T / is_used.sum() + _RIDGE * np.eye(len(centered))
+
+    def _centered(self, columns: Array, is_used: Array) -> Array:
+        """The columns' features less their means in the marked rows, and 0 elsewhere and in empty cells."""
+        present = (self._present[columns] & is_used).astype(float)[..., None, :]
+        features = self._features[columns]
+        features -= features @ present.swapaxes(-1, -2) / np.maximum(present.sum(axis=-1, keepdims=True), 1)
+        features *= present
+        return features
 
 
 def _features(column: Array, is_nominal: bool) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ppl.contract import Columns, StatType
 from ppl.errors import Error
+from ppl.inference.blas import single_threaded_blas
 from ppl.inference.ensemble import Ensemble
 from ppl.inference.focus.plan import MIN_SHARED_ROWS
 from ppl.inference.model.graph import Names
@@ -74,9 +75,10 @@ class StructureSearch:
                 names, list(itertools.combinations(names, 2)) if pairs is None else pairs
             )
         columns, nominal = self._guide(names), self._nominal
-        found = PcSearch(
-            names, pairs, self._test, SetRanking(columns, nominal), Determinism(columns, nominal)
-        ).run()
+        with single_threaded_blas():  # its matrices are small, and idle threads would spin beside the tests
+            found = PcSearch(
+                names, pairs, self._test, SetRanking(columns, nominal), Determinism(columns, nominal)
+            ).run()
         found.notes += notes.on_few_rows(self._without_evidence(found), MIN_SHARED_ROWS)
         return found
 
