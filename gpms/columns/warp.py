@@ -17,6 +17,7 @@ _MAX_WARPED = 1e100
 # The linear tails begin this many standard deviations beyond the data. A judgment; no tuning is recorded.
 _TAIL_MARGIN = 0.5
 # A longer column is fitted by this many quantiles, to save time.
+_LIMITS = np.finfo(float)
 _MAX_FIT_VALUES = 1000
 # A judgment: the candidates are spaced by the three lowest and three highest values, and need more.
 _MIN_TRANSFORM_VALUES = 8
@@ -48,6 +49,8 @@ class AsinhTransform(NamedTuple):
 
     def invert(self, v: Array) -> Array:
         """Return the u whose image is v."""
+        if self.left == self.right:
+            return self.left + self.width * np.sinh(v / 2)
         # sinh p - sinh q = 2 cosh((p + q) / 2) sinh((p - q) / 2), and the left side is a constant.
         half_difference = np.arcsinh((self.right - self.left) / (2 * self.width * np.cosh(v / 2)))
         return self.left + self.width * np.sinh(v / 2 + half_difference)
@@ -98,8 +101,8 @@ class Warp:
                     x[tail] = np.where(beyond < 0, self.low / (1 - beyond / self.low), inside[tail] + beyond)
                 else:
                     x[tail] = inside[tail] + beyond
-        limits = np.finfo(float)
-        return np.minimum(np.maximum(x, limits.tiny if self.positive else limits.min), limits.max)
+                x[tail] = x[tail].clip(_LIMITS.tiny if self.positive else _LIMITS.min, _LIMITS.max)
+        return x
 
     def _core(self, x: Array) -> tuple[Array, Array]:
         y = np.log(x) if self.positive else x

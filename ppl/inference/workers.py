@@ -3,7 +3,7 @@
 import os
 import threading
 from collections import OrderedDict, deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import (
     FIRST_COMPLETED,
     BrokenExecutor,
@@ -54,6 +54,13 @@ class Workers:
             return [task(composite, *call) for call in calls]
         results = dict(self.completed(task, composite, calls))
         return [results[index] for index in range(len(calls))]
+
+    def map_here(self, function: Callable[[Any], Result], items: Iterable[Any]) -> list[Result]:
+        """Return `function(item)` for each item, without leaving this process. It should release the GIL."""
+        if not self._owned:
+            return list(map(function, items))
+        with single_threaded_blas():
+            return list(self._executor.map(function, items))
 
     def completed(
         self, task: Callable[..., Result], composite: Composite, calls: Sequence[tuple[Any, ...]]

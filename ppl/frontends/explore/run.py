@@ -1,7 +1,10 @@
 """Run `ppl explore` on a table: load it, deal with its faults, fit it, and estimate its pairs."""
 
+import math
 import warnings
 from typing import Any
+
+import numpy as np
 
 from ppl.errors import Error, Warning, warn
 from ppl.frontends.api.connection import Connection
@@ -13,6 +16,9 @@ from ppl.interpreter import Namespace, check_population, effect_of_remedy, remed
 from ppl.language import CreatePopulation, Name, to_text
 
 _POPULATION = "data"
+# The noise in a mean over the models goes as 1 / √(models × rows), and is kept to that of 32 models of 500
+# rows. With fewer than 19 draws, even the least and the greatest would not span a 90% interval.
+_MODELS_TIMES_ROWS, _MIN_MODELS = 16_000, 20
 
 
 def explore(db: Connection, source: Any, settings: Settings) -> Exploration:
@@ -34,12 +40,24 @@ def explore(db: Connection, source: Any, settings: Settings) -> Exploration:
         target = settings.target and _target(db, settings.target)
         db._catalog.checks_tables = False
         compile_kernels(db._catalog.registry)
+        if not settings.seconds:
+            _start_models(db)
         db.execute(f"ANALYZE {_POPULATION}" + f" FOR {settings.seconds} SECONDS" * bool(settings.seconds))
         exploration = Exploration.from_population(db, _POPULATION, messages, remaining, target)
         exploration.warn_of_disagreement()
         exploration = exploration.with_direct_check(settings.check_all)
     messages.extend(dict.fromkeys(with_flags(str(warning.message)) for warning in caught))
     return exploration
+
+
+def _start_models(db: Connection) -> None:
+    """Start the default number of models, or fewer if the table is long enough for each to be precise."""
+    db.execute(f"INITIALIZE 1 MODEL FOR {_POPULATION}")
+    generator = db.model(_POPULATION)._fitted().generator
+    cells = np.median([np.count_nonzero(~np.isnan(column)) for column in generator.data.values()])
+    enough = max(math.ceil(_MODELS_TIMES_ROWS / max(cells, 1)), _MIN_MODELS)
+    count = min(enough, max(member.default_chain_count for member in generator.members))
+    db.execute(f"INITIALIZE {count} MODELS IF NOT EXISTS FOR {_POPULATION}")
 
 
 def _deal_with_faults(db: Connection, settings: Settings) -> list[Finding]:

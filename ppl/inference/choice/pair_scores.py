@@ -26,7 +26,7 @@ _MAX_GROUPS = 16
 _MIN_ROWS_FOR_THREADS = 3000  # of one chain. With fewer, a simulation is mostly Python.
 _MAX_REMEMBERED_PAIRS = 200_000
 _MAX_SCORED_ROWS = 50_000
-_TILE = 64
+_TILE, _TABLE_CELLS_AT_ONCE = 32, 1 << 20
 # The share of a member's table that is made independent, so that an empty cell costs a few nats and not all.
 _SMOOTHING = 0.002
 _SCALING_STEPS = 12
@@ -101,24 +101,19 @@ class PairScorer:
         first, second = np.searchsorted(variables, first), np.searchsorted(variables, second)
         bins, observed = zip(*map(self._bins, variables.tolist()), strict=True)
         sizes, codes = np.array([each.size for each in bins]), np.array(observed)[:, None]
-        result = np.empty(len(first))
         # Tables are padded to a common size, so a few variables with many labels get tiles of their own.
         is_large = np.maximum(sizes[first], sizes[second]) > np.quantile(sizes, 0.9)
+        jobs = []
         for tile in group_rows(2 * (first // _TILE) + is_large):
             size = int(max(sizes[first[tile]].max(), sizes[second[tile]].max()))
-            for pairs in batches(tile, (1 << 21) // size**2):
-                a, b = first[pairs], second[pairs]
-                seen, simulated = (
-                    count_pairs(codes, a, b, size).total,
-                    count_pairs(simulation.codes, a, b, size),
-                )
-                optimism = (
-                    seen
-                    * _relative_variances(simulated, simulation.codes.shape[1:], simulation.chains_per_group)
-                ).sum(axis=(1, 2))
-                optimism -= (seen.sum(axis=2) * simulation.variances[a, :size]).sum(axis=1)
-                optimism -= (seen.sum(axis=1) * simulation.variances[b, :size]).sum(axis=1)
-                result[pairs] = _pointwise_information(seen, simulated.total) - np.maximum(optimism, 0)
+            jobs += [(pairs, size) for pairs in batches(tile, _TABLE_CELLS_AT_ONCE // size**2)]
+        jobs.sort(key=lambda job: -job[0].size * job[1] ** 2)  # so that the threads end together
+        found = self._members[number].ensemble.workers.map_here(
+            lambda job: _score_pairs(codes, simulation, first[job[0]], second[job[0]], job[1]), jobs
+        )
+        result = np.empty(len(first))
+        for (pairs, _), scores in zip(jobs, found, strict=True):
+            result[pairs] = scores
         return result
 
     def _bins(self, position: int) -> tuple[Bins, Array]:
@@ -157,6 +152,17 @@ class PairScorer:
         )
         margins = GroupedCounts(counts.sum(axis=1), (counts * counts).sum(axis=1))
         return _Simulation(codes, per_group, _relative_variances(margins, codes.shape[1:], per_group))
+
+
+def _score_pairs(codes: Array, simulation: _Simulation, first: Array, second: Array, size: int) -> Array:
+    """Score pairs of variables with at most `size` bins, on the table's `codes`, (variables, 1, rows)."""
+    seen = count_pairs(codes, first, second, size).total
+    simulated = count_pairs(simulation.codes, first, second, size)
+    variances = _relative_variances(simulated, simulation.codes.shape[1:], simulation.chains_per_group)
+    optimism = (seen * variances).sum(axis=(1, 2))
+    optimism -= (seen.sum(axis=2) * simulation.variances[first, :size]).sum(axis=1)
+    optimism -= (seen.sum(axis=1) * simulation.variances[second, :size]).sum(axis=1)
+    return _pointwise_information(seen, simulated.total) - np.maximum(optimism, 0)
 
 
 def _relative_variances(counts: GroupedCounts, shape: tuple[int, ...], chains_per_group: float) -> Array:

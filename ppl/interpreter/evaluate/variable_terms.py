@@ -85,8 +85,9 @@ def information(context: Context, source: Source, term: Measure) -> Estimates:
     given, draws = settings(context, source, term)
     if pairs is not None:
         first, second, inverse = pairs.unordered
+        values = fitted.pair_information(first, second, given, draws)
         warn_of_missed_dependence(fitted.ensemble, first, second)
-        return Estimates(fitted.pair_information(first, second, given, draws)[inverse])
+        return Estimates(values[inverse])
     found = np.reshape(
         [fitted.information(a, b, given, draws) for a, b in questions],
         (len(questions), fitted.ensemble.count, 2),
