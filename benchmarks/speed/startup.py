@@ -8,7 +8,7 @@ import time
 
 from benchmarks.markdown import print_table
 from benchmarks.speed.exploring import explore_seconds
-from benchmarks.speed.timing import write_bytecode
+from benchmarks.speed.timing import REPEATS, write_bytecode
 
 
 def startup_times() -> None:
@@ -24,7 +24,7 @@ def startup_times() -> None:
             return time.perf_counter() - start
 
         rows = [
-            ["Python and import ppl", min(seconds("import ppl") for _ in range(3))],
+            ["Python and import ppl", min(seconds("import ppl") for _ in range(REPEATS))],
             ["The first ppl explore, which compiles", explore_seconds(NUMBA_CACHE_DIR=cache)],
             ["The same in a later process", explore_seconds(NUMBA_CACHE_DIR=cache)],
         ]

@@ -14,6 +14,8 @@ from benchmarks.generators.clustered import clustered
 
 T = TypeVar("T")
 
+REPEATS = 3  # of work that takes a few seconds, which one pause of the machine can double
+
 
 def timed(work: Callable[[], T]) -> tuple[T, float]:
     """Call `work`, and return its result and the seconds that it took."""

@@ -14,12 +14,11 @@ from benchmarks.generators.clustered import clustered
 from benchmarks.held_out import hide, standardized_log_densities
 from benchmarks.markdown import print_table
 from benchmarks.real_tables import read_real_table
-from benchmarks.speed.timing import timed
+from benchmarks.speed.timing import REPEATS, timed
 from gpms.columns.encoding import remembered_encodings
 
 # Lace's budget on the long table is a judgment; no tuning is recorded.
 _LONG_CHAINS, _LONG_ITERATIONS = 8, 100
-_REPEATS = 3  # of work that takes a few seconds, which one pause of the machine can double
 _GENERATORS = {"the default": PplAdapter, "p_crosscat": CrossCatAdapter}
 
 
@@ -60,7 +59,7 @@ def _time_to_baseline(title: str, baseline: LaceBaseline) -> None:
         return timed(lambda: adapter(baseline.seen, baseline.chains))
 
     def row(name: str, adapter: type[PplAdapter]) -> list[object]:
-        starts = [start(adapter) for _ in range(_REPEATS)]
+        starts = [start(adapter) for _ in range(REPEATS)]
         ours, seconds = starts[0][0], float(np.median([seconds for _, seconds in starts]))
         iterations, density = 0, baseline.density(ours)
         while density < lace_density and seconds < baseline.seconds:
@@ -117,7 +116,7 @@ def all_pairs(path: Path, sampled_pairs: int = 300) -> None:
         "One of the strongest pairs, milliseconds",
     )
     for name, adapter in _GENERATORS.items():
-        medians = np.median([times(adapter) for _ in range(_REPEATS)], axis=0).tolist()
+        medians = np.median([times(adapter) for _ in range(REPEATS)], axis=0).tolist()
         print_table(
             f"Mutual information on Gapminder, {name}, {baseline.chains} models, 1,000 draws",
             ["", "Lace", "ppl", "Times as fast"],

@@ -44,7 +44,8 @@ def grow_tree(x: Array, labels: int, features: Array) -> Array:
     profiles = members.astype(features.dtype) @ features.T / sizes[:, None]
 
     # The variance of a feature, and so of each entry of √size · profile, if the labels go with nothing.
-    variance = float(np.mean(features[:, ~np.isnan(x)] ** 2)) if features.size else 0.0
+    squares = np.einsum("fr,fr->r", features, features)[~np.isnan(x)]
+    variance = float(squares.mean()) / len(features) if features.size else 0.0
     splits, pending = [], [np.arange(leaves)]
     while pending:
         group = pending.pop()

@@ -17,7 +17,6 @@ _MAX_WARPED = 1e100
 # The linear tails begin this many standard deviations beyond the data. A judgment; no tuning is recorded.
 _TAIL_MARGIN = 0.5
 # A longer column is fitted by this many quantiles, to save time.
-_LIMITS = np.finfo(float)
 _MAX_FIT_VALUES = 1000
 # A judgment: the candidates are spaced by the three lowest and three highest values, and need more.
 _MIN_TRANSFORM_VALUES = 8
@@ -101,8 +100,8 @@ class Warp:
                     x[tail] = np.where(beyond < 0, self.low / (1 - beyond / self.low), inside[tail] + beyond)
                 else:
                     x[tail] = inside[tail] + beyond
-                x[tail] = x[tail].clip(_LIMITS.tiny if self.positive else _LIMITS.min, _LIMITS.max)
-        return x
+        limits = np.finfo(float)
+        return np.minimum(np.maximum(x, limits.tiny if self.positive else limits.min), limits.max)
 
     def _core(self, x: Array) -> tuple[Array, Array]:
         y = np.log(x) if self.positive else x

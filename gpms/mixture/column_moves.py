@@ -103,7 +103,9 @@ def _propose_and_accept(
     size, joint = subset.size, chain.view_of.size + MAX_SUBSET_SIZE
     for m in range(0 if together else size):
         origin = candidates.origins[m]
-        if sizes[origin]:
+        if sizes[origin] and size == 1:
+            candidates.origin_weights[m] = 0.0  # added below, if the view turns out to have a rival
+        elif sizes[origin]:
             candidates.origin_weights[m] = _join_log_weight(table, chain, subset[m], origin, work.likelihood)
         else:
             candidates.origin_weights[m] = new_view_log_weight(
@@ -153,6 +155,8 @@ def _propose_and_accept(
             return False
         top, total = -np.inf, 0.0
         for i in range(count):
+            if size == 1 and count > 1 and candidates.views[i] == origin and sizes[origin]:
+                candidates.weights[i] += _join_log_weight(table, chain, subset[m], origin, work.likelihood)
             top = max(top, candidates.weights[i])
         for i in range(count):
             candidates.weights[i] = math.exp(candidates.weights[i] - top)
