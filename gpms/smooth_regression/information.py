@@ -12,8 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from gpms.smooth_regression.links import OutputFit
-from gpms.smooth_regression.newton import MAX_LOG_SCALE
-from gpms.smooth_regression.regression import Target
+from gpms.smooth_regression.regression import Target, log_spread_of
 from gpms.smooth_regression.residuals import residual_basis, residual_key
 from gpms.smooth_regression.terms import Bases
 from ppl.plugin import Array
@@ -63,12 +62,12 @@ def _estimate(
         residuals = fit.marginal.residuals(fit.column.encode(drawn)[0], narrow).ends
         for link, ends in zip(fit.links, residuals, strict=True):
             across = [any(span.key in keys for span in term.spans) for term in link.terms]
-            parts = zip(link.predict(narrow, sources.size), link.predict(wide, at.size, across), strict=True)
-            mean, log_spread = (
+            sums = link.term_sums(narrow, sources.size), link.term_sums(wide, at.size, across)
+            mean, log_scale = (
                 (own - part[sources]).reshape(rows, draws, 1) + part.reshape(rows, 1, values)
-                for own, part in parts
+                for own, part in zip(*sums, strict=True)
             )
-            log_spread = log_spread.clip(-MAX_LOG_SCALE, MAX_LOG_SCALE)
+            log_spread = log_spread_of(log_scale)
             low, high = (end.reshape(rows, draws, 1) for end in link.warp(ends)[0])
             sharpness = np.exp(-log_spread)
             standard = Target((low - mean) * sharpness, (high - mean) * sharpness)

@@ -1,7 +1,7 @@
 """The kernel that fits one regression: Newton's method on the coefficients, and their priors by the evidence.
 
-The model is that (h(t) − x·β) exp(−z·γ) is standard normal, where h(t) = t + hinges(t)·α increases. A target
-t is a point or an interval. The coefficients θ = (α, β, γ) fall into groups, each with a normal prior whose
+The model is that (h(t) − x·β) / σ is standard normal, where h(t) = t + hinges(t)·α increases, and σ is
+exp(z·γ) but for a floor. A target t is a point or an interval. The coefficients θ = (α, β, γ) fall into groups, each with a normal prior whose
 variance follows MacKay's (1992) update.
 """
 
@@ -10,13 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpms.compiled import helper, kernel, vectorized
+from gpms.compiled import helper, kernel, pasted, vectorized
 from gpms.numerics import LOG_SQRT_2PI, log_normal_mass
 from gpms.smooth_regression.tiles import BLOCK, invert_root, set_gram, tiled
 from ppl.plugin import Array
 
 MAX_LOG_SCALE = 8.0  # keeps exp(z·γ) finite far from the data
+# The least σ². Without it, rows that the inputs fix exactly would have no best spread. A judgment.
+NOISE_FLOOR = 1e-4
 _MAX_STEPS, _MAX_HALVINGS, _VARIANCE_UPDATES = 40, 12, 2
+# A step's length is changed only by a factor between these. Judgments.
+_MIN_STRETCH, _MAX_STRETCH = 1.25, 4.0
 # The fit ends when a step would gain under half this many nats, far less than any choice turns on.
 _SETTLED = 0.1
 # Each straight piece of h counts as holding this many more rows, which keeps its slope above 0.
@@ -80,29 +84,49 @@ def allocate_work(theta: Array, rows: int) -> Work:
 @kernel
 def find_mode(problem: Problem, prior: Prior, work: Work) -> None:
     """Move `work.theta` to the posterior mode, with the prior variances that maximize Laplace's evidence."""
-    theta, step, trial = work.theta, work.vectors[_STEP], work.vectors[_TRIAL]
-    log_likelihood = _evaluate(problem, theta, work.rows)
+    log_likelihood = _evaluate(problem, work.theta, work.rows)
     for _ in range(_MAX_STEPS):
         _derivatives(problem, work)
         for _ in range(_VARIANCE_UPDATES):
             _newton_step(prior, work)
             _update_variances(prior, work)
         decrement = _newton_step(prior, work)
-        before, length = log_likelihood + _log_prior(prior, theta), 1.0
-        for _ in range(_MAX_HALVINGS):
-            for j in range(theta.size):
-                trial[j] = theta[j] + length * step[j]
-            log_likelihood = _evaluate(problem, trial, work.rows)
-            if log_likelihood + _log_prior(prior, trial) >= before:
-                break
-            length /= 2
-        else:
-            _evaluate(problem, theta, work.rows)
+        log_likelihood, length = _move_along_step(problem, prior, work, log_likelihood, decrement)
+        if decrement < _SETTLED or not length:
             return
+
+
+@pasted
+def _move_along_step(
+    problem: Problem, prior: Prior, work: Work, log_likelihood: float, slope: float
+) -> tuple[float, float]:
+    """Move θ by a multiple of the step, and return the new log likelihood and that multiple.
+
+    The Hessian is only approximate, so whole steps can swing to and fro, or crawl. A parabola through the
+    first one that gains then gives a better length. `slope` is that of the log posterior along the step.
+    """
+    theta, step, trial = work.theta, work.vectors[_STEP], work.vectors[_TRIAL]
+    before = log_likelihood + _log_prior(prior, theta)
+    length, best_length, best_gain, is_last = 1.0, 0.0, 0.0, False
+    for attempt in range(_MAX_HALVINGS + 2):
         for j in range(theta.size):
-            theta[j] = trial[j]
-        if decrement < _SETTLED:
-            return
+            trial[j] = theta[j] + length * step[j]
+        log_likelihood = _evaluate(problem, trial, work.rows)
+        gain = log_likelihood + _log_prior(prior, trial) - before
+        if is_last or (best_length and gain >= best_gain):
+            break
+        if best_length or (attempt >= _MAX_HALVINGS and not gain >= 0):
+            length, is_last = best_length, True
+        elif gain >= 0:
+            stretch = 0.5 / max(1 - gain / (slope * length + 1e-300), 0.5 / _MAX_STRETCH)
+            if slope < _SETTLED or 1 / _MIN_STRETCH < stretch < _MIN_STRETCH or attempt >= _MAX_HALVINGS:
+                break
+            best_length, best_gain, length = length, gain, length * stretch
+        else:
+            length /= 2
+    for j in range(theta.size):
+        theta[j] = trial[j]
+    return log_likelihood, length
 
 
 @vectorized
@@ -149,8 +173,11 @@ def _evaluate(problem: Problem, theta: Array, rows: Array) -> float:
     _combine(problem.means, theta, hinges, rows[_MEAN])
     _combine(problem.spreads, theta, hinges + len(problem.means), rows[_LOG_SCALE])
     for i in range(problem.low.size):
-        log_scale = min(max(rows[_LOG_SCALE, i], -MAX_LOG_SCALE), MAX_LOG_SCALE)
-        sharpness = math.exp(-log_scale) if log_scale else 1.0
+        log_scale, sharpness, above_floor = rows[_LOG_SCALE, i], 1.0, 1.0
+        if log_scale:
+            variance = NOISE_FLOOR + (1 - NOISE_FLOOR) * math.exp(2 * min(log_scale, MAX_LOG_SCALE))
+            sharpness = 1 / math.sqrt(variance)
+            above_floor = (1 - NOISE_FLOOR / variance) * (log_scale < MAX_LOG_SCALE)  # d log σ / d z·γ
         low = (problem.low[i] + rows[_LOW, i] - rows[_MEAN, i]) * sharpness
         if problem.low[i] == problem.high[i]:
             _point(rows, i, low, 1 + rows[_HIGH, i], sharpness)
@@ -158,6 +185,10 @@ def _evaluate(problem: Problem, theta: Array, rows: Array) -> float:
             _interval(
                 rows, i, low, (problem.high[i] + rows[_HIGH, i] - rows[_MEAN, i]) * sharpness, sharpness
             )
+        if log_scale:
+            rows[SPREAD_SCORE, i] *= above_floor
+            rows[SHIFT_SPREAD, i] *= above_floor
+            rows[WIDEN_SPREAD, i] *= math.sqrt(above_floor * (2 - above_floor))  # with the floor's own bend
         weight = problem.weights[i]
         if weight != 1:
             for value in range(_LOW):

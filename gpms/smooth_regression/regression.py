@@ -92,8 +92,13 @@ class Regression:
         loss = np.max(-(self.hinges.slopes @ change[:count]) / self._lines[0])
         return replace(self, theta=self.theta + change / max(loss / 0.9, 1))
 
-    def predict(self, bases: Bases, n: int, among: Sequence[bool] | None = None) -> tuple[Array, Array]:
-        """Return the mean and the log of the spread in n rows, from the terms marked in `among` or all.
+    def predict(self, bases: Bases, n: int) -> tuple[Array, Array]:
+        """Return the mean and the log of the spread in n rows."""
+        mean, log_scale = self.term_sums(bases, n)
+        return mean, log_spread_of(log_scale)
+
+    def term_sums(self, bases: Bases, n: int, among: Sequence[bool] | None = None) -> Array:
+        """Return x·β and z·γ in n rows, as (2, n), from the terms marked in `among` or all.
 
         The intercept counts only if all terms do.
         """
@@ -104,7 +109,7 @@ class Regression:
             if among is None or among[place]:
                 sums[int(term.is_spread)] += term.combined(bases, self.theta[start : start + size])
             start += size
-        return sums[0], sums[1].clip(-newton.MAX_LOG_SCALE, newton.MAX_LOG_SCALE)
+        return sums
 
     def warp(self, target: Target) -> tuple[Target, Array]:
         """Return h at both ends, and the log of its slope at the points. That is 0 for an interval."""
@@ -133,6 +138,14 @@ class Regression:
     def _lines(self) -> tuple[Array, Array]:
         alpha = self.theta[: self.hinges.slopes.shape[1]]
         return 1 + self.hinges.slopes @ alpha, self.hinges.intercepts @ alpha
+
+
+def log_spread_of(log_scale: Array) -> Array:
+    """Return log σ from z·γ, which is about the same until it nears the floor of the noise."""
+    if not log_scale.any():
+        return log_scale
+    growth = np.exp(2 * np.minimum(log_scale, newton.MAX_LOG_SCALE))
+    return np.log(newton.NOISE_FLOOR + (1 - newton.NOISE_FLOOR) * growth) / 2
 
 
 def fit_regression(

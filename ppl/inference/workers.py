@@ -1,9 +1,10 @@
 """Run the tasks of the chains: on this process's threads, on any executor, or on a Dask cluster."""
 
 import os
+import sys
 import threading
 from collections import OrderedDict, deque
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import (
     FIRST_COMPLETED,
     BrokenExecutor,
@@ -13,17 +14,19 @@ from concurrent.futures import (
     ThreadPoolExecutor,
     wait,
 )
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
 from ppl.errors import Error
 from ppl.inference.blas import single_threaded_blas
+from ppl.inference.forks import Forks
 from ppl.inference.mcmc.composite import Composite
 
 Result = TypeVar("Result")
 
 _COMPOSITES_PER_WORKER = 4
 _MAX_RETRIES = 3
+_MAX_FORKS = 8  # each keeps fits of its own, so this is a limit on memory
 
 
 class Workers:
@@ -32,6 +35,8 @@ class Workers:
     def __init__(self, executor: Executor | None = None) -> None:
         self._owned = executor is None
         self._executor = executor or ThreadPoolExecutor(cores(), thread_name_prefix="ppl")
+        self._may_fork = False
+        self._forks: Forks | None = None
 
     def close(self) -> None:
         """Shut down the executor, unless it belongs to the caller."""
@@ -54,6 +59,33 @@ class Workers:
             return [task(composite, *call) for call in calls]
         results = dict(self.completed(task, composite, calls))
         return [results[index] for index in range(len(calls))]
+
+    @contextmanager
+    def forking(self) -> Iterator[None]:
+        """Within the block, `map_apart` may copy this process. See `forks.py` for who may allow that."""
+        self._may_fork = self._owned and sys.platform == "linux" and cores() > 1
+        try:
+            yield
+        finally:
+            self._stop_forking()
+
+    def map_apart(
+        self, task: Callable[..., Result], composite: Composite, calls: Sequence[tuple[Any, ...]], brief: bool
+    ) -> list[Result]:
+        """Do as `map`, but within `forking` use copies of this process. What they remember stays in them."""
+        if self._may_fork:
+            try:
+                self._forks = self._forks or Forks(composite, min(cores(), _MAX_FORKS))
+                if self._forks.composite is composite:
+                    return self._forks.map(task, calls)
+            except (OSError, NotImplementedError, BrokenExecutor):  # as for lack of memory or of semaphores
+                self._stop_forking()
+        return self.map(task, composite, calls, brief)
+
+    def _stop_forking(self) -> None:
+        if self._forks:
+            self._forks.close()
+        self._may_fork, self._forks = False, None
 
     def map_here(self, function: Callable[[Any], Result], items: Iterable[Any]) -> list[Result]:
         """Return `function(item)` for each item, without leaving this process. It should release the GIL."""

@@ -45,7 +45,8 @@ def explore(db: Connection, source: Any, settings: Settings) -> Exploration:
         db.execute(f"ANALYZE {_POPULATION}" + f" FOR {settings.seconds} SECONDS" * bool(settings.seconds))
         exploration = Exploration.from_population(db, _POPULATION, messages, remaining, target)
         exploration.warn_of_disagreement()
-        exploration = exploration.with_direct_check(settings.check_all)
+        with db._catalog.workers.forking():
+            exploration = exploration.with_direct_check(settings.check_all)
     messages.extend(dict.fromkeys(with_flags(str(warning.message)) for warning in caught))
     return exploration
 

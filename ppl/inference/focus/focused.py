@@ -163,7 +163,7 @@ class Focused(ModelSet):
             for one in questions
         )
         brief = self.rows < _MIN_ROWS_FOR_THREADS or 2 * light > len(questions)
-        found = self._workers.map(tasks.dependence, self._carrier, calls, brief)
+        found = self._workers.map_apart(tasks.dependence, self._carrier, calls, brief)
         result[places] = [probability for some in found for probability in some]
         return result
 

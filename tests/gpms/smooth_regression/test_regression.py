@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
 
+from gpms.smooth_regression.newton import NOISE_FLOOR
 from gpms.smooth_regression.regression import Hinges, Target, fit_regression
 from gpms.smooth_regression.residuals import FUNCTIONS, expected_functions
 from gpms.smooth_regression.ridges import RidgeFinder
@@ -91,3 +92,19 @@ def test_a_function_of_an_interval_is_its_mean_there(low, high):
     expected = integrate.quad_vec(at, max(low, -5), min(high, 5))[0] / np.diff(stats.norm.cdf([low, high]))
     found = expected_functions(Target(np.array([low]), np.array([high])), functions)[:, 0]
     assert found == pytest.approx(expected, abs=1e-4)
+
+
+def test_the_mode_is_reached_where_the_inputs_fix_some_rows_exactly():
+    rng = np.random.default_rng(0)
+    is_fixed, noise = rng.random(ROWS) < 0.2, rng.standard_normal(ROWS)
+    t, z = np.where(is_fixed, 2.0, noise), is_fixed * 1.0
+    terms = [RegressionTerm((LINE,), is_spread, waits=False) for is_spread in (False, True)]
+    found = fit(Target(t, t), z, terms)
+    mean, log_spread = found.predict({"z": np.array([[0.0, 1.0]])}, 2)
+    scale = 1 + found.theta[0]
+    # The other rows keep their own mean and spread, to within a standard error, and these get the floor.
+    assert mean / scale == pytest.approx([noise[~is_fixed].mean(), 2], abs=ROWS**-0.5)
+    # A fixed row has no residual, so maximum likelihood counts it towards the noise as 0.
+    expected = noise[~is_fixed].std() * np.sqrt(1 - is_fixed.mean())
+    assert 1 / scale == pytest.approx(expected, abs=ROWS**-0.5)
+    assert np.exp(2 * log_spread) == pytest.approx([1, NOISE_FLOOR], rel=0.1)
