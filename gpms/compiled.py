@@ -6,6 +6,7 @@ compiled functions and the constants that it uses must be in one of those.
 """
 
 import sys
+import threading
 import zlib
 from collections.abc import Callable
 from functools import cache
@@ -13,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core import event
 
 # Products and sums may be fused, but NaN (an empty cell), infinities and rounding keep their meaning.
@@ -27,6 +29,7 @@ _OPTIONS: dict[str, Any] = {
 _INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 _INLINED: dict[str, Any] = _INTERNAL | {"forceinline": True}
 _VECTORIZED: dict[str, Any] = _INTERNAL | {"fastmath": {"contract", "reassoc", "nsz"}}
+_per_thread = threading.local()
 _SHARED = Path(__file__).parent / "numerics"
 
 
@@ -62,6 +65,24 @@ def pasted(function: Callable[..., Any]) -> Callable[..., Any]:
 def vectorized(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a helper whose sums may be reordered, so that its loops can use SIMD instructions."""
     return numba.njit(**_VECTORIZED)(function)
+
+
+def for_one_call(rng: np.random.Generator) -> np.random.Generator:
+    """Return a generator that is seeded from `rng`, to be passed straight to a kernel and not kept.
+
+    Numba takes longer to meet a new generator than a small kernel takes to run, so each thread reuses one.
+    """
+    if not hasattr(_per_thread, "rng"):
+        _per_thread.rng = np.random.Generator(np.random.PCG64(0))
+    high, low = rng.bit_generator.random_raw(2).tolist()
+    words = {"state": high << 64 | low, "inc": 1}
+    _per_thread.rng.bit_generator.state = {
+        "bit_generator": "PCG64",
+        "state": words,
+        "has_uint32": 0,
+        "uinteger": 0,
+    }
+    return _per_thread.rng
 
 
 @cache

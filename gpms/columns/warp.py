@@ -4,16 +4,16 @@ Mutual information is unchanged by such a map, but a mixture of Gaussians fits f
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from gpms.columns.transform_scores import score_transforms
+from gpms.columns.univariate_mixture import mixture_score
+from gpms.columns.warp_kernel import MAX_MAGNITUDE, MAX_WARPED, WarpConstants, map_values
 from ppl.plugin import Array
 
-# Leaves room below the largest float64, about 1.8e308.
-_MAX_MAGNITUDE = 1e300
-# A warped value can be squared and summed without overflow.
-_MAX_WARPED = 1e100
 # The linear tails begin this many standard deviations beyond the data. A judgment; no tuning is recorded.
 _TAIL_MARGIN = 0.5
 # A longer column is fitted by this many quantiles, to save time.
@@ -38,21 +38,7 @@ class AsinhTransform(NamedTuple):
 
     def apply(self, u: Array) -> tuple[Array, Array]:
         """Return the image of u, and the log of the slope there."""
-        p, slope_p = self._half(u, self.left)
-        q, slope_q = (p, slope_p) if self.left == self.right else self._half(u, self.right)
-        return p + q, np.log(slope_p + slope_q) - np.log(self.width)
-
-    def _half(self, u: Array, pivot: float) -> tuple[Array, Array]:
-        image = np.arcsinh(np.minimum(np.maximum((u - pivot) / self.width, -_MAX_MAGNITUDE), _MAX_MAGNITUDE))
-        return image, 1 / np.cosh(image)
-
-    def invert(self, v: Array) -> Array:
-        """Return the u whose image is v."""
-        if self.left == self.right:
-            return self.left + self.width * np.sinh(v / 2)
-        # sinh p - sinh q = 2 cosh((p + q) / 2) sinh((p - q) / 2), and the left side is a constant.
-        half_difference = np.arcsinh((self.right - self.left) / (2 * self.width * np.cosh(v / 2)))
-        return self.left + self.width * np.sinh(v / 2 + half_difference)
+        return Warp(False, transform=self).forward(u)
 
 
 @dataclass(frozen=True)
@@ -75,47 +61,21 @@ class Warp:
 
     def forward(self, x: Array) -> tuple[Array, Array]:
         """Return z and log dz/dx. NaN stays NaN; outside the domain z is very low and the slope is zero."""
-        with np.errstate(all="ignore"):
-            inside = np.minimum(np.maximum(x, self.low), self.high)
-            z, log_slope = self._core(inside)
-            if (tail := np.flatnonzero(np.abs(x - inside) > 0)).size:
-                beyond = x[tail] - inside[tail]
-                if self.positive:
-                    stretch = np.where(beyond < 0, self.low / np.maximum(x[tail], 0), 1)
-                    beyond = beyond * stretch
-                z[tail] += beyond * np.exp(log_slope[tail])
-                if self.positive:
-                    log_slope[tail] += np.where(stretch < _MAX_WARPED, 2 * np.log(stretch), -np.inf)
-            return np.minimum(np.maximum(z, -_MAX_WARPED), _MAX_WARPED), log_slope
+        return self._map(x, backward=False)
 
     def inverse(self, z: Array) -> Array:
         """Return the x of each z, always finite and in the domain."""
-        with np.errstate(all="ignore"):
-            x = self._core_inverse(z)
-            inside = np.minimum(np.maximum(x, self.low), self.high)
-            if (tail := np.flatnonzero(x != inside)).size:
-                edge, log_slope = self._core(inside[tail])
-                beyond = (z[tail] - edge) * np.exp(-log_slope)
-                if self.positive:
-                    x[tail] = np.where(beyond < 0, self.low / (1 - beyond / self.low), inside[tail] + beyond)
-                else:
-                    x[tail] = inside[tail] + beyond
-        limits = np.finfo(float)
-        return np.minimum(np.maximum(x, limits.tiny if self.positive else limits.min), limits.max)
+        return self._map(z, backward=True)[0]
 
-    def _core(self, x: Array) -> tuple[Array, Array]:
-        y = np.log(x) if self.positive else x
-        v = (y - self.center) / self.scale
-        log_slope = (-y if self.positive else 0 * y) - (np.log(self.scale) + np.log(self.sd))
-        if self.transform is not None:
-            v, log_transform_slope = self.transform.apply(v)
-            log_slope += log_transform_slope
-        return (v - self.mean) / self.sd, log_slope
+    def _map(self, values: Array, backward: bool) -> tuple[Array, Array]:
+        values, log_slopes = np.array(values, float), np.empty(len(values))
+        map_values(self._constants, values, log_slopes, backward)
+        return values, log_slopes
 
-    def _core_inverse(self, z: Array) -> Array:
-        v = z * self.sd + self.mean
-        y = self.center + self.scale * (v if self.transform is None else self.transform.invert(v))
-        return np.exp(y) if self.positive else y
+    @cached_property
+    def _constants(self) -> WarpConstants:
+        fields = self.positive, self.center, self.scale, self.mean, self.sd, self.low, self.high
+        return WarpConstants(*map(float, (*fields, *(self.transform or (0, 0, 0)))))
 
 
 def fit_warp(x: Array, positive: bool) -> Warp:
@@ -128,23 +88,20 @@ def fit_warp(x: Array, positive: bool) -> Warp:
     center = y[y.size // 2]
     with np.errstate(all="ignore"):
         scale = y[3 * y.size // 4] - y[y.size // 4] or y[-1] - y[0] or abs(center) or 1.0
-        scale = min(scale, _MAX_MAGNITUDE)
-        u = np.clip((y - center) / scale, -_MAX_MAGNITUDE, _MAX_MAGNITUDE)
+        scale = min(scale, MAX_MAGNITUDE)
+        u = np.clip((y - center) / scale, -MAX_MAGNITUDE, MAX_MAGNITUDE)
         transform = _choose_transform(u)
         v = u if transform is None else transform.apply(u)[0]
         warp = Warp(positive, center, scale, transform, v.mean(), v.std() or 1.0)
         margins = np.array([-_TAIL_MARGIN, _TAIL_MARGIN])
-        low, high = warp._core_inverse((v[[0, -1]] - warp.mean) / warp.sd + margins)
-    low = max(low, 1 / _MAX_MAGNITUDE if positive else -_MAX_MAGNITUDE)
-    return replace(warp, low=min(low, x[0]), high=max(min(high, _MAX_MAGNITUDE), x[-1]))
+        low, high = warp.inverse((v[[0, -1]] - warp.mean) / warp.sd + margins)
+    low = max(low, 1 / MAX_MAGNITUDE if positive else -MAX_MAGNITUDE)
+    return replace(warp, low=min(low, x[0]), high=max(min(high, MAX_MAGNITUDE), x[-1]))
 
 
 def _choose_transform(u: Array) -> AsinhTransform | None:
     """Return the transform under which sorted u is likeliest as a Gaussian, or None if it gains little."""
-    from gpms.columns.transform_scores import score_transforms
-    from gpms.columns.univariate_mixture import mixture_score
-
-    overflows = max(-u[0], u[-1]) > _MAX_WARPED
+    overflows = max(-u[0], u[-1]) > MAX_WARPED
     if u.size < _MIN_TRANSFORM_VALUES or u[0] == u[-1]:
         return AsinhTransform(0.0, 0.0, 1.0) if overflows else None
     candidates = _candidate_transforms(u)

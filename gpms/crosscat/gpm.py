@@ -1,6 +1,8 @@
 """The CrossCat GPM, which puts the sampler and the queries of `gpms.mixture` behind the GPM contract."""
 
 from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.random import Generator
@@ -9,6 +11,9 @@ from gpms.crosscat.constraints import resolve_constraints
 from gpms.mixture.priors import UNASSIGNED
 from gpms.validation import check_outputs_only
 from ppl.plugin import GPM, Array, Columns, Draw, State, Variable
+
+if TYPE_CHECKING:
+    from gpms.mixture.training_rows import TrainingRows
 
 # The default budget of one chain. With few rows the views are in doubt and take long to settle, and with few
 # cells iterations are cheap. Chosen on planted tables, a sharp boundary, College, satellites and bfi.
@@ -56,7 +61,13 @@ class CrossCat(GPM):
     def draw(self, state: State) -> Draw:
         from gpms.mixture.draw import MixtureDraw
 
-        return MixtureDraw(self._table, self._columns, self._places, state)
+        return MixtureDraw(self._table, self._columns, self._places, state, self._training)
+
+    @cached_property
+    def _training(self) -> "TrainingRows | None":
+        from gpms.mixture.training_rows import MAX_ROWS, TrainingRows
+
+        return TrainingRows(self.data) if self._order.size <= MAX_ROWS else None
 
     def iterations(self) -> int:
         cells = self._order.size * len(self.outputs)

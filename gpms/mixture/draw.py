@@ -3,7 +3,7 @@
 import copy
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.random import Generator
@@ -14,9 +14,11 @@ from gpms.mixture.predictive import FLAT_CONCENTRATION, CategoricalPart, ColumnP
 from gpms.mixture.priors import FLAT
 from gpms.mixture.sampled_view import SampledView
 from gpms.mixture.table import ColumnLocation, MixtureData
+from gpms.mixture.training_rows import TrainingRows
 from ppl.plugin import Array, Columns, Components, Draw, State, StatType
 
 _BATCH_ROWS = 4096  # keeps a table of clusters × rows in the cache
+_MIN_CELLS_OF_WHOLE_ROW = 12  # fewer conditions are scored as quickly one by one
 
 
 class MixtureDraw(Draw):
@@ -29,16 +31,23 @@ class MixtureDraw(Draw):
     accepts_empty = True
 
     def __init__(
-        self, table: MixtureData, columns: Mapping[str, ColumnLocation], places: Array, state: State
+        self,
+        table: MixtureData,
+        columns: Mapping[str, ColumnLocation],
+        places: Array,
+        state: State,
+        training: TrainingRows | None = None,
     ) -> None:
-        """`places` gives the place in the table of each row of the data."""
+        """`places` gives the place in the table of each row of the data. `training` only saves time."""
+        self._training = training
         self._table, self._columns, self._places, self._state = table, columns, places, state
-        self._left_out_rows: Array | None = None
+        self._left_out_rows: Array | None = None  # of the data
         self._seed: int | None = None  # of the clusters' weights and parameters, if they are sampled
         # Filled as needed. Threads that race to fill an entry compute the same thing.
         self._predictives: dict[str, ColumnPredictive] = {}
         self._weights: dict[int, Array] = {}
         self._sampled_views: dict[int, SampledView] = {}
+        self._whole_rows: dict[int, tuple[list[str], Array]] = {}
 
     def simulate(self, targets: Sequence[str], given: Columns, n: int, rng: Generator) -> Columns:
         drawn: dict[str, Array] = {}
@@ -105,9 +114,9 @@ class MixtureDraw(Draw):
         log_weights, runs = self._log_weights(view, self._by_block(values).get(view, ()), values, slice(0, n))
         return np.exp(log_weights[:, runs].T)
 
-    def leaving_out(self, rows: Array) -> Draw:
+    def leaving_out(self, rows: Array) -> "MixtureDraw":
         other = copy.copy(self)
-        other._left_out_rows = self._places[rows]
+        other._left_out_rows = rows
         return other
 
     def with_parameters(self, rng: Generator) -> Draw:
@@ -155,7 +164,7 @@ class MixtureDraw(Draw):
     def _left_out(self, view: int, rows: slice | Array) -> LeftOut | None:
         if self._left_out_rows is None:
             return None
-        places = self._left_out_rows[rows]
+        places = self._places[self._left_out_rows[rows]]
         return LeftOut(places, self._state["partitions"][view][places].astype(np.int64))
 
     def _log_weights(
@@ -174,10 +183,36 @@ class MixtureDraw(Draw):
         if (left_out := self._left_out(view, firsts)) is not None:
             with np.errstate(divide="ignore"):
                 table[left_out.clusters, np.arange(firsts.size)] = np.log(weights[left_out.clusters] - 1)
-        for name in names:
-            table += self._log_likelihoods(name, given, firsts)[0]
+        if not self._add_as_whole_rows(table, view, names, given, firsts):
+            for name in names:
+                table += self._log_likelihoods(name, given, firsts)[0]
         table -= _logsumexp(table)
         return table, runs
+
+    def _add_as_whole_rows(
+        self, table: Array, view: int, names: Sequence[str], given: Columns, rows: Array
+    ) -> bool:
+        """Add the conditions' log likelihoods and return True, if they are mostly the left-out rows' cells.
+
+        Each cell of a table is scored given the rest of its row. So whole rows are scored once, and mended.
+        """
+        if self._training is None or self._left_out_rows is None or len(names) < _MIN_CELLS_OF_WHOLE_ROW:
+            return False
+        data, own = self._training.data, self._left_out_rows[rows]
+        block = self._whole_rows[view][0] if view in self._whole_rows else self._by_block(self._columns)[view]
+        changed = self._training.changed(block, given, rows, own)
+        if 2 * len(changed) >= len(names):
+            return False
+        everyone = self.leaving_out(np.arange(self._places.size))
+        if view not in self._whole_rows:
+            every_cell = (everyone._log_likelihoods(name, data, slice(None))[0] for name in block)
+            self._whole_rows[view] = block, reduce(np.add, every_cell)
+        table += self._whole_rows[view][1][:, own]
+        for name in changed:
+            table -= everyone._log_likelihoods(name, data, own)[0]
+            if name in given:
+                table += self._log_likelihoods(name, given, rows)[0]
+        return True
 
     def _log_likelihoods(self, name: str, values: Columns, rows: slice | Array) -> tuple[Array, Array]:
         x = np.asarray(values[name][rows], float)

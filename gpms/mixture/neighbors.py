@@ -83,14 +83,15 @@ def _triple_links(feature: Array, present: Array) -> list[tuple[Array, Array, Ar
     rows = int(_TRIPLE_BUDGET / parts**3)
     if parts < 3 or rows < 100:
         return []
-    feature = feature[:, :rows]
-    squares = feature**2
+    by_row = feature[:, :rows].T.copy()
     partners, best = np.zeros((2, parts), int), np.zeros(parts, np.float32)
     # A triple's statistic is the same for each of its parts, so it is found once, from the first.
     for part in range(parts - 2):
         seen, later = present[part, :rows] > 0, np.arange(part + 1, parts)
-        x, xx = feature[part:, seen], squares[part:, seen]
-        statistic, variances = x[1:] * x[0] @ x[1:].T, xx[1:] * xx[0] @ xx[1:].T
+        x = by_row[seen, part + 1 :]
+        products = x * by_row[seen, part, None]
+        statistic = products.T @ x
+        variances = np.square(products, out=products).T @ np.square(x, out=x)
         statistic *= statistic
         statistic /= np.add(variances, 1, out=variances)
         np.fill_diagonal(statistic, 0)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from gpms.compiled import helper, kernel
+from gpms.compiled import for_one_call, helper, kernel
 from gpms.mixture.predictive import MIN_SERIES_DOF
 from gpms.mixture.sampled_view import ViewParameters
 from gpms.numerics import fill_normals, simd
@@ -39,7 +39,7 @@ def sample_information(
     )
     work = np.empty(_FIRST_RATIOS + len(parts) * view.weights.size * _ROWS + SINGLES_WIDTH, np.float32)
     moments = np.zeros((2, len(first)))
-    _average_log_ratios(view, question, work, np.empty((2, _ROWS), np.uint32), rng, moments)
+    _average_log_ratios(view, question, work, np.empty((2, _ROWS), np.uint32), for_one_call(rng), moments)
     return moments[0], moments[1]
 
 

@@ -7,6 +7,7 @@ from functools import cache, cached_property, partial
 import numpy as np
 from numpy.random import Generator
 
+from gpms.compiled import for_one_call
 from gpms.mixture import priors
 from gpms.mixture.chain import pack, unpack
 from gpms.mixture.clusters import allocate_clusters
@@ -97,10 +98,8 @@ class Sampler:
 
     def _iterate(self, state: State, guide: ProposalGuide, moves: Moves, rng: Generator) -> State:
         chain = unpack(state)
-        table = self._first_rows(chain.partitions.shape[1])
-        return pack(
-            chain, *iterate(table, chain, guide, moves, float(state["view_alpha"]), self._work(), rng)
-        )
+        table, view_alpha = self._first_rows(chain.partitions.shape[1]), float(state["view_alpha"])
+        return pack(chain, *iterate(table, chain, guide, moves, view_alpha, self._work(), for_one_call(rng)))
 
     def _starting_priors(self) -> dict[str, Array]:
         return {

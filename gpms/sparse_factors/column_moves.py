@@ -109,10 +109,12 @@ def draw_normals(
 
 
 @helper
-def move_columns(chain: FactorChain, observed: Array, work: SweepWorkspace, rng: Generator) -> None:
+def move_columns(
+    chain: FactorChain, observed: Array, look_rate: float, work: SweepWorkspace, rng: Generator
+) -> None:
     """Update each latent normal's loadings, its own factors, its mean and its noise.
 
-    `observed` is (latent normals, rows).
+    `observed` is (latent normals, rows). `look_rate` is the chance that a loading of 0 is weighed at all.
     """
     width, members = len(observed), 0
     for j in range(width):
@@ -120,7 +122,7 @@ def move_columns(chain: FactorChain, observed: Array, work: SweepWorkspace, rng:
     for j in range(width):
         members -= chain.takes_part[j]
         _move_shared_loadings(
-            chain, j, observed[j], members + 1, (members + 1) / (width + 1), work.order, rng
+            chain, j, observed[j], members + 1, (members + 1) / (width + 1), look_rate, work.used, rng
         )
         if chain.takes_part[j]:
             members += 1
@@ -130,28 +132,37 @@ def move_columns(chain: FactorChain, observed: Array, work: SweepWorkspace, rng:
 
 @helper
 def _move_shared_loadings(
-    chain: FactorChain, j: int, observed: Array, members: int, share: float, order: Array, rng: Generator
+    chain: FactorChain,
+    j: int,
+    observed: Array,
+    members: int,
+    share: float,
+    look_rate: float,
+    order: Array,
+    rng: Generator,
 ) -> None:
     """Draw each loading on a factor that others use, from its spike-and-slab conditional.
 
     Among `members` in the buffet, j included, a factor that m others use is taken with probability
     m / members. Whether j takes part, which has prior probability `share`, is summed out and then drawn.
+    Loadings of 0 are weighed only at `look_rate`. Dividing all odds by that rate keeps detailed balance.
     """
     loadings, residuals, noise = chain.loadings[j], chain.residuals[j], chain.noise[j]
-    taken, empty = 0, math.exp(-chain.mass[0] / members)
+    taken, count, empty = 0, 0, math.exp(-chain.mass[0] / members)
     for k in range(order.size):
+        others = chain.sizes[k] - (loadings[k] != 0)
         taken += loadings[k] != 0
-        empty *= 1 - (chain.sizes[k] - (loadings[k] != 0)) / members
-        # The process has no order of factors, so a fixed one would bias the scan.
-        other = int(rng.random() * (k + 1))
-        order[k], order[other] = order[other], order[k]
+        empty *= 1 - others / members
+        if others and (loadings[k] != 0 or rng.random() < look_rate):
+            # The process has no order of factors, so a fixed one would bias the scan.
+            place = int(rng.random() * (count + 1))
+            order[count] = order[place]
+            order[place], count = k, count + 1
     log_part_if_empty = math.log(share * empty / (share * empty + 1 - share) + 1e-300)
     last, owed = 0, 0.0  # the residuals have yet to lose this multiple of that factor
-    for k in order:
+    for k in order[:count]:
         old = loadings[k]
         others = chain.sizes[k] - (old != 0)
-        if not others:
-            continue
         taken -= old != 0
         if owed:
             product, squares = _subtract_and_project(
@@ -161,7 +172,7 @@ def _move_shared_loadings(
             product, squares = project(residuals, observed, chain.factors[k])
         precision = squares / noise + 1 / chain.slabs[k]
         mean = (product + old * squares) / noise / precision
-        prior_odds = others / (members - others) / math.sqrt(precision * chain.slabs[k])
+        prior_odds = others / (members - others) / math.sqrt(precision * chain.slabs[k]) / look_rate
         log_gain = 0.5 * mean * mean * precision + (0.0 if taken else log_part_if_empty)
         new = 0.0
         if rng.random() * (math.exp(-log_gain) + prior_odds) < prior_odds:

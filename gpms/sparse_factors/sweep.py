@@ -2,7 +2,7 @@
 
 from numpy.random import Generator
 
-from gpms.compiled import inlined, kernel
+from gpms.compiled import for_one_call, inlined, kernel
 from gpms.sparse_factors.arrays import FactorChain
 from gpms.sparse_factors.column_moves import draw_normals, move_columns
 from gpms.sparse_factors.factor_moves import draw_factors_singly, move_factor_scales
@@ -18,13 +18,17 @@ from ppl.plugin import Array
 _MAX_JOINT_WORK = 5e6
 # For each factor in each sweep. On Gapminder and ames, two helped and eight did no better.
 _SHEARS = 2
+# In a wider table nearly all loadings are 0 and stay so, and a sweep weighs only a share of those, down to
+# the least. Judgments. On Gapminder and ames, weighing a quarter made the sizes of relations 1 to 2% lower.
+_MAX_FULLY_WEIGHED_LATENTS, _MIN_LOOK_RATE = 1000, 0.125
 
 
 def run_sweeps(chain: FactorChain, table: LatentTable, sweeps: int, rng: Generator) -> None:
     """Move the chain in place. With no sweeps, only draw the factors, jointly, from the present residuals."""
     most = (6 * _MAX_JOINT_WORK / max(table.new_pattern.sum(), 1)) ** (1 / 3)
     cells = table.low, table.high, table.intervals, table.observed, table.new_pattern
-    _sweep(chain, *cells, sweeps, most, allocate_workspace(chain), rng)
+    look_rate = min(max(_MAX_FULLY_WEIGHED_LATENTS / len(table.low), _MIN_LOOK_RATE), 1.0)
+    _sweep(chain, *cells, sweeps, most, look_rate, allocate_workspace(chain), for_one_call(rng))
 
 
 @kernel
@@ -37,6 +41,7 @@ def _sweep(
     new_pattern: Array,
     sweeps: int,
     max_joint_factors: float,
+    look_rate: float,
     work: SweepWorkspace,
     rng: Generator,
 ) -> None:
@@ -48,7 +53,7 @@ def _sweep(
             move_factors_jointly(chain, observed, new_pattern, work, rng)
         else:
             draw_factors_singly(chain, observed, work, rng)
-        move_columns(chain, observed, work, rng)
+        move_columns(chain, observed, look_rate, work, rng)
         for _ in range(_SHEARS):
             shear_factors(chain, observed, work, rng)
         move_factor_scales(chain, work, rng)

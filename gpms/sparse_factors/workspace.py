@@ -23,8 +23,7 @@ class SweepWorkspace(NamedTuple):
     tile: Array  # (latent normals, 2, TILE_ROWS), likewise: for drawing the factors singly
     by_latent: Array  # (3, latent normals)
     births: Array  # (2, MAX_BIRTHS)
-    order: Array  # (slots,): the numbers of the slots, in any order
-    used: Array  # (slots,): see `shuffle_slots`
+    used: Array  # (slots,): a list of slots, as from `shuffle_slots`
     starts: Array  # see `list_supports`; the joint move lists each latent normal's factors here instead
     places: Array
     values: Array
@@ -40,7 +39,6 @@ def allocate_workspace(chain: FactorChain) -> SweepWorkspace:
         aligned((width, 2, TILE_ROWS), np.float32),
         np.empty((3, width)),
         np.empty((2, MAX_BIRTHS)),
-        np.arange(slots),
         np.empty(slots, np.int64),
         np.empty(max(width, slots) + 2, np.int64),
         np.empty(width * slots, np.int64),

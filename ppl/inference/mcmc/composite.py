@@ -56,6 +56,7 @@ class Composite(GPM):
             self._missing.complete_cases() if self._missing.rows else (data, 1.0)
         )
         self._parameters = Parameters(spec, data, self._missing.informed())
+        self._keys = {part.outputs: self._key(part) for part in spec.parts if isinstance(part, GpmPart)}
         self._gpm_parts = {self.key(part): part for part in spec.parts if isinstance(part, GpmPart)}
         # Binding every part now brings out what it refuses, also where the real inputs come only later.
         with_placeholders = self._missing.with_placeholders()
@@ -71,6 +72,9 @@ class Composite(GPM):
 
     def key(self, part: GpmPart) -> str:
         """Return the key of a part's state. A part whose variables change gets a new key, and starts over."""
+        return self._keys[part.outputs]
+
+    def _key(self, part: GpmPart) -> str:
         typed = [[(variable.name, str(variable.stattype)) for variable in side] for side in self._sides(part)]
         return f"{part.label}:{hashlib.sha256(ascii(typed).encode()).hexdigest()[:16]}"
 

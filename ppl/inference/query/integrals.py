@@ -1,5 +1,6 @@
 """Factor a marginal density into independent integrals, and propose and weight particles for them."""
 
+import itertools
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple
@@ -153,19 +154,20 @@ def by_missing_pattern(graph: Graph, columns: Columns, n: int) -> Iterator[tuple
 
     Within a group, a column is either left out or has empty cells only if its GPM accepts them.
     """
-    empty = {name: np.isnan(column) for name, column in columns.items()}
+    masks = np.array([np.isnan(column) for column in columns.values()], bool).reshape(len(columns), n)
+    empty = dict(zip(columns, masks, strict=True))
     deciding = [
         name
-        for name, mask in empty.items()
-        if (name == ROW or name in graph.spec.inputs or not graph.block_of(name).draw.accepts_empty)
-        and mask.any()
+        for name in itertools.compress(columns, masks.any(axis=1))
+        if name == ROW or name in graph.spec.inputs or not graph.block_of(name).draw.accepts_empty
     ]
     groups = [np.arange(n)]
     if deciding:
         patterns = np.packbits(np.column_stack([empty[name] for name in deciding]), axis=1)
         groups = group_rows(np.unique(patterns, axis=0, return_inverse=True)[1].ravel())
     for rows in groups:
-        yield rows, {name: column[rows] for name, column in columns.items() if not empty[name][rows].all()}
+        present = itertools.compress(columns, ~masks[:, rows].all(axis=1))
+        yield rows, {name: columns[name][rows] for name in present}
 
 
 def group_rows(labels: Array) -> list[Array]:

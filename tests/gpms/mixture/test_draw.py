@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
+from gpms.crosscat import CrossCat
 from gpms.mixture import priors, sampled_view
 from gpms.mixture.draw import MixtureDraw
 from gpms.mixture.table import build_table
@@ -212,3 +213,25 @@ def test_counts_and_parameters_that_are_integrated_out_take_the_general_path(dra
     rng, pair = np.random.default_rng(0), (np.array([0]), np.array([1]))
     assert draw.sample_information(["x", "label"], *pair, 10, rng) is None
     assert draw.with_parameters(rng).sample_information(["x", "count"], *pair, 10, rng) is None
+
+
+@pytest.mark.parametrize("change", ["none", "a value", "an absent column"])
+def test_scoring_whole_training_rows_once_changes_no_density(change):
+    rng, rows = np.random.default_rng(0), np.array([3, 3, 17, 29, 0])
+    shared = rng.standard_normal(30)
+    data = {f"x{i}": shared + rng.standard_normal(30) for i in range(20)} | {"label": (shared > 0) * 1.0}
+    data = {name: np.where(rng.random(30) < 0.2, np.nan, x) for name, x in data.items()}
+    variables = [
+        Variable(name, StatType.NOMINAL, (0, 1)) if name == "label" else Variable(name) for name in data
+    ]
+    quick, plain = (CrossCat(variables, (), data, dependent=[list(data)]) for _ in range(2))
+    plain._training, state = None, quick.initialize(rng)
+    given = {name: x[rows] for name, x in data.items() if name != "x0"}
+    if change == "a value":
+        given["x1"] = given["x1"] + [0, 1, 0, -2, np.nan]
+    if change == "an absent column":
+        del given["label"]
+    draws = [gpm.draw(state) for gpm in (quick, plain)]
+    found, expected = (one.leaving_out(rows).logpdf({"x0": np.linspace(-1, 1, 5)}, given) for one in draws)
+    np.testing.assert_allclose(found, expected, rtol=1e-9)
+    assert draws[0]._whole_rows and not draws[1]._whole_rows

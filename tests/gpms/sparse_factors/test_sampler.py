@@ -68,9 +68,9 @@ def _draw_normals(chain, low, high, intervals, observed, work, rng):
 
 
 @compiled
-def _move_columns(chain, observed, times, work, rng):
+def _move_columns(chain, observed, times, look_rate, work, rng):
     for _ in range(times):
-        column_moves.move_columns(chain, observed, work, rng)
+        column_moves.move_columns(chain, observed, look_rate, work, rng)
 
 
 @compiled
@@ -101,7 +101,11 @@ def draw_normals(chain, table, rng):
 
 
 def move_columns(chain, table, rng):
-    _move_columns(chain, OBSERVED, 3, allocate_workspace(chain), rng)
+    _move_columns(chain, OBSERVED, 3, 1.0, allocate_workspace(chain), rng)
+
+
+def move_columns_weighing_few_zeros(chain, table, rng):
+    _move_columns(chain, OBSERVED, 6, 0.25, allocate_workspace(chain), rng)
 
 
 def draw_factors_jointly(chain, table, rng):
@@ -128,6 +132,7 @@ def draw_mass(chain, table, rng):
 MOVES = [
     (draw_normals, 3000, "residuals"),
     (move_columns, 16_000, "loadings means noise takes_part factors slabs sizes residuals"),
+    (move_columns_weighing_few_zeros, 8000, "loadings means noise takes_part factors slabs sizes residuals"),
     (draw_factors_jointly, 8000, "factors residuals"),
     (draw_factors_singly, 4000, "factors residuals"),
     (shear_factors, 16_000, "loadings factors sizes residuals"),
@@ -165,12 +170,16 @@ def test_a_move_alone_keeps_independent_draws_of_the_prior(prior, move, draws, c
 def test_loadings_are_scanned_in_a_random_order(prior):
     """A fixed order would bias the scan, but by too little for the tests above to see."""
     rng, draws = np.random.default_rng(4), 1000
-    chains, orders = first_of(prior, draws), np.tile(np.arange(SLOTS), (draws, 1))
-    for index, order in enumerate(orders):
+    chains, gaps = first_of(prior, draws), []
+    for index in range(draws):
         chain = one_of(chains, index)
-        _move_columns(chain, OBSERVED, 1, allocate_workspace(chain)._replace(order=order), rng)
-    shares = (orders[..., None] == np.arange(SLOTS)).mean(axis=0)
-    np.testing.assert_allclose(shares, 1 / SLOTS, atol=Z * np.sqrt((SLOTS - 1) / draws) / SLOTS)
+        work = allocate_workspace(chain)._replace(used=np.full(SLOTS, -1))
+        _move_columns(chain, OBSERVED, 1, 1.0, work, rng)
+        # The last latent normal's list stays in the work space. It has the factors that the others use.
+        if np.count_nonzero(chain.loadings[:-1].any(axis=0)) > 1:
+            gaps.append(work.used[1] - work.used[0])
+    assert len(gaps) > draws / 10
+    assert np.mean(np.array(gaps) > 0) == pytest.approx(0.5, abs=Z * 0.5 / np.sqrt(len(gaps)))
 
 
 def test_shearing_keeps_the_prior_of_a_table_with_no_rows(prior):
