@@ -1,8 +1,8 @@
 """The kernel that fits one regression: Newton's method on the coefficients, and their priors by the evidence.
 
 The model is that (h(t) − x·β) / σ is standard normal, where h(t) = t + hinges(t)·α increases, and σ is
-exp(z·γ) but for a floor. A target t is a point or an interval. The coefficients θ = (α, β, γ) fall into groups, each with a normal prior whose
-variance follows MacKay's (1992) update.
+exp(z·γ) but for a floor. A target t is a point or an interval. The coefficients θ = (α, β, γ) fall into
+groups, each with a normal prior whose variance follows MacKay's (1992) update.
 """
 
 import math

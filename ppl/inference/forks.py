@@ -1,7 +1,7 @@
 """Run tasks that are mostly Python in copies of this process, where they need not take turns at the GIL.
 
 A copy starts in milliseconds, with the modules and the table in place. But it is safe only on Linux, and
-while no other thread is at work. So only a program that owns its process, as the command does, may ask for it.
+while no other thread is at work. So only a program that owns its process, like the command, may ask for it.
 """
 
 import gc
