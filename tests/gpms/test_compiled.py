@@ -7,10 +7,12 @@ import pkgutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from numba.extending import is_jitted
 
 import gpms
+from gpms.compiled import for_one_call
 
 MODULE = """
 __name__ = "gpms.example"
@@ -65,3 +67,12 @@ def test_compiled_functions_use_no_code_from_another_folder():
                     uses.append((scope["__name__"], origin))
     assert uses
     assert not [pair for pair in uses if len({module.rpartition(".")[0] for module in pair}) > 1]
+
+
+def test_a_generator_for_one_call_follows_its_source_and_never_repeats_it():
+    def two_calls(seed):
+        source = np.random.default_rng(seed)
+        return np.array([for_one_call(source).random(3), for_one_call(source).random(3), source.random(3)])
+
+    assert np.array_equal(two_calls(0), two_calls(0))
+    assert np.unique([two_calls(0), two_calls(1)]).size == 18

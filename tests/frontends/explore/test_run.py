@@ -1,4 +1,4 @@
-"""`ppl explore` fits fewer models to a table whose rows make each of them precise."""
+"""How `ppl explore` spends its time: on fewer models of a long table, and on forked processes."""
 
 import numpy as np
 import pandas as pd
@@ -7,6 +7,8 @@ import pytest
 import ppl
 from ppl.frontends.explore.run import explore
 from ppl.frontends.explore.settings import Settings
+from ppl.inference import workers
+from tests.queries import short_fit
 
 
 @pytest.mark.parametrize(
@@ -26,3 +28,14 @@ def test_the_number_of_models_follows_the_cells_of_a_column(rows, present, setti
     with ppl.connect() as db:
         members = explore(db, table, settings).fitted.generator.members
         assert [member.count for member in members] == [models, models]
+
+
+def test_the_direct_check_is_the_same_in_forked_processes_as_on_threads(monkeypatch):
+    def check(cores):
+        monkeypatch.setattr(workers, "cores", lambda: cores)
+        with ppl.connect() as db, short_fit():
+            return explore(db, ppl.penguins().iloc[::3, :4], Settings()).direct.pairs
+
+    forked = check(2)
+    assert len(forked) > 2
+    pd.testing.assert_frame_equal(forked, check(1))
