@@ -46,7 +46,7 @@ def warn_of_missed_dependence(
     suspects = [
         pair
         for pair in np.flatnonzero(probability <= _MAX_PROBABILITY)
-        if _is_learned(spec, spec.names[first[pair]], spec.names[second[pair]])
+        if is_learned(spec, spec.names[first[pair]], spec.names[second[pair]])
     ]
     pairs = [(spec.names[first[pair]], spec.names[second[pair]]) for pair in suspects]
     if not pairs or not ensemble.rows:
@@ -67,7 +67,7 @@ def warn_of_missed_dependence(
         )
 
 
-def _is_learned(spec: ModelSpec, a: str, b: str) -> bool:
+def is_learned(spec: ModelSpec, a: str, b: str) -> bool:
     """Return whether a GPM was free to relate the two, so that keeping them apart was learned."""
     return any(
         isinstance(part, GpmPart)

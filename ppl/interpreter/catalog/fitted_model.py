@@ -25,6 +25,7 @@ from ppl.inference import (
     predict,
     warn_of_disagreement,
     warn_of_missed_dependence,
+    warn_of_understated_information,
 )
 from ppl.interpreter.catalog.catalog import Catalog
 from ppl.interpreter.catalog.generator import BaseGenerator
@@ -138,13 +139,17 @@ class FittedModel:
         question = self.question(a, b, given)
         estimates = self.ensemble.information(question, draws)
         if self.generator.learns:
+            values = np.array(estimates)[None, :, 0]
             warn_of_disagreement(
                 self.ensemble,
                 self.generator.name,
-                np.array(estimates)[None, :, 0],
+                values,
                 lambda earlier, _: np.array(earlier.information(question, draws))[None, :, 0],
                 lambda _: str(question),
             )
+            if b and len(a) == len(b) == 1 and a != b and not given.names:
+                pair = map(self.generator.positions, (a, b))
+                warn_of_understated_information(self.ensemble, *pair, values)
         if b is not None and 2 * sum(estimate.value == 0 for estimate in estimates) > len(estimates):
             # Most chains call the two sides independent, so check that against the table.
             self._warn_of_missed_dependence(a, b)
@@ -162,6 +167,8 @@ class FittedModel:
                 lambda earlier, some: earlier.pair_information(first[some], second[some], given, draws),
                 lambda at: f"{names[first[at]]!r} with {names[second[at]]!r}",
             )
+            if not given.names:
+                warn_of_understated_information(self.ensemble, first, second, judged)
         return values
 
     def dependence(self, a: Names, b: Names) -> Array:

@@ -12,8 +12,9 @@ import sys
 from ppl.frontends.explore import warm_up
 warm_up.{call}
 for name, module in list(sys.modules.items()):
-    if name.startswith("gpms.") and any(getattr(one, "signatures", 0) for one in vars(module).values()):
-        print(name.split(".")[1])
+    for one in vars(module).values() if name.startswith("gpms.") else ():
+        if getattr(one, "signatures", 0) and one.__module__ != "gpms.columns.warp_kernel":  # which both need
+            print(one.__module__.split(".")[1])
 """
 
 
