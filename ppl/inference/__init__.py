@@ -40,8 +40,8 @@ from ppl.inference.pairwise.grouping import (
 )
 from ppl.inference.pairwise.missed_dependence import warn_of_missed_dependence
 from ppl.inference.pairwise.table import DUPLICATE, LEVEL, MIN_OVERLAP, pair_table
-from ppl.inference.prediction import Prediction, predict
 from ppl.inference.pairwise.understated import warn_of_understated_information
+from ppl.inference.prediction import Prediction, predict
 from ppl.inference.query import noise
 from ppl.inference.query.information import InformationEstimate
 from ppl.inference.query.integrals import group_rows
