@@ -126,7 +126,8 @@ def _candidate_transforms(u: Array) -> Array:
     """
 
     def geometric_steps(sharpest: float, steps: int) -> list[float]:
-        return (4 * (max(min(sharpest, 1), 1e-12) / 4) ** (np.arange(steps) / (steps - 1))).tolist()
+        ratio = max(min(float(sharpest), 1.0), 1e-12) / 4
+        return [4 * ratio ** (step / (steps - 1)) for step in range(steps)]
 
     first, last = float(u[0]), float(u[-1])
     below, above = geometric_steps((u[2] - u[0]) / 2, 10), geometric_steps((u[-1] - u[-3]) / 2, 10)
@@ -136,5 +137,5 @@ def _candidate_transforms(u: Array) -> Array:
     reach = max(2, u.size // 20)
     for i in (u.size // 4, u.size // 2, 3 * u.size // 4):
         widths = geometric_steps(u[min(i + reach, u.size - 1)] - u[i - reach], 6)
-        transforms += [(u[i], u[i], width) for width in widths]
+        transforms += [(u.item(i), u.item(i), width) for width in widths]
     return np.array(transforms).T

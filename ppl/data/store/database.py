@@ -122,17 +122,18 @@ class Database:
         if name.casefold() in map(str.casefold, self.table_names()):
             raise Error(f"There is already a table {name!r}. Drop it first, or choose another name.")
         table = quote_name(name)
+        categorical = [column for column, dtype in frame.dtypes.items() if dtype == "category"]
         comments = {
-            str(column): _ORDER_COMMENT + json.dumps(list(map(to_label, values.cat.categories)))
-            for column, values in frame.items()
-            if is_ordered(values)
+            str(column): _ORDER_COMMENT + json.dumps(list(map(to_label, frame[column].cat.categories)))
+            for column in categorical
+            if is_ordered(frame[column])
         } | {key: _KEY_COMMENT for key in frame.attrs.get("keys", ()) if key in frame.columns}
         for column, text in frame.attrs.get("descriptions", {}).items():
             comments[column] = (
                 f"{comments.get(column, '')}\n{_DESCRIPTION_COMMENT}{json.dumps(text)}".lstrip()
             )
         plain = frame.copy(deep=False)
-        for column in (column for column, dtype in frame.dtypes.items() if dtype == "category"):
+        for column in categorical:
             plain[column] = normalize_dtype(frame[column])
         with self.transaction():
             self.query(

@@ -158,7 +158,7 @@ def by_missing_pattern(graph: Graph, columns: Columns, n: int) -> Iterator[tuple
     empty = dict(zip(columns, masks, strict=True))
     deciding = [
         name
-        for name in itertools.compress(columns, masks.any(axis=1))
+        for name in itertools.compress(columns, np.count_nonzero(masks, axis=1))
         if name == ROW or name in graph.spec.inputs or not graph.block_of(name).draw.accepts_empty
     ]
     groups = [np.arange(n)]
@@ -166,7 +166,7 @@ def by_missing_pattern(graph: Graph, columns: Columns, n: int) -> Iterator[tuple
         patterns = np.packbits(np.column_stack([empty[name] for name in deciding]), axis=1)
         groups = group_rows(np.unique(patterns, axis=0, return_inverse=True)[1].ravel())
     for rows in groups:
-        present = itertools.compress(columns, ~masks[:, rows].all(axis=1))
+        present = itertools.compress(columns, np.count_nonzero(~masks[:, rows], axis=1))
         yield rows, {name: columns[name][rows] for name in present}
 
 

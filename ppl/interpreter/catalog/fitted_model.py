@@ -148,8 +148,8 @@ class FittedModel:
                 lambda _: str(question),
             )
             if b and len(a) == len(b) == 1 and a != b and not given.names:
-                pair = map(self.generator.positions, (a, b))
-                warn_of_understated_information(self.ensemble, *pair, values)
+                first, second = map(self.generator.positions, (a, b))
+                warn_of_understated_information(self.ensemble, first, second, values)
         if b is not None and 2 * sum(estimate.value == 0 for estimate in estimates) > len(estimates):
             # Most chains call the two sides independent, so check that against the table.
             self._warn_of_missed_dependence(a, b)
