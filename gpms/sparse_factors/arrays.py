@@ -51,7 +51,8 @@ def save_chain(chain: FactorChain, table: LatentTable) -> State:
     used = chain.sizes > 0
     return {
         "trees": table.trees,
-        "loadings": chain.loadings[:, used].astype(np.float32),
+        # In the order that a file gives back, so that sums over them round alike after it is reopened.
+        "loadings": chain.loadings[:, used].astype(np.float32, order="C"),
         "means": chain.means,
         "noise": chain.noise,
         "takes_part": chain.takes_part,
