@@ -135,6 +135,10 @@ class ModelSet(ABC):
         """Return, by the name of each member, the share of each pair's draws that it gives."""
         return {}
 
+    def pair_lower_bounds(self, first: Array, second: Array) -> Array:
+        """Return what each pair's own rows hold its information up to, or else 0, as (pairs, models)."""
+        return np.broadcast_to(0.0, (len(first), self.count))
+
     def explain_pair_weights(self, first: Array, second: Array, given: Conditions) -> list[str]:
         """Summarize the members' scores and weights over these pairs."""
         return []

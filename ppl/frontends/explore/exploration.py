@@ -27,6 +27,7 @@ from ppl.interpreter import CHOSEN_REASONS, IGNORED, FittedModel, schema_frame, 
 
 _MAX_LISTED = 20  # pairs, to fit a screen
 MAX_NAMED_SET_ASIDE = 10
+OWN_COUNTS = "its own table of counts"  # what answers for a pair that no member fits
 
 # Factors on a pair's score when there are more pairs than can be shown. They change no estimate. They are
 # judgments, with no tuning recorded: the less a pair would tell the reader, the smaller its factor.
@@ -123,6 +124,9 @@ class Exploration:
             return f"The model is {next(iter(kinds.values()))}."
         sentence = f"Each pair is answered by whichever of {' and '.join(kinds.values())} predicts it best"
         counts = [f"{kind} {(self.likely['member'] == name).sum():,}" for name, kind in kinds.items()]
+        if raised := self.likely["raised"].sum():
+            sentence += f", or by {OWN_COUNTS} if both plainly fit it badly"
+            counts.append(f"own counts {raised:,}")
         return (
             f"{sentence}. Of the likely pairs, that is: {', '.join(counts)}."
             if len(self.likely)

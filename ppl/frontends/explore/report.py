@@ -15,7 +15,7 @@ import pandas as pd
 from ppl.errors import Error
 from ppl.frontends.display.markup import render
 from ppl.frontends.explore.direct import DOUBTFUL, SURE
-from ppl.frontends.explore.exploration import Exploration
+from ppl.frontends.explore.exploration import OWN_COUNTS, Exploration
 from ppl.frontends.explore.heatmap import build_heatmap
 from ppl.frontends.explore.images import svg_uri
 from ppl.frontends.explore.network import build_network
@@ -129,7 +129,7 @@ def _cards(exploration: Exploration, pairs: pd.DataFrame) -> list[dict[str, Any]
         pair
         | {
             "plot": plot(pair),
-            "model": exploration.kinds.get(pair["member"]),
+            "model": OWN_COUNTS if pair["raised"] else exploration.kinds.get(pair["member"]),
             "verdict": DOUBTFUL if pair["doubtful"] else exploration.direct.verdicts.get(index),
         }
         for index, pair in pairs.to_dict("index").items()

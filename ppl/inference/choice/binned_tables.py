@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ppl.contract import Array, StatType, Variable
-from ppl.inference.query.integrals import batches
+from ppl.inference.query.integrals import batches, group_rows
 
 # A number gets the cube root of its count of bins, the usual rate for a histogram, within these limits.
 _MIN_BINS, _MAX_BINS = 3, 12
@@ -14,6 +14,7 @@ _MAX_LABEL_BINS = 16
 EMPTY = _MAX_LABEL_BINS  # the code of an empty cell
 
 _CELLS_AT_ONCE = 1 << 21
+_TILE, _TABLE_CELLS_AT_ONCE = 32, 1 << 20
 # A matrix product counts every pair of a rectangle, in about this share of the time that one count takes.
 _PRODUCT_COST = 0.15
 _RADIX = 1 << 12  # single precision holds two digits in this base exactly
@@ -64,6 +65,20 @@ class GroupedCounts(NamedTuple):
 
     total: Array
     squares: Array
+
+
+def tiles_of(first: Array, second: Array, sizes: Array) -> list[tuple[Array, int]]:
+    """Divide pairs of variables with `sizes` bins into batches for `count_pairs`, each with its `size`.
+
+    The costliest come first, so that threads end together.
+    """
+    # Tables are padded to a common size, so a few variables with many labels get tiles of their own.
+    is_large = np.maximum(sizes[first], sizes[second]) > np.quantile(sizes, 0.9)
+    tiles = []
+    for tile in group_rows(2 * (first // _TILE) + is_large):
+        size = int(max(sizes[first[tile]].max(), sizes[second[tile]].max()))
+        tiles += [(pairs, size) for pairs in batches(tile, _TABLE_CELLS_AT_ONCE // size**2)]
+    return sorted(tiles, key=lambda tile: -tile[0].size * tile[1] ** 2)
 
 
 def count_pairs(codes: Array, first: Array, second: Array, size: int) -> GroupedCounts:

@@ -37,7 +37,8 @@ class Choice(ModelSet):
     For an information query, model h takes the member in whose stretch of the cumulative weights its point
     falls. Densities, predictions and simulations mix the members by weight. The weights come from all the
     members' chains, whichever models are selected. The `focused` members take part only in mutual information
-    with conditions or between sets, where they come after the others in every list.
+    with conditions or between sets, where they come after the others in every list. Fitting them to plain
+    pairs would take too long, so if there is one, a badly fitted pair is held up by `lower_bounds.py`.
     """
 
     name: str
@@ -66,7 +67,7 @@ class Choice(ModelSet):
         """Return all the models, which are as many as the largest member has."""
         count = max(member.count for member in members)
         rivals = [FocusedMember(models, spec.names) for models in focused]
-        scorer = Scorer(members, rivals, spec.variables, data)
+        scorer = Scorer(members, rivals, spec.variables, data, seed)
         return cls(name, members, rivals, seed, spec, data, scorer, np.arange(count), model_points(count))
 
     @property
@@ -107,13 +108,16 @@ class Choice(ModelSet):
         for number, places in self._shared_out(self._question_scores(question)):
             estimates = self._everyone[number].information(question, draws, self._models[places])
             found.update(zip(places.tolist(), estimates, strict=True))
-        return [found[place] for place in range(self.count)]
+        return [
+            InformationEstimate(bound) if bound > max(found[place].value, 0) else found[place]
+            for place, bound in enumerate(self._lower_bounds(question).tolist())
+        ]
 
     def dependence(self, a: Names, b: Names) -> Array:
         result = np.zeros(self.count, bool)
         for number, places in self._shared_out(self._question_scores(Question(a, b))):
             result[places] = self._everyone[number].dependence(a, b, self._models[places])
-        return result
+        return result | (self._lower_bounds(Question(a, b)) > 0)
 
     def dependence_probabilities(self, questions: Sequence[Question], tolerance: float) -> Array:
         """Leave a search's tests to the first conditional member. Scoring each would take too long."""
@@ -128,19 +132,33 @@ class Choice(ModelSet):
             member = self._everyone[number]
             return member.pair_information(first[pairs], second[pairs], given, draws, self._models, wanted)
 
-        return self._by_pair(self._scores_of_pairs(first, second, given), ask, float)
+        found = self._by_pair(self._scores_of_pairs(first, second, given), ask, float)
+        if given.names:
+            return found
+        bounds = self.pair_lower_bounds(first, second)
+        return np.maximum(found, bounds, out=found, where=bounds > 0)
 
     def pair_dependence(self, first: Array, second: Array) -> Array:
         def ask(number: int, pairs: Array, wanted: Array) -> Array:
             return self.members[number].pair_dependence(first[pairs], second[pairs], self._models)
 
-        return self._by_pair(self._scores_of_pairs(first, second, Conditions()), ask, bool)
+        found = self._by_pair(self._scores_of_pairs(first, second, Conditions()), ask, bool)
+        return found | (self.pair_lower_bounds(first, second) > 0)
+
+    def pair_lower_bounds(self, first: Array, second: Array) -> Array:
+        if self._scorer.bounds is None:
+            return super().pair_lower_bounds(first, second)
+        return self._scorer.bounds.draws(first, second)[:, self._models]
 
     def candidates(
         self, variables: Array, bounded: bool, threshold: float | None, floor: float
     ) -> Candidates:
-        each = floor / len(self.members)
+        each = floor / (len(self.members) + (self._scorer.bounds is not None))
         found = [one.candidates(variables, bounded, threshold, each, self._models) for one in self.members]
+        if self._scorer.bounds is not None:
+            first, second = np.triu_indices(len(variables), 1)
+            raised = self.pair_lower_bounds(variables[first], variables[second]).any(axis=1)
+            found.append(Candidates(first[raised], second[raised], np.full(raised.sum(), np.inf), 0.0))
         return unite_candidates(found, len(variables), floor, np.inf if threshold is None else 1.0)
 
     def log_density(self, values: Columns, given: Columns, ranges: Ranges, n: int) -> Array:
@@ -212,7 +230,8 @@ class Choice(ModelSet):
             self._everyone[number].name: self._everyone[number].explain(question, self._models[places])
             for number, places in self._shared_out(scores)
         }
-        return plans.weights_and_steps(self._member_names, scores, steps)
+        lines = plans.weights_and_steps(self._member_names, scores, steps)
+        return lines + plans.raised_pair(self._lower_bounds(question))
 
     def explain_simulation(self, targets: Names, given: Columns, ranges: Ranges) -> list[str]:
         free = tuple(name for name in targets if name not in given)
@@ -231,10 +250,12 @@ class Choice(ModelSet):
 
     def explain_pair_weights(self, first: Array, second: Array, given: Conditions) -> list[str]:
         first, second, total = plans.sample_of_pairs(first, second, bool(given.names))
-        return plans.pair_summary(self._member_names, self._scores_of_pairs(first, second, given), total)
+        lines = plans.pair_summary(self._member_names, self._scores_of_pairs(first, second, given), total)
+        return lines if given.names else lines + plans.raised_pairs(self.pair_lower_bounds(first, second))
 
     def explain_dependence_weights(self, a: Names, b: Names) -> list[str]:
-        return plans.weights_and_steps(self._member_names, self._question_scores(Question(a, b)), {})
+        lines = plans.weights_and_steps(self._member_names, self._question_scores(Question(a, b)), {})
+        return lines + plans.raised_pair(self._lower_bounds(Question(a, b)))
 
     def explain_prediction_weights(self, targets: Names, given: Names) -> list[str]:
         scores = self._row_scores(targets, dict.fromkeys(given, np.full(1, np.nan)), {}, 1)
@@ -266,6 +287,13 @@ class Choice(ModelSet):
         if not able.any():
             raise self._unanswerable(question.targets, names)
         return among(self._scorer.information(question.a, question.b, names), able)
+
+    def _lower_bounds(self, question: Question) -> Array:
+        """Return each model's bound on the information, which is 0 unless it is that of a plain pair."""
+        sides = question.a, question.b or ()
+        if isinstance(question, EventQuestion) or question.given.names or any(len(one) != 1 for one in sides):
+            return np.zeros(self.count)
+        return self.pair_lower_bounds(*(np.array([self.spec.position[name]]) for [name] in sides))[0]
 
     def _is_contested(self, question: Question) -> bool:
         """Return whether a focused member competes. For plain pairs, PAIRWISE would take too long."""

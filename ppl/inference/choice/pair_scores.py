@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ppl.contract import Array, Columns, Variable
-from ppl.inference.choice.binned_tables import Bins, GroupedCounts, count_pairs
+from ppl.inference.choice.binned_tables import Bins, GroupedCounts, count_pairs, tiles_of
 from ppl.inference.choice.member import Member
 from ppl.inference.query import sampling
-from ppl.inference.query.integrals import batches, group_rows
+from ppl.inference.query.integrals import batches
 
 # With this many simulated rows, a score's Monte Carlo error is a few thousandths of a nat for each row of the
 # table. Wider tables get fewer, down to the least.
@@ -26,7 +26,6 @@ _MAX_GROUPS = 16
 _MIN_ROWS_FOR_THREADS = 3000  # of one chain. With fewer, a simulation is mostly Python.
 _MAX_REMEMBERED_PAIRS = 200_000
 _MAX_SCORED_ROWS = 50_000
-_TILE, _TABLE_CELLS_AT_ONCE = 32, 1 << 20
 # The share of a member's table that is made independent, so that an empty cell costs a few nats and not all.
 _SMOOTHING = 0.002
 _SCALING_STEPS = 12
@@ -42,15 +41,24 @@ class _Simulation(NamedTuple):
     codes: Array  # (variables, groups, rows)
     chains_per_group: float
     variances: Array  # (variables, bins): the relative variance of each bin's probability across the chains
+    margins: Array  # (variables, bins): the counts in all the groups
 
 
 class PairScorer:
     """Holds the bins and the simulations, which last as long as the members' chains stay as they are."""
 
-    def __init__(self, members: Sequence[Member], variables: Mapping[str, Variable], data: Columns) -> None:
+    def __init__(
+        self,
+        members: Sequence[Member],
+        variables: Mapping[str, Variable],
+        data: Columns,
+        always: bool = False,
+    ) -> None:
+        """Unless `always`, a member that alone can answer about a pair is not scored, and gets 0."""
         self._members, self._variables, self._data = members, list(variables.values()), data
+        self._always = always
         self._binned: dict[int, tuple[Bins, Array]] = {}
-        self._shared: dict[int, _Simulation] = {}
+        self._shared: dict[int, tuple[Array, _Simulation]] = {}
         self._known: list[dict[tuple[int, int], float]] = [{} for _ in members]  # if there is none to share
 
     def scores(self, first: Array, second: Array) -> Array:
@@ -65,11 +73,22 @@ class PairScorer:
             related[able, number] = member.ensemble.pair_dependence(own[first[able]], own[second[able]]).any(
                 axis=1
             )
-        related &= ((result == 0).sum(axis=1) > 1)[:, None] & (first != second)[:, None]
+        related &= ((((result == 0).sum(axis=1) > 1) | self._always) & (first != second))[:, None]
         for number, pairs in enumerate(map(np.flatnonzero, related.T)):
             if pairs.size:
                 result[pairs, number] = self._remembered_scores(number, first[pairs], second[pairs])
         return result
+
+    def binned(self, variables: Array) -> tuple[Array, Array]:
+        """Return the number of bins of each variable, and the scored rows' codes, (variables, 1, rows)."""
+        bins, observed = zip(*map(self._bins, variables.tolist()), strict=True)
+        return np.array([each.size for each in bins]), np.array(observed)[:, None]
+
+    def margins(self, number: int, positions: Array, size: int) -> Array:
+        """Return the probability that a member gives each bin of these variables, (variables, size)."""
+        variables, simulation = self._simulation(number, positions)
+        counts = simulation.margins[np.searchsorted(variables, positions), :size]
+        return (np.pad(counts, ((0, 0), (0, size - counts.shape[1]))) + 0.5) / simulation.codes[0].size
 
     def _remembered_scores(self, number: int, first: Array, second: Array) -> Array:
         """In a wide table each call simulates anew, so only the pairs that are new to it are scored."""
@@ -89,25 +108,21 @@ class PairScorer:
             [position[v.name] if member.can_answer([v.name], []) else -1 for v in self._variables]
         )
 
+    def _simulation(self, number: int, wanted: Array) -> tuple[Array, _Simulation]:
+        """Return a member's simulation of at least the `wanted` positions, and the positions that it has."""
+        member = self._members[number]
+        if len(self._variables) > _MAX_SHARED_VARIABLES:
+            return np.unique(wanted), self._simulate(member, np.unique(wanted))
+        if number not in self._shared:
+            variables = np.flatnonzero(self._positions(member) >= 0)
+            self._shared[number] = variables, self._simulate(member, variables)
+        return self._shared[number]
+
     def _member_scores(self, number: int, first: Array, second: Array) -> Array:
-        if len(self._variables) <= _MAX_SHARED_VARIABLES:
-            variables = np.flatnonzero(self._positions(self._members[number]) >= 0)
-            if number not in self._shared:
-                self._shared[number] = self._simulate(self._members[number], variables)
-            simulation = self._shared[number]
-        else:
-            variables = np.union1d(first, second)
-            simulation = self._simulate(self._members[number], variables)
+        variables, simulation = self._simulation(number, np.append(first, second))
         first, second = np.searchsorted(variables, first), np.searchsorted(variables, second)
-        bins, observed = zip(*map(self._bins, variables.tolist()), strict=True)
-        sizes, codes = np.array([each.size for each in bins]), np.array(observed)[:, None]
-        # Tables are padded to a common size, so a few variables with many labels get tiles of their own.
-        is_large = np.maximum(sizes[first], sizes[second]) > np.quantile(sizes, 0.9)
-        jobs = []
-        for tile in group_rows(2 * (first // _TILE) + is_large):
-            size = int(max(sizes[first[tile]].max(), sizes[second[tile]].max()))
-            jobs += [(pairs, size) for pairs in batches(tile, _TABLE_CELLS_AT_ONCE // size**2)]
-        jobs.sort(key=lambda job: -job[0].size * job[1] ** 2)  # so that the threads end together
+        sizes, codes = self.binned(variables)
+        jobs = tiles_of(first, second, sizes)
         found = self._members[number].ensemble.workers.map_here(
             lambda job: _score_pairs(codes, simulation, first[job[0]], second[job[0]], job[1]), jobs
         )
@@ -151,7 +166,8 @@ class PairScorer:
             [(codes == code).sum(axis=2) for code in range(max(own.size for own in bins))], axis=2
         )
         margins = GroupedCounts(counts.sum(axis=1), (counts * counts).sum(axis=1))
-        return _Simulation(codes, per_group, _relative_variances(margins, codes.shape[1:], per_group))
+        variances = _relative_variances(margins, codes.shape[1:], per_group)
+        return _Simulation(codes, per_group, variances, margins.total)
 
 
 def _score_pairs(codes: Array, simulation: _Simulation, first: Array, second: Array, size: int) -> Array:

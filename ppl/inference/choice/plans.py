@@ -25,6 +25,24 @@ def weights_and_steps(names: Sequence[str], scores: Scores, steps: Mapping[str, 
     return lines
 
 
+def raised_pair(bounds: Array) -> list[str]:
+    """Say so if a pair's own rows hold its answer up. `bounds` has one value for each model."""
+    line = (
+        "every member plainly fits this pair badly, so each draw is at least one from the pair's own table "
+        f"of counts, whose mean is {bounds.mean():.3f} nats"
+    )
+    return [line] if bounds.any() else []
+
+
+def raised_pairs(bounds: Array) -> list[str]:
+    """Count the pairs whose own rows hold their answers up, from `bounds`, (pairs, models)."""
+    count = np.count_nonzero(bounds.any(axis=1))
+    line = (
+        f"every member plainly fits {count:,} of them badly, so those get at least what their own rows show"
+    )
+    return [line] if count else []
+
+
 def sample_of_pairs(first: Array, second: Array, conditional: bool) -> tuple[Array, Array, int]:
     """Return an even sample of the pairs of two different variables, and how many such pairs there are."""
     pairs = np.flatnonzero(first != second)

@@ -11,10 +11,11 @@ import numpy as np
 
 from ppl.contract import Array, Columns, Variable
 from ppl.inference.choice.focused_member import FocusedMember
+from ppl.inference.choice.lower_bounds import LowerBounds
 from ppl.inference.choice.member import Member
 from ppl.inference.choice.pair_scores import PairScorer
 from ppl.inference.choice.row_scores import RowFit, RowScorer
-from ppl.inference.choice.track_record import TrackRecord
+from ppl.inference.choice.track_record import MAX_RECORDED_VARIABLES, TrackRecord
 from ppl.inference.model.conditions import Conditions
 from ppl.inference.model.graph import ROW, Names
 from ppl.inference.query.logspace import relative_weights
@@ -51,11 +52,16 @@ class Scorer:
         focused: Sequence[FocusedMember],
         variables: Mapping[str, Variable],
         data: Columns,
+        seed: int,
     ) -> None:
         self._focused = focused
         self._contests: dict[tuple[Names | None, ...], Scores] = {}
         self._members, self._position = members, {name: place for place, name in enumerate(variables)}
-        self._pairs = TrackRecord(PairScorer(members, variables, data), len(variables), len(members))
+        # A search among the pairs of a wider table skips most of them, by the members' own upper bounds.
+        has_bounds = bool(focused) and len(variables) <= MAX_RECORDED_VARIABLES
+        pairs, models = PairScorer(members, variables, data, has_bounds), max(one.count for one in members)
+        self._pairs = TrackRecord(pairs, len(variables), len(members))
+        self.bounds = LowerBounds(pairs, self._pairs, variables, data, seed, models) if has_bounds else None
         self._rows = RowScorer(members, variables, data)
         self._known: dict[tuple[frozenset[str], ...], Scores] = {}
 

@@ -16,7 +16,7 @@ from ppl.inference.query.logspace import logsumexp
 _CHANCE_LEAD = 2.0
 _POWER = 2.0
 # One pair needs the scores of all pairs of its two variables, so wider tables go without a prior.
-_MAX_VARIABLES = 500
+MAX_RECORDED_VARIABLES = 500
 
 
 class TrackRecord:
@@ -24,19 +24,25 @@ class TrackRecord:
 
     def __init__(self, scorer: PairScorer, variables: int, members: int) -> None:
         self._scorer = scorer
-        size = variables if variables <= _MAX_VARIABLES else 0
+        size = variables if variables <= MAX_RECORDED_VARIABLES else 0
         self._scores, self._leads = np.zeros((size, size, members)), np.zeros((size, members))
         self._known = np.zeros(size, bool)
 
     def scores(self, first: Array, second: Array) -> Array:
         """Return each member's score on each pair plus its log prior weight, (pairs, members)."""
+        scores = self.raw_scores(first, second)
         if not self._known.size:
-            return self._scorer.scores(first, second)
-        self._score_all_pairs_of(np.union1d(first, second))
-        scores = self._scores[first, second]
+            return scores
         elsewhere = self._leads[first] + self._leads[second] - 2 * _leads(scores)
         log_prior = _POWER * np.log1p(np.maximum(elsewhere, 0))
         return scores + log_prior - logsumexp(log_prior)[:, None] + np.log(scores.shape[1])
+
+    def raw_scores(self, first: Array, second: Array) -> Array:
+        """Return each member's score on each pair, with no prior."""
+        if not self._known.size:
+            return self._scorer.scores(first, second)
+        self._score_all_pairs_of(np.union1d(first, second))
+        return self._scores[first, second]
 
     def _score_all_pairs_of(self, variables: Array) -> None:
         new = variables[~self._known[variables]]

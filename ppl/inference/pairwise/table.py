@@ -33,6 +33,7 @@ def pair_table(ensemble: ModelSet, target: int | None = None) -> pd.DataFrame:
     | probability, mi, low, high | P(MI > `pair_thresholds`), and the posterior mean and interval of MI |
     | rare | whether a column is so nearly constant that the pair's threshold is lowered |
     | member | in a BEST OF, the member that gives most of the pair's draws; otherwise empty |
+    | raised | whether most draws come instead from the pair's own table of counts; `member` is then empty |
     | rows | the number of rows in which both are present |
     | r_squared, p_value, rank_r_squared, rank_p_value | the correlation of the values and of their ranks |
     | beyond_linear | the R² of a Gaussian pair with this MI, less the observed R² |
@@ -60,6 +61,9 @@ def pair_table(ensemble: ModelSet, target: int | None = None) -> pd.DataFrame:
     pairs["member"] = (
         np.array(list(shares), object)[np.argmax(list(shares.values()), axis=0)] if shares else ""
     )
+    bounds = ensemble.pair_lower_bounds(first, second)
+    pairs["raised"] = ((bounds > 0) & (bounds == samples)).mean(axis=1) > 0.5
+    pairs["member"] = pairs["member"].mask(pairs["raised"], "")
     pairs["rows"] = overlaps(columns, first, second)
     pairs["r_squared"], pairs["p_value"] = correlate_pairs(columns, nominal, first, second)
     pairs["rank_r_squared"], pairs["rank_p_value"] = correlate_ranks(columns, nominal, first, second)

@@ -62,11 +62,19 @@ def test_groups_and_the_relation_that_correlation_misses(found):
     assert found.duplicates == [] and found.missed(3).empty
 
 
+def test_it_says_where_a_pairs_own_counts_answered(found, tmp_path):
+    pairs = found.pairs.assign(raised=True, member="")
+    raised = replace(found, pairs=pairs)
+    assert f"sparse_factors 0, own counts {len(raised.likely)}." in raised.who_answered
+    write_report(raised, "t", tmp_path / "report.html")
+    assert "by its own table of counts" in Page(tmp_path / "report.html").text
+
+
 def test_it_says_which_kind_of_model_answered(found, tmp_path):
     [parabola] = found.pairs[found.pairs["name0"].eq("x") & found.pairs["name1"].eq(HOSTILE)]["member"]
     assert parabola == "p_crosscat"
     counts = found.likely["member"].value_counts()
-    sentence = f"crosscat {counts['p_crosscat']}, sparse_factors {counts.get('p_factors', 0)}."
+    sentence = f"crosscat {counts['p_crosscat']}, sparse_factors {counts.get('p_factors', 0)}"
     assert sentence in " ".join(format_summary(found, "t").split())
     write_report(found, "t", tmp_path / "report.html")
     assert "by crosscat" in Page(tmp_path / "report.html").text
