@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ppl.contract import Array
 from ppl.inference.checks.findings import CheckedColumn, Fault, Finding, listed
 from ppl.inference.pairwise.grouping import THRESHOLD, entropy, related_threshold
 
@@ -16,12 +17,10 @@ def find_rare_classes(columns: Sequence[CheckedColumn]) -> list[Finding]:
     rare = [one for one in columns if one.is_variable and related_threshold(entropy(one.counts)) < THRESHOLD]
     if len(rare := rare[:_MAX_COLUMNS]) < 2:
         return []
-    from scipy.stats import hypergeom
-
     marks = np.array([(one.codes >= 0) & (one.codes != one.counts.argmax()) for one in rare], np.float32)
     shared, (first, second) = marks @ marks.T, np.triu_indices(len(rare), 1)
-    own = np.diag(shared)
-    p_values = hypergeom.sf(shared[first, second] - 1, marks.shape[1], own[first], own[second])
+    own = np.diag(shared).astype(float)
+    p_values = _overlap_p_values(shared[first, second].astype(float), own[first], own[second], marks.shape[1])
     related = p_values * len(p_values) < _FAMILYWISE_ERROR
     found = [rare[at] for at in np.union1d(first[related], second[related])]
     if not found:
@@ -33,3 +32,19 @@ def find_rare_classes(columns: Sequence[CheckedColumn]) -> list[Finding]:
         f"nats, so the usual threshold of {THRESHOLD} nats can hide their relation."
     )
     return [Finding(Fault.RARE, names, description)]
+
+
+def _overlap_p_values(shared: Array, left: Array, right: Array, rows: int) -> Array:
+    """Bound the chance that random sets of `left` and `right` rows share so many, closely where it is small.
+
+    The terms of the hypergeometric tail fall ever faster, so a geometric series bounds their sum. SciPy has
+    the exact sum, but importing `scipy.stats` would add half a second to a fit.
+    """
+    from scipy.special import betaln
+
+    def log_choose(n: Array | int, k: Array) -> Array:
+        return -np.log1p(n) - betaln(k + 1, n - k + 1)
+
+    log_term = log_choose(left, shared) + log_choose(rows - left, right - shared) - log_choose(rows, right)
+    ratio = (left - shared) * (right - shared) / ((shared + 1) * (rows - left - right + shared + 1))
+    return np.divide(np.exp(log_term), 1 - ratio, out=np.ones_like(ratio), where=ratio < 1)

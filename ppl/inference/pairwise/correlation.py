@@ -15,7 +15,7 @@ _CELLS_PER_BATCH = 1 << 18
 
 
 def correlate_pairs(
-    columns: Sequence[Array], nominal: Sequence[bool], first: Array, second: Array
+    columns: Sequence[Array], nominal: Sequence[bool] | Array, first: Array, second: Array
 ) -> tuple[Array, Array]:
     """Return R² or its analogue, and its p-value, for each pair of columns (first[i], second[i]).
 
@@ -57,7 +57,7 @@ def correlate_pairs(
 
 
 def correlate_ranks(
-    columns: Sequence[Array], nominal: Sequence[bool], first: Array, second: Array
+    columns: Sequence[Array], nominal: Sequence[bool] | Array, first: Array, second: Array
 ) -> tuple[Array, Array]:
     """Return `correlate_pairs` with each numerical column replaced by its ranks."""
     ranks = [

@@ -51,7 +51,7 @@ def pair_table(ensemble: ModelSet, target: int | None = None) -> pd.DataFrame:
         first, second = found.first[:_MAX_PAIRS], found.second[:_MAX_PAIRS]
     samples = ensemble.pair_information(first, second, Conditions(), None)
     columns = [data[name] for name in names]
-    nominal = [bool(variable.labels) for variable in spec.variables.values()]
+    nominal = np.array([bool(variable.labels) for variable in spec.variables.values()])
     pairs = pd.DataFrame({"first": first, "second": second, "name0": names[first], "name1": names[second]})
     thresholds = pair_thresholds(ensemble, first, second)
     related, pairs["rare"] = samples > thresholds[:, None], thresholds < THRESHOLD
@@ -66,9 +66,12 @@ def pair_table(ensemble: ModelSet, target: int | None = None) -> pd.DataFrame:
     pairs["member"] = pairs["member"].mask(pairs["raised"], "")
     pairs["rows"] = overlaps(columns, first, second)
     pairs["r_squared"], pairs["p_value"] = correlate_pairs(columns, nominal, first, second)
-    pairs["rank_r_squared"], pairs["rank_p_value"] = correlate_ranks(columns, nominal, first, second)
+    of_ranks = pairs[["r_squared", "p_value"]].to_numpy().T.copy()  # ranks leave labels as they are
+    ranked = ~(nominal[first] & nominal[second])
+    of_ranks[:, ranked] = correlate_ranks(columns, nominal, first[ranked], second[ranked])
+    pairs["rank_r_squared"], pairs["rank_p_value"] = of_ranks
     pairs["beyond_linear"] = 1 - np.exp(-2 * pairs["mi"]) - pairs["r_squared"]
-    pairs = _classified(pairs, np.array(nominal))
+    pairs = _classified(pairs, nominal)
     distinct = np.array([pd.Series(column).nunique() for column in columns])
     alike = np.abs(distinct[first] - distinct[second]) <= _MAX_UNSHARED_VALUES * distinct[first]
     for pair in np.flatnonzero(
