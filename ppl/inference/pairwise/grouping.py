@@ -16,6 +16,7 @@ SHARE_OF_ENTROPY = 0.2
 
 # A pair is likely to be related from this posterior probability: more likely than not.
 LIKELY = 0.5
+_TIE_BREAK = 1e-3  # far less than one model's share of a probability
 
 
 def entropy(counts: Array) -> float:
@@ -84,6 +85,8 @@ def related_groups(size: int, pairs: pd.DataFrame) -> list[Array]:
     # No cluster spans two connected components, so a wide table needs no matrix of all its columns.
     labels = components(size, pairs[probability >= LIKELY])
     inside = np.flatnonzero(labels[first] == labels[second])
+    # Many pairs are certain. Of those the strongest join first, and not the earliest columns.
+    probability = probability - (probability == 1) * _TIE_BREAK / (1 + pairs["mi"].to_numpy().clip(0))
     groups: list[Array] = []
     for rows in (inside[rows] for rows in group_rows(labels[first[inside]]) if len(rows)):
         members, ends = np.unique(np.concatenate([first[rows], second[rows]]), return_inverse=True)
