@@ -16,9 +16,10 @@ from ppl.errors import Error
 from ppl.frontends.api.connection import Connection, connect
 from ppl.frontends.api.examples import PENGUINS
 from ppl.frontends.display.terminal import FORMATS, as_table, plain_warnings
+from ppl.frontends.explore.exploration import Exploration
 from ppl.frontends.explore.run import explore
 from ppl.frontends.explore.settings import Settings, add_flags
-from ppl.frontends.explore.summary import format_summary
+from ppl.frontends.explore.summary import format_opening, format_rest, format_summary
 from ppl.interpreter import installed, run_script
 from ppl.registry import Registry
 
@@ -99,11 +100,17 @@ def _explore(options: argparse.Namespace) -> None:
         from ppl.frontends.explore import report
 
         report.check_destination(options.output, source)
+
+    def show_opening(exploration: Exploration) -> None:
+        print(format_opening(exploration, title), end="", flush=True)
+
+    # A pipe gets nothing early, since it could close before the report is saved.
+    is_watched = sys.stdout.isatty()
     with _fewer_collections(), _connection(options) as db:
-        exploration = explore(db, options.file or source, settings)
+        exploration = explore(db, options.file or source, settings, show_opening if is_watched else None)
         if options.output is not None:
             report.write_report(exploration, title, options.output)
-        print(format_summary(exploration, title))
+        print(format_rest(exploration) if is_watched else format_summary(exploration, title), end="")
     if options.output is not None:
         print(f"\nThe report is in {options.output}.")
     if exploration.direct.was_interrupted:

@@ -12,6 +12,7 @@ from ppl.inference.checks.subjects import counted_once, subject_numbers
 from ppl.inference.checks.table import check_table
 from ppl.inference.choice.choice import Choice
 from ppl.inference.choice.member import Member, recode
+from ppl.inference.choice.track_record import MAX_RECORDED_VARIABLES
 from ppl.inference.ensemble import Ensemble
 from ppl.inference.fitting import fit, start_chains
 from ppl.inference.focus.focused import Focused
@@ -58,6 +59,7 @@ __all__ = [
     "LEVEL",
     "LIKELY",
     "MAX_CANDIDATES",
+    "MAX_RECORDED_VARIABLES",
     "MAX_SHARED_DRAWS",
     "MIN_OVERLAP",
     "ROW",

@@ -108,10 +108,17 @@ class Ensemble(ModelSet):
         found, spec = self.diagnose(), self.spec
         if not found.rising or spec.priors or spec.conditionals or spec.inputs:
             return found
-        key = tuple((one.number, one.iterations) for one in self.chains)
-        if key not in self._settled:
+        if (key := self._progress) not in self._settled:
             self._settled[key] = have_answers_settled(self, found.iterations >= 2 * self.needed_iterations)
         return found._replace(rising=not self._settled[key])
+
+    def take_as_settled(self) -> None:
+        """Let `convergence` overlook a rising log joint until the chains move, whatever their own answers."""
+        self._settled[self._progress] = True
+
+    @property
+    def _progress(self) -> tuple[tuple[int, int], ...]:
+        return tuple((one.number, one.iterations) for one in self.chains)
 
     def too_short(self, name: str) -> str | None:
         """Return a warning about the generator `name` if its chains have barely run, or else None."""

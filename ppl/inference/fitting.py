@@ -10,6 +10,8 @@ from tqdm import tqdm
 
 from ppl.inference.ensemble import Ensemble
 from ppl.inference.mcmc import chain
+from ppl.inference.model_set import ModelSet
+from ppl.inference.settling import have_answers_settled
 
 _SECONDS_PER_ROUND = 2.0
 _SECONDS_PER_CHECKPOINT = 2.0
@@ -19,7 +21,10 @@ _MAX_EXTENSIONS = 2
 
 
 def fit(
-    runs: Sequence[tuple[Ensemble, Callable[[], None]]], iterations: int | None, deadline: float | None
+    runs: Sequence[tuple[Ensemble, Callable[[], None]]],
+    iterations: int | None,
+    deadline: float | None,
+    combined: Callable[[], ModelSet] | None = None,
 ) -> None:
     """Advance each ensemble in place, for a number of iterations or until a deadline on the monotonic clock.
 
@@ -27,38 +32,49 @@ def fit(
     more while its diagnostics say it would help. The ensembles take turns, so that they share the time and an
     interrupt leaves none far behind. The function beside each is its checkpoint: it is called periodically,
     and once more at the end, even after an error or an interrupt.
+
+    If only the pairs' information is wanted, `combined` returns the models that give it from all the
+    ensembles. Once that has settled, none is extended.
     """
     with ExitStack() as stack:
         for _, checkpoint in runs:
             stack.callback(checkpoint)
         bar = stack.enter_context(progress_bar("ANALYZE", None, "sweeps"))
         fits = [_Fit(ensemble, checkpoint, bar) for ensemble, checkpoint in runs]
-        turns = [
-            one.rounds_for(iterations)
-            if deadline is None
-            else one.rounds_until(deadline, len(fits), iterations)
-            for one in fits
-        ]
-        while turns:
-            turns = [rounds for rounds in turns if next(rounds, 0)]
+        if deadline is not None:
+            _take_turns([one.rounds_until(deadline, len(fits), iterations) for one in fits])
+        elif iterations is not None:
+            _take_turns([one.rounds_for(iterations) for one in fits])
+        else:
+            _fit_until_settled(fits, combined)
+
+
+def _take_turns(turns: list[Iterator[int]]) -> None:
+    while turns:
+        turns = [rounds for rounds in turns if next(rounds, 0)]
+
+
+def _fit_until_settled(fits: Sequence["_Fit"], combined: Callable[[], ModelSet] | None) -> None:
+    unsettled = fits
+    for stage in range(1 + _MAX_EXTENSIONS):
+        _take_turns(
+            [one.rounds_for(one.ensemble.needed_iterations << max(stage - 1, 0)) for one in unsettled]
+        )
+        rising = [one.ensemble for one in unsettled if one.ensemble.diagnose().rising]
+        if rising and combined and have_answers_settled(combined(), was_extended=stage > 0):
+            for ensemble in rising:
+                ensemble.take_as_settled()
+        if stage < _MAX_EXTENSIONS:
+            unsettled = [one for one in unsettled if one.ensemble.convergence().worth_extending]
 
 
 class _Fit:
     """One ensemble's part in a run of ANALYZE. It yields the number of iterations after each round."""
 
     def __init__(self, ensemble: Ensemble, checkpoint: Callable[[], None], bar: tqdm) -> None:
-        self._ensemble, self._checkpoint, self._bar = ensemble, checkpoint, bar
+        self.ensemble, self._checkpoint, self._bar = ensemble, checkpoint, bar
         self._pace = math.inf  # seconds for one iteration of all chains
         self._next_checkpoint = time.monotonic() + _SECONDS_PER_CHECKPOINT
-
-    def rounds_for(self, iterations: int | None) -> Iterator[int]:
-        """Run this many iterations, or if None, the default number and its extensions."""
-        budget = iterations if iterations is not None else self._ensemble.needed_iterations
-        yield from self._rounds(budget)
-        for extension in range(_MAX_EXTENSIONS if iterations is None else 0):
-            if not self._ensemble.convergence().worth_extending:
-                break
-            yield from self._rounds(budget << extension)
 
     def rounds_until(self, deadline: float, sharers: int, iterations: int | None) -> Iterator[int]:
         """Run until the deadline, in rounds short enough for all the `sharers` of the time to have one."""
@@ -68,8 +84,9 @@ class _Fit:
             allowed, left = allowed - steps, deadline - time.monotonic()
             steps = self._steps_in(min(left / 2 / sharers, _SECONDS_PER_ROUND)) * (left > self._pace / 2)
 
-    def _rounds(self, iterations: int) -> Iterator[int]:
-        self._bar.total = (self._bar.total or 0) + iterations * self._ensemble.count
+    def rounds_for(self, iterations: int) -> Iterator[int]:
+        """Run this many iterations."""
+        self._bar.total = (self._bar.total or 0) + iterations * self.ensemble.count
         while iterations > 0:
             steps = self._round(min(iterations, self._steps_in(_SECONDS_PER_ROUND)), iterations)
             iterations -= steps
@@ -79,7 +96,7 @@ class _Fit:
         return max(1, int(seconds / self._pace))
 
     def _round(self, steps: int, planned: int = 0) -> int:
-        ensemble, started = self._ensemble, time.monotonic()
+        ensemble, started = self.ensemble, time.monotonic()
         calls = [(ensemble.seed, one, steps, planned) for one in ensemble.chains]
         with closing(ensemble.workers.completed(chain.advance, ensemble.composite, calls)) as results:
             for index, moved in results:

@@ -9,6 +9,7 @@ import pytest
 
 from ppl.frontends import command
 from ppl.frontends.command import main
+from ppl.frontends.explore.exploration import Exploration
 
 pytestmark = pytest.mark.filterwarnings("always::ppl.Warning")
 
@@ -102,6 +103,20 @@ def test_explore_prints_and_writes_the_report(table, capsys):
     [row] = [line.split() for line in out.splitlines() if line.startswith("dose")]
     assert row[:2] == ["dose", "effect"] and float(row[2]) > 0.8 and row[-1] == "40"
     assert "<b>dose</b> with <b>effect</b>" in table.with_suffix(".html").read_text(encoding="utf-8")
+
+
+def test_a_terminal_gets_the_pairs_before_the_check_and_the_same_text_in_all(table, monkeypatch, capsys):
+    assert main(["explore", str(table)]) == 0
+    piped, early, check = capsys.readouterr().out, [], Exploration.with_direct_check
+
+    def watched(*arguments):
+        early.append(capsys.readouterr().out)
+        return check(*arguments)
+
+    monkeypatch.setattr(Exploration, "with_direct_check", watched)
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    assert main(["explore", str(table)]) == 0
+    assert "Strongest relationships" in early[0] and early[0] + capsys.readouterr().out == piped
 
 
 def test_ctrl_c_during_the_check_still_gives_the_summary_and_the_report(table, monkeypatch, capsys):

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from ppl.frontends.api.connection import Connection
 from ppl.frontends.explore.exploration import MAX_NAMED_SET_ASIDE, Exploration
 from ppl.frontends.explore.settings import AS_IS_FLAG, Settings, flags_for, with_flags
 from ppl.frontends.explore.warm_up import compile_kernels
-from ppl.inference import Fault, Finding
+from ppl.inference import MAX_RECORDED_VARIABLES, Fault, Finding
 from ppl.interpreter import Namespace, check_population, effect_of_remedy, remedy
 from ppl.language import CreatePopulation, Name, to_text
 
@@ -21,10 +22,12 @@ _POPULATION = "data"
 _MODELS_TIMES_ROWS, _MIN_MODELS = 16_000, 20
 
 
-def explore(db: Connection, source: Any, settings: Settings) -> Exploration:
+def explore(
+    db: Connection, source: Any, settings: Settings, preview: Callable[[Exploration], None] | None = None
+) -> Exploration:
     """Load a table, guess its types, fit it, estimate its pairs and check which are direct.
 
-    Warnings on the way become notes.
+    Warnings on the way become notes. `preview` is given the pairs before the check, which may be slow.
     """
     messages: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
@@ -44,6 +47,8 @@ def explore(db: Connection, source: Any, settings: Settings) -> Exploration:
             _start_models(db)
         db.execute(f"ANALYZE {_POPULATION}" + f" FOR {settings.seconds} SECONDS" * bool(settings.seconds))
         exploration = Exploration.from_population(db, _POPULATION, messages, remaining, target)
+        if preview:
+            preview(exploration)
         exploration.warn_of_disagreement()
         with db._catalog.workers.forking():
             exploration = exploration.with_direct_check(settings.check_all)
@@ -59,6 +64,8 @@ def _start_models(db: Connection) -> None:
     enough = max(math.ceil(_MODELS_TIMES_ROWS / max(cells, 1)), _MIN_MODELS)
     count = min(enough, max(member.default_chain_count for member in generator.members))
     db.execute(f"INITIALIZE {count} MODELS IF NOT EXISTS FOR {_POPULATION}")
+    # Judging the combined answers scores every pair, which a wider table could not afford to do again.
+    db._catalog.fits_for_pairs = len(generator.spec.names) <= MAX_RECORDED_VARIABLES
 
 
 def _deal_with_faults(db: Connection, settings: Settings) -> list[Finding]:

@@ -27,7 +27,12 @@ _DIRECT_LEGEND = (
 
 def format_summary(exploration: Exploration, title: str) -> str:
     """Return the strongest relationships, near-duplicates, groups and notes, at the terminal's width."""
-    width = max(shutil.get_terminal_size((120, 24)).columns, _MIN_WIDTH)
+    return format_opening(exploration, title) + format_rest(exploration)
+
+
+def format_opening(exploration: Exploration, title: str) -> str:
+    """Return the start of the summary, which does not depend on the check for direct relations."""
+    width = _width()
     sections = [
         [
             _wrapped(f"{title}: {exploration.sizes}", width),
@@ -35,6 +40,14 @@ def format_summary(exploration: Exploration, title: str) -> str:
             _wrapped(exploration.who_answered, width),
         ],
         _relationships(exploration, width),
+    ]
+    return "\n\n".join(map("\n".join, sections)) + "\n"
+
+
+def format_rest(exploration: Exploration) -> str:
+    """Return what follows `format_opening`. Each section starts with an empty line."""
+    width = _width()
+    sections = [
         _direct(exploration, width),
         _sets(
             f"Near-duplicates, with a rank correlation of {DUPLICATE} or more, or only relabelled",
@@ -45,7 +58,11 @@ def format_summary(exploration: Exploration, title: str) -> str:
         _sets("Groups of related columns", exploration.groups, _MAX_GROUPS, width),
         ["Notes", *(_wrapped(note, width, "- ") for note in exploration.notes)] if exploration.notes else [],
     ]
-    return "\n\n".join("\n".join(lines) for lines in sections if lines)
+    return "".join(f"{line}\n" for lines in sections if lines for line in ["", *lines])
+
+
+def _width() -> int:
+    return max(shutil.get_terminal_size((120, 24)).columns, _MIN_WIDTH)
 
 
 def _relationships(exploration: Exploration, width: int) -> list[str]:

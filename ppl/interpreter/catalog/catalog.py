@@ -43,6 +43,7 @@ class Catalog:
         self._store = Store(self.database)
         self._in_memory = path is None
         self.checks_tables = True  # whether ANALYZE warns of their faults; `ppl explore` words them itself
+        self.fits_for_pairs = False  # whether ANALYZE may stop once a BEST OF's pairs have settled
         self._loaded: dict[str, Generator] = {}
         self._combined: dict[str, BestOf] = {}
         self._focused: dict[str, FocusedGenerator] = {}

@@ -68,7 +68,8 @@ def analyze(context: Context, statement: st.Analyze) -> None:
         if catalog.checks_tables and any(not len(one.ensemble.chains[0].trace) for one in learners):
             for note in table_notes(catalog, catalog.generator(name)):
                 warn(note)
-        fit([(one.ensemble, partial(catalog.save_chains, one)) for one in learners], iterations, deadline)
+        runs = [(one.ensemble, partial(catalog.save_chains, one)) for one in learners]
+        fit(runs, iterations, deadline, catalog.generator(name).models if catalog.fits_for_pairs else None)
         for warning in catalog.generator(name).concerns():
             warn(warning)
 
