@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ppl.contract import Array, StatType, Variable
-from ppl.inference.query.integrals import batches, group_rows
+from ppl.inference.query.integrals import batches, distinct_positions, group_rows
 
 # A number gets the cube root of its count of bins, the usual rate for a histogram, within these limits.
 _MIN_BINS, _MAX_BINS = 3, 12
@@ -14,7 +14,7 @@ _MAX_LABEL_BINS = 16
 EMPTY = _MAX_LABEL_BINS  # the code of an empty cell
 
 _CELLS_AT_ONCE = 1 << 21
-_TILE, _TABLE_CELLS_AT_ONCE = 32, 1 << 20
+_TILE, _TABLE_CELLS_AT_ONCE = 64, 1 << 20
 # A matrix product counts every pair of a rectangle, in about this share of the time that one count takes.
 _PRODUCT_COST = 0.15
 _RADIX = 1 << 12  # single precision holds two digits in this base exactly
@@ -86,8 +86,8 @@ def count_pairs(codes: Array, first: Array, second: Array, size: int) -> Grouped
 
     The variables have at most `size` bins. A row in which either is EMPTY is not counted.
     """
-    rows, row_of = np.unique(first, return_inverse=True)
-    columns, column_of = np.unique(second, return_inverse=True)
+    rows, row_of = distinct_positions(first)
+    columns, column_of = distinct_positions(second)
     if len(first) > max(_PRODUCT_COST * rows.size * columns.size, 8):
         tables = _count_rectangle(codes[rows], codes[columns], size)
         return GroupedCounts(*(x[:size, row_of, :, column_of].astype(float) for x in tables))

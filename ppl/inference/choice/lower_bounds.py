@@ -15,6 +15,7 @@ from ppl.inference.choice.pair_scores import PairScorer
 from ppl.inference.choice.refined_tables import BinLadder, binned_information, refine_pairs
 from ppl.inference.choice.track_record import TrackRecord
 from ppl.inference.mcmc.chain import QUERY
+from ppl.inference.query.integrals import distinct_positions
 
 # These are judgments, with no tuning recorded. The test is strict, since a table has thousands of pairs.
 _SIGNIFICANCE, _MIN_SHARED_ROWS = 1e-6, 30
@@ -76,7 +77,7 @@ class LowerBounds:
     def _badly_fitted(self, first: Array, second: Array) -> Array:
         """Return the places of the pairs whose binned rows hold clearly more than any member's score."""
         scores = self._record.raw_scores(first, second)
-        variables, places = np.unique([first, second], return_inverse=True)
+        variables, places = distinct_positions(np.append(first, second))
         sizes, codes = self._scorer.binned(variables)
         left, right = places.reshape(2, -1)
         is_bad = np.zeros(len(first), bool)

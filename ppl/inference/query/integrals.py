@@ -197,3 +197,9 @@ def _apply_ranges(log_weights: Array, names: Names, ranges: Ranges, particles: C
     for name in names:
         if name in ranges:
             log_weights[~ranges[name].contains(particles[name])] = -np.inf
+
+
+def distinct_positions(positions: Array) -> tuple[Array, Array]:
+    """Return what `np.unique` does with `return_inverse`, but without sorting, which small numbers allow."""
+    is_present = np.bincount(positions) > 0
+    return np.flatnonzero(is_present), (np.cumsum(is_present) - 1)[positions]

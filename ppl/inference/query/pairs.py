@@ -16,7 +16,7 @@ from ppl.errors import Error
 from ppl.inference.model.conditions import Conditions
 from ppl.inference.model.graph import Block, Graph, Names
 from ppl.inference.query.information import DEFAULT_DRAWS, information
-from ppl.inference.query.integrals import batches, group_rows
+from ppl.inference.query.integrals import batches, distinct_positions, group_rows
 from ppl.inference.query.logspace import log, logsumexp
 from ppl.inference.query.query_state import QueryState
 from ppl.inference.query.rules import Question
@@ -199,7 +199,7 @@ def _of_draw(graph: Graph, block: Block, method: str, first: Array, second: Arra
 def _in_mixture(
     graph: Graph, query: QueryState, mixture: MixtureBlock, first: Array, second: Array, draws: int
 ) -> Array:
-    variables, inverse = np.unique(np.concatenate([first, second]), return_inverse=True)
+    variables, inverse = distinct_positions(np.concatenate([first, second]))
     first, second = inverse[: len(first)], inverse[len(first) :]
     names, domains = tuple(graph.spec.names[i] for i in variables), graph.spec.domains
     finite = np.array([name in domains for name in names])
@@ -234,9 +234,9 @@ def _tiles(
     first: Array, second: Array, height: int = _TILE
 ) -> Iterator[tuple[Array, Array, Array, tuple[Array, Array]]]:
     """Groups of pairs: their positions, their two sets of variables, and their places in that rectangle."""
-    for pairs in group_rows(np.unique(first, return_inverse=True)[1] // height):
-        rows, row_of = np.unique(first[pairs], return_inverse=True)
-        columns, column_of = np.unique(second[pairs], return_inverse=True)
+    for pairs in group_rows(distinct_positions(first)[1] // height):
+        rows, row_of = distinct_positions(first[pairs])
+        columns, column_of = distinct_positions(second[pairs])
         yield pairs, rows, columns, (row_of, column_of)
 
 
