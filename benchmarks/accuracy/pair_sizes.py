@@ -1,4 +1,4 @@
-"""Measures the error of a pair's mutual information where it is one of many in a table, beside Kraskov's."""
+"""Measures the error of a pair's mutual information where it is one of many in a table."""
 
 from collections.abc import Iterator
 
