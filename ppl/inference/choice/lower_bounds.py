@@ -6,6 +6,7 @@ binning only loses information, the truth is at least what the table holds.
 """
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +23,9 @@ _SIGNIFICANCE, _MIN_SHARED_ROWS = 1e-6, 30
 _MIN_SHORTFALL = 0.005  # nats; less would not be worth the time
 _MIN_STANDARD_ERRORS = 2.0  # of the refined value, which repeated rows can leave with nothing
 _MAX_ROWS = 20_000
+# The information that a selection of rows may make, for each nat by which it shifts the margins. Chosen on
+# two normals whose rows are kept where their sum is far from 0, which shifts the margins little.
+_RELATION_PER_SHIFT = 10.0
 
 
 class LowerBounds:
@@ -56,22 +60,34 @@ class LowerBounds:
         return self._draws[self._row_of[low, high]]
 
     def _add(self, first: Array, second: Array) -> None:
-        pairs = list(zip(first.tolist(), second.tolist(), strict=True))
-        found = refine_pairs([(self._ladder(a), self._ladder(b)) for a, b in pairs])
-        clear = np.flatnonzero(found.value > _MIN_STANDARD_ERRORS * found.error)
-        draws = [
-            found.sample(place, self._models, np.random.default_rng((self._seed, QUERY, *pairs[place])))
-            for place in clear.tolist()
+        pairs = [
+            pair for pair in zip(first.tolist(), second.tolist(), strict=True) if self._share_rows(*pair)
         ]
-        self._row_of[first[clear], second[clear]] = len(self._draws) + np.arange(clear.size)
+        if not pairs:
+            return
+        found = refine_pairs([(self._ladder(a), self._ladder(b)) for a, b in pairs])
+        draws: list[Array] = []
+        for place in np.flatnonzero(found.value > _MIN_STANDARD_ERRORS * found.error).tolist():
+            rng = np.random.default_rng((self._seed, QUERY, *pairs[place]))
+            self._row_of[pairs[place]] = len(self._draws) + len(draws)
+            draws.append(found.sample(place, self._models, rng))
         self._draws = np.vstack([self._draws, *draws])
+
+    def _share_rows(self, first: int, second: int) -> bool:
+        either_is_empty = np.isnan(self._column(first)) | np.isnan(self._column(second))
+        return int(np.count_nonzero(~either_is_empty)) >= _MIN_SHARED_ROWS
+
+    def _column(self, position: int) -> Array:
+        return self._data[self._variables[position].name][self._rows]
+
+    @cached_property
+    def _rows(self) -> Array | slice:
+        count = len(self._data[self._variables[0].name])
+        return np.random.default_rng(0).choice(count, _MAX_ROWS, False) if count > _MAX_ROWS else slice(None)
 
     def _ladder(self, position: int) -> BinLadder:
         if position not in self._ladders:
-            variable = self._variables[position]
-            column = self._data[variable.name]
-            rows = np.random.default_rng(0).permutation(column.size) if column.size > _MAX_ROWS else ...
-            self._ladders[position] = BinLadder.of(variable, column[rows][:_MAX_ROWS])
+            self._ladders[position] = BinLadder.of(self._variables[position], self._column(position))
         return self._ladders[position]
 
     def _badly_fitted(self, first: Array, second: Array) -> Array:
@@ -98,11 +114,9 @@ class LowerBounds:
         degrees, places = np.unique(np.maximum(freedom, 1), return_inverse=True)
         chance = ((chdtri(degrees, _SIGNIFICANCE) - degrees) / 2)[places]
         shortfall = binned_information(tables) - best
-        # The rows that are refined may be a sample, and must hold enough of the shared ones too.
-        is_bad = (best > -np.inf) & (freedom > 0) & (n * min(_MAX_ROWS / max(rows, 1), 1) >= _MIN_SHARED_ROWS)
-        is_bad &= shortfall > np.maximum(chance, _MIN_SHORTFALL * n)
+        is_bad = (best > -np.inf) & (freedom > 0) & (shortfall > np.maximum(chance, _MIN_SHORTFALL * n))
         # Rows that are selected can show a relation that the population lacks. It cannot exceed the log of
-        # their share, and it seldom exceeds what the selection does to the two margins.
+        # their share, and it seldom comes without a shift of the two margins.
         doubtful = np.flatnonzero(is_bad & (shortfall < n * np.log(max(rows, 1) / np.maximum(n, 1))))
         for member in np.unique(members := scores[doubtful].argmax(axis=1)).tolist():
             pairs = doubtful[members == member]
@@ -110,7 +124,7 @@ class LowerBounds:
                 _shift(margin[pairs], self._scorer.margins(member, side[pairs], tables.shape[1]))
                 for margin, side in zip(margins, (first, second), strict=True)
             )
-            is_bad[pairs] = shortfall[pairs] - sum(shifts) > chance[pairs]
+            is_bad[pairs] = shortfall[pairs] - _RELATION_PER_SHIFT * sum(shifts) > chance[pairs]
         return is_bad
 
 
@@ -118,4 +132,5 @@ def _shift(counts: Array, shares: Array) -> Array:
     """Return the divergence of counts from shares, both (pairs, bins), times the rows and beyond chance."""
     expected = counts.sum(axis=1, keepdims=True) * shares
     divergence = (counts * np.log(np.maximum(counts, 1) / expected)).sum(axis=1)
-    return np.maximum(divergence - (np.count_nonzero(counts, axis=1) - 1) / 2, 0)
+    chance = (np.count_nonzero(counts, axis=1) - 1) / 2  # its mean by chance, and also its variance
+    return np.maximum(divergence - chance - 2 * np.sqrt(chance), 0)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from ppl.inference import pair_table
+from ppl.inference.choice import lower_bounds
 from ppl.interpreter.evaluate import pair_screening
 from tests.queries import Z, best_of, ensemble_of, scalar
 
@@ -90,17 +91,25 @@ def test_it_follows_the_table(db):
     assert scalar(db, f"ESTIMATE {XY} BY h") == 0
 
 
-def test_a_relation_that_the_choice_of_rows_makes_is_not_taken_up(db):
-    """x and y are unrelated, but y was recorded only where their sum is high."""
+@pytest.mark.parametrize("size", [np.positive, np.abs], ids=["high", "far from 0"])
+def test_a_relation_that_the_choice_of_rows_makes_is_not_taken_up(db, size):
+    """x and y are unrelated, but y was recorded only for some values of their sum."""
     frame = table().assign(y=np.random.default_rng(1).normal(size=ROWS))
-    frame["y"] = frame["y"].where(frame["x"] + frame["y"] > 0.5)
-    assert frame["x"].corr(frame["y"]) < -0.5
+    frame["y"] = frame["y"].where(size(frame["x"] + frame["y"]) > 1)
+    assert abs(frame["x"].corr(frame["y"])) > 0.25
     assert not ensemble_of(with_focus(db, frame)).pair_lower_bounds(np.array([0]), np.array([1])).any()
 
 
 def test_cells_that_are_empty_at_random_do_not_hide_it(db):
     frame = table().mask(np.random.default_rng(1).random((ROWS, 4)) < 0.5)
     assert abs(with_focus(db, frame).mutual_information("x", "y").mean - TRUTH) < Z * 2 * ERROR
+
+
+@pytest.mark.parametrize(("sampled", "is_raised"), [(1000, True), (20, False)])
+def test_a_long_table_is_sampled_and_the_sample_must_hold_the_pair(db, monkeypatch, sampled, is_raised):
+    monkeypatch.setattr(lower_bounds, "_MAX_ROWS", sampled)
+    found = with_focus(db, table()).mutual_information("x", "y").mean
+    assert abs(found - TRUTH) < Z * 0.8 / np.sqrt(sampled) if is_raised else found == 0
 
 
 def test_repeated_rows_relate_no_unrelated_pair(db):
