@@ -16,6 +16,7 @@ from ppl.inference.choice.pair_scores import PairScorer
 from ppl.inference.choice.refined_tables import BinLadder, binned_information, refine_pairs
 from ppl.inference.choice.track_record import TrackRecord
 from ppl.inference.mcmc.chain import QUERY
+from ppl.inference.pairwise.correlation import overlaps
 from ppl.inference.query.integrals import distinct_positions
 
 # These are judgments, with no tuning recorded. The test is strict, since a table has thousands of pairs.
@@ -60,22 +61,18 @@ class LowerBounds:
         return self._draws[self._row_of[low, high]]
 
     def _add(self, first: Array, second: Array) -> None:
-        pairs = [
-            pair for pair in zip(first.tolist(), second.tolist(), strict=True) if self._share_rows(*pair)
-        ]
+        variables, places = distinct_positions(np.append(first, second))
+        shared = overlaps([self._column(position) for position in variables], *places.reshape(2, -1))
+        pairs = np.column_stack([first, second])[shared >= _MIN_SHARED_ROWS].tolist()
         if not pairs:
             return
         found = refine_pairs([(self._ladder(a), self._ladder(b)) for a, b in pairs])
         draws: list[Array] = []
         for place in np.flatnonzero(found.value > _MIN_STANDARD_ERRORS * found.error).tolist():
             rng = np.random.default_rng((self._seed, QUERY, *pairs[place]))
-            self._row_of[pairs[place]] = len(self._draws) + len(draws)
+            self._row_of[tuple(pairs[place])] = len(self._draws) + len(draws)
             draws.append(found.sample(place, self._models, rng))
         self._draws = np.vstack([self._draws, *draws])
-
-    def _share_rows(self, first: int, second: int) -> bool:
-        either_is_empty = np.isnan(self._column(first)) | np.isnan(self._column(second))
-        return int(np.count_nonzero(~either_is_empty)) >= _MIN_SHARED_ROWS
 
     def _column(self, position: int) -> Array:
         return self._data[self._variables[position].name][self._rows]

@@ -109,10 +109,11 @@ class PairScorer:
         )
 
     def _simulation(self, number: int, wanted: Array) -> tuple[Array, _Simulation]:
-        """Return a member's simulation of at least the `wanted` positions, and the positions that it has."""
+        """Return some positions, which include the `wanted` ones, and a member's simulation of them."""
         member = self._members[number]
         if len(self._variables) > _MAX_SHARED_VARIABLES:
-            return np.unique(wanted), self._simulate(member, np.unique(wanted))
+            variables = np.unique(wanted)
+            return variables, self._simulate(member, variables)
         if number not in self._shared:
             variables = np.flatnonzero(self._positions(member) >= 0)
             self._shared[number] = variables, self._simulate(member, variables)
