@@ -83,9 +83,10 @@ def read_xls_or_ods(path: Path, kind: Format, where: str, wanted: str | int | No
         visible, lambda name: book.get_sheet_by_name(name).to_python(), where, wanted
     )
     sheet = book.get_sheet_by_name(title)
-    merges = [Merge(left, top, bottom) for (top, left), (bottom, _) in sheet.merged_cell_ranges or ()]
-    if kind is Format.ODS:  # for which calamine gives none
+    if kind is Format.ODS:  # calamine does not read its merged cells
         merges = list(_ods_merges(path, title))
+    else:
+        merges = [Merge(left, top, bottom) for (top, left), (bottom, _) in sheet.merged_cell_ranges or ()]
     # These formats keep every number as a float.
     rows = [
         [
