@@ -31,7 +31,7 @@ def compare(title: str, ensemble: Ensemble, questions: Sequence[Question]) -> No
     for index, question in enumerate(questions):
         for side, structural in enumerate((True, False)):
             start = time.perf_counter()
-            [values[side, index]] = ensemble.information(question, DRAWS, structural)
+            [values[side, index]] = ensemble.estimates(question, DRAWS, structural)
             seconds[side, index] = time.perf_counter() - start
     on, off = 1000 * np.median(seconds, axis=1)
     unsampled = np.mean(values[0, :, 1] == 0)

@@ -1,8 +1,8 @@
 """Decorators that compile numerical code with Numba, to run without the GIL and be cached on disk.
 
-Python calls a `kernel`, and a kernel calls the other kinds of function. None of them may allocate an
-array. A kernel is compiled again only when a file changes in its own folder or in `gpms/numerics/`, so the
-compiled functions and the constants that it uses must be in one of those.
+Python calls a `kernel`, and a kernel calls the other kinds of function. Only those that are called
+`allocating` may make arrays. A kernel is compiled again only when a file changes in its own folder or in
+`gpms/numerics/`, so the compiled functions and the constants that it uses must be in one of those.
 """
 
 import sys
@@ -29,18 +29,33 @@ _OPTIONS: dict[str, Any] = {
 _INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 _INLINED: dict[str, Any] = _INTERNAL | {"forceinline": True}
 _VECTORIZED: dict[str, Any] = _INTERNAL | {"fastmath": {"contract", "reassoc", "nsz"}}
+_ALLOCATING: dict[str, Any] = {"_nrt": True, "fastmath": _VECTORIZED["fastmath"]}
 _per_thread = threading.local()
 _SHARED = Path(__file__).parent / "numerics"
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that Python calls. It works in arrays that the caller provides."""
+    return _cached(function, _OPTIONS)
+
+
+def allocating_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a kernel whose arrays depend in size on what it finds, and whose sums may be reordered."""
+    return _cached(function, _OPTIONS | _ALLOCATING)
+
+
+def allocating(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a helper of an `allocating_kernel`."""
+    return numba.njit(**_INTERNAL | _ALLOCATING)(function)
+
+
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
     # Numba's cache watches only the function's own file, and not those of the functions it calls.
     function.__qualname__ += f"_{_fingerprint(Path(function.__code__.co_filename).parent):08x}"
     try:
-        return numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
+        return numba.njit(nogil=True, cache=True, **options)(function)
     except RuntimeError:  # nowhere to write a cache
-        return numba.njit(nogil=True, **_OPTIONS)(function)
+        return numba.njit(nogil=True, **options)(function)
 
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:

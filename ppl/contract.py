@@ -133,21 +133,17 @@ class Draw(ABC):
 
     A subclass must define `simulate` and `logpdf`, for any outputs given any others. The rest is optional:
 
-    | Member | What it buys |
-    |---|---|
-    | `accepts_empty` | Rows with different missing values arrive in one batch, which is faster |
-    | `blocks` | Information of exactly 0 between independent groups, with no sampling |
-    | `components` | Fast mutual information for all pairs of variables |
-    | `information` | Conditional mutual information with no sampling, where it has a closed form |
-    | `conditional_information` | Faster answers from a GPM that offers `GPM.focus` |
-    | `pairwise_information` | The mutual information of all pairs with no sampling |
-    | `sample_information` | Faster Monte Carlo for the mutual information of pairs |
-    | `pairwise_dependence` | Information of exactly 0 for independent pairs within one block |
-    | `row_clusters` | The query term SIMILARITY |
-    | `leaving_out` | A training row is scored and predicted without itself, and with no refit |
-    | `with_parameters` | Intervals of information that include the uncertainty of the parameters |
-
-    The last one matters only for a draw that integrates some parameters out, as a collapsed sampler does.
+    | Group | Member | What it buys |
+    |---|---|---|
+    | Core | `with_parameters` | Intervals that hold the doubt about parameters that the draw integrates out |
+    | Core | `leaving_out` | A training row is scored and predicted without itself, and with no refit |
+    | Structure | `blocks` | Information of exactly 0 between independent groups, with no sampling |
+    | Structure | `pairwise_dependence` | The same for independent pairs within one block |
+    | Structure | `components` | Shared draws and bounds for the pairs of a mixture |
+    | Structure | `row_clusters`, `cluster_probabilities` | SIMILARITY and PREDICTIVE RELEVANCE |
+    | Shortcut | `accepts_empty` | Rows with different missing values arrive in one batch |
+    | Shortcut | `information` | Conditional mutual information in closed form |
+    | Shortcut | `pair_information` | The mutual information of many pairs at once |
 
     Examples
     --------
@@ -269,56 +265,13 @@ class Draw(ABC):
         """
         return None
 
-    def conditional_information(
-        self, a: Sequence[str], b: Sequence[str], inputs: Columns, rng: np.random.Generator
-    ) -> float | None:
-        """Return I(a : b | inputs), averaged over some rows of the inputs. Optional.
-
-        A FOCUSED generator asks this of the draws of the GPM that `GPM.focus` returned. It may be an
-        estimate, whose error should be small beside the spread of the posterior.
-
-        Parameters
-        ----------
-        a, b : Sequence[str]
-            The outputs on the two sides.
-        inputs : Columns
-            Values of every input, with no empty cell, in random order. Any of the rows may be used.
-        rng : numpy.random.Generator
-            The only source of randomness.
-
-        Returns
-        -------
-        float or None
-            The information in nats. None, the default, leaves it to `simulate` and `logpdf`.
-        """
-        return None
-
-    def pairwise_information(self, first: Sequence[str], second: Sequence[str]) -> Array | None:
-        """Return I(a : b) for each a in `first` and each b in `second`, with no conditions. Optional.
-
-        Queries over all pairs use it, so it should be fast, and may be a close approximation such as a
-        quadrature. This applies if there are no inputs.
-
-        Parameters
-        ----------
-        first, second : Sequence[str]
-            Outputs of one block. An output may be in both, and its entry with itself is ignored.
-
-        Returns
-        -------
-        Array or None
-            The information in nats, of shape (len(first), len(second)). None, the default, leaves it to
-            `components`, or else to an estimate for each pair.
-        """
-        return None
-
-    def sample_information(
+    def pair_information(
         self, names: Sequence[str], first: Array, second: Array, n: int, rng: np.random.Generator
     ) -> tuple[Array, Array] | None:
-        """Simulate n rows, and average log p(a, b) / (p(a) p(b)) over them for some pairs. Optional.
+        """Return I(a : b) for many pairs at once, with no conditions. Optional.
 
-        This is the Monte Carlo estimate of I(a : b) that `simulate` and `logpdf` would give. A draw can often
-        make it faster, since it may skip any one-to-one map of a variable. It applies if there are no inputs.
+        A value may be exact, a close quadrature, or the mean of log p(a, b) / (p(a) p(b)) over n simulated
+        rows, which the pairs may share. This applies if there are no inputs.
 
         Parameters
         ----------
@@ -327,15 +280,16 @@ class Draw(ABC):
         first, second : Array
             Positions in `names`. Pair i is that of first[i] with second[i], which differ.
         n : int
-            The number of rows, which the pairs may share.
+            The number of rows to simulate, if any are.
         rng : numpy.random.Generator
             The only source of randomness.
 
         Returns
         -------
         tuple[Array, Array] or None
-            The mean and the variance of each pair's n log ratios, in nats. None, the default, leaves the work
-            to `components`, or to `simulate` and `logpdf`.
+            Each pair's information in nats, and its standard error, which is 0 if nothing was simulated. A
+            value of NaN declines that pair, and None, the default, declines them all. They are then left to
+            `components`, or to `simulate` and `logpdf`.
         """
         return None
 
@@ -402,7 +356,8 @@ class Draw(ABC):
         Row i of a batch follows p(outputs | inputs, θ, the data without row `rows[i]`). A draw that
         integrates parameters out needs this, or a row of the table counts twice, as training data and as a
         condition, when its missing values are predicted. Without it, a row's own values are scored by
-        chains that are fitted again to nine tenths of the table, which takes longer.
+        chains that are fitted again to nine tenths of the table, which takes longer. So they are if the
+        result has the same densities as this draw, and only uses the rows for speed.
 
         Parameters
         ----------
@@ -415,17 +370,6 @@ class Draw(ABC):
             A draw for batches of exactly `len(rows)` rows. By default, this draw.
         """
         return self
-
-    def leaves_rows_out(self) -> bool:
-        """Return whether `leaving_out` takes away what θ learned from the row. Seldom overridden.
-
-        Returns
-        -------
-        bool
-            By default, whether `leaving_out` is overridden. Return False if yours only makes use of knowing
-            the rows, for speed.
-        """
-        return type(self).leaving_out is not Draw.leaving_out
 
     def with_parameters(self, rng: np.random.Generator) -> "Draw":
         """Sample the parameters that this draw integrates out. Optional.
@@ -462,11 +406,16 @@ class Focus(NamedTuple):
     score : Callable[[Columns, Columns], Array], optional
         Gives log p(outputs | inputs) for training rows with no empty cell, as if each had been left out. A
         BEST OF compares members by it. By default it is estimated from a few draws, with WAIC's penalty.
+    information : Callable[[float, Columns, numpy.random.Generator], tuple[float, float]], optional
+        Gives one posterior draw of the information, averaged over some rows of the inputs, and its Monte
+        Carlo error. The first argument is uniform between 0 and 1, and is spread evenly over the draws, so
+        using it as a quantile makes them steadier. By default, rows are simulated from a draw of `gpm`.
     """
 
     gpm: "GPM"
     dependence: Callable[[float], float]
     score: Callable[[Columns, Columns], Array] | None = None
+    information: Callable[[float, Columns, np.random.Generator], tuple[float, float]] | None = None
 
 
 class GPM(ABC):
@@ -481,6 +430,7 @@ class GPM(ABC):
     | `log_joint` | Traces of the chains that cost less than scoring the training rows |
     | `carry_over` | Chains that continue, and do not start over, when the table changes |
     | `focus` | As a FOCUSED generator, a model of each question's two sides given its conditions |
+    | `focus_pairs` | The same for many pairs at once, so that it can compete for them in a BEST OF |
 
     A subclass takes its options as annotated, keyword-only arguments of `__init__`, and raises `Error`
     there for what it cannot model. The first line of its docstring describes it in `ppl gpms`. One instance
@@ -649,7 +599,7 @@ class GPM(ABC):
         """
         return self.initialize(rng)
 
-    def focus(self, a: Sequence[str], b: Sequence[str], given: Sequence[str]) -> Focus:
+    def focus(self, a: Sequence[str], b: Sequence[str], given: Sequence[str]) -> Focus | None:
         """Return a model of a and b given some other outputs, for the question I(a : b | given). Optional.
 
         A FOCUSED generator binds such a GPM to the whole table once, and calls this for each question, on
@@ -659,14 +609,36 @@ class GPM(ABC):
         ----------
         a, b, given : Sequence[str]
             Outputs of this GPM, with none in two of the lists. `given` may be empty, and any column may have
-            empty cells. `b` is empty too when a BEST OF wants the density of one variable alone.
+            empty cells.
 
         Returns
         -------
-        Focus
-            A GPM that does not override this method is fitted jointly to those variables alone, by chains.
+        Focus or None
+            None declines a question that the GPM cannot answer well. A GPM that does not override this
+            method is fitted jointly to those variables alone, by chains.
         """
         raise NotImplementedError(f"{self.name} does not offer focus.")
+
+    def focus_pairs(self, first: Array, second: Array, levels: Array, rows: Array) -> tuple[Array, Array]:
+        """Do what `focus` does for many pairs with no conditions, and return only the results. Optional.
+
+        Parameters
+        ----------
+        first, second : Array
+            Positions in `outputs`. Pair i is that of first[i] with second[i], which differ.
+        levels : Array
+            Of shape (pairs, draws), each as the first argument of `Focus.information`.
+        rows : Array
+            The positions of the training rows to score.
+
+        Returns
+        -------
+        tuple[Array, Array]
+            Posterior draws of each pair's information, in the shape of `levels`. Then, of shape (pairs,
+            rows), log p(a, b) / (p(a) p(b)) in each row as if it had been left out, or 0 where either is
+            empty.
+        """
+        raise NotImplementedError(f"{self.name} does not offer focus_pairs.")
 
 
 def as_received_by(gpm: type[GPM], variable: Variable) -> Variable:

@@ -7,7 +7,9 @@ import os
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
+from enum import Enum, auto
 from types import FrameType, TracebackType
+from typing import Any, Literal, NamedTuple
 
 _MAX_LINE_WIDTH = 100  # characters of a script's line in a message
 _MAX_LISTED_NAMES = 8
@@ -68,6 +70,53 @@ class Error(Exception):
         return message if self._span is None else f"{message}\n{self._span.show()}"
 
 
+class WarningKind(Enum):
+    """What a warning is about, where a frontend needs to know."""
+
+    OTHER = auto()
+    SET_ASIDE = auto()  # a column is not modeled
+    UNSETTLED = auto()  # the chains have not converged
+
+
+class Remedy(NamedTuple):
+    """What the user can do about a warning. A frontend that has its own way to do that words it anew."""
+
+    text: str  # as a script does it
+    action: Literal["option", "missing", "analyze"]
+    name: str = ""  # of the reader's option, or of the column whose codes stand for "missing"
+    values: tuple[Any, ...] = ()
+
+    @classmethod
+    def option(cls, name: str, value: object) -> "Remedy":
+        """Return the advice to read the table with an option."""
+        return cls(f"pass the option {name}={value!r}.", "option", name, (value,))
+
+
+@dataclass(frozen=True)
+class Concern:
+    """What a warning says, as a value that each frontend can put in its own words."""
+
+    text: str  # up to the remedy
+    remedy: Remedy | None = None
+    kind: WarningKind = WarningKind.OTHER
+    columns: tuple[str, ...] = ()
+    generator: str = ""  # it is named after `opening`, and before `text`
+    opening: str = ""
+
+    def __str__(self) -> str:
+        return self.opening + self.generator + self.text + (self.remedy.text if self.remedy else "")
+
+    @classmethod
+    def of(cls, warning: object) -> "Concern":
+        """Return the concern of a warning that was caught, which may be another library's."""
+        return warning._concern if isinstance(warning, Warning) else cls(str(warning))
+
+    @classmethod
+    def unsettled(cls, opening: str, generator: str, text: str, remedy: str) -> "Concern":
+        """Return a concern about a generator's chains, which a longer fit may settle."""
+        return cls(text, Remedy(remedy, "analyze"), WarningKind.UNSETTLED, (), generator, opening)
+
+
 class Warning(builtins.UserWarning):
     """An answer was given, but there is a reason to doubt it, or some of the input was set aside.
 
@@ -86,6 +135,10 @@ class Warning(builtins.UserWarning):
     """
 
     __module__ = "ppl"
+
+    def __init__(self, message: "str | Concern") -> None:
+        super().__init__(str(message))
+        self._concern = message if isinstance(message, Concern) else Concern(message)
 
 
 def locate(error: Error, span: Span | None) -> Error:
@@ -117,14 +170,14 @@ class blame:
             raise Error(f"{self._plugin} failed in {self._action}: {cause}", self._span) from error
 
 
-def warn(message: str) -> None:
+def warn(message: str | Concern) -> None:
     """Issue a `Warning`, attributed to the first caller outside this package."""
     package = os.path.dirname(__file__) + os.sep
     frame: FrameType | None = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, Warning, stacklevel=level)
+    warnings.warn(Warning(message), stacklevel=level)
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -5,7 +5,8 @@ An installed package names its module in the entry point group `ppl`, and every 
 The hooks only announce objects; the behaviour lives on those.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import pluggy
 
@@ -70,3 +71,21 @@ def ppl_functions() -> Mapping[str, Callable[..., Array]]:
     >>> db.close()
     """
     return {}
+
+
+class Defaults(NamedTuple):
+    """The GPMs that are used where a script names none. Each is given by its name."""
+
+    whole_table: Mapping[
+        str, str
+    ]  # the default's members that have chains, by the role that ends their names
+    focused: Mapping[str, str]  # and those that are fitted to each question
+    unnamed: str  # what a generator with no clauses is
+    background: str  # models the conditions for a focused GPM that takes only one output
+    warm_ups: Sequence[Callable[[], None]]  # each compiles a share of the members' kernels
+
+
+@hookspec(firstresult=True)
+def ppl_defaults() -> Mapping[str, Any] | None:
+    """Give the fields of `Defaults`. Only the built-in models are asked, so no install changes an answer."""
+    return None

@@ -13,7 +13,7 @@ from ppl.contract import GPM
 from ppl.distribution import Distribution
 from ppl.errors import Error, suggest, warn
 
-DEFAULT_GPM = "crosscat"  # CREATE GENERATOR with no clauses means `* ~ crosscat`
+_OWN_DISTRIBUTION = "cmi-ppl"
 
 EntryKind = Literal["gpm", "distribution", "function"]
 
@@ -39,9 +39,12 @@ class Registry:
         self._manager.add_hookspecs(hooks)
         self._entries: dict[str, list[Entry]] = {}
         self.failures: dict[str, str] = {}
+        self._defaults: hooks.Defaults | None = None
         for point, origin in _installed():
             try:
-                found = self._from_hooks(point.load(), origin)
+                found = self._from_hooks(
+                    point.load(), origin, point.dist is not None and point.dist.name == _OWN_DISTRIBUTION
+                )
             except (Exception, SystemExit) as error:
                 self.failures[origin] = f"{type(error).__name__}: {error}"
                 warn(f"The plugin {origin} failed to load, and is left out. {self.failures[origin]}")
@@ -49,6 +52,13 @@ class Registry:
             # A clash between installed packages must not stop programs that use neither.
             for entry in found:
                 self._entries.setdefault(entry.name.casefold(), []).append(entry)
+
+    @property
+    def defaults(self) -> hooks.Defaults:
+        """The GPMs that are used where a script names none."""
+        if self._defaults is None:
+            raise Error(f"The built-in models are not installed. Install {_OWN_DISTRIBUTION} again.")
+        return self._defaults
 
     def __iter__(self) -> Iterator[Entry]:
         return (entry for entries in self._entries.values() for entry in entries)
@@ -98,7 +108,7 @@ class Registry:
             entries[entry.name.casefold()] = [entry]
         self._entries = entries
 
-    def _from_hooks(self, plugin: Any, origin: str) -> list[Entry]:
+    def _from_hooks(self, plugin: Any, origin: str, is_built_in: bool = False) -> list[Entry]:
         """Call one plugin's hooks alone, so that each object and each failure has a known origin."""
         try:
             self._manager.register(plugin, origin)
@@ -106,6 +116,8 @@ class Registry:
             hook = self._manager.hook
             classes = [item for offered in (*hook.ppl_gpms(), *hook.ppl_distributions()) for item in offered]
             functions = [item for offered in hook.ppl_functions() for item in offered.items()]
+            if is_built_in and (defaults := hook.ppl_defaults()):
+                self._defaults = hooks.Defaults(**defaults)
         finally:
             if self._manager.has_plugin(origin):
                 self._manager.unregister(name=origin)

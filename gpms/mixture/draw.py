@@ -90,7 +90,7 @@ class MixtureDraw(Draw):
             np.add(*self._log_likelihoods(name, values, slice(0, n)), out=table)
         return Components(np.log(weights / weights.sum()), tables)
 
-    def sample_information(
+    def pair_information(
         self, names: Sequence[str], first: Array, second: Array, n: int, rng: Generator
     ) -> tuple[Array, Array] | None:
         # A count's probability is an integral, and a draw whose parameters are not sampled shares its tails.
@@ -99,7 +99,8 @@ class MixtureDraw(Draw):
             return None
         view = self._sampled_view(self._view(names[0]))
         parts = np.array([view.parts_of(self._columns[name]) for name in names])
-        return sample_information(view.parameters, parts, first, second, n, rng)
+        means, variances = sample_information(view.parameters, parts, first, second, n, rng)
+        return means, np.sqrt(np.maximum(variances, 0) / n)
 
     def row_clusters(self, variable: str) -> Array:
         if self._is_flat(variable):

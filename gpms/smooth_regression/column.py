@@ -19,7 +19,9 @@ KNOT_SCORES = np.array([-2.4, -1.8, -1.2, -0.6, 0.0, 0.6, 1.2, 1.8, 2.4])
 MIN_ROWS_BEYOND_KNOT = 4
 # A column with no more values than this is taken value by value.
 MAX_DISCRETE_VALUES = 12
-_MAX_LABELS, _MAX_LEADING_LABELS = 200, 10
+# The commonest labels have a coefficient each, and the first of those enter products. Any others are left to
+# `label_effects.py`.
+_MAX_LABELS, _MAX_LEADING_LABELS = 40, 10
 # A number's basis: its line, these few curves, and at most this many in all, with some rows for each.
 _PLAIN_CURVES, _SMOOTH_CURVES, _MAX_CURVES, _ROWS_PER_CURVE = 3, 7, 32, 6
 # The cosines are spaced by Φ(score / this), which gives the middle more of them and the tails some.
@@ -47,6 +49,16 @@ class Column:
     def levels(self) -> int:
         """The number of distinct values."""
         return self._distinct.size
+
+    @property
+    def has_many_labels(self) -> bool:
+        """Whether some labels have no function of their own. The last in the basis is then their number."""
+        return self._is_nominal and self.levels > _MAX_LABELS
+
+    @cached_property
+    def rows_of_value(self) -> Array:
+        """For each row, the number of rows that have its value, or 0 if it is empty."""
+        return np.append(self._counts, 0)[self.codes]
 
     @property
     def margin(self) -> Margin:
@@ -91,7 +103,7 @@ class Column:
             return None
         if self._is_nominal:
             leading = BasisRange(self.name, 0, min(size, _MAX_LEADING_LABELS))
-            return Tiers(leading, leading, (BasisRange(self.name, 0, size),), False)
+            return Tiers(leading, leading, (BasisRange(self.name, 0, size - self.has_many_labels),), False)
         lines, curves = 1 + len(self._extras(np.empty(0))), self._orthonormal[1].shape[0]
         ends = np.minimum([1 + _PLAIN_CURVES, 1 + _SMOOTH_CURVES, curves], curves).tolist()
         bounds = [(0, 1), (1, ends[0]), *itertools.pairwise(ends)]
@@ -113,6 +125,9 @@ class Column:
             common = np.argsort(-self._counts, kind="stable")[: _MAX_LABELS if self.levels > 2 else 1]
             shares = self._counts[common, None] / self._counts.sum()
             functions = 2 * ((x == self._distinct[common, None]) - shares)
+            if self.has_many_labels:
+                numbers = np.where(np.isin(x, self._distinct), np.searchsorted(self._distinct, x), -1)
+                return np.vstack([np.where(np.isnan(x), 0, functions), numbers])
         else:
             center, rotation = self._orthonormal
             functions = np.vstack([rotation @ (self._curves(x) - center), *self._extras(x)])

@@ -1,4 +1,4 @@
-"""One posterior draw of smooth regression: its densities, its simulations and its information."""
+"""One posterior draw of smooth regression: its densities and its simulations."""
 
 from collections.abc import Iterator, Sequence
 from functools import cache
@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import logsumexp, ndtri
 
 from gpms.smooth_regression.column import Column
-from gpms.smooth_regression.information import side_information
 from gpms.smooth_regression.links import OutputFit
 from gpms.smooth_regression.posterior import Network
 from ppl.plugin import Array, Columns, Draw
@@ -21,9 +20,10 @@ class SmoothDraw(Draw):
     """A chain of regressions, in which each output follows from the inputs and the outputs before it."""
 
     def __init__(self, network: Network, inputs: Sequence[Column]) -> None:
-        self._network, self._inputs = network, inputs
+        self._inputs = inputs
         sides = (network.first + network.second,) if network.related else (network.first, network.second)
         self._chains: list[Sequence[OutputFit]] = [side for side in sides if side]
+        self._chains += [[fit] for fit in network.apart]
 
     def blocks(self) -> Sequence[Sequence[str]]:
         return [[fit.column.name for fit in chain] for chain in self._chains]
@@ -52,15 +52,6 @@ class SmoothDraw(Draw):
                 for name in drawn.keys() & result.keys():
                     result[name][rows] = drawn[name][chosen]
         return result
-
-    def conditional_information(
-        self, a: Sequence[str], b: Sequence[str], inputs: Columns, rng: np.random.Generator
-    ) -> float | None:
-        first, second, related = self._network
-        sides = {frozenset(fit.column.name for fit in side) for side in (first, second)}
-        if sides != {frozenset(a), frozenset(b)}:
-            return None
-        return side_information(first, second, self._bases(inputs), rng) if related else 0.0
 
     def _bases(self, columns: Columns, rows: Array | slice = slice(None)) -> dict[object, Array]:
         return {one.name: one.basis(columns[one.name][rows]) for one in self._inputs}

@@ -54,6 +54,7 @@ class Evidence(NamedTuple):
     roughness: Array  # (functions,)
     fitted: Array  # (rows,): the fitted mean, squeezed into -1 to 1
     freedom: float  # the effective number of coefficients that were fitted
+    grouped_by: set[object]  # see `MarginalFit`
 
 
 class Relation(NamedTuple):
@@ -91,7 +92,9 @@ def evidence_of(fit: MarginalFit, residuals: Residuals) -> Evidence:
     fitted = np.tanh(mean / (2 * mean.std() + 1e-6))
     regression = fit.regressions[0]
     freedom = max(regression.freedom - regression.hinges.slopes.shape[1], 1)
-    return Evidence(functions, np.tile(_ROUGHNESS[:count], len(residuals.ends)), fitted, freedom)
+    return Evidence(
+        functions, np.tile(_ROUGHNESS[:count], len(residuals.ends)), fitted, freedom, fit.grouped_by
+    )
 
 
 def weigh_relation(
@@ -101,13 +104,19 @@ def weigh_relation(
     if rows.size < 3:
         return Relation(0.0)
     sides, inputs = [_functions(side, rows) for side in (first, second)], inputs.take(rows)
+    grouped_by = set[object]().union(*(one.grouped_by for one in (*first, *second)))
     strata = inputs.strata(rows.size) if all(one.is_discrete for one in inputs.columns) else None
     if strata is not None and np.unique(strata).size * _ROWS_PER_STRATUM <= max(rows.size, _ROWS_PER_STRATUM):
         sums = _stratified_sums(sides, strata)
+    elif groups := [pair for pair in zip(*inputs, strict=True) if pair[0].name in grouped_by]:
+        # Estimated effects leave some of the true ones behind, which comparing within each label does not.
+        column, source = max(groups, key=lambda pair: pair[0].levels)
+        sums = _stratified_sums(sides, column.codes[source])
     else:
         sums = _smooth_sums(sides, [one.fitted[rows] for one in (*first, *second)], inputs)
         # Coefficients that were fitted to both sides leave fewer rows free, and so widen the sums.
         shared = min(max(one.freedom for one in side) for side in (first, second))
+        shared = max(shared, len(_lines(inputs, rows.size)))
         sums = sums._replace(variances=sums.variances / max(1 - shared / rows.size, 0.1))
     return _weigh(sums, rows.size)
 
@@ -130,9 +139,8 @@ class _Sums(NamedTuple):
 def _functions(side: Sequence[Evidence], rows: Array) -> _Functions:
     """Return the functions of a side's residuals, with the products of pairs of them."""
     values, roughness = [one.functions.take(rows, axis=1) for one in side], [one.roughness for one in side]
-    if len(side) <= _MAX_MULTIPLIED_OUTPUTS:
-        products = [one[:1] * other[:1] for one, other in itertools.combinations(values, 2)]
-        values, roughness = values + products, [*roughness, np.full(len(products), _EVEN)]
+    products = [one[:1] * two[:1] for one, two in itertools.combinations(values[:_MAX_MULTIPLIED_OUTPUTS], 2)]
+    values, roughness = values + products, [*roughness, np.full(len(products), _EVEN)]
     order = np.argsort(np.concatenate(roughness), kind="stable")
     order = order[: min(_MAX_FUNCTIONS, max(rows.size // _ROWS_PER_FUNCTION, 1))]
     return _Functions(np.vstack(values)[order], np.concatenate(roughness)[order])
@@ -152,7 +160,7 @@ def _smooth_sums(sides: Sequence[_Functions], fitted: Sequence[Array], inputs: I
     # What is left of a pattern along either side's fitted mean would show in both, and so is removed.
     constant, means = np.ones((1, n)), np.array(fitted)
     nuisance = np.vstack([constant, means, means**2, means**2 * means])[: max(n // _ROWS_PER_FUNCTION, 1)]
-    a, b = (_orthonormal(side, nuisance) for side in sides)
+    a, b = (_orthonormal(side, np.vstack([nuisance, *_lines(inputs, n)])) for side in sides)
     bases = inputs.bases()
     plain = [bases[one.name][: one.tiers.plain.stop] for one in inputs.columns if one.tiers]
     ranks = np.concatenate([np.empty(0), *(np.arange(len(basis)) for basis in plain)])
@@ -166,6 +174,11 @@ def _smooth_sums(sides: Sequence[_Functions], fitted: Sequence[Array], inputs: I
         _listed(a, b, a.values @ b.values.T, a.values**2 @ (b.values**2).T, False),
         _listed(few_a, few_b, products @ modifiers.T, products**2 @ (modifiers**2).T, True),
     )
+
+
+def _lines(inputs: InputRows, n: int) -> list[Array]:
+    """Return each input's line. Shrinkage leaves a little of each in both sides, and many littles add up."""
+    return [one.training_basis[0, source] for one, source in zip(*inputs, strict=True) if one.tiers][: n // 2]
 
 
 def _stratified_sums(sides: Sequence[_Functions], strata: Array) -> _Sums:

@@ -12,7 +12,7 @@ from gpms.smooth_regression.tiles import BLOCK, TILE_COLUMNS, TILE_ROWS, add_til
 from ppl.plugin import Array
 
 # A term is tried with priors under which its features would together explain this many nats. A judgment.
-_TRIED_SIGNALS = 4.0 ** np.arange(0, 7)
+TRIED_SIGNALS = 4.0 ** np.arange(0, 7)
 
 
 class _Terms(NamedTuple):
@@ -32,20 +32,26 @@ class _Work(NamedTuple):
     information: Array  # (chosen,)
 
 
+class Promise(NamedTuple):
+    """What some waiting terms could do."""
+
+    gains: Array  # (terms,): how much each could raise the log evidence
+    variances: Array  # (terms,): the prior variance with which it would
+    scores: Array  # (features,)
+    information: Array  # (features,)
+
+
 def promised_gains(
     problem: newton.Problem, work: newton.Work, features: Array, chosen: Array, sizes: Array, in_mean: int
-) -> tuple[Array, Array]:
-    """Return how much each term could raise the log evidence, and the prior variance with which it would.
-
-    `work` is as `find_mode` left it. For the other arguments, see `_Terms`.
-    """
+) -> Promise:
+    """Score some terms. `work` is as `find_mode` left it. For the other arguments, see `_Terms`."""
     size, found = len(problem.means), np.empty((2, sizes.size))
     room = tiled(1, in_mean + TILE_ROWS, size)[0]
     own = _Work(
         room[TILE_ROWS:], room[:TILE_ROWS], np.empty((3, problem.low.size)), *np.empty((2, chosen.size))
     )
     _score_terms(problem, work, _Terms(features, chosen, sizes, in_mean), own, found)
-    return found[0], found[1]
+    return Promise(found[0], found[1], own.scores, own.information)
 
 
 @kernel
@@ -70,7 +76,7 @@ def _score_terms(problem: newton.Problem, work: newton.Work, terms: _Terms, own:
         stop, total, found[0, term] = start + terms.sizes[term], 0.0, -np.inf
         for j in range(start, stop):
             total += own.information[j]
-        for signal in _TRIED_SIGNALS:
+        for signal in TRIED_SIGNALS:
             variance, gain, widening = 2 * signal / max(total, 1e-9), 0.0, 1.0
             for j in range(start, stop):
                 gain += own.scores[j] ** 2 * variance / (1 + variance * own.information[j])

@@ -10,6 +10,7 @@ from ppl.plugin import GPM, Array, Columns, Draw, Error, Focus, State, Variable
 
 if TYPE_CHECKING:
     from gpms.smooth_regression.posterior import SidesPosterior
+    from gpms.smooth_regression.terms import Bases
 
 
 class SmoothRegression(GPM):
@@ -36,12 +37,11 @@ class SmoothRegression(GPM):
         self._fit: SidesPosterior | None = None
 
     def focus(self, a: Sequence[str], b: Sequence[str], given: Sequence[str]) -> Focus:
-        focused = copy.copy(self)
+        focused, variables = copy.copy(self), {one.name: one for one in self.outputs}
         focused._question, focused._fit = (tuple(a), tuple(b), tuple(given)), None
-        posterior = focused._posterior()
-        focused.outputs = tuple(one.variable for one in posterior.first + posterior.second)
-        focused.inputs = tuple(one.variable for one in posterior.inputs)
-        return Focus(focused, posterior.dependence, focused._score)
+        focused.outputs = tuple(variables[name] for name in (*a, *b))
+        focused.inputs = tuple(variables[name] for name in given)
+        return Focus(focused, focused._posterior().dependence, focused._score, focused._information)
 
     def initialize(self, rng: np.random.Generator) -> State:
         """Draw a seed. The posterior needs no chain, so `draw` samples it afresh from that and the data."""
@@ -51,29 +51,26 @@ class SmoothRegression(GPM):
         from gpms.smooth_regression.draw import SmoothDraw
 
         posterior, rng = self._posterior(), np.random.default_rng(state["seed"])
-        if rng.random() < posterior.dependence(0):
-            networks, weights = posterior.related
-            network = networks[rng.choice(len(networks), p=weights)]
-        else:
-            network = posterior.independent
-        return SmoothDraw(network.sample(rng), posterior.inputs)
+        return SmoothDraw(posterior.sample(rng.random(), rng), posterior.inputs)
+
+    def _information(self, level: float, inputs: Columns, rng: np.random.Generator) -> tuple[float, float]:
+        from gpms.smooth_regression.information import INPUT_ROWS, side_information
+
+        posterior = self._posterior()
+        if level < 1 - posterior.dependence(0):
+            return 0.0, 0.0
+        network = posterior.sample(level, rng)
+        bases: Bases = {one.name: one.basis(inputs[one.name][:INPUT_ROWS]) for one in posterior.inputs}
+        return side_information(network.first, network.second, bases, rng)
 
     def _score(self, values: Columns, inputs: Columns) -> Array:
-        """Return the log density at the mode, less each row's share of the coefficients, as Akaike does.
-
-        WAIC would charge twice, since a draw varies the coefficients of both stages, which overlap.
-        """
+        """Return the log density at the likelier mode, less its optimism."""
         from gpms.smooth_regression.draw import SmoothDraw
 
         posterior = self._posterior()
         related = posterior.dependence(0) > 0.5
         network = posterior.related[0][posterior.related[1].argmax()] if related else posterior.independent
-        fits = (*network.first, *network.second)
-        freedom = sum(one.freedom for fit in fits for one in fit.marginal.regressions)
-        # A link's scale and intercept only repeat those of the first stage.
-        freedom += sum(max(link.freedom - 2, 0) for fit in fits for link in fit.links)
-        rows = min(int(fit.column.is_seen.sum()) for fit in fits)
-        return SmoothDraw(network, posterior.inputs).logpdf(values, inputs) - freedom / max(rows, 1)
+        return SmoothDraw(network, posterior.inputs).logpdf(values, inputs) - network.optimism()
 
     def _posterior(self) -> "SidesPosterior":
         from gpms.smooth_regression.posterior import SidesPosterior

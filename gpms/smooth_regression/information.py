@@ -22,16 +22,17 @@ from ppl.plugin import Array
 # for the next if that number is below this bound. Values of one latent normal are stratified, and need fewer.
 _STAGES = ((64, 48, 12), (24, 384, 24), (6, 4096, 48))
 _MIN_SPREAD, _MIN_STRATIFIED_SPREAD = 30.0, 12.0
+INPUT_ROWS = _STAGES[0][0]
 
 
 def side_information(
     first: Sequence[OutputFit], second: Sequence[OutputFit], bases: Bases, rng: np.random.Generator
-) -> float:
-    """Return I(first : second | inputs) in nats. `bases` has rows of the inputs, in random order."""
+) -> tuple[float, float]:
+    """Return I(first : second | inputs) and its standard error. `bases` has random rows of the inputs."""
     is_stratified = sum(fit.column.margin.width for fit in first) == 1
     for rows, values, draws in _STAGES:
         found = _estimate(first, second, bases, rows, values, draws, rng)
-        if values * math.exp(-found) >= (_MIN_STRATIFIED_SPREAD if is_stratified else _MIN_SPREAD):
+        if values * math.exp(-found[0]) >= (_MIN_STRATIFIED_SPREAD if is_stratified else _MIN_SPREAD):
             break
     return found
 
@@ -44,7 +45,7 @@ def _estimate(
     values: int,
     draws: int,
     rng: np.random.Generator,
-) -> float:
+) -> tuple[float, float]:
     at = np.repeat(np.arange(rows), values)
     wide = {key: basis.take(at, axis=1, mode="wrap") for key, basis in inputs.items()}
     for fit in first:
@@ -76,7 +77,8 @@ def _estimate(
     log_likelihoods -= log_likelihoods.max(axis=2, keepdims=True)
     weights = np.exp(log_likelihoods)
     means = weights.mean(axis=2)
-    return max(float(np.mean((weights * log_likelihoods).mean(axis=2) / means - np.log(means))), 0.0)
+    each = np.mean((weights * log_likelihoods).mean(axis=2) / means - np.log(means), axis=1)
+    return max(float(each.mean()), 0.0), float(each.std(ddof=1) / math.sqrt(rows))
 
 
 def _stratified(fit: OutputFit, rows: int, count: int, rng: np.random.Generator) -> Array:

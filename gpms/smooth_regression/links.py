@@ -21,7 +21,7 @@ _MIN_GAIN = 4.0
 # Between related sides, the straight line's prior variance is at least this. Few rows then give a wide
 # interval, and not a narrow one near 0.
 _MIN_LINE_VARIANCE = 0.1
-# Limits on time: the most inputs, and earlier outputs of a side, that enter products, and the finest product.
+# Limits on time: how many of the first inputs, and outputs of a side, enter products, and the finest product.
 _MAX_MODIFYING_INPUTS, _MAX_JOINTLY_MODIFYING_INPUTS, _MAX_MULTIPLIED_OUTPUTS, _FINE_FUNCTIONS = 8, 4, 6, 8
 
 
@@ -109,16 +109,15 @@ def _terms(parents: Sequence[Tiers], modifiers: Sequence[Tiers], floor: float) -
         terms += [RegressionTerm((line,), waits=False, floor=floor / line.size / len(parents))]
         terms += [RegressionTerm((span,)) for span in curves]
         spreads += [(parent.leading,), (parent.plain,), (_fine(parent),)]
-        for modifier in modifiers:
-            products.append((parent.leading, modifier.leading))
-            if len(modifiers) <= _MAX_MODIFYING_INPUTS:
-                products += [(parent.plain, modifier.plain), (parent.leading, _fine(modifier))]
-                products.append((_fine(parent), _fine(modifier)))
-                spreads += [(parent.leading, modifier.leading), (parent.plain, modifier.plain)]
-        for count in (2, 3) if len(modifiers) <= _MAX_JOINTLY_MODIFYING_INPUTS else ():
-            for some in itertools.combinations(modifiers, count):
+        products += [(parent.leading, modifier.leading) for modifier in modifiers]
+        for modifier in modifiers[:_MAX_MODIFYING_INPUTS]:
+            products += [(parent.plain, modifier.plain), (parent.leading, _fine(modifier))]
+            products.append((_fine(parent), _fine(modifier)))
+            spreads += [(parent.leading, modifier.leading), (parent.plain, modifier.plain)]
+        for count in (2, 3):
+            for some in itertools.combinations(modifiers[:_MAX_JOINTLY_MODIFYING_INPUTS], count):
                 products.append((parent.leading, *(one.leading for one in some)))
-    if 1 < len(parents) <= _MAX_MULTIPLIED_OUTPUTS:
+    if len(parents := parents[:_MAX_MULTIPLIED_OUTPUTS]) > 1:
         for one, other in itertools.combinations(parents, 2):
             products += [(one.leading, other.leading), (one.plain, other.plain)]
         if len(numbers := tuple(one.leading for one in parents if one.is_number)) > 1:

@@ -17,6 +17,7 @@ from gpms.smooth_regression.residuals import (
     residual_basis,
     residual_key,
 )
+from gpms.smooth_regression.selection import selected
 from ppl.plugin import Array, Columns, Variable
 
 Side = tuple[Column, ...]
@@ -25,6 +26,9 @@ Value = TypeVar("Value")
 _REMEMBERED_CELLS = 2_000_000  # rows times first-stage fits, each of which takes about 60 bytes
 # All values below are judgments. With this log Bayes factor, more rows would not change the verdict.
 _DECISIVE = 6.0
+_MAX_OUTPUTS = 24  # of a side, the most telling first; a limit on time
+# A label's effect takes up nearly all of the residuals of fewer rows than this.
+_MIN_ROWS_PER_EFFECT = 3
 # A row with empty inputs gets this many candidates. They are too few if the outputs' means move by several
 # times the noise from one to another, so a row is used only if the product of the two sides' moves is within
 # this bound. Beyond it, the row would say little about the relation anyway.
@@ -55,6 +59,10 @@ class EncodedTable:
         self.rows = len(data[variables[0].name])
         self.column = lru_cache(maxsize=max(_REMEMBERED_CELLS // 2 // (self.rows + 1), 64))(self._column)
         self.marginal = lru_cache(maxsize=max(_REMEMBERED_CELLS // (self.rows + 100), 64))(self._marginal)
+        self.alone = lru_cache(maxsize=1024)(self._alone)
+
+    def _alone(self, column: Column) -> OutputFit:
+        return SidesPosterior(self, (column,), (), ()).independent.first[0]
 
     def _column(self, name: str) -> Column:
         return Column(self._variables[name], self._data[name])
@@ -71,11 +79,13 @@ class Network(NamedTuple):
     first: tuple[OutputFit, ...]
     second: tuple[OutputFit, ...]
     related: bool
+    apart: tuple[OutputFit, ...] = ()  # outputs that tell nothing of the other side, each on its own
 
     def sample(self, rng: np.random.Generator) -> "Network":
         """Draw the coefficients from their posterior."""
-        first, second = (tuple(one.sample(rng) for one in side) for side in (self.first, self.second))
-        return Network(first, second, self.related)
+        sides = self.first, self.second, self.apart
+        first, second, apart = (tuple(one.sample(rng) for one in side) for side in sides)
+        return Network(first, second, self.related, apart)
 
     def log_likelihood(self, rows: Array, inputs: InputRows) -> Array:
         """Return the log likelihood of the outputs in these rows of the table, if their inputs were these."""
@@ -84,6 +94,19 @@ class Network(NamedTuple):
         for fit in (*self.first, *self.second):
             targets = [target.take(rows) for target in fit.column.targets]
             total += fit.observe(targets, bases, any(fit is one for one in parents))
+        return total
+
+    def optimism(self) -> float:
+        """Return by how much the mean log density of the training rows flatters it, as Akaike reckons.
+
+        WAIC would charge twice, since a draw varies the coefficients of both stages, which overlap.
+        """
+        total = 0.0
+        for fit in (*self.first, *self.second, *self.apart):
+            # A link's scale and intercept only repeat those of the first stage.
+            freedom = sum(one.freedom for one in fit.marginal.regressions)
+            freedom += sum(max(link.freedom - 2, 0) for link in fit.links)
+            total += freedom / max(int(fit.column.is_seen.sum()), 1)
         return total
 
     @property
@@ -104,7 +127,12 @@ class SidesPosterior:
     """The fit of two sides given inputs. Each part is computed when it is first needed."""
 
     def __init__(self, table: EncodedTable, first: Side, second: Side, inputs: Side) -> None:
+        outputs = first + second
+        if second:
+            first, second = selected(first, second, _MAX_OUTPUTS), selected(second, first, _MAX_OUTPUTS)
+        inputs = selected(inputs, first + second, len(inputs))
         self._table, self.first, self.second, self.inputs = table, first, second, inputs
+        self._apart = [one for one in outputs if one not in first + second]
         self._own = InputRows(inputs, (np.arange(table.rows),) * len(inputs))
         self._is_complete = _seen_in_all(inputs, table.rows)
         self._is_shared = _seen_in_any(first, table.rows) & _seen_in_any(second or first, table.rows)
@@ -113,6 +141,13 @@ class SidesPosterior:
     def dependence(self, nats: float) -> float:
         """Return the probability that the sides are related by more than this. For 0, its prior is 0.5."""
         return self._relation.probability_above(nats) if self.second else 0.0
+
+    def sample(self, level: float, rng: np.random.Generator) -> Network:
+        """Draw from the posterior. The sides are independent if `level`, a uniform number, is low enough."""
+        if level < 1 - self.dependence(0):
+            return self.independent.sample(rng)
+        networks, weights = self.related
+        return networks[rng.choice(len(networks), p=weights)].sample(rng)
 
     @_lazy
     def _relation(self) -> Relation:
@@ -166,6 +201,9 @@ class SidesPosterior:
     def _network(self, completed: _Completed, first: Side, second: Side, related: bool) -> Network:
         inputs, usable, marginals = completed
         bases, residuals = inputs.bases(), {}
+        for column, source in zip(*inputs, strict=True):
+            if any(column.name in fit.grouped_by for fit in marginals.values()):
+                usable = usable & (column.rows_of_value[source] >= _MIN_ROWS_PER_EFFECT)
         for name, fit in marginals.items():
             residuals[name] = fit.residuals(fit.column.targets, bases).ends
         for column in _parents(first, second, related):
@@ -176,6 +214,7 @@ class SidesPosterior:
             tuple(fit_links(earlier, [], self.inputs, residuals, bases, usable)),
             tuple(fit_links(later, parents, self.inputs, residuals, bases, rows)),
             related,
+            tuple(map(self._table.alone, self._apart)),
         )
 
     @_lazy

@@ -3,6 +3,7 @@
 The model is that of `newton.py`. Terms beyond the starting ones join only if the residuals call for them.
 """
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,10 +14,12 @@ from scipy.special import ndtr
 
 from gpms.numerics import LOG_SQRT_2PI
 from gpms.smooth_regression import newton
+from gpms.smooth_regression.doubt import Doubt
 from gpms.smooth_regression.gains import promised_gains
+from gpms.smooth_regression.label_effects import LabelEffects, label_effects
 from gpms.smooth_regression.ridges import RidgeFinder
 from gpms.smooth_regression.steps import StepFinder
-from gpms.smooth_regression.terms import Bases, RegressionTerm, features_of
+from gpms.smooth_regression.terms import Bases, BasisRange, RegressionTerm, features_of
 from ppl.plugin import Array
 
 # All values here are judgments. Coefficients are in units of the noise, on features of about unit variance.
@@ -80,17 +83,24 @@ class Regression:
     """A regression with one value of its coefficients θ, and the covariance of their posterior."""
 
     hinges: Hinges
-    terms: tuple[RegressionTerm, ...]  # those of the mean, then those of the spread
+    terms: tuple[RegressionTerm, ...]
     sizes: tuple[int, ...]  # the number of features in each
     theta: Array  # α, the intercept, and each term's coefficients
     root: Array  # the posterior covariance is root @ root.T
     freedom: float  # the effective number of coefficients
+    doubt: Doubt | None
 
     def sample(self, rng: np.random.Generator) -> "Regression":
-        """Draw the coefficients from their posterior. A draw whose warp would flatten is pulled back."""
+        """Draw the terms and their coefficients. A draw whose warp would flatten is pulled back."""
         change, count = self.root @ rng.standard_normal(self.theta.size), self.hinges.slopes.shape[1]
         loss = np.max(-(self.hinges.slopes @ change[:count]) / self._lines[0])
-        return replace(self, theta=self.theta + change / max(loss / 0.9, 1))
+        taken = self.doubt.sample(rng) if self.doubt else []
+        return replace(
+            self,
+            terms=(*self.terms, *(term for term, _ in taken)),
+            sizes=(*self.sizes, *(own.size for _, own in taken)),
+            theta=np.concatenate([self.theta + change / max(loss / 0.9, 1), *(own for _, own in taken)]),
+        )
 
     def predict(self, bases: Bases, n: int) -> tuple[Array, Array]:
         """Return the mean and the log of the spread in n rows."""
@@ -158,10 +168,12 @@ def fit_regression(
     weights: Array | None = None,
     steps: StepFinder | None = None,
     ridges: RidgeFinder | None = None,
+    labels: Sequence[tuple[BasisRange, int]] = (),
 ) -> Regression:
     """Fit a target that has no empty cells. A term that waits joins if it promises `min_gain` nats.
 
-    A binary target says nothing of its spread, so it takes no such terms.
+    A binary target says nothing of its spread, so it takes no such terms. `labels` has the numbers
+    and the count of each input that has many labels.
     """
     n = target.low.size
     terms = [term for term in terms if not (is_binary and term.is_spread)]
@@ -178,6 +190,9 @@ def fit_regression(
     )
     search = _TermSearch(problem, terms, features, starts, is_binary)
     search.refit()
+    for span, count in labels:
+        if search.add_label_effects(span, count, bases, min_gain):
+            search.refit()
     rounds = 0
     while rounds < _MAX_ROUNDS:
         if steps and search.add_step(steps):
@@ -198,7 +213,8 @@ def fit_regression(
         tuple(search.sizes[active].tolist()),
         search.work.theta,
         search.work.inverse[:size, :size].T.copy(),
-        search.freedom,
+        search.freedom + sum(term.freedom for term in search.terms if isinstance(term, LabelEffects)),
+        search.doubt,
     )
 
 
@@ -215,6 +231,7 @@ class _TermSearch:
     ) -> None:
         self._problem, self._features = problem, features
         self.terms, self._steps = list(terms), 0
+        self.doubt: Doubt | None = None
         self._sizes = np.concatenate([[1, len(problem.low_hinges) - 1, 1], np.diff(starts)])
         self._is_spread = np.array([term.is_spread for term in terms], bool)
         self.is_active = np.array([not term.waits for term in terms], bool)
@@ -269,6 +286,12 @@ class _TermSearch:
         self._steps += is_added
         return is_added
 
+    def add_label_effects(self, span: BasisRange, count: int, bases: Bases, min_gain: float) -> bool:
+        """Add an effect for each of many labels, if their evidence is enough."""
+        rows = self.work.rows
+        term, gain = label_effects(span, count, bases, rows[newton.MEAN_SCORE], rows[newton.SHIFT_MEAN] ** 2)
+        return gain > min_gain and self._add_found(term, bases, 0.0)
+
     def calls_for_interactions(self, min_gain: float) -> bool:
         """Return whether an interaction in the mean would be the next term to join."""
         gains = np.where(self._is_spread, -np.inf, self._waiting_gains[0])
@@ -287,7 +310,7 @@ class _TermSearch:
         if self.work.theta.size + len(features) > self._max_size:
             return False
         size = len(features)
-        gains, variances = promised_gains(
+        gains, variances, *_ = promised_gains(
             self._problem, self.work, features, np.arange(size), np.array([size]), size
         )
         if gains[0] < min_gain:
@@ -317,9 +340,12 @@ class _TermSearch:
         """Return `promised_gains` for each term, with -inf for one that is active or would not fit."""
         gains, variances = np.full(len(self.terms), -np.inf), np.zeros(len(self.terms))
         waits = ~self.is_active & (self.work.theta.size + self.sizes <= self._max_size)
+        self.doubt = None
         if waits.any():
             chosen, in_mean = waits.repeat(self.sizes).nonzero()[0], self._count_in_mean(waits)
-            gains[waits], variances[waits] = promised_gains(
+            found = promised_gains(
                 self._problem, self.work, self._features, chosen, self.sizes[waits], in_mean
             )
+            gains[waits], variances[waits] = found[:2]
+            self.doubt = Doubt(list(itertools.compress(self.terms, waits)), self.sizes[waits], found)
         return gains, variances

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from gpms.smooth_regression.column import Column
+from gpms.smooth_regression.label_effects import LabelEffects
 from gpms.smooth_regression.regression import Regression, Target, fit_regression
 from gpms.smooth_regression.ridges import RidgeFinder
 from gpms.smooth_regression.steps import StepFinder
@@ -64,6 +65,12 @@ class MarginalFit:
             result.log_jacobian[:] += log_jacobian
         return result
 
+    @property
+    def grouped_by(self) -> set[object]:
+        """The names of the inputs whose labels each got a random effect."""
+        terms = (term for regression in self.regressions for term in regression.terms)
+        return {term.spans[0].key for term in terms if isinstance(term, LabelEffects)}
+
     def restore(self, residuals: Sequence[Array], bases: Bases) -> Array:
         """Return the latent normals that have these residuals, (latent normals, rows)."""
         pairs = zip(self.regressions, residuals, strict=True)
@@ -98,10 +105,15 @@ def fit_marginal(column: Column, inputs: InputRows, usable: Array) -> MarginalFi
     """Regress an output on the inputs, in those of the `usable` rows that have it."""
     tiers = [one.tiers for one in inputs.columns if one.tiers]
     terms = input_terms(tiers)
+    labels = [
+        (BasisRange(one.name, len(one.training_basis) - 1, len(one.training_basis)), one.levels)
+        for one in inputs.columns
+        if one.has_many_labels
+    ]
     regressions = []
     for target in column.targets:
         rows, weights = np.flatnonzero(usable & ~np.isnan(target.low)), None
-        if all(one.is_discrete for one in (column, *inputs.columns)):  # equal rows are fitted once
+        if not labels and all(one.is_discrete for one in (column, *inputs.columns)):  # fit equal rows once
             outcomes = np.unique(target.low[rows], return_inverse=True)[1]
             keys = inputs.take(rows).strata(rows.size) * (outcomes.max(initial=0) + 1) + outcomes
             _, first, counts = np.unique(keys, return_index=True, return_counts=True)
@@ -112,7 +124,7 @@ def fit_marginal(column: Column, inputs: InputRows, usable: Array) -> MarginalFi
             len(column.targets) > 1 and (rows.size if weights is None else weights.sum()) < _MIN_SPLIT_ROWS
         )
         own = [] if is_rare else [without_absent_labels(term, bases) for term in terms]
-        finders = () if is_rare else (StepFinder(tiers, bases), RidgeFinder(tiers, bases))
+        finders = () if is_rare else (StepFinder(tiers, bases), RidgeFinder(tiers, bases), labels)
         regressions.append(
             fit_regression(
                 target.take(rows), column.hinges, bases, own, _MIN_GAIN, is_binary, weights, *finders

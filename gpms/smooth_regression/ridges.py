@@ -15,7 +15,7 @@ from ppl.plugin import Array
 
 # Judgments, which were tried on the tuning mechanisms of benchmarks/generators/mechanisms.py.
 _MAX_RIDGES, _ROWS_PER_FEATURE, _MAX_ITERATIONS = 4, 10, 25
-_MIN_LINES, _MAX_LINES, _MAX_ROWS = 2, 24, 2000  # the upper ones are limits on time
+_MIN_LINES, _MAX_INPUTS, _MAX_ROWS = 2, 16, 2000  # the upper ones are limits on time
 _HEIGHT_PRECISION = 0.01  # of the prior of a ridge's height, in units of the noise; a weight's is 1
 _SETTLED = 0.2  # a fall in χ² that no choice turns on
 
@@ -51,11 +51,11 @@ class RidgeFinder:
     """Looks for the weighted sums of the numerical inputs whose curves explain most."""
 
     def __init__(self, inputs: Sequence[Tiers], bases: Bases) -> None:
-        numbers = [one for one in inputs if one.is_number]
+        numbers = [one for one in inputs if one.is_number][:_MAX_INPUTS]
         self._spans = tuple(one.leading for one in numbers) + tuple(
             one.unwarped for one in numbers if one.unwarped
         )
-        self._is_useful = len(numbers) >= _MIN_LINES and len(self._spans) <= _MAX_LINES
+        self._is_useful = len(numbers) >= _MIN_LINES
         self._curves = [one.plain for one in numbers]
         self.bases = bases
 
@@ -67,7 +67,7 @@ class RidgeFinder:
         count = min(_MAX_RIDGES, response.size // (_ROWS_PER_FEATURE * (len(self._spans) + 2)))
         if not self._is_useful or not count:
             return None
-        rows = slice(None, None, -(-response.size // _MAX_ROWS))
+        rows = np.random.default_rng(0).permutation(response.size)[:_MAX_ROWS]
         lines, scale = _lines(self._spans, self.bases)[:, rows], scale[rows]
         # Curves of single inputs have terms of their own, and would use the ridges up.
         others = np.vstack([others, *(self.bases[key][start:stop] for key, start, stop in self._curves)])

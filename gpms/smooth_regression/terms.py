@@ -14,9 +14,10 @@ from ppl.plugin import Array
 # For each variable, or residual, its basis functions at some rows, (functions, rows).
 Bases = Mapping[object, Array]
 
-# Limits on time, all judgments: the most inputs for which each kind of interaction is tried, and the most
+# Limits on time, all judgments: among how many of the first inputs each kind of term is tried, and the most
 # features in one interaction.
-_MAX_INPUTS_FOR_PAIRS, _MAX_INPUTS_FOR_CURVED_PAIRS, _MAX_INPUTS_FOR_TRIPLES = 16, 8, 6
+_MAX_INPUTS_FOR_CURVES, _MAX_INPUTS_FOR_PAIRS, _MAX_INPUTS_FOR_CURVED_PAIRS = 32, 16, 8
+MAX_INPUTS_FOR_TRIPLES = 6
 _MAX_PRODUCT_FEATURES, _MAX_UNSELECTED_FEATURES = 100, 10
 _WAVES, _WAVE_FREQUENCIES = 48, (1.0, 2.0)
 
@@ -110,24 +111,22 @@ def features_of(terms: Sequence[RegressionTerm], bases: Bases, n: int) -> tuple[
 
 def input_terms(inputs: Sequence[Tiers]) -> list[RegressionTerm]:
     """Return the terms by which inputs may act on an output: those of the mean, then those of the spread."""
-    terms = [
-        RegressionTerm((span,), waits=place > 0) for one in inputs for place, span in enumerate(one.groups)
-    ]
-    products: list[tuple[BasisRange, ...]] = []
-    for first, second in itertools.combinations(inputs if len(inputs) <= _MAX_INPUTS_FOR_PAIRS else (), 2):
-        products.append((first.leading, second.leading))
-        if len(inputs) <= _MAX_INPUTS_FOR_CURVED_PAIRS:
-            products.append((first.plain, second.plain))
-    if len(inputs) <= _MAX_INPUTS_FOR_TRIPLES:
-        products += itertools.combinations([one.leading for one in inputs], 3)
-    terms += products_that_fit(products)
-    numbers = tuple(one.leading for one in inputs if one.is_number)
+    terms = [RegressionTerm((one.groups[0],), waits=False) for one in inputs]
+    inputs, first = inputs[:_MAX_INPUTS_FOR_CURVES], inputs[:_MAX_INPUTS_FOR_CURVED_PAIRS]
+    terms += [RegressionTerm((span,)) for one in inputs for span in one.groups[1:]]
+    terms += products_that_fit(
+        [
+            *itertools.combinations([one.leading for one in inputs[:_MAX_INPUTS_FOR_PAIRS]], 2),
+            *itertools.combinations([one.plain for one in first], 2),
+            *itertools.combinations([one.leading for one in inputs[:MAX_INPUTS_FOR_TRIPLES]], 3),
+        ]
+    )
+    numbers = tuple(one.leading for one in first if one.is_number)
     if len(numbers) > 1:
         terms += [Waves(numbers, frequency=frequency) for frequency in _WAVE_FREQUENCIES]
     spans = dict.fromkeys(span for one in inputs for span in (one.leading, one.plain, *one.groups[2:4]))
     terms += [RegressionTerm((span,), is_spread=True) for span in spans]
-    pairs = itertools.combinations(numbers if len(inputs) <= _MAX_INPUTS_FOR_CURVED_PAIRS else (), 2)
-    return terms + [RegressionTerm(pair, is_spread=True) for pair in pairs]
+    return terms + [RegressionTerm(pair, is_spread=True) for pair in itertools.combinations(numbers, 2)]
 
 
 def products_that_fit(

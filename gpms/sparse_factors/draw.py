@@ -1,6 +1,7 @@
 """Answers queries about a new row from one state of the factor model."""
 
 import copy
+import itertools
 import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -10,7 +11,7 @@ from numpy.random import Generator
 from scipy.sparse import bmat, csr_array
 from scipy.sparse.csgraph import connected_components
 
-from gpms.columns.margins import Boxes, LabelMargin
+from gpms.columns.margins import Boxes, LabelMargin, NumberMargin
 from gpms.sparse_factors.cell_predictions import CellPredictions
 from gpms.sparse_factors.conditioning import LinearGaussian, linear_gaussian, log_probabilities
 from gpms.sparse_factors.pair_information import information_matrix
@@ -22,6 +23,9 @@ from ppl.plugin import Array, Columns, Draw, State
 
 _MAX_PREDICTED_CELLS = 4_000_000  # each draw keeps 8 bytes for each
 _ROUNDING = 1e-12
+_TILE = 32
+# Beyond this many nats, the bins of a number's quadrature lose over a hundredth of a nat.
+_MAX_BINNED_INFORMATION = 0.7
 
 
 class FactorDraw(Draw):
@@ -95,17 +99,11 @@ class FactorDraw(Draw):
         other._block_of, other._training_rows = self._block_of, rows
         return other
 
-    def leaves_rows_out(self) -> bool:
-        return False  # knowing the rows only saves time: the loadings have still learned from them
-
     def pairwise_dependence(self, first: Sequence[str], second: Sequence[str]) -> Array:
         one, other = (
             self._uses.take([self._table.places[name] for name in side], 0) for side in (first, second)
         )
         return one @ other.T > 0
-
-    def pairwise_information(self, first: Sequence[str], second: Sequence[str]) -> Array:
-        return information_matrix(self._table, self._loadings, self._means, self._noise, first, second)
 
     def information(self, a: Sequence[str], b: Sequence[str], given: Sequence[str]) -> float | None:
         if not all(self._table.margins[name].continuous for name in (*a, *b, *given)):
@@ -124,22 +122,43 @@ class FactorDraw(Draw):
             value = float(np.log(apart / np.linalg.cholesky(covariance).diagonal()[known + len(a) :]).sum())
         return value if value > _ROUNDING else 0.0
 
-    def sample_information(
+    def pair_information(
         self, names: Sequence[str], first: Array, second: Array, n: int, rng: Generator
-    ) -> tuple[Array, Array] | None:
-        if len(first) != 1:  # many pairs have `pairwise_information`
-            return None
-        pair = names[first[0]], names[second[0]]
+    ) -> tuple[Array, Array]:
+        values, errors = np.empty(len(first)), np.zeros(len(first))
+        order = np.argsort(first, kind="stable")
+        # A few variables against all their partners at a time: that wastes little on a sparse list of pairs.
+        for pairs in np.split(order, np.searchsorted(first[order], range(_TILE, len(names), _TILE))):
+            sides = [np.bincount(side[pairs], minlength=len(names)) > 0 for side in (first, second)]
+            rows, columns = (list(itertools.compress(names, side)) for side in sides)
+            if pairs.size:
+                matrix = information_matrix(
+                    self._table, self._loadings, self._means, self._noise, rows, columns
+                )
+                values[pairs] = matrix[
+                    sides[0].cumsum()[first[pairs]] - 1, sides[1].cumsum()[second[pairs]] - 1
+                ]
+        for pair in np.flatnonzero(values > _MAX_BINNED_INFORMATION):
+            both = names[first[pair]], names[second[pair]]
+            margins = [self._table.margins[name] for name in both]
+            if not all(one.continuous for one in margins) and any(
+                isinstance(one, NumberMargin) for one in margins
+            ):
+                values[pair], errors[pair] = self._sampled_information(both, n, rng)
+        return np.maximum(values, 0), errors
+
+    def _sampled_information(self, pair: tuple[str, str], n: int, rng: Generator) -> tuple[float, float]:
+        """Return a pair's Monte Carlo estimate and its error, or NaN unless its values are intervals."""
         one, other = (merged_intervals(self._table.margins[name]) for name in pair)
         if one is None or other is None:
-            return None
+            return np.nan, np.nan
         a, b = (self._table.latents[name].start for name in pair)
         sd_a, sd_b = (math.sqrt(self._loadings[j] @ self._loadings[j] + self._noise[j]) for j in (a, b))
         correlation = self._loadings[a] @ self._loadings[b] / (sd_a * sd_b)
         ratios = sample_log_ratios(
             (one - self._means[a]) / sd_a, (other - self._means[b]) / sd_b, correlation, n, rng
         )
-        return ratios.mean(keepdims=True), ratios.var(keepdims=True)
+        return ratios.mean(), ratios.std() / math.sqrt(n)
 
     @cached_property
     def _block_of(self) -> dict[str, int]:

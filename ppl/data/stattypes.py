@@ -12,7 +12,7 @@ from ppl.contract import Array, StatType
 from ppl.data.values.frames import normalize_dtype
 from ppl.data.values.labels import Label, LabelIndex, as_number, to_label
 from ppl.data.values.text_column import TextColumn
-from ppl.errors import Error, warn
+from ppl.errors import Concern, Error, Remedy, WarningKind, warn
 
 # The thresholds in this file are judgments, and no tuning is recorded. A user can override any guess.
 _MAX_NUMERIC_LEVELS = 10  # whole numbers with this few values are labels; it covers a 1 to 10 rating
@@ -77,7 +77,7 @@ def guess_stattype(
             strays = np.isnat(cells.dates) & ~cells.empty
             return _guess_mixed(column, strays, "dates", is_shared) if strays.any() else _DATES_GUESS
     except Error as ambiguity:
-        warn(f"Column {column.name!r} is set aside. {ambiguity}")
+        _warn_of_setting_aside(column, f". {ambiguity}")
         return Guess(None, str(ambiguity))
     _warn_of_near_repeats(column)
     return _guess_labels(column)
@@ -100,9 +100,8 @@ def _guess_numbers(column: pd.Series, numbers: Array) -> Guess:
     values = numbers[~np.isnan(numbers)]
     if np.isinf(values).any():
         reason = f"numbers, but row {column.index[np.isinf(numbers)][0]} is infinite"
-        warn(
-            f"Column {column.name!r} is set aside: it has {reason}. "
-            "To model it, pass the option missing='inf|-inf'."
+        _warn_of_setting_aside(
+            column, f": it has {reason}. To model it, ", Remedy.option("missing", "inf|-inf")
         )
         return Guess(None, reason)
     levels, repeats = np.unique(values, return_counts=True)
@@ -167,26 +166,37 @@ def _guess_mixed(
     words, few_levels = column[strays], _has_few_levels(column, strays)
     more = f" (and {len(words) - 1} more)" if len(words) > 1 else ""
     reason = f"{kind}, but row {words.index[0]}{more} has {words.iloc[0][:60]!r}"
-    warn(
-        f"Column {column.name!r} is {'taken as labels' if few_levels else 'set aside'}: it has {reason}. "
-        f"To model it as {kind}, {_advice(str(column.name), words.unique().tolist(), is_shared)}"
-    )
+    advice, remedy = _advice(str(column.name), words.unique().tolist(), is_shared)
+    text = f": it has {reason}. To model it as {kind}, {advice}"
+    if few_levels:
+        warn(Concern(f"Column {column.name!r} is taken as labels{text}", remedy, columns=(str(column.name),)))
+    else:
+        _warn_of_setting_aside(column, text, remedy)
     return Guess(StatType.NOMINAL if few_levels else None, reason)
 
 
-def _advice(name: str, words: list[str], is_shared: Callable[[list[str]], bool]) -> str:
+def _warn_of_setting_aside(column: pd.Series, text: str, remedy: Remedy | None = None) -> None:
+    warn(
+        Concern(
+            f"Column {column.name!r} is set aside{text}", remedy, WarningKind.SET_ASIDE, (str(column.name),)
+        )
+    )
+
+
+def _advice(name: str, words: list[str], is_shared: Callable[[list[str]], bool]) -> tuple[str, Remedy | None]:
     """Say how to be rid of stray words. Only those that hold no value may be made empty."""
     if any(_BEYOND_A_LIMIT.search(word) for word in words):
-        return "write each such cell with its limit, as in <0.5."
+        return "write each such cell with its limit, as in <0.5.", None
     if len(words) > _MAX_ADVISED_WORDS or any(len(word) > 60 or re.search(r"\d", word) for word in words):
-        return "correct those cells."
+        return "correct those cells.", None
     if is_shared(words) or any("|" in word for word in words):
         column, codes = (
             name.replace('"', '""'),
             ", ".join("'" + one.replace("'", "''") + "'" for one in words),
         )
-        return f'correct the data or give the population the clause SET MISSING OF "{column}" TO ({codes}).'
-    return f"correct the data or pass the option missing={'|'.join(words)!r}."
+        clause = f'give the population the clause SET MISSING OF "{column}" TO ({codes}).'
+        return "correct the data or ", Remedy(clause, "missing", name, tuple(words))
+    return "correct the data or ", Remedy.option("missing", "|".join(words))
 
 
 def _warn_of_near_repeats(column: pd.Series) -> None:

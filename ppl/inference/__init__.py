@@ -1,18 +1,14 @@
 """All the statistics: fitting the chains of a generator, and answering queries on their draws.
 
 It sees only float arrays, and no text or tables. Start at `model_set.py`, which lists the queries.
-`ensemble.py` answers them from one generator's chains, `focus/` from a model fitted to each question, and
-`choice/` from the best of several generators.
+`ensemble.py` answers them from one generator's chains, and `choice/` from the best of several members, which
+may include the models of `focus/`, fitted to each question.
 """
 
-from ppl.inference import events
-from ppl.inference.agreement import warn_of_disagreement
-from ppl.inference.checks.findings import CheckedColumn, Fault, Finding
-from ppl.inference.checks.subjects import counted_once, subject_numbers
-from ppl.inference.checks.table import check_table
+from ppl.inference.answers import Answers, Pairs
 from ppl.inference.choice.choice import Choice
 from ppl.inference.choice.member import Member, recode
-from ppl.inference.choice.track_record import MAX_RECORDED_VARIABLES
+from ppl.inference.convergence.agreement import warn_of_disagreement
 from ppl.inference.ensemble import Ensemble
 from ppl.inference.fitting import fit, start_chains
 from ppl.inference.focus.focused import Focused
@@ -26,50 +22,30 @@ from ppl.inference.model.conditions import Conditions, Range
 from ppl.inference.model.formula import Apply, Constant, Formula, Lookup, Reference, first_true, tidy
 from ppl.inference.model.graph import ROW, Names
 from ppl.inference.model.scales import Scale
-from ppl.inference.model.spec import ConditionalPart, GpmPart, ModelSpec, Part
+from ppl.inference.model.spec import ConditionalPart, GpmPart, ModelSpec, Part, spec_of_columns
 from ppl.inference.model_set import ModelSet
-from ppl.inference.pairwise.correlation import correlate_pairs
-from ppl.inference.pairwise.grouping import (
-    LIKELY,
-    SHARE_OF_ENTROPY,
-    THRESHOLD,
-    clusters,
-    components,
-    dependence_matrix,
-    related_groups,
-    symmetric,
-)
-from ppl.inference.pairwise.missed_dependence import warn_of_missed_dependence
-from ppl.inference.pairwise.table import DUPLICATE, LEVEL, MIN_OVERLAP, pair_table
-from ppl.inference.pairwise.understated import warn_of_understated_information
 from ppl.inference.prediction import Prediction, predict
-from ppl.inference.query import noise
-from ppl.inference.query.information import InformationEstimate
+from ppl.inference.query import events, noise
 from ppl.inference.query.integrals import group_rows
+from ppl.inference.query.logspace import entropy
 from ppl.inference.query.pairs import MAX_SHARED_DRAWS
 from ppl.inference.query.rules import Question
 from ppl.inference.query.screening import MAX_CANDIDATES, Candidates
 from ppl.inference.similarity import row_clusters, same_cluster, share_in_same_cluster
 from ppl.inference.structure.search import StructureSearch
 from ppl.inference.structure.skeleton import DirectRelations
+from ppl.inference.tables import overlaps, sample_rows
 from ppl.inference.workers import Workers, cores, workers_for
 
 __all__ = [
-    "DUPLICATE",
-    "LEVEL",
-    "LIKELY",
     "MAX_CANDIDATES",
-    "MAX_RECORDED_VARIABLES",
     "MAX_SHARED_DRAWS",
-    "MIN_OVERLAP",
     "ROW",
-    "SHARE_OF_ENTROPY",
-    "THRESHOLD",
+    "Answers",
     "Apply",
     "Branch",
     "Candidates",
     "Chain",
-    "CheckedColumn",
     "Choice",
     "Composite",
     "Conditional",
@@ -78,17 +54,15 @@ __all__ = [
     "Constant",
     "DirectRelations",
     "Ensemble",
-    "Fault",
-    "Finding",
     "Focused",
     "Formula",
     "GpmPart",
-    "InformationEstimate",
     "Lookup",
     "Member",
     "ModelSet",
     "ModelSpec",
     "Names",
+    "Pairs",
     "Part",
     "Point",
     "Prediction",
@@ -100,32 +74,24 @@ __all__ = [
     "Workers",
     "central_interval",
     "chain",
-    "check_table",
-    "clusters",
-    "components",
     "cores",
-    "correlate_pairs",
-    "counted_once",
-    "dependence_matrix",
+    "entropy",
     "events",
     "first_true",
     "fit",
     "group_rows",
     "noise",
-    "pair_table",
+    "overlaps",
     "predict",
     "recode",
-    "related_groups",
     "row_clusters",
     "same_cluster",
+    "sample_rows",
     "share_in_same_cluster",
+    "spec_of_columns",
     "start_chains",
-    "subject_numbers",
     "support",
-    "symmetric",
     "tidy",
     "warn_of_disagreement",
-    "warn_of_missed_dependence",
-    "warn_of_understated_information",
     "workers_for",
 ]

@@ -8,10 +8,10 @@ from contextlib import ExitStack, closing
 
 from tqdm import tqdm
 
+from ppl.inference.convergence.settling import have_answers_settled
 from ppl.inference.ensemble import Ensemble
 from ppl.inference.mcmc import chain
 from ppl.inference.model_set import ModelSet
-from ppl.inference.settling import have_answers_settled
 
 _SECONDS_PER_ROUND = 2.0
 _SECONDS_PER_CHECKPOINT = 2.0
@@ -34,7 +34,7 @@ def fit(
     and once more at the end, even after an error or an interrupt.
 
     If only the pairs' information is wanted, `combined` returns the models that give it from all the
-    ensembles. Once that has settled, none is extended.
+    ensembles, which must have the same variables. Once that has settled, none is extended.
     """
     with ExitStack() as stack:
         for _, checkpoint in runs:
@@ -61,7 +61,7 @@ def _fit_until_settled(fits: Sequence["_Fit"], combined: Callable[[], ModelSet] 
             [one.rounds_for(one.ensemble.needed_iterations << max(stage - 1, 0)) for one in unsettled]
         )
         rising = [one.ensemble for one in unsettled if one.ensemble.diagnose().rising]
-        if rising and combined and have_answers_settled(combined(), was_extended=stage > 0):
+        if rising and combined and have_answers_settled(combined(), rising, was_extended=stage > 0):
             for ensemble in rising:
                 ensemble.take_as_settled()
         if stage < _MAX_EXTENSIONS:

@@ -3,28 +3,29 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-import numpy as np
-
 from ppl.contract import Array, Columns
-from ppl.inference.model.conditions import Conditions, Ranges
+from ppl.inference.answers import Answers
+from ppl.inference.model.conditions import Ranges
 from ppl.inference.model.graph import Names
 from ppl.inference.model.spec import ModelSpec
-from ppl.inference.query.information import InformationEstimate
 from ppl.inference.query.rules import Question
 from ppl.inference.query.screening import Candidates
+
+# A likelihood-ratio statistic is 2 × rows × information, so this is a statistic of 4: about what chance
+# gives, at the 5% level, with one degree of freedom. The upper limit is the information from which a pair
+# counts as related elsewhere, and below the lower one, Monte Carlo noise would decide. These are judgments.
+_TOLERANCE_TIMES_ROWS = 2.0
+_MIN_TOLERANCE, _MAX_TOLERANCE = 0.001, 0.02
 
 
 class ModelSet(ABC):
     """The models of a generator, each of which gives one posterior draw of an answer.
 
-    In an `Ensemble` they are its chains. In a `Choice` they are shared out among several ensembles.
+    In an `Ensemble` they are its chains. In a `Choice` they are shared out among its members.
     Values are encoded as floats, with NaN for an empty cell, and positions are those in `spec`.
     """
 
     seed: int
-
-    answers_events = False
-    """Whether `information` and `explain` take an `EventQuestion`, which needs a model of whole rows."""
 
     @property
     @abstractmethod
@@ -63,37 +64,39 @@ class ModelSet(ABC):
     def parameter(self, name: str) -> Array:
         """Return the value of a PARAMETER in each model."""
 
-    @abstractmethod
-    def information(self, question: Question, draws: int | None = None) -> list[InformationEstimate]:
-        """Estimate a mutual information or an entropy in each model, with `draws` Monte Carlo draws."""
+    @property
+    def sources(self) -> Names:
+        """The names of the members, by which `Answers.sources` numbers them. Only a `Choice` has any."""
+        return ()
+
+    @property
+    def tolerance(self) -> float:
+        """The information, in nats, up to which the table's rows could not tell a relation from none."""
+        return min(max(_TOLERANCE_TIMES_ROWS / max(self.rows, 1), _MIN_TOLERANCE), _MAX_TOLERANCE)
 
     @abstractmethod
-    def dependence(self, a: Names, b: Names) -> Array:
-        """Return, for each model, whether its graph lets some variable of `a` depend on one of `b`."""
+    def information(self, questions: Sequence[Question], draws: int | None = None) -> Answers:
+        """Answer questions of mutual information or entropy in each model, with `draws` Monte Carlo draws.
+
+        Every number about information comes from this call. Many pairs are best passed as `Pairs`.
+        """
+
+    @abstractmethod
+    def dependence(self, questions: Sequence[Question]) -> Array:
+        """Return whether each model relates the two sides of each question, as (questions, models)."""
 
     def dependence_probabilities(self, questions: Sequence[Question], tolerance: float) -> Array:
         """Return the posterior probability that each question's information exceeds `tolerance` nats.
 
         A search asks thousands of these, so a generator that can answer without the sizes overrides this.
         """
-        found = (self.information(question) for question in questions)
-        return np.array([np.mean([one.value > tolerance for one in estimates]) for estimates in found])
+        return (self.information(questions).values > tolerance).mean(axis=1)
 
     @abstractmethod
-    def pair_information(self, first: Array, second: Array, given: Conditions, draws: int | None) -> Array:
-        """Estimate I(first[i] : second[i] | given) for positions in the spec, as (pairs, models)."""
-
-    @abstractmethod
-    def pair_dependence(self, first: Array, second: Array) -> Array:
-        """Return whether each model's graph lets each pair be dependent, as (pairs, models)."""
-
-    @abstractmethod
-    def candidates(
-        self, variables: Array, bounded: bool, threshold: float | None, floor: float
-    ) -> Candidates:
+    def candidates(self, variables: Array, threshold: float | None, floor: float, joined: bool) -> Candidates:
         """Screen the pairs of `variables` for those that could be related: see `screening.candidates`.
 
-        Unless `bounded`, no information is bounded, and only pairs that no path joins are ruled out.
+        With `joined`, no information is bounded, and only pairs that are unrelated are ruled out.
         """
 
     @abstractmethod
@@ -131,20 +134,8 @@ class ModelSet(ABC):
 
     # The rest describe a choice among members, so a single ensemble has nothing to say.
 
-    def pair_shares(self, first: Array, second: Array, given: Conditions) -> dict[str, Array]:
-        """Return, by the name of each member, the share of each pair's draws that it gives."""
-        return {}
-
-    def pair_lower_bounds(self, first: Array, second: Array) -> Array:
-        """Return what each pair's own rows hold its information up to, or else 0, as (pairs, models)."""
-        return np.broadcast_to(0.0, (len(first), self.count))
-
-    def explain_pair_weights(self, first: Array, second: Array, given: Conditions) -> list[str]:
-        """Summarize the members' scores and weights over these pairs."""
-        return []
-
-    def explain_dependence_weights(self, a: Names, b: Names) -> list[str]:
-        """List the members' scores and weights in `dependence`."""
+    def explain_weights(self, questions: Sequence[Question]) -> list[str]:
+        """List the members' scores and weights in each question, or summarize them over `Pairs`."""
         return []
 
     def explain_prediction_weights(self, targets: Names, given: Names) -> list[str]:

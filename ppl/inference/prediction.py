@@ -8,6 +8,7 @@ from ppl.contract import Array, Columns, StatType
 from ppl.inference.model_set import ModelSet
 from ppl.inference.query.integrals import batches
 from ppl.inference.query.logspace import inverse_cdf
+from ppl.inference.tables import ranks
 
 # The values in this file are judgments, with no tuning recorded. From 256 independent draws, a confidence has
 # a standard error of at most 0.03.
@@ -77,10 +78,5 @@ def _number(ensemble: ModelSet, target: str, given: Columns, n: int, draws: int)
         reference = np.sort(drawn.ravel())
     spread = np.subtract(*np.quantile(reference, [0.75, 0.25]))
     near = np.abs(drawn - values[:, None]) <= _NEAR * spread
-    near |= np.abs(_ranks(reference, drawn) - _ranks(reference, values)[:, None]) <= _NEAR
+    near |= np.abs(ranks(drawn, reference) - ranks(values, reference)[:, None]) <= _NEAR
     return Prediction(values, np.minimum((weights * near).sum(axis=1), 1.0))
-
-
-def _ranks(reference: Array, values: Array) -> Array:
-    below, through = (np.searchsorted(reference, values, side) for side in ("left", "right"))
-    return (below + through) / (2 * len(reference))

@@ -9,25 +9,25 @@ import operator
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ppl.contract import Array, Columns
-from ppl.errors import Error, blame, warn
+from ppl.errors import Error, warn
+from ppl.inference.chain_set import ChainSet
 from ppl.inference.mcmc.chain import Chain, advance, carry_over
 from ppl.inference.mcmc.composite import Composite
 from ppl.inference.model.builtin_draws import ConditionalDraw, ConstantDraw, InputDraw
 from ppl.inference.model.conditions import Ranges
-from ppl.inference.model.graph import ROW, Graph
+from ppl.inference.model.graph import ROW
 from ppl.inference.model.spec import GpmPart
 from ppl.inference.query.logspace import logsumexp
-
-if TYPE_CHECKING:
-    from ppl.inference.ensemble import Ensemble
+from ppl.inference.tables import holds_any, sample_rows
 
 # Together these make the refits of all the folds cost about half as much as the fit. They are judgments.
 _FOLDS, _CHAINS_PER_FOLD, _SHARE_OF_ITERATIONS = 10, 8, 0.2
+_PROBED_ROWS = 16
 _MAX_REMEMBERED_CELLS = 500_000  # of a table whose refits are kept for later queries
 # Effective numbers of models, among those that a new row's conditions weight. Below the first, written models
 # are refitted with the row. Below the second, others get a warning if that is so in this share of the rows.
@@ -39,12 +39,12 @@ _TOLERABLE_LOG_RATIO = 0.25  # between the densities under those weights and und
 class WeightedChains(NamedTuple):
     """Chains to ask, the conditions to put to them, and their log weights, (chains, rows)."""
 
-    ensemble: "Ensemble"
+    ensemble: ChainSet
     given: Columns
     log_weights: Array
 
 
-def conditioned(ensemble: "Ensemble", given: Columns, ranges: Ranges, n: int) -> WeightedChains:
+def conditioned(ensemble: ChainSet, given: Columns, ranges: Ranges, n: int) -> WeightedChains:
     """Weight the chains by the conditions of n rows, or if that leaves few, refit written ones with them."""
     log_weights = ensemble.log_weights(given, ranges, n)
     if (
@@ -85,25 +85,25 @@ def _effective(log_weights: Array) -> Array:
     return 1 / np.exp(2 * log_weights).sum(axis=0)
 
 
-def folds_to_leave_out(ensemble: "Ensemble", values: Columns, given: Columns, n: int) -> Array:
+def folds_to_leave_out(ensemble: ChainSet, values: Columns, given: Columns, n: int) -> Array:
     """Return, for each of n rows to be scored, the fold to refit without, or -1 if no refit is needed."""
     folds = np.full(n, -1)
-    if ROW in given and _has_learned_from_rows(ensemble.chains[0].graph(ensemble.composite), values):
+    if ROW in given and has_learned_from_rows(ensemble, values):
         in_table = np.flatnonzero(~np.isnan(given[ROW]))
         rows = given[ROW][in_table].astype(np.intp)
         seen = np.any([~np.isnan(ensemble.data[name][rows]) for name in values], axis=0)
-        folds[in_table[seen]] = _fold_of_rows(ensemble.rows)[rows[seen]]
+        folds[in_table[seen]] = _fold_of_rows(ensemble.composite.rows)[rows[seen]]
     return folds
 
 
-def without_fold(ensemble: "Ensemble", fold: int, given: Columns) -> WeightedChains:
+def without_fold(ensemble: ChainSet, fold: int, given: Columns) -> WeightedChains:
     """Return a few of the chains refitted without one fold, to score the rows of it that `given` holds."""
     places = (fold * _CHAINS_PER_FOLD + np.arange(_CHAINS_PER_FOLD)) % ensemble.count
     some, known = ensemble.using(np.unique(places).tolist()), ensemble.refits.get(fold)
     if known and len(known[0]) == some.count and all(map(operator.is_, known[0], some.chains)):
         found = known[1]
     else:
-        kept = np.flatnonzero(_fold_of_rows(ensemble.rows) != fold)
+        kept = np.flatnonzero(_fold_of_rows(ensemble.composite.rows) != fold)
         try:
             composite = Composite(
                 ensemble.spec, {name: column[kept] for name, column in ensemble.data.items()}
@@ -112,21 +112,22 @@ def without_fold(ensemble: "Ensemble", fold: int, given: Columns) -> WeightedCha
         except Error as cause:
             warn(f"Some rows are scored by models that were fitted to them, since a refit failed. {cause}")
             return _equally_weighted(ensemble, given, len(given[ROW]))
-        if ensemble.rows * len(ensemble.data) <= _MAX_REMEMBERED_CELLS:
+        if ensemble.composite.rows * len(ensemble.data) <= _MAX_REMEMBERED_CELLS:
             ensemble.refits[fold] = some.chains, found
     return _equally_weighted(found, {name: given[name] for name in given if name != ROW}, len(given[ROW]))
 
 
-def _has_learned_from_rows(graph: Graph, targets: Iterable[str]) -> bool:
+def has_learned_from_rows(ensemble: ChainSet, targets: Iterable[str]) -> bool:
     """Return whether the density of `targets` rests on a fit that cannot leave a training row out."""
+    graph = ensemble.chains[0].graph(ensemble.composite)
     for block in {graph.block_of(name) for name in graph.reachable(targets)}:
         if isinstance(block.draw, ConditionalDraw):
             if block.draw.parameters:
                 return True
         elif not isinstance(block.draw, ConstantDraw | InputDraw):
-            with blame(block.label, "leaves_rows_out"):
-                if not block.draw.leaves_rows_out():
-                    return True
+            rows = np.flatnonzero(holds_any(ensemble.data, block.outputs[:_PROBED_ROWS]))
+            if not block.leaves_out(sample_rows(rows, _PROBED_ROWS), ensemble.data):
+                return True
     return False
 
 
@@ -135,22 +136,22 @@ def _fold_of_rows(count: int) -> Array:
     return np.random.default_rng(0).permutation(count) % _FOLDS
 
 
-def _with_row(ensemble: "Ensemble", given: Columns, n: int) -> WeightedChains:
+def _with_row(ensemble: ChainSet, given: Columns, n: int) -> WeightedChains:
     """Refit all the chains to the table and the first row of `given`."""
     data = {
         name: np.append(ensemble.data.get(name, ()), given[name][0] if name in given else np.nan)
         for name in ensemble.spec.names
     }
     composite = Composite(ensemble.spec, data)
-    rows = np.append(np.arange(ensemble.rows), -1)
+    rows = np.append(np.arange(ensemble.composite.rows), -1)
     return _equally_weighted(_refitted(ensemble, composite, rows, composite.iterations()), given, n)
 
 
-def _equally_weighted(ensemble: "Ensemble", given: Columns, n: int) -> WeightedChains:
+def _equally_weighted(ensemble: ChainSet, given: Columns, n: int) -> WeightedChains:
     return WeightedChains(ensemble, given, np.full((ensemble.count, n), -np.log(ensemble.count)))
 
 
-def _refitted(ensemble: "Ensemble", composite: Composite, earlier_rows: Array, iterations: int) -> "Ensemble":
+def _refitted(ensemble: ChainSet, composite: Composite, earlier_rows: Array, iterations: int) -> ChainSet:
     calls = [(ensemble.seed, one, earlier_rows, iterations) for one in ensemble.chains]
     chains = ensemble.workers.map(_refit, composite, calls)
     return replace(ensemble, composite=composite, chains=chains, refits={})

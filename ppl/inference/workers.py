@@ -87,12 +87,20 @@ class Workers:
             self._forks.close()
         self._may_fork, self._forks = False, None
 
-    def map_here(self, function: Callable[[Any], Result], items: Iterable[Any]) -> list[Result]:
-        """Return `function(item)` for each item, without leaving this process. It should release the GIL."""
-        if not self._owned:
-            return list(map(function, items))
+    def map_here(
+        self,
+        function: Callable[[Any], Result],
+        items: Iterable[Any],
+        meanwhile: Callable[[], object] = object,
+    ) -> list[Result]:
+        """Return `function(item)` for each item, without leaving this process. It should release the GIL.
+
+        The calling thread runs `meanwhile`, which need not.
+        """
         with single_threaded_blas():
-            return list(self._executor.map(function, items))
+            results = (self._executor.map if self._owned else map)(function, items)
+            meanwhile()
+            return list(results)
 
     def completed(
         self, task: Callable[..., Result], composite: Composite, calls: Sequence[tuple[Any, ...]]

@@ -13,6 +13,7 @@ from ppl.interpreter.evaluate.conditions import ConditionBuilder
 from ppl.interpreter.evaluate.variable_terms import MAX_DRAWS
 from ppl.interpreter.execute import run_script
 from ppl.interpreter.names import Namespace
+from ppl.interpreter.statements.analyze import fit_generator
 from ppl.interpreter.statements.describe import installed, summary, traces
 
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "Namespace",
     "check_population",
     "effect_of_remedy",
+    "fit_generator",
     "installed",
     "remedy",
     "run_script",

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 # Each pattern is matched against a statement's tokens, in capitals and with a space between them.
 _FORMS = (
-    (r"^(REGRESS)\b", "SIMULATE rows and regress them in Python, or fit y ~ linear_regression GIVEN x."),
+    (r"^(REGRESS)\b", "SIMULATE rows and regress them in Python, or fit a regression: SHOW GPMS lists them."),
     (r"^(PRAGMA)\b", "Use DESCRIBE name, or SHOW TABLES."),
     (r"^CREATE (BTABLE)\b", "Write CREATE TABLE t FROM 'file', and then CREATE POPULATION p FOR t."),
     (r"^CREATE (DEFAULT GENERATOR)\b", "Leave out DEFAULT: a population's only generator is its default."),
@@ -35,9 +35,9 @@ _FORMS = (
 )
 _NAMES = (
     ("cyclic", "Model the angle's sine and cosine."),
-    ("ordinary_least_squares", "Use linear_regression."),
+    ("ordinary_least_squares", "Use the linear regression that SHOW GPMS lists."),
     ("(inline_)?venturescript", "Write the distribution as a clause of the generator, or as a plugin."),
-    ("loom|lovecat|multivariate_kde|multivariate_knn", "Use crosscat or dpmm."),
+    ("loom|lovecat|multivariate_kde|multivariate_knn", "Leave it out, or use a model that SHOW GPMS lists."),
     (r"bayesdb_\w+", "Use SHOW POPULATIONS, SHOW GENERATORS and DESCRIBE."),
     ("columns", "Write ESTIMATE ... FROM VARIABLES OF p."),
     ("sqlite_master", "Use SHOW TABLES and DESCRIBE."),

@@ -202,7 +202,7 @@ class ModelClause(Node):
     """`outputs ~ right_side [GIVEN inputs]`, where the right side is a GPM or a distribution.
 
     `override` marks `OVERRIDE MODEL FOR outputs [GIVEN inputs] USING right_side`. That spelling also implies
-    `* ~ crosscat`.
+    the default GPM for all variables.
     """
 
     outputs: Variables

@@ -41,10 +41,10 @@ _CHECKS = (
     capabilities.leaving_out_gives_a_distribution,
     capabilities.with_parameters_gives_a_distribution,
     closed_forms.information_matches_the_density,
-    closed_forms.pairwise_information_matches_the_density,
-    closed_forms.sampled_information_matches_the_density,
+    closed_forms.pair_information_matches_the_density,
     closed_forms.pairs_called_independent_are_so,
     focus.focus_agrees_with_its_draws,
+    focus.pairs_agree_with_focus,
     capabilities.state_carries_over,
     capabilities.diagnostics_are_numbers,
 )

@@ -27,9 +27,10 @@ _STANDARD_ERRORS = -special.ndtri(FALSE_ALARM_RATE / 2 / 100)
 # In nats. The standard error knows nothing of an event that no row shows. Such an event may have probability
 # p of up to 20 / _ROWS = 0.001, and add p log(1 / p) = 0.007 to the information between two labels.
 _RARE_EVENT_TOLERANCE = 0.01
-# `pairwise_information` may be approximate: by this many nats or this share, whichever is more. A judgment.
+# A quadrature in `pair_information` may be off: by this many nats or this share, whichever is more. A
+# judgment.
 _APPROXIMATION_NATS, _APPROXIMATION_SHARE = 0.02, 0.1
-# A variance only sets the number of draws, so its root may be off by these nats plus this share. A judgment.
+# A stated error may be that of log ratios whose spread is greater by these nats plus this share. A judgment.
 _SPREAD_NATS, _SPREAD_SHARE = 0.1, 0.25
 
 
@@ -53,52 +54,43 @@ def information_matches_the_density(fitted: GPMUnderTest) -> None:
                 _require_mean(claimed, ratios, _RARE_EVENT_TOLERANCE, call, where)
 
 
-def pairwise_information_matches_the_density(fitted: GPMUnderTest) -> None:
-    """Check that each entry of `pairwise_information` is close to the mutual information of its pair."""
-    for draw in _draws(fitted):
-        entries = list(_entries(fitted, draw, "pairwise_information", "f", "floats"))
-        if not entries:
-            continue
-        rows = fitted.simulate(fitted.examined, {}, _ROWS, draw)
-        alone = {name: fitted.score(rows, [name], draw=draw) for name in fitted.examined}
-        for a, b in dict.fromkeys(pair for pair, _ in entries):
-            ratios = fitted.score(rows, [a, b], draw=draw) - alone[a] - alone[b]
-            tolerance = max(_APPROXIMATION_NATS, _APPROXIMATION_SHARE * ratios.mean())
-            for claimed in (entry for pair, entry in entries if pair == (a, b)):
-                _require_mean(claimed, ratios, tolerance, f"pairwise_information of {a} and {b}")
-
-
-def sampled_information_matches_the_density(fitted: GPMUnderTest) -> None:
-    """Check that `sample_information` gives the mean and the variance of each pair's log ratios."""
+def pair_information_matches_the_density(fitted: GPMUnderTest) -> None:
+    """Check that `pair_information` gives each pair's information, and an error that allows for its noise."""
     for draw in _draws(fitted):
         for names in _blocks(fitted, draw):
             second, first = np.triu_indices(len(names), 1)
-            found = draw.sample_information(names, first, second, _ROWS, fitted.rng)
+            found = draw.pair_information(names, first, second, _ROWS, fitted.rng)
             if found is None:
                 continue
             require(
-                len(found) == 2 and all(np.shape(moments) == first.shape for moments in found),
-                f"sample_information must give two arrays of shape {first.shape} for so many pairs, or None",
+                len(found) == 2 and all(np.shape(one) == first.shape for one in found),
+                f"pair_information must give two arrays of shape {first.shape} for so many pairs, or None",
             )
             rows = fitted.simulate(names, {}, _ROWS, draw)
-            for i, j, mean, variance in zip(first, second, *found, strict=True):
+            for i, j, value, error in zip(first, second, *found, strict=True):
+                if np.isnan(value):
+                    continue
                 a, b = names[i], names[j]
                 ratios = fitted.score(rows, [a], [b], draw) - fitted.score(rows, [a], draw=draw)
-                # Both sides are means of as many rows, so their difference has twice the variance.
-                noise = (np.sqrt(2) - 1) * _STANDARD_ERRORS * ratios.std() / np.sqrt(_ROWS)
-                call = f"sample_information of {a} and {b}"
-                _require_mean(mean, ratios, noise + _RARE_EVENT_TOLERANCE, call)
+                call = f"pair_information of {a} and {b}"
                 require(
-                    abs(np.sqrt(max(variance, 0)) - ratios.std())
-                    <= _SPREAD_NATS + _SPREAD_SHARE * ratios.std(),
-                    f"{call} has the variance {variance:.3g}, but one log ratio has {ratios.var():.3g}",
+                    0 <= error * np.sqrt(_ROWS) <= _SPREAD_NATS + (1 + _SPREAD_SHARE) * ratios.std(),
+                    f"{call} has the error {error:.3g}, but {_ROWS:,} rows give "
+                    f"{ratios.std() / np.sqrt(_ROWS):.3g}",
+                )
+                approximation = max(_APPROXIMATION_NATS, _APPROXIMATION_SHARE * ratios.mean())
+                _require_mean(
+                    value,
+                    ratios,
+                    _STANDARD_ERRORS * error + _RARE_EVENT_TOLERANCE if error else approximation,
+                    call,
                 )
 
 
 def pairs_called_independent_are_so(fitted: GPMUnderTest) -> None:
     """Check that where `pairwise_dependence` is False, the pair's density is the product of its margins."""
     for draw in _draws(fitted):
-        entries = _entries(fitted, draw, "pairwise_dependence", "b", "booleans")
+        entries = _entries(fitted, draw)
         for a, b in dict.fromkeys(pair for pair, dependent in entries if not dependent):
             rows = fitted.simulate([a, b], {}, LARGE_BATCH, draw)
             require_close(
@@ -150,20 +142,19 @@ def _rows_under_conditions(
             yield where, fixed | fitted.simulate(targets, fixed, _ROWS, draw)
 
 
-def _entries(
-    fitted: GPMUnderTest, draw: Draw, method: str, kind: str, kind_name: str
-) -> Iterator[tuple[tuple[str, str], Any]]:
-    """Call a pairwise method, and yield each entry for two different outputs, with the pair sorted."""
+def _entries(fitted: GPMUnderTest, draw: Draw) -> Iterator[tuple[tuple[str, str], Any]]:
+    """Yield each entry of `pairwise_dependence` for two different outputs, with the pair sorted."""
     for names in _blocks(fitted, draw):
         # Two lists that differ in length and order expose a result that is transposed or ignores one of them.
         for first, second in ((names, names), (names[::-1], names[1:])):
-            matrix = getattr(draw, method)(list(first), list(second))
+            matrix = draw.pairwise_dependence(list(first), list(second))
             if matrix is None:
                 continue
             shape = (len(first), len(second))
             require(
-                isinstance(matrix, np.ndarray) and matrix.shape == shape and matrix.dtype.kind == kind,
-                f"{method}({first}, {second}) must give an array of {kind_name} of shape {shape}, or None",
+                isinstance(matrix, np.ndarray) and matrix.shape == shape and matrix.dtype.kind == "b",
+                f"pairwise_dependence({first}, {second}) must give an array of booleans of shape {shape}, or "
+                "None",
             )
             for (i, a), (j, b) in itertools.product(enumerate(first), enumerate(second)):
                 if a != b:

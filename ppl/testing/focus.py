@@ -1,4 +1,4 @@
-"""Checks `GPM.focus`, and the `conditional_information` of the draws that it leads to."""
+"""Checks `GPM.focus` against the draws that it leads to, and `GPM.focus_pairs` against `GPM.focus`."""
 
 import math
 
@@ -8,9 +8,9 @@ from ppl.contract import GPM, Draw, Focus
 from ppl.testing.assertions import require
 from ppl.testing.gpm_under_test import LARGE_BATCH, GPMUnderTest, select_columns, select_rows
 
-_DRAWS, _MEASURED_DRAWS = 200, 2
+_DRAWS, _MEASURED_DRAWS = 200, 8
 _STANDARD_ERRORS = 6.0  # as in `closed_forms.py`
-# `conditional_information` may be an estimate: off by this many nats plus this share. A judgment.
+# `Focus.information` may be an estimate: off by this many nats plus this share. A judgment.
 _APPROXIMATION_NATS, _APPROXIMATION_SHARE = 0.02, 0.25
 
 
@@ -20,16 +20,13 @@ def focus_agrees_with_its_draws(fitted: GPMUnderTest) -> None:
         return
     a, b, *given = fitted.examined[:3]
     focus, call = fitted.gpm.focus([a], [b], given), f"focus([{a}], [{b}], {given})"
-    require(isinstance(focus, Focus), f"{call} must give a Focus, not {type(focus).__name__}")
+    if focus is None:
+        return
+    require(isinstance(focus, Focus), f"{call} must give a Focus or None, not {type(focus).__name__}")
     sides = [sorted(variable.name for variable in side) for side in (focus.gpm.outputs, focus.gpm.inputs)]
     require(
         sides == [sorted([a, b]), given],
         f"the GPM of {call} must have the two sides as outputs, and the conditions as inputs",
-    )
-    alone = fitted.gpm.focus([a], [], []).gpm
-    require(
-        [variable.name for variable in alone.outputs] == [a],
-        f"the GPM of focus([{a}], [], []) must have {a} as its only output",
     )
     claimed = focus.dependence(0)
     require(
@@ -42,21 +39,53 @@ def focus_agrees_with_its_draws(fitted: GPMUnderTest) -> None:
         abs(share - claimed) <= _STANDARD_ERRORS * (math.sqrt(claimed * (1 - claimed) / _DRAWS) + 1 / _DRAWS),
         f"{call} gives dependence the probability {claimed:.3f}, but {share:.0%} of its draws have one block",
     )
-    for draw in draws[:_MEASURED_DRAWS]:
-        _information_matches(fitted, draw, a, b, given)
+    if focus.information:
+        _information_matches(fitted, focus, draws[:_MEASURED_DRAWS], a, b, given)
 
 
-def _information_matches(fitted: GPMUnderTest, draw: Draw, a: str, b: str, given: list[str]) -> None:
+def pairs_agree_with_focus(fitted: GPMUnderTest) -> None:
+    """Check that `focus_pairs` gives draws and scores of the right form, and agrees with `focus`."""
+    if type(fitted.gpm).focus_pairs is GPM.focus_pairs or fitted.inputs or len(fitted.examined) < 2:
+        return
+    (a, b), rows = fitted.examined[:2], np.arange(fitted.scenario.rows)
+    levels = (np.arange(_DRAWS) + 0.5) / _DRAWS
+    first, second = (np.array([list(fitted.outputs).index(name)]) for name in (a, b))
+    values, scores = fitted.gpm.focus_pairs(first, second, levels[None], rows)
+    require(
+        np.shape(values) == (1, _DRAWS) and np.shape(scores) == (1, rows.size) and np.isfinite(scores).all(),
+        "focus_pairs must give a value for each level, and a finite score for each row",
+    )
+    is_empty = np.isnan(fitted.scenario.data[a]) | np.isnan(fitted.scenario.data[b])
+    require(not scores[0, is_empty].any(), "focus_pairs must give the score 0 to a row that lacks either")
+    focus = fitted.gpm.focus([a], [b], [])
+    for nats in (0.0, float(np.quantile(values, 0.75))) if focus else ():
+        assert focus is not None
+        share, claimed = np.mean(values > nats), focus.dependence(nats)
+        require(
+            abs(share - claimed) <= _STANDARD_ERRORS * 0.5 / math.sqrt(_DRAWS),
+            f"{share:.0%} of the draws of focus_pairs exceed {nats:.3f} nats, but focus gives {claimed:.0%}",
+        )
+
+
+def _information_matches(
+    fitted: GPMUnderTest, focus: Focus, draws: list[Draw], a: str, b: str, given: list[str]
+) -> None:
+    """Compare the mean of `Focus.information` with the information in the densities of some draws."""
+    assert focus.information is not None
     # Any of the rows of inputs may be used, so they are all the same one.
     inputs = select_rows(fitted.simulate(given, {}, 1) if given else {}, np.zeros(LARGE_BATCH, int))
-    claimed = draw.conditional_information([a], [b], inputs, fitted.rng)
-    if claimed is None:
-        return
-    rows = fitted.simulate([a, b], inputs, LARGE_BATCH, draw)
-    both, *alone = (fitted.logpdf(select_columns(rows, side), inputs, draw) for side in ([a, b], [a], [b]))
-    ratios = both - sum(alone)
-    error = _STANDARD_ERRORS * ratios.std() / math.sqrt(LARGE_BATCH)
+    found = np.empty((2, len(draws)))
+    for place, draw in enumerate(draws):
+        rows = fitted.simulate([a, b], inputs, LARGE_BATCH, draw)
+        both, *alone = (
+            fitted.logpdf(select_columns(rows, side), inputs, draw) for side in ([a, b], [a], [b])
+        )
+        claimed = focus.information((place + 0.5) / len(draws), inputs, fitted.rng)[0]
+        found[:, place] = claimed, np.mean(both - sum(alone))
+    claimed, measured = found.mean(axis=1)
+    error = _STANDARD_ERRORS * math.sqrt(found.var(axis=1, ddof=1).sum() / len(draws))
     require(
-        abs(claimed - ratios.mean()) <= error + _APPROXIMATION_NATS + _APPROXIMATION_SHARE * ratios.mean(),
-        f"conditional_information of {a} and {b} is {claimed:.3f}, but the density gives {ratios.mean():.3f}",
+        abs(claimed - measured) <= error + _APPROXIMATION_NATS + _APPROXIMATION_SHARE * measured,
+        f"the information of {a} and {b} is {claimed:.3f} by its Focus, but the draws' densities give "
+        f"{measured:.3f}",
     )

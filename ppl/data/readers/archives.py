@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 
 from ppl.data.readers.formats import Format, format_of, reading_as
 from ppl.data.values.options import check_bytes
-from ppl.errors import Error, suggest, warn
+from ppl.errors import Concern, Error, Remedy, suggest, warn
 
 _OPENERS: dict[Format, Callable[[BinaryIO], Any]] = {
     Format.GZIP: gzip.open,
@@ -87,8 +87,10 @@ def _member(path: Path, where: str, wanted: str | None) -> Iterator[Any]:
             raise Error(f"{where} is protected by a password. Unpack it first.")
         if others and not _is_documentation(others[0].filename):
             warn(
-                f"Read {chosen.filename!r} of {where}. For another, pass the option "
-                f"member={others[0].filename!r}."
+                Concern(
+                    f"Read {chosen.filename!r} of {where}. For another, ",
+                    Remedy.option("member", others[0].filename),
+                )
             )
         with reading_as(Format.ZIP, where):
             stream = archive.open(chosen)

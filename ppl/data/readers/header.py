@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ppl.data.values.marks import is_marked_number
 from ppl.data.values.numerals import is_number
 from ppl.data.values.text_column import is_missing_word
-from ppl.errors import Error, warn
+from ppl.errors import Concern, Error, Remedy, warn
 
 _SAMPLE_COLUMNS = 200  # only these first columns are searched for numbers, to save time
 _MAX_EXTRA_ROWS = 3  # of a header, beyond its first
@@ -175,9 +175,12 @@ def _from_several_rows(first: FileRow, wordy: list[FileRow], numeric: list[int],
     extra = list(takewhile(lambda row: _are_units(row, numeric) or _describes(row, first), wordy[1:]))
     last = [second, *extra][-1]
     warn(
-        f"Left out line {second.line}{f' to {last.line}' * bool(extra)} of {where}, which has words such as "
-        f"{_cells_at(second, numeric)[0][:60]!r} above numbers, as {what}. If line {last.line} has the "
-        f"names, pass the option header={last.line}."
+        Concern(
+            f"Left out line {second.line}{f' to {last.line}' * bool(extra)} of {where}, which has words such "
+            f"as {_cells_at(second, numeric)[0][:60]!r} above numbers, as {what}. If line {last.line} has "
+            "the names, ",
+            Remedy.option("header", last.line),
+        )
     )
     return Header(last.line, first.cells, second.cells)
 

@@ -10,7 +10,7 @@ from ppl.data.values.conventions import ConventionsNotYetKnown, FileConventions
 from ppl.data.values.numerals import SEPARATOR
 from ppl.data.values.options import ReadOptions
 from ppl.data.values.text_column import TextColumn
-from ppl.errors import Error, suggest, warn
+from ppl.errors import Concern, Error, Remedy, suggest, warn
 
 
 class ParsedNumbers(NamedTuple):
@@ -56,15 +56,21 @@ def parse_columns(
     for name, example in list(flagged.items())[:1]:
         more = f" and {len(flagged) - 1:,} more" * (len(flagged) > 1)
         warn(
-            f"In column {name!r}{more} of {where}, the flags after numbers, as in {example!r}, were dropped "
-            f"and the numbers kept. To keep that column as it is written, pass the option text={name!r}."
+            Concern(
+                f"In column {name!r}{more} of {where}, the flags after numbers, as in {example!r}, were "
+                "dropped and the numbers kept. To keep that column as it is written, ",
+                Remedy.option("text", name),
+            )
         )
     for word in sorted(conventions.missing_words & conventions.kept_words.keys())[:1]:
         names = conventions.kept_words[word]
         more = f" and {len(names) - 1:,} more" * (len(names) > 1)
         warn(
-            f"{word!r} is empty among the numbers of {where}, but was kept as a label in "
-            f"{next(iter(names))!r}{more}. If it never is one, pass the option missing={word!r}."
+            Concern(
+                f"{word!r} is empty among the numbers of {where}, but was kept as a label in "
+                f"{next(iter(names))!r}{more}. If it never is one, ",
+                Remedy.option("missing", word),
+            )
         )
     return columns
 

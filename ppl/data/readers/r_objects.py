@@ -9,7 +9,7 @@ import pandas as pd
 
 from ppl.data.readers.formats import Format, library, reading_as
 from ppl.data.readers.value_labels import warn_of_undeclared_codes, with_labels
-from ppl.errors import Error, suggest, warn
+from ppl.errors import Concern, Error, Remedy, suggest, warn
 
 
 def read_r_object(path: Path, where: str, encoding: str | None, wanted: str | int | None) -> pd.DataFrame:
@@ -30,7 +30,11 @@ def read_r_object(path: Path, where: str, encoding: str | None, wanted: str | in
         raise Error(f"{where} has no data frame {wanted!r}.{suggest(str(wanted), frames)}")
     name, *others = frames if wanted is None else [str(wanted)]
     if others:
-        warn(f"Read the data frame {name!r} of {where}. For another, pass the option sheet={others[0]!r}.")
+        warn(
+            Concern(
+                f"Read the data frame {name!r} of {where}. For another, ", Remedy.option("sheet", others[0])
+            )
+        )
     warn_of_undeclared_codes(frames[name], frames[name].attrs.pop("labels"), where)
     return frames[name]
 

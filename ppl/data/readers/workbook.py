@@ -12,7 +12,7 @@ from ppl.data.readers.header import FileRow
 from ppl.data.readers.sheets import Sheet, read_xls_or_ods, read_xlsx
 from ppl.data.values.numerals import decimal_marks
 from ppl.data.values.options import ReadOptions, check_size
-from ppl.errors import Error, warn
+from ppl.errors import Concern, Error, Remedy, warn
 
 
 def read_workbook(
@@ -30,8 +30,10 @@ def read_workbook(
             sheet = read_xls_or_ods(path, kind, where, options.sheet)
     if sheet.other_titles:
         warn(
-            f"Read the sheet {sheet.title!r} of {where}. For another, pass the option "
-            f"sheet={sheet.other_titles[0]!r}."
+            Concern(
+                f"Read the sheet {sheet.title!r} of {where}. For another, ",
+                Remedy.option("sheet", sheet.other_titles[0]),
+            )
         )
     _fill_merged_cells(sheet)
     values = {number: row for number, row in enumerate(sheet.rows, 1) if is_read(number)}

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from ppl.data.values.options import ReadOptions
-from ppl.errors import Error, warn
+from ppl.errors import Concern, Error, Remedy, warn
 
 
 class ConventionsNotYetKnown(Exception):
@@ -45,15 +45,18 @@ class FileConventions:
             return "."
         if self.decimals == {","} and not (mark == "." and self.delimiter == ","):
             return ","
-        fraction = "pass the option decimal=" + repr(mark)
-        thousands = "pass the option decimal=" + repr("," if mark == "." else ".")
+        fraction, thousands = (Remedy.option("decimal", one) for one in (mark, "," if mark == "." else "."))
         if usual == "." and not self.decimals:
             if not likely_grouped:
-                warn(f"{example!r} in column {column!r} was read as thousands. For a fraction, {fraction}.")
+                warn(
+                    Concern(
+                        f"{example!r} in column {column!r} was read as thousands. For a fraction, ", fraction
+                    )
+                )
             return "."
         raise Error(
             f"{example!r} in column {column!r} can be read in two ways. If {mark!r} marks the fraction, "
-            f"{fraction}; if it marks thousands, {thousands}."
+            f"{fraction.text[:-1]}; if it marks thousands, {thousands.text}"
         )
 
     def choose_dayfirst(self, column: str, example: str) -> bool:

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ppl.analysis import dependence_matrix
 from ppl.contract import Array
 from ppl.errors import Error
 from ppl.frontends.api.posterior import Posterior
 from ppl.frontends.api.structure import Structure, find_structure
 from ppl.frontends.display.markup import render
 from ppl.frontends.display.text import join_names
-from ppl.inference import ROW, ConditionalPart, ModelSpec, dependence_matrix, noise
+from ppl.inference import ROW, ConditionalPart, ModelSpec, noise
 from ppl.interpreter import (
     MAX_DRAWS,
     Catalog,
@@ -58,8 +59,6 @@ class Model:
         catalog.catch_up()
         found = catalog.resolve(ModelReference(Name(name)))
         self._name = found if isinstance(found, str) else name
-        record = catalog.generators.get(self._name, {})
-        self._population, self._role = record.get("population", ""), record.get("role", "")
 
     @refusing_beyond_memory
     def mutual_information(
@@ -113,7 +112,7 @@ class Model:
         first, second = (tuple(map(fitted.generator.target, _as_names(side))) for side in (a, b))
         conditions = _build_conditions(fitted, given, marginalize).of_new_rows()
         draws = None if samples is None else whole_number(samples, "samples", 2, MAX_DRAWS)
-        values, errors = np.array(fitted.information(first, second, conditions, draws)).T
+        values, errors, _ = fitted.information([fitted.question(first, second, conditions)], draws).take(0)
         known = [*(f"{name} = {value}" for name, value in (given or {}).items()), *conditions.averaged]
         label = f"I({', '.join(first)} : {', '.join(second)}{' | ' * bool(known)}{', '.join(known)})"
         if samples is None:
@@ -456,9 +455,8 @@ class Model:
         facts, members = summary(fitted), fitted.generator.members
         is_best_of = bool(fitted.generator.statement.members)
         parts = [[one.name] * is_best_of + row for one in members for row in _describe_clauses(one.spec)]
-        for one in [fitted.generator] if fitted.generator.statement.focused else fitted.generator.focused:
-            model = next((part.label for part in one.spec.parts), "")
-            parts.append([one.name] * is_best_of + ["each question's", model, "its conditions"])
+        for name, gpm in fitted.generator.focused_gpms.items():
+            parts.append([name] * is_best_of + ["each question's", gpm, "its conditions"])
         return render(
             "model.html",
             name=facts["name"],
@@ -470,9 +468,7 @@ class Model:
 
     def _fitted(self) -> FittedModel:
         self._catalog.catch_up()
-        # A default generator is followed by its role, since it gives up its name if the user wants that.
-        defaults = self._catalog.defaults_of(self._population) if self._role else {}
-        return FittedModel(self._catalog, ModelReference(Name(defaults.get(self._role, self._name))))
+        return FittedModel(self._catalog, ModelReference(Name(self._name)))
 
 
 # The class claims the module `ppl`, so doctest would not otherwise find the examples of its methods.

@@ -7,9 +7,10 @@ from functools import cached_property
 
 import pandas as pd
 
+from ppl.analysis import LIKELY
 from ppl.errors import Error
 from ppl.frontends.display.text import in_words, short_names
-from ppl.inference import LIKELY, Names
+from ppl.inference import Names
 from ppl.interpreter import FittedModel
 
 ALL_PAIRS_FLAG = "--check-all"

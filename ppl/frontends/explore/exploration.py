@@ -9,25 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ppl.analysis import LIKELY, MIN_OVERLAP, Finding, components, pair_table, related_groups
 from ppl.contract import Array
+from ppl.errors import Concern, WarningKind
 from ppl.frontends.api.connection import Connection
 from ppl.frontends.explore.direct import DirectCheck, check_direct
-from ppl.inference import (
-    LIKELY,
-    MAX_SHARED_DRAWS,
-    MIN_OVERLAP,
-    Conditions,
-    Finding,
-    components,
-    group_rows,
-    pair_table,
-    related_groups,
-)
+from ppl.frontends.explore.settings import with_flags
+from ppl.inference import group_rows
 from ppl.interpreter import CHOSEN_REASONS, IGNORED, FittedModel, schema_frame, summary
 
 _MAX_LISTED = 20  # pairs, to fit a screen
 MAX_NAMED_SET_ASIDE = 10
-OWN_COUNTS = "its own table of counts"  # what answers for a pair that no member fits
 
 # Factors on a pair's score when there are more pairs than can be shown. They change no estimate. They are
 # judgments, with no tuning recorded: the less a pair would tell the reader, the smaller its factor.
@@ -39,12 +31,12 @@ _SAME_GROUP_DISCOUNT = 0.75  # both columns are in the groups of a pair already 
 
 @dataclass(frozen=True)
 class Exploration:
-    """A fitted table and its pairs of columns, as `ppl.inference.pair_table` describes them."""
+    """A fitted table and its pairs of columns, as `ppl.analysis.pair_table` describes them."""
 
     fitted: FittedModel
     schema: pd.DataFrame  # name, stattype, reason
     pairs: pd.DataFrame  # the most probable first
-    warnings: list[str]
+    warnings: list[Concern]
     direct: DirectCheck = field(default_factory=DirectCheck)
     target: str | None = None  # the one column whose relations are listed
     descriptions: dict[str, str] = field(default_factory=dict)  # of columns, if the file had any
@@ -54,7 +46,7 @@ class Exploration:
         cls,
         db: Connection,
         population: str,
-        warnings: list[str],
+        warnings: list[Concern],
         findings: Sequence[Finding] = (),
         target: str | None = None,
     ) -> "Exploration":
@@ -78,7 +70,7 @@ class Exploration:
     def warn_of_disagreement(self) -> None:
         """Warn if the chains have not settled on the information of a listed pair."""
         first, second = self.listed[["first", "second"]].to_numpy().T
-        self.fitted.pair_information(first, second, Conditions(), None)
+        self.fitted.information(self.fitted.pairs(first, second))
 
     def with_direct_check(self, all_pairs: bool = False) -> "Exploration":
         """Return a copy that knows which of the `listed` pairs, or of all pairs, are directly related."""
@@ -114,7 +106,7 @@ class Exploration:
         return {
             member.name: " + ".join(dict.fromkeys(part.label for part in member.spec.parts)) or member.name
             for member in self.fitted.generator.members
-        }
+        } | self.fitted.generator.focused_gpms
 
     @property
     def who_answered(self) -> str:
@@ -122,16 +114,10 @@ class Exploration:
         kinds = self.kinds
         if len(kinds) == 1:
             return f"The model is {next(iter(kinds.values()))}."
-        sentence = f"Each pair is answered by whichever of {' and '.join(kinds.values())} predicts it best"
-        counts = [f"{kind} {(self.likely['member'] == name).sum():,}" for name, kind in kinds.items()]
-        if raised := self.likely["raised"].sum():
-            sentence += f", or by {OWN_COUNTS} if both plainly fit it badly"
-            counts.append(f"own counts {raised:,}")
-        return (
-            f"{sentence}. Of the likely pairs, that is: {', '.join(counts)}."
-            if len(self.likely)
-            else f"{sentence}."
-        )
+        sentence = "Each pair is answered by the kinds of model that predict it best"
+        counts = self.likely["member"].value_counts()
+        each = ", ".join(f"{kind} {counts[name]:,}" for name, kind in kinds.items() if name in counts)
+        return f"{sentence}. Of the likely pairs, the best is: {each}." if each else f"{sentence}."
 
     @cached_property
     def likely(self) -> pd.DataFrame:
@@ -183,15 +169,6 @@ class Exploration:
         pairs = self._of_target(self.pairs[self.pairs["fragile"]])
         return self._select_varied(pairs, pairs["r_squared"], count)
 
-    @cached_property
-    def all_missed(self) -> pd.DataFrame:
-        """The pairs that the posterior finds unlikely, though even their ranks are clearly correlated."""
-        return self._of_target(self.pairs[self.pairs["missed"] & ~self.pairs["derived"]])
-
-    def missed(self, count: int) -> pd.DataFrame:
-        """Select up to `count` varied pairs from `all_missed`, preferring strong rank correlations."""
-        return self._select_varied(self.all_missed, self.all_missed["rank_r_squared"], count)
-
     @property
     def nothing_found(self) -> str:
         """The headline if no pair is listed. It says what was left out, which the notes then do not."""
@@ -207,12 +184,10 @@ class Exploration:
         aside = self.schema[
             (self.schema["stattype"] == IGNORED) & ~self.schema["reason"].isin(CHOSEN_REASONS)
         ]
+        # A warning about the column says the same, and what to do about it.
+        warned = {one.columns: with_flags(one) for one in self.warnings if one.kind is WarningKind.SET_ASIDE}
         sentences = [
-            # A warning about the column says the same, and what to do about it.
-            next(
-                (one for one in self.warnings if one.startswith(f"Column {name!r} is set aside")),
-                f"Set aside {name!r}: {reason}.",
-            )
+            warned.get((name,), f"Set aside {name!r}: {reason}.")
             for name, _, reason in aside.to_numpy()[:MAX_NAMED_SET_ASIDE]
         ]
         more = len(aside) - MAX_NAMED_SET_ASIDE
@@ -226,39 +201,23 @@ class Exploration:
             notes.append(
                 f"The table is wide, so only its {len(self.pairs):,} most promising pairs were estimated."
             )
-        for example in self.missed(1).itertuples():
-            notes.append(
-                f"{_pairs_have(len(self.all_missed))} clearly correlated ranks but a low probability, "
-                f"such as {example.name0!r} with {example.name1!r}. No kind of model that was fitted "
-                "captured that, so a low probability does not rule out a relation."
-            )
-        if len(self.listed) and self.facts["rows"] > MAX_SHARED_DRAWS:
-            notes.append(
-                "With this many rows, an interval can be wider than the posterior, since it includes Monte "
-                "Carlo noise of up to about 0.015 nats each way."
-            )
         if apart := int((self.pairs["rows"] == 0).sum()):
             notes.append(f"{_pairs_have(apart)} an overlap of 0 rows, and so no direct evidence either way.")
         # The check's notes are also raised as warnings.
-        others = [
-            one for one in dict.fromkeys([*self.direct.notes, *self.warnings]) if one not in self._left_out
-        ]
-        return notes + list(map(self._in_plain_names, others))
+        others = dict.fromkeys([*self.direct.notes, *map(self._worded, self.warnings)])
+        return notes + [one for one in others if one not in self._left_out]
 
     @property
     def concern(self) -> str:
         """The warning, if any, that the chains are too short or have not converged."""
-        disagreement = next((one for one in self.warnings if one.startswith("The chains of ")), "")
-        return self._in_plain_names(self.facts["warning"] or disagreement)
+        return next((self._worded(one) for one in self.warnings if one.kind is WarningKind.UNSETTLED), "")
 
-    def _in_plain_names(self, warning: str) -> str:
-        """Call the generators by what they are, since the reader never named them. Quoted names stay."""
-        warning = re.sub(r"Run ANALYZE [^.]*\.", "To fit for longer, add --seconds.", warning)
-        plain = {name: f"the {kind} fit" for name, kind in self.kinds.items()}
-        plain[self.fitted.generator.name] = "the fit"
-        pattern = rf"(?<![\w'])({'|'.join(map(re.escape, plain))})(?![\w'])"
-        renamed = re.sub(pattern, lambda found: plain[found[0]], warning)
-        return renamed[:1].upper() + renamed[1:] if renamed != warning else warning
+    def _worded(self, concern: Concern) -> str:
+        """Call a generator by what it is, since the reader never named it."""
+        if concern.generator:
+            kind = f" {self.kinds[concern.generator]}" if concern.generator in self.kinds else ""
+            concern = replace(concern, generator=f"{'the' if concern.opening else 'The'}{kind} fit")
+        return with_flags(concern)
 
     @cached_property
     def _duplicate_sets(self) -> Array:

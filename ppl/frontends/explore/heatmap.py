@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from ppl.analysis import THRESHOLD, clusters, symmetric
 from ppl.contract import Array
 from ppl.frontends.display.text import short_names
 from ppl.frontends.explore.exploration import Exploration
 from ppl.frontends.explore.images import png_uri, to_base64
 from ppl.frontends.plots.heatmap import group_labels
-from ppl.inference import THRESHOLD, Conditions, clusters, symmetric
 
 _MAX_COLUMNS, _MAX_PER_GROUP = 150, 10  # if not every pair was estimated
 _MAX_OVERVIEW_LABELS = 48  # as many as fit beside the whole heatmap
@@ -65,6 +65,6 @@ def _matrices(exploration: Exploration) -> tuple[list[str], Array, Array]:
             return names, np.empty((0, 0)), np.empty((0, 0))
         fitted, (first, second) = exploration.fitted, np.triu_indices(len(names), 1)
         positions = fitted.generator.positions(names)
-        draws = fitted.ensemble.pair_information(positions[first], positions[second], Conditions(), None)
+        draws = fitted.ensemble.information(fitted.pairs(positions[first], positions[second])).values
         probability, mi = (draws > THRESHOLD).mean(axis=1), draws.mean(axis=1)
     return names, symmetric(len(names), first, second, probability), symmetric(len(names), first, second, mi)

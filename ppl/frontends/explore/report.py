@@ -12,16 +12,16 @@ import matplotlib
 import numpy as np
 import pandas as pd
 
+from ppl.analysis import DUPLICATE, LEVEL, MIN_OVERLAP, THRESHOLD
 from ppl.errors import Error
 from ppl.frontends.display.markup import render
 from ppl.frontends.explore.direct import DOUBTFUL, SURE
-from ppl.frontends.explore.exploration import OWN_COUNTS, Exploration
+from ppl.frontends.explore.exploration import Exploration
 from ppl.frontends.explore.heatmap import build_heatmap
 from ppl.frontends.explore.images import svg_uri
 from ppl.frontends.explore.network import build_network
 from ppl.frontends.plots.rows import draw_data
 from ppl.frontends.plots.traces import draw_traces
-from ppl.inference import DUPLICATE, LEVEL, MIN_OVERLAP, THRESHOLD
 
 # These limits keep the page short and its file small.
 _MAX_STRONGEST = 18  # plots of the strongest pairs
@@ -91,10 +91,9 @@ def _page(exploration: Exploration, title: str) -> str:
         strongest=_cards(exploration, strongest),
         nonlinear=_cards(exploration, exploration.nonlinear(_MAX_DISAGREEMENTS)),
         fragile=_cards(exploration, exploration.fragile(_MAX_DISAGREEMENTS)),
-        missed=_cards(exploration, exploration.missed(_MAX_DISAGREEMENTS)),
         apart=apart[:_MAX_WITHOUT_OVERLAP].to_dict("records"),
         apart_count=len(apart),
-        searched=_compact(searched.assign(verdict=verdicts), exploration.all_missed),
+        searched=_compact(searched.assign(verdict=verdicts)),
         wordings=wordings.tolist(),
         descriptions=exploration.descriptions,
         columns=exploration.schema.assign(
@@ -129,16 +128,16 @@ def _cards(exploration: Exploration, pairs: pd.DataFrame) -> list[dict[str, Any]
         pair
         | {
             "plot": plot(pair),
-            "model": OWN_COUNTS if pair["raised"] else exploration.kinds.get(pair["member"]),
+            "model": exploration.kinds.get(pair["member"]),
             "verdict": DOUBTFUL if pair["doubtful"] else exploration.direct.verdicts.get(index),
         }
         for index, pair in pairs.to_dict("index").items()
     ]
 
 
-def _compact(pairs: pd.DataFrame, missed: pd.DataFrame) -> list[list[int]]:
+def _compact(pairs: pd.DataFrame) -> list[list[int]]:
     """Encode the pairs as whole numbers, to keep the page small: hundredths, and -1 if undefined."""
     numbers = pairs[["probability", "mi", "low", "high", "r_squared", "rank_r_squared"]]
     hundredths = (100 * numbers).round().clip(upper=1e6).fillna(-1)
-    rows = pairs[["first", "second", "rows"]].join(hundredths).assign(missed=pairs.index.isin(missed.index))
+    rows = pairs[["first", "second", "rows"]].join(hundredths)
     return rows.join(pairs["verdict"]).to_numpy(np.int64).tolist()

@@ -1,20 +1,21 @@
 """Run `ppl explore` on a table: load it, deal with its faults, fit it, and estimate its pairs."""
 
 import math
+import time
 import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ppl.errors import Error, Warning, warn
+from ppl.analysis import Fault, Finding
+from ppl.errors import Concern, Error, Warning, warn
 from ppl.frontends.api.connection import Connection
 from ppl.frontends.explore.exploration import MAX_NAMED_SET_ASIDE, Exploration
 from ppl.frontends.explore.settings import AS_IS_FLAG, Settings, flags_for, with_flags
 from ppl.frontends.explore.warm_up import compile_kernels
-from ppl.inference import MAX_RECORDED_VARIABLES, Fault, Finding
-from ppl.interpreter import Namespace, check_population, effect_of_remedy, remedy
-from ppl.language import CreatePopulation, Name, to_text
+from ppl.interpreter import Namespace, check_population, effect_of_remedy, fit_generator, remedy
+from ppl.language import CreatePopulation, ModelReference, Name, to_text
 
 _POPULATION = "data"
 # The noise in a mean over the models goes as 1 / √(models × rows), and is kept to that of 32 models of 500
@@ -29,7 +30,7 @@ def explore(
 
     Warnings on the way become notes. `preview` is given the pairs before the check, which may be slow.
     """
-    messages: list[str] = []
+    concerns: list[Concern] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", Warning)
         db.load("t", source, **settings.reading)
@@ -39,20 +40,20 @@ def explore(
         except Error as cause:
             raise Error(cause.args[0]) from None  # without the statement, which the user never wrote
         remaining = _deal_with_faults(db, settings)
-        _require_two_variables(db, [with_flags(str(warning.message)) for warning in caught])
+        _require_two_variables(db, [with_flags(Concern.of(warning.message)) for warning in caught])
         target = settings.target and _target(db, settings.target)
-        db._catalog.checks_tables = False
         compile_kernels(db._catalog.registry)
         if not settings.seconds:
             _start_models(db)
-        db.execute(f"ANALYZE {_POPULATION}" + f" FOR {settings.seconds} SECONDS" * bool(settings.seconds))
-        exploration = Exploration.from_population(db, _POPULATION, messages, remaining, target)
+        deadline = time.monotonic() + settings.seconds if settings.seconds else None
+        fit_generator(db._catalog, ModelReference(Name(_POPULATION)), None, deadline, for_pairs=True)
+        exploration = Exploration.from_population(db, _POPULATION, concerns, remaining, target)
         if preview:
             preview(exploration)
         exploration.warn_of_disagreement()
         with db._catalog.workers.forking():
             exploration = exploration.with_direct_check(settings.check_all)
-    messages.extend(dict.fromkeys(with_flags(str(warning.message)) for warning in caught))
+    concerns.extend(dict.fromkeys(Concern.of(warning.message) for warning in caught))
     return exploration
 
 
@@ -64,8 +65,6 @@ def _start_models(db: Connection) -> None:
     enough = max(math.ceil(_MODELS_TIMES_ROWS / max(cells, 1)), _MIN_MODELS)
     count = min(enough, max(member.default_chain_count for member in generator.members))
     db.execute(f"INITIALIZE {count} MODELS IF NOT EXISTS FOR {_POPULATION}")
-    # Judging the combined answers scores every pair, which a wider table could not afford to do again.
-    db._catalog.fits_for_pairs = len(generator.spec.names) <= MAX_RECORDED_VARIABLES
 
 
 def _deal_with_faults(db: Connection, settings: Settings) -> list[Finding]:

@@ -1,17 +1,15 @@
 """The options of `ppl explore` that shape its population, as flags and as schema clauses."""
 
 import argparse
-import ast
-import re
 import shlex
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from ppl.errors import Error
+from ppl.analysis import Fault, Finding
+from ppl.errors import Concern, Error
 from ppl.frontends.explore.direct import ALL_PAIRS_FLAG
-from ppl.inference import Fault, Finding
 from ppl.interpreter import Namespace
-from ppl.language import Kind, Name, SchemaClause, Star, tokenize, unquote
+from ppl.language import Name, SchemaClause, Star
 from ppl.language import expressions as ex
 
 AS_IS_FLAG = "--as-is"
@@ -112,17 +110,17 @@ def flags_for(finding: Finding) -> str | None:
     return " ".join(f"{flag}{'=' if value.startswith('-') else ' '}{shlex.quote(value)}" for value in values)
 
 
-def with_flags(message: str) -> str:
-    """Reword a closing "pass the option missing='x'.", or a clause SET MISSING, as the flags that do so."""
-    start, advises_clause, clause = message.partition("give the population the clause ")
-    if advises_clause:
-        name, *codes = (unquote(one.text) for one in tokenize(clause) if one.kind in (Kind.QUOTED, Kind.TEXT))
-        return f"{start}add {flags_for(Finding(Fault.MISSING, (name,), '', (name,), tuple(codes)))}"
-
-    def flag(found: re.Match[str]) -> str:
-        return f"add --option {shlex.quote(f'{found[1]}={ast.literal_eval(found[2])}')}"
-
-    return re.sub(r"""pass the option (\w+)=('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")\.$""", flag, message)
+def with_flags(concern: Concern) -> str:
+    """Word a warning with the flags that deal with it, in place of what a script would do."""
+    if (remedy := concern.remedy) is None:
+        return str(concern)
+    if remedy.action == "analyze":
+        text = "To fit for longer, add --seconds."
+    elif remedy.action == "option":
+        text = f"add --option {shlex.quote(f'{remedy.name}={remedy.values[0]}')}"
+    else:
+        text = f"add {flags_for(Finding(Fault.MISSING, (remedy.name,), '', (remedy.name,), remedy.values))}"
+    return str(replace(concern, remedy=remedy._replace(text=text)))
 
 
 def _columns(settings: Sequence[str], known: Namespace) -> tuple[Name, ...]:

@@ -6,10 +6,10 @@ import textwrap
 
 import pandas as pd
 
+from ppl.analysis import DUPLICATE, LEVEL, MIN_OVERLAP, THRESHOLD
 from ppl.frontends.display.terminal import as_table
 from ppl.frontends.display.text import count_that_fit, join_names, printable, short_names
 from ppl.frontends.explore.exploration import Exploration
-from ppl.inference import DUPLICATE, LEVEL, MIN_OVERLAP, THRESHOLD
 
 _MAX_GROUPS, _MAX_DUPLICATE_SETS, _MAX_OTHER_DIRECT = 8, 5, 20
 _MIN_WIDTH = 80

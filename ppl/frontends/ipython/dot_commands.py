@@ -17,7 +17,7 @@ Run = Callable[[str], pd.DataFrame | None]
 _REPLACEMENTS = {
     "render_crosscat": "Use model.plot_dependence(), and SIMILARITY for the clusters of rows.",
     "subsample_columns": "Write CREATE TABLE u AS SELECT a, b, ... FROM t.",
-    "regress_sql": "Regress the rows of a query in Python, or fit y ~ linear_regression GIVEN x.",
+    "regress_sql": "Regress the rows of a query in Python, or fit a regression: SHOW GPMS lists them.",
     "assert": "Keep the query's result in a variable, and use Python's assert.",
     "plot": "Use .scatter, or pandas.plotting.scatter_matrix on the query's result.",
     "pairplot": "Use .scatter, or pandas.plotting.scatter_matrix on the query's result.",

@@ -88,9 +88,9 @@ def _best_of_nodes(generator: BaseGenerator) -> list[_GraphNode]:
         last = [node for node in own if not any(node in other.parents for other in own)]
         ends.append(_GraphNode(_lines([member.name]), "generator", last))
         nodes += [*own, ends[-1]]
-    for focused in generator.focused:
-        model = _GraphNode(_lines([focused.gpm_name, "for each question"]), "model")
-        ends.append(_GraphNode(_lines([focused.name]), "generator", [model]))
+    for name, gpm in generator.focused_gpms.items():
+        model = _GraphNode(_lines([gpm, "for each question"]), "model")
+        ends.append(_GraphNode(_lines([name]), "generator", [model]))
         nodes += [model, ends[-1]]
     return [*nodes, _GraphNode(_lines([generator.name, "best of"]), "generator", ends)]
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
+from ppl.analysis import THRESHOLD, clusters
 from ppl.contract import Array
 from ppl.frontends.display.text import short_names
 from ppl.frontends.plots.canvas import LITERAL, axes, size_in_points
-from ppl.inference import THRESHOLD, clusters
 
 COLORS = "Blues"
 _LABEL_WIDTH = 36

@@ -1,9 +1,8 @@
-"""Scores the members of a BEST OF on the dependence of pairs of variables.
+"""The shortcut by which the members of a BEST OF are scored on many plain pairs at once.
 
-A member's score is the pointwise information that it finds in the table's rows, Σ log p(a, b) / (p(a) p(b)),
-less its optimism. The values are binned, and p comes from simulated rows. So any GPM can be scored, a point
-mass compares with a density, and an outlier counts as one row. A member that takes the pair for independent
-scores exactly 0.
+Every member gets the table's own margins, so what is left of its score is log p(a, b) / (p(a) p(b)) in each
+row. A focused member gives that itself. For one with chains, the values are binned and p comes from simulated
+rows, which works for any GPM. A member that takes a pair for independent scores exactly 0.
 """
 
 from collections.abc import Mapping, Sequence
@@ -12,10 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ppl.contract import Array, Columns, Variable
-from ppl.inference.choice.binned_tables import Bins, GroupedCounts, count_pairs, tiles_of
+from ppl.inference.answers import Answers, Pairs
 from ppl.inference.choice.member import Member
+from ppl.inference.choice.weights import Scores, weighed
+from ppl.inference.ensemble import Ensemble
+from ppl.inference.focus.focused import Focused
 from ppl.inference.query import sampling
-from ppl.inference.query.integrals import batches
+from ppl.inference.query.integrals import batches, distinct_positions
+from ppl.inference.tables import Bins, GroupedCounts, count_pairs, sample_rows, tiles_of
 
 # With this many simulated rows, a score's Monte Carlo error is a few thousandths of a nat for each row of the
 # table. Wider tables get fewer, down to the least.
@@ -24,13 +27,10 @@ _SIMULATED_ROWS, _MIN_SIMULATED_ROWS, _SIMULATED_CELLS = 1 << 15, 1 << 12, 3 << 
 _MAX_SHARED_VARIABLES = 1000
 _MAX_GROUPS = 16
 _MIN_ROWS_FOR_THREADS = 3000  # of one chain. With fewer, a simulation is mostly Python.
-_MAX_REMEMBERED_PAIRS = 200_000
-_MAX_SCORED_ROWS = 50_000
+_MAX_SCORED_ROWS, _SCORES_IN_TILE = 8000, 1 << 20
 # The share of a member's table that is made independent, so that an empty cell costs a few nats and not all.
 _SMOOTHING = 0.002
 _SCALING_STEPS = 12
-# A member may find this many standard errors more than it claims. Chosen on bfi and planted tables.
-_STANDARD_ERRORS = 3.0
 # A cell's relative variance stands for the variance of its logarithm, which it overstates beyond this.
 _MAX_RELATIVE_VARIANCE = 2.0
 
@@ -38,111 +38,101 @@ _MAX_RELATIVE_VARIANCE = 2.0
 class _Simulation(NamedTuple):
     """Binned rows of one member. The rows of a group come from the same few chains."""
 
+    variables: Array  # their positions, in order
     codes: Array  # (variables, groups, rows)
     chains_per_group: float
     variances: Array  # (variables, bins): the relative variance of each bin's probability across the chains
-    margins: Array  # (variables, bins): the counts in all the groups
 
 
 class PairScorer:
     """Holds the bins and the simulations, which last as long as the members' chains stay as they are."""
 
-    def __init__(
-        self,
-        members: Sequence[Member],
-        variables: Mapping[str, Variable],
-        data: Columns,
-        always: bool = False,
-    ) -> None:
-        """Unless `always`, a member that alone can answer about a pair is not scored, and gets 0."""
+    def __init__(self, members: Sequence[Member], variables: Mapping[str, Variable], data: Columns) -> None:
         self._members, self._variables, self._data = members, list(variables.values()), data
-        self._always = always
+        self.rows = sample_rows(len(next(iter(data.values()), ())), _MAX_SCORED_ROWS)
         self._binned: dict[int, tuple[Bins, Array]] = {}
-        self._shared: dict[int, tuple[Array, _Simulation]] = {}
-        self._known: list[dict[tuple[int, int], float]] = [{} for _ in members]  # if there is none to share
+        self._shared: dict[int, _Simulation] = {}
 
-    def scores(self, first: Array, second: Array) -> Array:
-        """Return the scores of the pairs of positions, (pairs, members). A member lacking one gets -inf."""
-        first, second = np.minimum(first, second), np.maximum(first, second)
-        result = np.full((len(first), len(self._members)), -np.inf)
-        related = np.zeros(result.shape, bool)
-        for number, member in enumerate(self._members):
-            own = self._positions(member)
-            able = (own[first] >= 0) & (own[second] >= 0)
-            result[able, number] = 0
-            related[able, number] = member.ensemble.pair_dependence(own[first[able]], own[second[able]]).any(
-                axis=1
-            )
-        related &= ((((result == 0).sum(axis=1) > 1) | self._always) & (first != second))[:, None]
-        for number, pairs in enumerate(map(np.flatnonzero, related.T)):
-            if pairs.size:
-                result[pairs, number] = self._remembered_scores(number, first[pairs], second[pairs])
-        return result
+    def declines(self, pairs: Pairs) -> Array:
+        """Mark the pairs that some member has written out. Bins would hide the detail of a formula."""
+        is_written = np.any([member.is_written for member in self._members], axis=0)
+        return (is_written[pairs.first] | is_written[pairs.second]) & (pairs.first != pairs.second)
 
-    def binned(self, variables: Array) -> tuple[Array, Array]:
-        """Return the number of bins of each variable, and the scored rows' codes, (variables, 1, rows)."""
+    def scores(self, pairs: Pairs) -> tuple[Scores, dict[int, Answers]]:
+        """Return the scores, and by its number, the answers that each focused member gave on the way."""
+        first, second = np.minimum(pairs.first, pairs.second), np.maximum(pairs.first, pairs.second)
+        variables, inverse = distinct_positions(np.append(first, second))
         bins, observed = zip(*map(self._bins, variables.tolist()), strict=True)
-        return np.array([each.size for each in bins]), np.array(observed)[:, None]
+        codes, ends = np.array(observed)[:, None], inverse.reshape(2, -1)
+        sizes = np.array([one.size for one in bins])
+        tiles = tiles_of(ends[0], ends[1], sizes, _SCORES_IN_TILE // max(self.rows.size, 1))
+        able = np.column_stack([self._is_able(member, first, second) for member in self._members])
+        is_contested = able & (able.sum(axis=1) > 1)[:, None] & (first != second)[:, None]
+        focused = {at: one for at, one in enumerate(self._members) if one.is_focused and able[:, at].any()}
+        ready = {at: Answers.zeros(len(pairs), one.source.count) for at, one in focused.items()}
+        simulated: dict[int, tuple[Array, _Simulation]] = {}
 
-    def margins(self, number: int, positions: Array, size: int) -> Array:
-        """Return the probability that a member gives each bin of these variables, (variables, size)."""
-        variables, simulation = self._simulation(number, positions)
-        counts = simulation.margins[np.searchsorted(variables, positions), :size]
-        return (np.pad(counts, ((0, 0), (0, size - counts.shape[1]))) + 0.5) / simulation.codes[0].size
+        def fit(some: Array) -> Array:
+            scores = np.zeros((some.size, len(self._members), self.rows.size), np.float32)
+            for number, member in focused.items():
+                own, source = able[some, number], member.source
+                assert isinstance(source, Focused)
+                left, right = (member.positions[side[some[own]]] for side in (first, second))
+                answers, scores[own, number] = source.pairs(left, right, self.rows)
+                ready[number].put(some[own], answers)
+            return scores
 
-    def _remembered_scores(self, number: int, first: Array, second: Array) -> Array:
-        """In a wide table each call simulates anew, so only the pairs that are new to it are scored."""
-        if len(self._variables) <= _MAX_SHARED_VARIABLES:
-            return self._member_scores(number, first, second)
-        known, pairs = self._known[number], list(zip(first.tolist(), second.tolist(), strict=True))
-        if len(known) > _MAX_REMEMBERED_PAIRS:
-            known.clear()
-        if new := sorted(set(pairs).difference(known)):
-            known.update(zip(new, self._member_scores(number, *np.array(new).T).tolist(), strict=True))
-        return np.array([known[pair] for pair in pairs])
+        def simulate() -> None:
+            for number, member in enumerate(self._members):
+                if isinstance(member.source, Ensemble) and (own := is_contested[:, number].copy()).any():
+                    own[own] = member.source.dependence(member.questions(pairs[own])).any(axis=1)
+                    if own.any():
+                        simulated[number] = own, self._simulation(number, np.append(first[own], second[own]))
 
-    def _positions(self, member: Member) -> Array:
-        """Return each variable's position in the member's own spec, or -1 if it cannot be asked about."""
-        position = member.ensemble.composite.spec.position
-        return np.array(
-            [position[v.name] if member.can_answer([v.name], []) else -1 for v in self._variables]
+        def weigh(job: tuple[tuple[Array, int], Array]) -> None:
+            (some, size), scores = job
+            for number, (is_related, simulation) in simulated.items():
+                if (own := some[is_related[some]]).size:
+                    places = np.searchsorted(simulation.variables, [first[own], second[own]])
+                    scores[is_related[some], number] = _row_scores(
+                        codes, ends[:, own], simulation, places, size
+                    )
+            result.scores[some], result.weights[some] = weighed(scores, able[some])
+
+        result, workers = Scores.none(*able.shape), self._members[0].source.workers
+        workers.map_here(
+            weigh, zip(tiles, workers.map_here(fit, [some for some, _ in tiles], simulate), strict=True)
         )
+        return result, ready
 
-    def _simulation(self, number: int, wanted: Array) -> tuple[Array, _Simulation]:
-        """Return some positions, which include the `wanted` ones, and a member's simulation of them."""
+    def _is_able(self, member: Member, first: Array, second: Array) -> Array:
+        able = (member.positions[first] >= 0) & (member.positions[second] >= 0)
+        if isinstance(member.source, Focused):
+            able &= member.source.takes(member.positions[first], member.positions[second])
+        return able
+
+    def _simulation(self, number: int, wanted: Array) -> _Simulation:
+        """Return a member's simulation of some variables, which include the `wanted` ones."""
         member = self._members[number]
         if len(self._variables) > _MAX_SHARED_VARIABLES:
-            variables = np.unique(wanted)
-            return variables, self._simulate(member, variables)
+            return self._simulate(member, np.unique(wanted))
         if number not in self._shared:
-            variables = np.flatnonzero(self._positions(member) >= 0)
-            self._shared[number] = variables, self._simulate(member, variables)
+            self._shared[number] = self._simulate(
+                member, np.flatnonzero((member.positions >= 0) & ~member.is_written)
+            )
         return self._shared[number]
-
-    def _member_scores(self, number: int, first: Array, second: Array) -> Array:
-        variables, simulation = self._simulation(number, np.append(first, second))
-        first, second = np.searchsorted(variables, first), np.searchsorted(variables, second)
-        sizes, codes = self.binned(variables)
-        jobs = tiles_of(first, second, sizes)
-        found = self._members[number].ensemble.workers.map_here(
-            lambda job: _score_pairs(codes, simulation, first[job[0]], second[job[0]], job[1]), jobs
-        )
-        result = np.empty(len(first))
-        for (pairs, _), scores in zip(jobs, found, strict=True):
-            result[pairs] = scores
-        return result
 
     def _bins(self, position: int) -> tuple[Bins, Array]:
         """Return a variable's bins, and the codes of the scored rows."""
         if position not in self._binned:
-            column = self._data[self._variables[position].name]
-            column = column[:: -(-len(column) // _MAX_SCORED_ROWS) or 1]
+            column = self._data[self._variables[position].name][self.rows]
             bins = Bins.of(self._variables[position], column)
             self._binned[position] = bins, bins.codes(column)
         return self._binned[position]
 
     def _simulate(self, member: Member, variables: Array) -> _Simulation:
-        ensemble, names = member.ensemble, [self._variables[position].name for position in variables]
+        ensemble, names = member.source, [self._variables[position].name for position in variables]
+        assert isinstance(ensemble, Ensemble)
         bins = [self._bins(position)[0] for position in variables.tolist()]
         groups = min(len(ensemble.chains), _MAX_GROUPS)
         # On a wide table the time goes to each chain's calls for each variable, and not to the rows.
@@ -168,18 +158,27 @@ class PairScorer:
         )
         margins = GroupedCounts(counts.sum(axis=1), (counts * counts).sum(axis=1))
         variances = _relative_variances(margins, codes.shape[1:], per_group)
-        return _Simulation(codes, per_group, variances, margins.total)
+        return _Simulation(variables, codes, per_group, variances)
 
 
-def _score_pairs(codes: Array, simulation: _Simulation, first: Array, second: Array, size: int) -> Array:
-    """Score pairs of variables with at most `size` bins, on the table's `codes`, (variables, 1, rows)."""
-    seen = count_pairs(codes, first, second, size).total
-    simulated = count_pairs(simulation.codes, first, second, size)
+def _row_scores(codes: Array, ends: Array, simulation: _Simulation, places: Array, size: int) -> Array:
+    """Score pairs that have at most `size` bins in each of the table's rows, (pairs, rows).
+
+    `ends` and `places`, both (2, pairs), are where the pairs lie in the table's `codes` and in the
+    simulation.
+    """
+    seen = count_pairs(codes, ends[0], ends[1], size).total
+    simulated = count_pairs(simulation.codes, places[0], places[1], size)
     variances = _relative_variances(simulated, simulation.codes.shape[1:], simulation.chains_per_group)
     optimism = (seen * variances).sum(axis=(1, 2))
-    optimism -= (seen.sum(axis=2) * simulation.variances[first, :size]).sum(axis=1)
-    optimism -= (seen.sum(axis=1) * simulation.variances[second, :size]).sum(axis=1)
-    return _pointwise_information(seen, simulated.total) - np.maximum(optimism, 0)
+    optimism -= (seen.sum(axis=2) * simulation.variances[places[0], :size]).sum(axis=1)
+    optimism -= (seen.sum(axis=1) * simulation.variances[places[1], :size]).sum(axis=1)
+    each = np.maximum(optimism, 0) / np.maximum(seen.sum(axis=(1, 2)), 1)
+    scores = np.zeros((len(seen), size + 1, size + 1), np.float32)
+    scores[:, :size, :size] = _log_ratios(seen, simulated.total) - each[:, None, None]
+    first, second = (np.minimum(codes[side, 0], size) for side in ends)
+    starts = np.arange(0, scores.size, scores[0].size, dtype=np.int32)[:, None]
+    return scores.take(starts + (first * np.uint16(size + 1) + second))
 
 
 def _relative_variances(counts: GroupedCounts, shape: tuple[int, ...], chains_per_group: float) -> Array:
@@ -195,14 +194,11 @@ def _relative_variances(counts: GroupedCounts, shape: tuple[int, ...], chains_pe
     return np.minimum(chains_per_group * excess / np.maximum(mean, 1) ** 2, _MAX_RELATIVE_VARIANCE)
 
 
-def _pointwise_information(seen: Array, simulated: Array) -> Array:
-    """Return Σ log q(a, b) / (q(a) q(b)) over the counts `seen`. Both tables are (pairs, bins, bins).
+def _log_ratios(seen: Array, simulated: Array) -> Array:
+    """Return log q(a, b) / (q(a) q(b)) in each cell. All three tables are (pairs, bins, bins).
 
     q is the simulated table, scaled to the margins of `seen` by iterative proportional fitting. The rows in
     which both variables are present can be unlike the whole population, and only the odds ratios are scored.
-
-    The sum counts only up to about what q itself expects. A table of the right shape and half the strength
-    finds three quarters of the information, but would report a quarter of it.
     """
     left, right = seen.sum(axis=2, keepdims=True), seen.sum(axis=1, keepdims=True)
     n, draws = (
@@ -224,9 +220,4 @@ def _pointwise_information(seen: Array, simulated: Array) -> Array:
     log_ratios = np.log(np.divide(q, products, out=np.ones_like(q), where=products > 0))
     # The noise of the simulated table costs half a degree of freedom in every `draws` rows.
     freedom = np.maximum((left > 0).sum(axis=1) - 1, 0) * np.maximum((right > 0).sum(axis=2) - 1, 0)
-    noise = (freedom * n[:, 0] / (2 * draws[:, 0]))[:, 0]
-    found, claimed = (seen * log_ratios).sum(axis=(1, 2)), (q * log_ratios).sum(axis=(1, 2))
-    # If q is right, the sum has about the variance 2 · claimed.
-    return np.minimum(
-        found + noise, claimed - noise + _STANDARD_ERRORS * np.sqrt(2 * np.maximum(claimed, 0) + 1)
-    )
+    return log_ratios + freedom[:, None] / (2 * draws)

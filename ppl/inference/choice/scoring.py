@@ -1,7 +1,7 @@
-"""Scores the members of a BEST OF on one question, and turns the scores into weights.
+"""Scores the members of a BEST OF on a question, by how well they predict its variables in the table's rows.
 
-A score is a log probability of the table's rows, in nats, with the optimism of fitting them paid for. It
-depends on which variables a question names, and not on their values.
+The score is log p(both sides | conditions), in rows that the member did not see or with its optimism paid
+for. For a plain pair, `pair_scores.py` is a shortcut that gives every member the table's own margins.
 """
 
 from collections.abc import Mapping, Sequence
@@ -10,148 +10,82 @@ from typing import NamedTuple
 import numpy as np
 
 from ppl.contract import Array, Columns, Variable
-from ppl.inference.choice.focused_member import FocusedMember
-from ppl.inference.choice.lower_bounds import LowerBounds
+from ppl.errors import Error
+from ppl.inference.answers import Answers, Pairs
 from ppl.inference.choice.member import Member
 from ppl.inference.choice.pair_scores import PairScorer
-from ppl.inference.choice.row_scores import RowFit, RowScorer
-from ppl.inference.choice.track_record import MAX_RECORDED_VARIABLES, TrackRecord
-from ppl.inference.model.conditions import Conditions
+from ppl.inference.choice.row_scores import RowScorer
+from ppl.inference.choice.weights import Scores, stacked, weighed
+from ppl.inference.ensemble import Ensemble
+from ppl.inference.focus.focused import Focused
+from ppl.inference.focus.tasks import RowFit
 from ppl.inference.model.graph import ROW, Names
-from ppl.inference.query.logspace import relative_weights
+from ppl.inference.query.integrals import batches
 from ppl.inference.query.rules import Question
+from ppl.inference.tables import holds_all, holds_any, sample_rows
 
+# Limits on time. With the first, a difference of 0.01 nats a row is 20 nats.
+_MAX_ROWS, _MAX_PREDICTED_ROWS = 2000, 1000
 # Several cells of a wider row are scored one by one, each given all the others. Every row has its own set of
 # empty cells, and scoring each set as a whole would take seconds.
 _MAX_JOINTLY_SCORED_CONDITIONS = 50
-# What a joint model fails to explain by the conditions shows as information between the sides, even where it
-# predicts about as well as a conditional one. So it must lead by this many standard errors of the difference,
-# and this many nats. Judgments; on the marks table, CrossCat led by 1.4 standard errors with false relations.
-_HANDICAP_ERRORS, _HANDICAP_NATS = 3.0, 5.0
-# A joint model can also lead by fitting oddly shaped noise, and still make a relation up. So its lead counts
-# only where the conditional model, whose test does not rest on that shape, is this sure of a relation.
-_CLEARLY_RELATED = 0.95
-_STACKING_STEPS = 100
-_MIN_STACKED_WEIGHT = 0.01  # a member with less would cost as much to ask as any other, and change nothing
+_REMEMBERED_BATCHES = 4  # enough for the terms of one statement
+_SCORES_AT_ONCE = 1 << 25
 
 
-class Scores(NamedTuple):
-    """Each array has the members along its last axis. One that cannot answer has -inf and 0."""
+class PairScores(NamedTuple):
+    """The scores of plain pairs, and by its number, the answers that a focused member gave on the way."""
 
-    scores: Array
-    weights: Array
-    measure: str  # what was scored, in words
+    scores: Scores
+    answers: dict[int, Answers]
 
 
 class Scorer:
     """Scores members on the table that they were fitted to. Make a new one whenever a chain changes."""
 
-    def __init__(
-        self,
-        members: Sequence[Member],
-        focused: Sequence[FocusedMember],
-        variables: Mapping[str, Variable],
-        data: Columns,
-        seed: int,
-    ) -> None:
-        self._focused = focused
-        self._contests: dict[tuple[Names | None, ...], Scores] = {}
-        self._members, self._position = members, {name: place for place, name in enumerate(variables)}
-        # A search among the pairs of a wider table skips most of them, by the members' own upper bounds.
-        has_bounds = bool(focused) and len(variables) <= MAX_RECORDED_VARIABLES
-        pairs, models = PairScorer(members, variables, data, has_bounds), max(one.count for one in members)
-        self._pairs = TrackRecord(pairs, len(variables), len(members))
-        self.bounds = LowerBounds(pairs, self._pairs, variables, data, seed, models) if has_bounds else None
-        self._rows = RowScorer(members, variables, data)
-        self._known: dict[tuple[frozenset[str], ...], Scores] = {}
+    def __init__(self, members: Sequence[Member], variables: Mapping[str, Variable], data: Columns) -> None:
+        self._members, self._data = members, data
+        self._position = {name: place for place, name in enumerate(variables)}
+        self._pairs, self._rows = PairScorer(members, variables, data), RowScorer(data)
+        self._batches: dict[bytes, PairScores] = {}
+        self._questions: dict[str, Scores] = {}
+        self._predictions: dict[tuple[frozenset[str], ...], Scores] = {}
 
-    def pairs(self, first: Array, second: Array) -> Scores:
-        """Score the dependence, with no conditions, of each pair of positions among the variables."""
-        return _weighed(self._pairs.scores(first, second), "the pointwise information of the rows, in bins")
+    def pairs(self, pairs: Pairs) -> PairScores:
+        """Score pairs that have no conditions. Those that the shortcut declines take the general path."""
+        key = np.array([pairs.first, pairs.second], np.int32).tobytes()
+        if key not in self._batches:
+            found = PairScores(Scores.none(len(pairs), len(self._members)), {})
+            is_declined = self._pairs.declines(pairs)
+            for some in batches(
+                np.flatnonzero(~is_declined), _SCORES_AT_ONCE // max(self._pairs.rows.size, 1)
+            ):
+                (found.scores.scores[some], found.scores.weights[some]), ready = self._pairs.scores(
+                    pairs[some]
+                )
+                for number, own in ready.items():
+                    answers = found.answers.get(number) or Answers.zeros(len(pairs), own.values.shape[1])
+                    found.answers.setdefault(number, answers).put(some, own)
+            if is_declined.any():
+                found.scores.scores[is_declined], found.scores.weights[is_declined] = self.questions(
+                    pairs[is_declined]
+                )
+                found.answers.clear()
+            if len(self._batches) == _REMEMBERED_BATCHES:
+                del self._batches[next(iter(self._batches))]
+            self._batches[key] = found
+        return self._batches[key]
 
-    def information(self, a: Names, b: Names | None, given: Names) -> Scores:
-        """Score the question I(a : b | given), or H(a | given) if b is None."""
-        a, b = (tuple(name for name in side if name not in given) for side in (a, b or ()))
-        if given or not a or not b or set(a) & set(b):
-            predicted = self.prediction(a + b, given)
-            return _weighed(predicted.scores, predicted.measure)
-        key: tuple[frozenset[str], ...] = (frozenset(a), frozenset(b), frozenset())
-        if key not in self._known and len(a) == len(b) == 1:
-            scores, weights, measure = self.pairs(*(np.array([self._position[name]]) for name in a + b))
-            self._known[key] = Scores(scores[0], weights[0], measure)
-        elif key not in self._known:
-            able, rows, scores = self._start(a + b, (), a, b)
-            if len(able) > 1 and len(rows):
-                scores[able] = self._rows.pointwise_information(able, a, b, rows).sum(axis=1)
-            self._known[key] = _weighed(scores, "the pointwise information of the rows")
-        return self._known[key]
-
-    def contests(self, questions: Sequence[Question]) -> list[Scores]:
-        """Score the members and then the focused members on each question, by p(a, b | conditions).
-
-        Only rows that have all those variables count, since a focused model has none of the conditions.
-        """
-        asked = dict(zip(keys := list(map(self._contest_key, questions)), questions, strict=True))
-        new = [
-            Question(key[0] or (), key[1], Conditions(averaged=key[2] or ()))
-            for key in asked
-            if key not in self._contests
-        ]
-        rows = [self._rows.rows_with(*zip((*one.targets, *one.given.averaged))) for one in new]
-        fits = [member.row_fits(new, rows, self._rows) for member in self._focused]
-        for question, some, *own in zip(new, rows, *fits, strict=True):
-            self._contests[self._contest_key(question)] = self._contest(question, some, own)
-        return [self._contests[key] for key in keys]
-
-    def _contest_key(self, question: Question) -> tuple[Names | None, ...]:
-        names, known = question.given.names, question.given.known
-        a, b = (tuple(name for name in side if name not in known) for side in (question.a, question.b or ()))
-        return a, b, tuple(sorted(names.difference(a, b), key=self._position.__getitem__))
-
-    def _contest(self, question: Question, rows: Array, focused: Sequence[RowFit | None]) -> Scores:
-        targets, given = question.targets, question.given.averaged
-        fits = [
-            self._rows.fit_of(member, targets, given, rows) if member.can_answer(targets, given) else None
-            for member in self._members
-        ]
-        everyone = [*fits, *focused]
-        able = np.flatnonzero([fit is not None for fit in everyone])
-        scores, measure = np.full(len(everyone), -np.inf), "the log probability of the rows"
-        if not able.size:
-            return _weighed(scores, measure)
-        found = self._rows.compare(list(filter(None, everyone)), rows)
-        scores[able] = found.sum(axis=1)
-        is_conditional = np.array([False] * len(fits) + [one.models.is_conditional for one in self._focused])
-        if not is_conditional[able].any():
-            return _weighed(scores, measure)
-        if not given:  # then the joint models have the advantage of the table's other columns
-            scores -= is_conditional * _HANDICAP_NATS
-            return _weighed(scores, f"{measure}, less a handicap for a focused model")
-        leader = int(np.where(is_conditional, scores, -np.inf).argmax())
-        rival = self._focused[leader - len(fits)]
-        for number, lead in zip(able.tolist(), found - found[able == leader], strict=True):
-            if is_conditional[number]:
-                continue
-            if number < len(fits) and lead.sum() > 0:
-                lead = lead - self._lead_in_margins(number, rival, targets, rows)
-            if lead.sum() > 0 and rival.models.dependence_probabilities([question], 0)[0] < _CLEARLY_RELATED:
-                lead = lead - lead.mean()
-            error = lead.std() * np.sqrt(len(rows)) if len(rows) else 0.0
-            scores[number] = scores[leader] + lead.sum() - _HANDICAP_ERRORS * error - _HANDICAP_NATS
-        return _weighed(scores, f"{measure}, less a handicap for a joint model")
-
-    def _lead_in_margins(self, number: int, rival: FocusedMember, targets: Names, rows: Array) -> Array:
-        """Return, for each row, what a member gains on its rival by fitting the targets' own shapes better.
-
-        Information does not depend on those shapes, so a spike in a histogram must not win the question.
-        """
-        member, total = self._members[number], np.zeros(len(rows))
-        for name in targets:
-            if member.can_answer((name,), ()):
-                fits = [self._rows.fit_of(member, (name,), (), rows), rival.models.margin_fit(name, rows)]
-                lead = np.subtract(*self._rows.compare(fits, rows))
-                total += lead if lead.sum() > 0 else 0
-        return total
+    def questions(self, questions: Sequence[Question]) -> Scores:
+        """Score questions of any kind."""
+        new = {repr(one): one for one in questions if repr(one) not in self._questions}
+        asked = list(new.values())
+        rows = list(map(self._rows_with_everything, asked))
+        fits = [self._focused_fits(member, asked, rows) for member in self._members]
+        for key, question, some, *own in zip(new, asked, rows, *fits, strict=True):
+            self._questions[key] = self._scores(question, some, own)
+        found = [Scores.none(0, len(self._members)), *(self._questions[repr(one)] for one in questions)]
+        return Scores(*map(np.concatenate, zip(*found, strict=True)))
 
     def prediction(self, targets: Names, given: Names) -> Scores:
         """Score a density, a prediction or a simulation of `targets`, given the variables in `given`.
@@ -164,41 +98,71 @@ class Scorer:
             total = np.sum([one.scores for one in each], axis=0)
             weights = np.where(total > -np.inf, np.mean([one.weights for one in each], axis=0), 0)
             if weights.any():
-                return Scores(total, weights / weights.sum(), "the log probability of each cell of the rows")
-        if key not in self._known:
-            order = self._position | {ROW: -1}
-            targets, given = (tuple(sorted(side, key=order.__getitem__)) for side in key)
-            able, rows, scores = self._start(targets, given, targets)
-            weights = np.zeros(len(scores))
-            weights[able] = 1 / max(len(able), 1)
-            if len(able) > 1 and len(rows):
-                log_probabilities = self._rows.log_probabilities(able, targets, given, rows)
-                scores[able], weights[able] = log_probabilities.sum(axis=1), _stacked(log_probabilities)
-            self._known[key] = Scores(scores, weights, "the log probability of the rows")
-        return self._known[key]
+                return Scores(total, weights / weights.sum())
+        if key not in self._predictions:
+            targets, given = map(self._ordered, key)
+            able = np.array([not one.is_focused and one.can_answer(targets, given) for one in self._members])
+            rows = self._rows_with_any(targets, _MAX_PREDICTED_ROWS)
+            found = self._row_scores(targets, given, rows, able, [None] * able.size)
+            self._predictions[key] = Scores(
+                np.where(able, found.sum(axis=1), -np.inf)[None], np.zeros((1, able.size))
+            )
+            if able.any():
+                self._predictions[key].weights[0, able] = stacked(found[able])
+        return self._predictions[key]
 
-    def _start(self, targets: Names, given: Names, *sides: Names) -> tuple[list[int], Array, Array]:
-        """Return the members that can answer, the rows to score, and the scores before any row."""
-        is_able = np.array([member.can_answer(targets, given) for member in self._members])
-        rows = self._rows.rows_with(*sides) if targets else np.empty(0, np.intp)
-        return np.flatnonzero(is_able).tolist(), rows, np.where(is_able, 0.0, -np.inf)
+    def _scores(self, question: Question, rows: Array, fits: Sequence[RowFit | None]) -> Scores:
+        targets = self._ordered({*question.targets} - question.given.known)
+        given = self._ordered(question.given.names - {*targets})
+        is_focused = np.array([fit is not None for fit in fits])
+        able = is_focused | [not one.is_focused and one.accepts(question) for one in self._members]
+        if not is_focused.any():
+            rows = self._rows_with_any(targets, _MAX_ROWS)
+        elif given or len(targets) > 2:
+            able &= [not one.prefers_pairs for one in self._members]
+        return weighed(self._row_scores(targets, given, rows, able, fits)[None], able[None])
 
+    def _row_scores(
+        self, targets: Names, given: Names, rows: Array, able: Array, fits: Sequence[RowFit | None]
+    ) -> Array:
+        """Return each member's score in each row, where `fits` has some already. A lone member needs none."""
+        result = np.zeros((able.size, rows.size))
+        if able.sum() > 1 and rows.size:
+            own = [
+                fits[at] or self._rows.fit_of(self._members[at], targets, given, rows)
+                for at in np.flatnonzero(able).tolist()
+            ]
+            result[able] = self._rows.compare(own, rows)
+        return result
 
-def _stacked(log_probabilities: Array) -> Array:
-    """Return the weights of the mixture of members that predicts the rows best (stacking; Yao et al. 2018).
+    def _focused_fits(
+        self, member: Member, questions: Sequence[Question], rows: Sequence[Array]
+    ) -> Sequence[RowFit | None]:
+        """Score a focused member on each question. None stands for one that it leaves to others."""
+        if isinstance(source := member.source, Ensemble):
+            return [None] * len(questions)
+        if source.is_conditional:
+            return source.row_fits(questions, rows)
+        return [self._joint_fit(member, source, *one) for one in zip(questions, rows, strict=True)]
 
-    A prediction can blend members that each suit some of the rows, which the size of a relation cannot.
-    `log_probabilities` is (members, rows). Expectation-maximization finds the weights.
-    """
-    probabilities = relative_weights(log_probabilities, axis=0)[0]
-    weights = np.full(len(probabilities), 1 / len(probabilities))
-    for _ in range(_STACKING_STEPS):
-        weights = weights * (probabilities / (weights @ probabilities)).mean(axis=1)
-    weights[weights < _MIN_STACKED_WEIGHT] = 0
-    return weights / weights.sum()
+    def _joint_fit(self, member: Member, source: Focused, question: Question, rows: Array) -> RowFit | None:
+        if (plan := source.contested_plan(question)) is None:
+            return None
+        try:
+            return self._rows.fit_of(member, plan.a + plan.b, self._ordered(question.given.names), rows)
+        except Error:  # its GPM refuses these variables, which another member may take
+            return None
 
+    def _rows_with_everything(self, question: Question) -> Array:
+        """Return rows that have each variable, among those that a focused member learns from."""
+        focused = (one.source for one in self._members if isinstance(one.source, Focused))
+        if (plan := next(filter(None, (one.plan(question) for one in focused)), None)) is None:
+            return np.empty(0, np.intp)
+        rows = np.flatnonzero(holds_all(self._data, (*question.targets, *question.given.names)))
+        return sample_rows(rows if plan.rows is None else np.intersect1d(rows, plan.rows), _MAX_ROWS)
 
-def _weighed(scores: Array, measure: str) -> Scores:
-    """Weigh each member by exp(score), as Bayes' rule weighs a model by its likelihood."""
-    weights = relative_weights(scores)[0]
-    return Scores(scores, weights / np.maximum(weights.sum(axis=-1, keepdims=True), 1e-300), measure)
+    def _rows_with_any(self, names: Names, count: int) -> Array:
+        return sample_rows(np.flatnonzero(holds_any(self._data, names) if names else ()), count)
+
+    def _ordered(self, names: frozenset[str] | set[str]) -> Names:
+        return tuple(sorted(names, key=lambda name: self._position.get(name, -1)))

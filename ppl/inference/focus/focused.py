@@ -1,34 +1,37 @@
-"""The models of a FOCUSED generator, which are fitted to each question's variables and then remembered."""
+"""A GPM that is fitted to each question's variables, as a source of answers for a member of a `Choice`."""
 
-import zlib
 from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import cached_property, lru_cache
+from typing import Any, TypeVar
 
 import numpy as np
 
-from ppl.contract import GPM, Array, Columns
+from ppl.contract import GPM, Array, Columns, StatType
 from ppl.errors import Error, warn
-from ppl.inference.choice.row_scores import RowFit
+from ppl.inference.answers import Answers, Pairs
+from ppl.inference.chain_set import stream_key
 from ppl.inference.ensemble import Ensemble
 from ppl.inference.fitting import progress_bar
-from ppl.inference.focus import tasks
-from ppl.inference.focus.joint import fitted_ensemble, joint_composite
-from ppl.inference.focus.plan import MAX_VARIABLES, MIN_SHARED_ROWS, Plan, check_size, is_plain, plan_of
+from ppl.inference.focus import screen, tasks
+from ppl.inference.focus.joint import MAX_VARIABLES, fitted_ensemble, joint_composite
+from ppl.inference.focus.plan import MIN_SHARED_ROWS, Plan, is_plain, plan_of
 from ppl.inference.mcmc.chain import QUERY
 from ppl.inference.mcmc.composite import Composite
-from ppl.inference.model.conditions import Conditions, Ranges
 from ppl.inference.model.graph import ROW, Names
-from ppl.inference.model.spec import GpmPart, ModelSpec
-from ppl.inference.model_set import ModelSet
-from ppl.inference.query.information import InformationEstimate
-from ppl.inference.query.pairs import pair_questions
+from ppl.inference.model.spec import GpmPart, ModelSpec, spec_of_columns
+from ppl.inference.query.events import EventQuestion
+from ppl.inference.query.integrals import batches
 from ppl.inference.query.rules import Question
 from ppl.inference.query.screening import Candidates
 from ppl.inference.workers import Workers
 
-_REMEMBERED_ANSWERS, _REMEMBERED_ENSEMBLES = 4096, 8
+Value = TypeVar("Value")
+
+_REMEMBERED = 8  # joint fits, and tables of events
+_SHUFFLES = 4096  # of the levels, of which a question takes one
+_PAIRS_PER_TASK = 512
 _TESTS_PER_TASK = 32  # so that sending a task costs little beside doing it
 _MIN_TASKS = 16  # so that the workers finish at about the same time
 # With fewer rows a test is mostly Python. So it is among variables with few labels, whose rows repeat.
@@ -37,7 +40,7 @@ _MIN_ROWS_FOR_THREADS, _FEW_LABELS = 1000, 12
 
 
 @dataclass
-class Focused(ModelSet):
+class Focused:
     """Some or all of the models of a FOCUSED generator. Make a new one whenever the data change.
 
     Model h is the h-th posterior draw of each question's own fit, so it is no single model of the table.
@@ -48,13 +51,10 @@ class Focused(ModelSet):
     background: type[GPM]  # see `joint_composite`
     seed: int
     total: int  # the number of models before any are selected
+    workers: Workers
     _carrier: Composite
-    _workers: Workers
     _models: Array  # the numbers of the selected models
-    _answers: OrderedDict[tuple[str, int | None], dict[int, InformationEstimate]] = field(
-        default_factory=OrderedDict
-    )
-    _ensembles: OrderedDict[tuple[frozenset[str], ...], Ensemble] = field(default_factory=OrderedDict)
+    _remembered: OrderedDict[object, Any] = field(default_factory=OrderedDict)
 
     @classmethod
     def of(
@@ -62,28 +62,30 @@ class Focused(ModelSet):
         name: str,
         part: GpmPart,
         background: type[GPM],
-        spec: ModelSpec,
-        data: Columns,
-        count: int,
         seed: int,
+        count: int,
         workers: Workers,
+        carrier: Composite,
     ) -> "Focused":
-        """Return all `count` models of the variables in `spec`, whose parts are not used."""
-        constants = {name: spec.finite_domains[name] for name in spec.constants}
-        carrier = Composite(ModelSpec(spec.variables, (), (), constants, spec.constants), data)
-        part = replace(part, outputs=tuple(name for name in spec.names if name not in constants))
-        return cls(name, part, background, seed, count, carrier, workers, np.arange(count))
+        """Return all `count` models of the columns in `carrier`, which has no parts."""
+        varying = tuple(name for name in carrier.spec.names if name not in carrier.spec.constants)
+        return cls(
+            name, replace(part, outputs=varying), background, seed, count, workers, carrier, np.arange(count)
+        )
 
     @property
     def spec(self) -> ModelSpec:
+        """The variables."""
         return self._carrier.spec
 
     @property
     def data(self) -> Columns:
+        """Their encoded columns."""
         return self._carrier.data
 
     @property
     def count(self) -> int:
+        """The number of models."""
         return len(self._models)
 
     @property
@@ -91,8 +93,68 @@ class Focused(ModelSet):
         """Whether its GPM offers `focus`. Any other is fitted jointly, by chains."""
         return self.part.gpm.focus is not GPM.focus
 
+    @property
+    def takes_pairs(self) -> bool:
+        """Whether its GPM offers `focus_pairs`. Without that, it would be too slow to compete for them."""
+        return self.part.gpm.focus_pairs is not GPM.focus_pairs
+
     def using(self, positions: Sequence[int]) -> "Focused":
+        """Return only the models at these positions."""
         return replace(self, _models=self._models[list(positions)])
+
+    def takes(self, first: Array, second: Array) -> Array:
+        """Mark the pairs of positions that `pairs` answers."""
+        return self.takes_pairs & (first != second) & (np.minimum(*self._outputs[0, [first, second]]) >= 0)
+
+    def pairs(self, first: Array, second: Array, rows: Array) -> tuple[Answers, Array]:
+        """Answer plain pairs of positions, and score them in these rows. Several threads may call this."""
+        (first, second), keys = self._outputs[0, [first, second]], self._outputs[1, [first, second]]
+        levels, ranks = (one[keys.sum(axis=0) % _SHUFFLES] for one in _levels(self.seed, self.total))
+        values, scores = tasks.pairs(self._carrier, self.part, first, second, levels, rows)
+        # A draw stands for a slice of the posterior, and where it falls within that is its Monte Carlo error.
+        errors = (
+            np.abs(np.gradient(values, axis=1)) / np.sqrt(12) if self.total > 1 else np.zeros(values.shape)
+        )
+        values, errors = (np.take_along_axis(one, ranks[:, self._models], axis=1) for one in (values, errors))
+        return Answers(values, errors, np.zeros(values.shape, np.int16)), scores
+
+    def information(self, questions: Sequence[Question], draws: int | None, wanted: Array) -> Answers:
+        """Estimate the entries that `wanted` marks, (questions, models), with one task for each question."""
+        result, is_done = Answers.zeros(*wanted.shape), np.zeros(len(questions), bool)
+        if isinstance(questions, Pairs) and not questions.given.names:
+            is_done = self.takes(questions.first, questions.second)
+
+            def fill(some: Array) -> None:
+                result.put(some, self.pairs(questions.first[some], questions.second[some], some[:0])[0])
+
+            self.workers.map_here(fill, batches(np.flatnonzero(is_done), _PAIRS_PER_TASK))
+        calls, places = [], []
+        for place in np.flatnonzero(~is_done).tolist():
+            question, own = questions[place], wanted[place]
+            if not self.is_conditional or not is_plain(question):
+                chains = self.joint(question.targets, tuple(question.given.names)).using(
+                    self._models[own].tolist()
+                )
+                result.put((place, own), chains.information([question], draws).take(0))
+            elif isinstance(question, EventQuestion):
+                indicators, question = self._of_events(question)
+                result.put([place], indicators.information([question], draws, own[None]))
+            elif plan := self._checked_plan(question):
+                key, models = stream_key(repr(question)), self._models[own].tolist()
+                levels, ranks = (one[key % _SHUFFLES] for one in _levels(self.seed, self.total))
+                calls.append((plan, (self.seed, QUERY, key), {h: levels[ranks[h]] for h in models}, draws))
+                places.append(place)
+        for place, found in zip(places, self._map(tasks.information, calls), strict=True):
+            if found is None:
+                raise Error(
+                    f"{self.name} declines {questions[place]}, which does not suit {self.part.label}. Ask "
+                    "another generator."
+                )
+            values, errors = np.array(found).T
+            spacing = np.gradient(np.sort(values))[values.argsort().argsort()] if values.size > 1 else 0
+            result.values[place, wanted[place]] = values
+            result.errors[place, wanted[place]] = np.where(errors > 0, errors, spacing / np.sqrt(12))
+        return result
 
     def plan(self, question: Question) -> Plan | None:
         """Return the plan of a question that suits a focused model and has rows to learn from, or None."""
@@ -102,53 +164,31 @@ class Focused(ModelSet):
         }:
             return None
         plan = plan_of(question, self.data, self.spec.constants)
-        return plan if len(plan.names) <= MAX_VARIABLES and plan.shared >= MIN_SHARED_ROWS else None
+        is_small = self.is_conditional or len(plan.names) <= MAX_VARIABLES
+        return plan if is_small and plan.shared >= MIN_SHARED_ROWS and not plan.is_zero else None
 
-    def information(self, question: Question, draws: int | None = None) -> list[InformationEstimate]:
-        return self.answer([question], draws, [self._models])[0]
+    def contested_plan(self, question: Question) -> Plan | None:
+        """Return `plan` if it competes for this question in a BEST OF, and else None."""
+        return self.plan(question) if self.takes_pairs or not question.is_plain_pair else None
 
-    def answer(
-        self, questions: Sequence[Question], draws: int | None, models: Sequence[Array]
-    ) -> list[list[InformationEstimate]]:
-        """Estimate each question in the models of these numbers, with one task for each question."""
-        known = [self._remembered(question, draws) for question in questions]
-        calls, waiting = [], []
-        for question, found, numbers in zip(questions, known, models, strict=True):
-            if not (missing := [number for number in numbers.tolist() if number not in found]):
-                continue
-            if not self.is_conditional or not is_plain(question):
-                ensemble = self.joint(question.targets, tuple(question.given.names))
-                found.update(zip(missing, ensemble.using(missing).information(question, draws), strict=True))
-            elif (plan := self._checked_plan(question)) is None:
-                found.update(dict.fromkeys(missing, InformationEstimate(0.0)))
-            else:
-                seed = (self.seed, QUERY, zlib.crc32(ascii(question).encode()))
-                calls.append((plan, seed, missing, draws))
-                waiting.append((found, missing))
-        for (found, missing), estimates in zip(waiting, self._map(tasks.information, calls), strict=True):
-            found.update(zip(missing, estimates, strict=True))
-        return [[found[n] for n in numbers.tolist()] for found, numbers in zip(known, models, strict=True)]
-
-    def row_fits(self, plans: Sequence[Plan], rows: Sequence[Array]) -> list[RowFit | None]:
-        """Score each plan's conditional model in its rows. None stands for one that leaves out a target."""
-        return self._map(tasks.row_fit, list(zip(plans, rows, strict=True)))
-
-    def margin_fit(self, name: str, rows: Array) -> RowFit:
-        """Score its conditional model of one variable alone, in rows that have it."""
-        return self._map(tasks.margin_fit, [(name, rows)])[0]
-
-    def dependence(self, a: Names, b: Names) -> Array:
-        question = Question(a, b)
-        if not self.is_conditional or not is_plain(question):
-            return self._selected(a + b, ()).dependence(a, b)
-        if (plan := self._checked_plan(question)) is None:
-            return np.zeros(self.count, bool)
-        return self._map(tasks.dependent_models, [(plan, self._models.tolist())])[0]
+    def row_fits(self, questions: Sequence[Question], rows: Sequence[Array]) -> list[tasks.RowFit | None]:
+        """Score its conditional model of each question's variables in those rows. None if it has none."""
+        plans = {at: plan for at, one in enumerate(questions) if (plan := self.contested_plan(one))}
+        for at, question in enumerate(questions):
+            if at in plans and isinstance(question, EventQuestion):
+                indicators, question = self._of_events(question)
+                if (
+                    not (plan := indicators.plan(question))
+                    or not indicators._map(tasks.row_fit, [(plan, rows[at][:0])])[0]
+                ):
+                    del plans[at]
+        fits = dict(
+            zip(plans, self._map(tasks.row_fit, [(plans[at], rows[at]) for at in plans]), strict=True)
+        )
+        return [fits.get(at) for at in range(len(questions))]
 
     def dependence_probabilities(self, questions: Sequence[Question], tolerance: float) -> Array:
         """Return the probability that each information exceeds `tolerance`, or 0 if the rows are too few."""
-        if not self.is_conditional:
-            return super().dependence_probabilities(questions, tolerance)
         plans = list(map(self.plan, questions))
         places = [place for place, plan in enumerate(plans) if plan is not None]
         size = int(np.clip(len(places) // _MIN_TASKS, 1, _TESTS_PER_TASK))
@@ -162,52 +202,27 @@ class Focused(ModelSet):
             all(0 < len(variables[name].labels) <= _FEW_LABELS for name in (*one.targets, *one.given.names))
             for one in questions
         )
-        brief = self.rows < _MIN_ROWS_FOR_THREADS or 2 * light > len(questions)
-        found = self._workers.map_apart(tasks.dependence, self._carrier, calls, brief)
+        brief = self._carrier.rows < _MIN_ROWS_FOR_THREADS or 2 * light > len(questions)
+        found = self.workers.map_apart(tasks.dependence, self._carrier, calls, brief)
         result[places] = [probability for some in found for probability in some]
         return result
 
-    def pair_information(self, first: Array, second: Array, given: Conditions, draws: int | None) -> Array:
-        questions = pair_questions(self.spec.names, first, second, given)
-        found = self.answer(questions, draws, [self._models] * len(questions))
-        return np.reshape([[one.value for one in row] for row in found], (len(questions), self.count))
-
-    def pair_dependence(self, first: Array, second: Array) -> Array:
-        questions = pair_questions(self.spec.names, first, second, Conditions())
-        found = [self.dependence(question.a, question.b or ()) for question in questions]
-        return np.reshape(found, (len(questions), self.count)).astype(bool)
-
-    def candidates(
-        self, variables: Array, bounded: bool, threshold: float | None, floor: float
-    ) -> Candidates:
-        first, second = np.triu_indices(len(variables), 1)
-        return Candidates(first, second, np.full(len(first), np.inf if threshold is None else 1.0), 0.0)
-
-    def log_density(self, values: Columns, given: Columns, ranges: Ranges, n: int) -> Array:
-        return self._selected(tuple(values), (*given, *ranges)).log_density(values, given, ranges, n)
-
-    def simulate(
-        self, targets: Names, given: Columns, ranges: Ranges, n: int, stream: str
-    ) -> dict[str, Array]:
-        return self._selected(targets, (*given, *ranges)).simulate(targets, given, ranges, n, stream)
-
-    def weighted_draws(self, target: str, given: Columns, n: int, draws: int) -> tuple[Array, Array]:
-        return self._selected((target,), tuple(given)).weighted_draws(target, given, n, draws)
-
-    def parameter(self, name: str) -> Array:
-        raise Error(f"{self.name} has no parameter {name!r}.")
-
-    def joining_probabilities(self, variable: str, rows: Columns) -> Array:
-        return self.row_clusters(variable)
-
-    def row_clusters(self, variable: str) -> Array:
-        raise Error(
-            f"SIMILARITY needs one model of the whole table, and {self.name} fits a model to each question."
-        )
+    def candidates(self, variables: Array, threshold: float | None, floor: float, joined: bool) -> Candidates:
+        """Return the pairs of `variables` whose own rows show a relation."""
+        chosen = [self.spec.variables[self.spec.names[position]] for position in variables]
+        is_nominal = [variable.stattype is StatType.NOMINAL for variable in chosen]
+        return screen.candidates([self.data[one.name] for one in chosen], is_nominal, threshold is not None)
 
     def explain(self, question: Question) -> list[str]:
+        """Describe the steps by which `information` would answer."""
         if not self.is_conditional or not is_plain(question):
-            return self._explain_joint(question.targets, tuple(question.given.names))
+            names = [name for name in self.spec.names if name in {*question.targets, *question.given.names}]
+            return [
+                f"{self.part.label} is fitted to {', '.join(names)} alone, and answers as any generator does"
+            ]
+        if isinstance(question, EventQuestion):
+            indicators, question = self._of_events(question)
+            return indicators.explain(question)
         if (plan := self._checked_plan(question)) is None:
             return ["a side is given or does not vary, so the information is exactly 0"]
         fixed = dict(plan.fixed)
@@ -217,40 +232,55 @@ class Focused(ModelSet):
             f"{self.part.label} is fitted to {', '.join(plan.a)} and {', '.join(plan.b)}"
             + f" given {', '.join(plan.inputs)}" * bool(plan.inputs)
             + f", in {rows}",
-            f"a random {tasks.MAX_ROWS:,} rows are used" * (plan.shared > tasks.MAX_ROWS),
+            f"a random {tasks.MAX_ROWS:,} rows are used"
+            * (plan.shared > tasks.MAX_ROWS and not (self.takes_pairs and question.is_plain_pair)),
             f"its inputs are held at the given values of {', '.join(fixed)}" * bool(fixed),
             f"the information is averaged over the table's values of {averaged}" * bool(averaged),
             "a draw in which the two sides are independent gives exactly 0",
         ]
         return list(filter(None, lines))
 
-    def explain_simulation(self, targets: Names, given: Columns, ranges: Ranges) -> list[str]:
-        return self._explain_joint(targets, (*given, *ranges))
-
     def joint(self, targets: Names, given: Names) -> Ensemble:
         """Return all the chains of a model of just these variables, fitting it if it is not remembered."""
         key = frozenset(targets), frozenset(given) - {ROW, *targets}
-        if key not in self._ensembles:
-            check_size((*key[0], *key[1]), self.name)
+        if len(key[0] | key[1]) > MAX_VARIABLES:
+            raise Error(
+                f"For this, {self.name} fits a joint model to the question's variables, and takes at most "
+                f"{MAX_VARIABLES}. It has {len(key[0] | key[1])}. Ask a generator of the whole table, or "
+                "name fewer."
+            )
+
+        def fit() -> Ensemble:
             composite = joint_composite(
                 self.part, self.background, self.spec, self.data, tuple(key[1]), tuple(key[0])
             )
-            self._ensembles[key] = fitted_ensemble(composite, self.total, self.seed, self._workers)
-            if len(self._ensembles) > _REMEMBERED_ENSEMBLES:
-                self._ensembles.popitem(last=False)
-        return self._ensembles[key]
+            return fitted_ensemble(composite, self.total, self.seed, self.workers)
 
-    def _selected(self, targets: Names, given: Names) -> Ensemble:
-        return self.joint(targets, given).using(self._models.tolist())
+        return self._remember(key, fit)
 
-    def _explain_joint(self, targets: Names, given: Names) -> list[str]:
-        names = [name for name in self.spec.names if name in targets or name in given]
-        return [f"{self.part.label} is fitted to {', '.join(names)} alone, and answers as any generator does"]
+    @cached_property
+    def _outputs(self) -> Array:
+        """For each variable, its position among the GPM's outputs or -1, and a key made from its name."""
+        places = {name: place for place, name in enumerate(self.part.outputs)}
+        return np.array([(places.get(name, -1), stream_key(name)) for name in self.spec.names], np.int64).T
+
+    def _of_events(self, question: EventQuestion) -> tuple["Focused", Question]:
+        """Return the same models of a table with a column for each event, and the question about those."""
+        variables, data, plain = question.as_columns(self.spec.variables, self.data)
+        carrier = self._remember(repr(question), lambda: Composite(spec_of_columns(variables, data), data))
+        whole = self.of(self.name, self.part, self.background, self.seed, self.total, self.workers, carrier)
+        return replace(whole, _models=self._models), plain
+
+    def _remember(self, key: object, make: Callable[[], Value]) -> Value:
+        if key not in self._remembered:
+            self._remembered[key] = make()
+            if len(self._remembered) > _REMEMBERED:
+                self._remembered.popitem(last=False)
+        return self._remembered[key]
 
     def _checked_plan(self, question: Question) -> Plan | None:
         """Return the plan, or None if the information is exactly 0. Refuse or warn if rows are few."""
         plan = plan_of(question, self.data, self.spec.constants)
-        check_size(plan.names, self.name)
         if plan.shared < MIN_SHARED_ROWS and plan.rows is not None:
             raise Error(
                 f"Only {plan.shared} rows meet the conditions of {question}, and {self.name} needs "
@@ -260,19 +290,24 @@ class Focused(ModelSet):
             warn(f"Only {plan.shared} rows hold both sides of {question}, so {self.name} gives its prior.")
         return None if plan.is_zero else plan
 
-    def _remembered(self, question: Question, draws: int | None) -> dict[int, InformationEstimate]:
-        found = self._answers.setdefault((repr(question), draws), {})
-        if len(self._answers) > _REMEMBERED_ANSWERS:
-            self._answers.popitem(last=False)
-        return found
-
     def _map(self, task: Any, calls: Sequence[tuple[Any, ...]]) -> list[Any]:
         calls = [(self.part, *call) for call in calls]
         if len(calls) < 2:
-            return self._workers.map(task, self._carrier, calls, brief=True)
+            return self.workers.map(task, self._carrier, calls, brief=True)
         results = {}
         with progress_bar(self.name, len(calls), "questions") as bar:
-            for place, result in self._workers.completed(task, self._carrier, calls):
+            for place, result in self.workers.completed(task, self._carrier, calls):
                 results[place] = result
                 bar.update()
         return [results[place] for place in range(len(calls))]
+
+
+@lru_cache(maxsize=4)
+def _levels(seed: int, count: int) -> tuple[Array, Array]:
+    """Return rising levels, one in each of `count` slices of the unit interval, and which each model takes.
+
+    Both are (shuffles, count). So the draws of one question are spread evenly, and those of two are
+    unrelated.
+    """
+    rng, slices = np.random.default_rng((seed, QUERY)), np.tile(np.arange(count), (_SHUFFLES, 1))
+    return (slices + rng.random(slices.shape)) / count, rng.permuted(slices, axis=1)

@@ -11,6 +11,8 @@ from ppl.inference.model.graph import Names
 from ppl.inference.model.spec import GpmPart, ModelSpec
 from ppl.inference.workers import Workers
 
+MAX_VARIABLES = 24  # a limit on time
+
 
 def joint_composite(
     part: GpmPart, background: type[GPM], spec: ModelSpec, data: Columns, given: Names, targets: Names

@@ -9,15 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ppl.contract import Array, Columns
-from ppl.errors import Error
 from ppl.inference.model.graph import Names
 from ppl.inference.query.rules import Question
+from ppl.inference.tables import holds_all, holds_any, ranks, sample_rows
 
 # All values here are judgments. With fewer rows that hold both sides, the posterior is the prior.
 MIN_SHARED_ROWS = 10
-MAX_VARIABLES = 24  # a limit on time
 _MIN_ROWS_AT_VALUE = 50
-_INPUT_ROWS, _MIN_NEIGHBORS, _NEIGHBOR_POWER = 256, 20, 0.6
+_INPUT_ROWS, _MIN_NEIGHBORS, _NEIGHBOR_POWER = 1024, 20, 0.6
 
 
 class Plan(NamedTuple):
@@ -42,8 +41,8 @@ class Plan(NamedTuple):
 
 
 def is_plain(question: Question) -> bool:
-    """Return whether it is the mutual information of two sets of variables that do not overlap."""
-    return type(question) is Question and question.b is not None and set(question.a).isdisjoint(question.b)
+    """Return whether it is the mutual information of two sides that have no variable in common."""
+    return question.b is not None and set(question.a).isdisjoint(question.b)
 
 
 def plan_of(question: Question, data: Columns, constants: frozenset[str]) -> Plan:
@@ -76,25 +75,6 @@ def restricted(plan: Plan, data: Columns, rows: Array) -> Plan:
     return Plan(a, b, inputs, tuple(one for one in plan.fixed if one[0] in varying), rows, plan.shared)
 
 
-def check_size(names: Names, generator: str) -> None:
-    """Raise an error if a question has too many variables for a focused model."""
-    if len(names) > MAX_VARIABLES:
-        raise Error(
-            f"{generator} fits a model to the variables of each question, and takes at most {MAX_VARIABLES}. "
-            f"This one has {len(names)}. Ask a generator of the whole table, or name fewer."
-        )
-
-
-def holds_any(data: Columns, names: Names) -> Array:
-    """Mark the rows that have a value of at least one of the variables."""
-    return np.logical_or.reduce([~np.isnan(data[name]) for name in names])
-
-
-def holds_all(data: Columns, names: Names) -> Array:
-    """Mark the rows that have a value of each of the variables."""
-    return np.logical_and.reduce([~np.isnan(data[name]) for name in names])
-
-
 class InputSampler:
     """Draws values of a plan's inputs from the rows, by the Bayesian bootstrap (Rubin 1981).
 
@@ -113,7 +93,7 @@ class InputSampler:
             distances = np.sum([_rank_distances(data[name][rows], value) for name, value in plan.fixed], 0)
             count = max(int(rows.size**_NEIGHBOR_POWER), _MIN_NEIGHBORS)
             rows = rows[np.lexsort([np.random.default_rng(0).random(rows.size), distances])[:count]]
-        self._rows = rows
+        self._rows = sample_rows(rows, 8 * _INPUT_ROWS)
 
     def sample(self, rng: np.random.Generator) -> dict[str, Array]:
         """Return rows of all the inputs, in random order. An empty cell takes any value of its column."""
@@ -129,10 +109,7 @@ class InputSampler:
 
 def _rank_distances(column: Array, value: float) -> Array:
     """Return the squared share of the rows that lies between each value and `value`. An empty cell has 1."""
-    ordered = np.sort(column)
-    ranks = sum(ordered.searchsorted(np.append(column, value), side) for side in ("left", "right"))
-    ranks = np.asarray(ranks) / (2 * column.size)
-    return np.where(np.isnan(column), 1, (ranks[:-1] - ranks[-1]) ** 2)
+    return np.nan_to_num((ranks(column) - ranks(np.array([value]), column)) ** 2, nan=1)
 
 
 def _varies(values: Array) -> bool:

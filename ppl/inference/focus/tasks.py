@@ -6,7 +6,7 @@ long as it is. They depend on no seed, so any worker gives the same answer.
 
 import threading
 from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -14,13 +14,12 @@ import numpy as np
 
 from ppl.contract import GPM, Array, Columns, Draw, Focus, as_received_by
 from ppl.errors import Error, blame
-from ppl.inference.choice.row_scores import RowFit
-from ppl.inference.focus.plan import InputSampler, Plan, holds_any, restricted
+from ppl.inference.focus.plan import InputSampler, Plan, restricted
 from ppl.inference.mcmc.composite import Composite
-from ppl.inference.model.graph import Names
 from ppl.inference.model.spec import GpmPart
 from ppl.inference.query.information import DEFAULT_DRAWS, InformationEstimate
 from ppl.inference.query.logspace import logsumexp
+from ppl.inference.tables import holds_any, sample_rows
 
 # Limits on time, all judgments. From 20,000 rows, an information of 0.1 nats is known to within 0.003. A
 # search counts up to 0.001 nats as none, which 4,000 rows can just tell from 0.
@@ -30,11 +29,17 @@ _SAMPLE_ROWS, _BEYOND_DOUBT = (300, 1000), 0.999
 _REMEMBERED_FITS = 64
 _SCORED_DRAWS, _PROBED_DRAWS = 12, 4  # the latter are simulated from, to find point masses
 _MAX_REDRAWS = 1000
-_ROTATION = 2**0.5 - 1  # its multiples spread evenly, and are unlike the points that share out a BEST OF
+
+
+class RowFit(NamedTuple):
+    """How well one member predicts some targets in some rows."""
+
+    log_densities: Array  # (rows,), with the optimism of fitting them paid for
+    is_point_mass: Mapping[str, Array]  # for each target, the rows in which it has a probability
 
 
 class _QuestionFit(NamedTuple):
-    focus: Focus | None  # None if a side does not vary in the rows that were used
+    focus: Focus | None  # None if the GPM declines, or if the plan is zero in the rows that were used
     plan: Plan
     data: Columns  # those rows
 
@@ -64,14 +69,14 @@ class _Table:
         """Fit the plan to at most this many of its rows."""
         # One sample of a long table serves many questions, unless it would hold little of this one.
         if plan.rows is None and (self._rows <= max_rows or 2 * plan.shared >= self._rows):
-            gpm, data = self._whole_table(max_rows)
+            gpm, data = self.whole_table(max_rows)
             if self._rows > max_rows:
                 plan = restricted(plan, data, np.arange(max_rows))
         else:
             rows = np.arange(self._rows) if plan.rows is None else plan.rows
             if rows.size > max_rows:
                 rows = rows[(holds_any(self._data, plan.a) & holds_any(self._data, plan.b))[rows]]
-            rows = _some(rows, max_rows)
+            rows = sample_rows(rows, max_rows)
             plan = restricted(plan, self._data, rows)
             if plan.is_zero:
                 return _QuestionFit(None, plan, {})
@@ -81,16 +86,12 @@ class _Table:
         with blame(self._part.label, "focus"):
             return _QuestionFit(gpm.focus(plan.a, plan.b, plan.inputs), plan, data)
 
-    def margin(self, name: str) -> Focus:
-        """Fit one variable alone."""
-        with blame(self._part.label, "focus"):
-            return self._whole_table(MAX_ROWS)[0].focus((name,), (), ())
-
-    def _whole_table(self, max_rows: int) -> tuple[GPM, Columns]:
+    def whole_table(self, max_rows: int) -> tuple[GPM, Columns]:
+        """Return the GPM of all the variables, bound to at most this many rows, and those rows."""
         size = min(max_rows, self._rows)
         with self._lock:
             if size not in self._whole:
-                rows = slice(None) if size == self._rows else _some(np.arange(self._rows), size)
+                rows = slice(None) if size == self._rows else sample_rows(self._rows, size)
                 self._whole[size] = self._bind(self._part.outputs, rows)
             return self._whole[size]
 
@@ -118,9 +119,10 @@ def dependence(carrier: Composite, part: GpmPart, plans: Sequence[Plan], toleran
 
     def probability(plan: Plan) -> float:
         for rows in [*(size for size in _SAMPLE_ROWS if 2 * size <= plan.shared), MAX_SEARCH_ROWS]:
-            focus = table.fit(plan, rows).focus
+            focus, used, _ = table.fit(plan, rows)
             with blame(part.label, "focus"):
-                found = 0.0 if focus is None else focus.dependence(tolerance)
+                # A question that the GPM declines explains nothing away.
+                found = float(not used.is_zero) if focus is None else focus.dependence(tolerance)
             if found > _BEYOND_DOUBT:
                 break
         return found
@@ -128,11 +130,16 @@ def dependence(carrier: Composite, part: GpmPart, plans: Sequence[Plan], toleran
     return list(map(probability, plans))
 
 
-def dependent_models(carrier: Composite, part: GpmPart, plan: Plan, models: Sequence[int]) -> Array:
-    """Return whether each model takes the sides for dependent."""
-    focus = _table(carrier, part).remembered_fit(plan).focus
-    with blame(part.label, "focus"):
-        return np.array([focus is not None and _is_dependent(focus, model) for model in models])
+def pairs(carrier: Composite, part: GpmPart, *arguments: Array) -> tuple[Array, Array]:
+    """Call `GPM.focus_pairs` on the whole table."""
+    gpm, (first, _, levels, rows) = _table(carrier, part).whole_table(carrier.rows)[0], arguments
+    with blame(part.label, "focus_pairs"):
+        values, scores = map(np.asarray, gpm.focus_pairs(*arguments))
+        if (values.shape, scores.shape) != (levels.shape, (first.size, rows.size)):
+            raise ValueError("it did not return a value for each level, and a score for each row")
+        if not (np.all(values >= 0) and np.isfinite(scores).all()):
+            raise ValueError("it returned information below 0, or a score that is not finite")
+    return values, scores
 
 
 def information(
@@ -140,25 +147,25 @@ def information(
     part: GpmPart,
     plan: Plan,
     seed: tuple[int, ...],
-    models: Sequence[int],
+    levels: Mapping[int, float],
     draws: int | None,
-) -> list[InformationEstimate]:
-    """Estimate the information in each model. Each has a random stream of its own."""
+) -> list[InformationEstimate] | None:
+    """Estimate the information in each model, by its number and its level. None if the GPM declines."""
     focus, plan, data = _table(carrier, part).remembered_fit(plan)
     if focus is None:
-        return [InformationEstimate(0.0)] * len(models)
+        return [InformationEstimate(0.0)] * len(levels) if plan.is_zero else None
     sampler = InputSampler(plan, data)
 
-    def estimate(model: int) -> InformationEstimate:
-        if not _is_dependent(focus, model):
-            return InformationEstimate(0.0)
+    def estimate(model: int, level: float) -> InformationEstimate:
         rng = np.random.default_rng((*seed, model))
-        draw, inputs = _dependent_draw(focus, plan, rng), sampler.sample(rng)
-        own = None if draws else draw.conditional_information(plan.a, plan.b, inputs, rng)
-        return _by_simulation(draw, plan, inputs, draws, rng) if own is None else InformationEstimate(own)
+        if focus.information and not draws:
+            return InformationEstimate(*focus.information(level, sampler.sample(rng), rng))
+        if level < 1 - focus.dependence(0):
+            return InformationEstimate(0.0)
+        return _by_simulation(_dependent_draw(focus, plan, rng), plan, sampler.sample(rng), draws, rng)
 
     with blame(part.label, "a draw of its focus"):
-        return [estimate(model) for model in models]
+        return [estimate(*one) for one in levels.items()]
 
 
 def row_fit(carrier: Composite, part: GpmPart, plan: Plan, rows: Array) -> RowFit | None:
@@ -166,25 +173,22 @@ def row_fit(carrier: Composite, part: GpmPart, plan: Plan, rows: Array) -> RowFi
     focus, used, _ = _table(carrier, part).remembered_fit(plan)
     if focus is None or used.a + used.b != plan.a + plan.b:
         return None
-    return _row_fit(carrier, part, focus, used.a + used.b, used.inputs, rows)
-
-
-def margin_fit(carrier: Composite, part: GpmPart, name: str, rows: Array) -> RowFit:
-    """Score one variable with no conditions, as `row_fit` scores two sides."""
-    return _row_fit(carrier, part, _table(carrier, part).margin(name), (name,), (), rows)
-
-
-def _row_fit(
-    carrier: Composite, part: GpmPart, focus: Focus, targets: Names, given: Names, rows: Array
-) -> RowFit:
     if not rows.size:
-        return RowFit(np.empty(0), dict.fromkeys(targets, np.empty(0, bool)))
-    values, inputs = ({name: carrier.data[name][rows] for name in side} for side in (targets, given))
+        return RowFit(np.empty(0), dict.fromkeys(plan.a + plan.b, np.empty(0, bool)))
+    values, inputs = (
+        {name: carrier.data[name][rows] for name in side} for side in (used.a + used.b, used.inputs)
+    )
     rng = np.random.default_rng(0)
     with blame(part.label, "a draw of its focus"):
-        count = _PROBED_DRAWS if focus.score else _SCORED_DRAWS
+        has_ties = any(
+            name not in carrier.spec.discrete and np.unique(x).size < x.size for name, x in values.items()
+        )
+        count = _PROBED_DRAWS * has_ties if focus.score else _SCORED_DRAWS
         drawn = [focus.gpm.draw(focus.gpm.initialize(rng)) for _ in range(count)]
-        scores = focus.score(values, inputs) if focus.score else _waic(drawn, values, inputs)
+        if focus.score:
+            scores = focus.score(values, inputs)
+        else:
+            scores = mean_density(np.array([draw.logpdf(values, inputs) for draw in drawn]), True)
         simulated = [draw.simulate(tuple(values), inputs, rows.size, rng) for draw in drawn[:_PROBED_DRAWS]]
     # Only a point mass is ever drawn exactly.
     is_point_mass = {
@@ -194,16 +198,18 @@ def _row_fit(
     return RowFit(scores, is_point_mass)
 
 
-def _waic(drawn: Sequence[Draw], values: Columns, inputs: Columns) -> Array:
-    """Return each row's log mean density, less the variance of its log density (Watanabe 2010)."""
-    found = np.array([draw.logpdf(values, inputs) for draw in drawn])
+def mean_density(log_densities: Array, has_seen_rows: bool) -> Array:
+    """Return each row's log mean density over some draws, (draws, rows).
+
+    If they have seen the rows, that is less the variance of its log density (WAIC; Watanabe 2010).
+    """
+    result = logsumexp(log_densities, axis=0) - np.log(len(log_densities))
     with np.errstate(invalid="ignore"):
-        return logsumexp(found, axis=0) - np.log(len(found)) - np.nan_to_num(found.var(axis=0, ddof=1))
-
-
-def _is_dependent(focus: Focus, model: int) -> bool:
-    """Share the models out evenly, so that the share of zeros is nearly the probability of independence."""
-    return (0.5 + model * _ROTATION) % 1 < focus.dependence(0)
+        return (
+            result - np.nan_to_num(log_densities.var(axis=0, ddof=1))
+            if has_seen_rows and len(log_densities) > 1
+            else result
+        )
 
 
 def _dependent_draw(focus: Focus, plan: Plan, rng: np.random.Generator) -> Draw:
@@ -231,10 +237,3 @@ def _by_simulation(
     if not np.isfinite(ratios).all():
         raise Error("The focused model drew values at which its own density is 0 or infinite.")
     return InformationEstimate(max(float(ratios.mean()), 0.0), float(ratios.std() / np.sqrt(n)))
-
-
-def _some(rows: Array, count: int) -> Array:
-    """Return a random sample of the rows, in order. It is the same on every worker."""
-    return (
-        rows if rows.size <= count else np.sort(np.random.default_rng(0).choice(rows, count, replace=False))
-    )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ppl.contract import Array
+from ppl.errors import Concern
 from ppl.inference.mcmc.chain import Chain
 
 # The values here are judgments, with no tuning recorded. A chain gives one draw, so it need only forget its
@@ -41,17 +42,21 @@ class Convergence(NamedTuple):
         """Whether more iterations should help. They seldom unite chains in different modes of a table."""
         return self.rising or bool(self.disputed_parameters)
 
-    def concern(self, name: str) -> str | None:
+    def concern(self, name: str) -> Concern | None:
         """Return a warning of the worst problem with the generator `name`, or None if there is none."""
         if self.disputed_parameters:
             worst = max(self.disputed_parameters, key=self.r_hat.__getitem__)
-            return (
-                f"The chains of {name} disagree on {worst} (R-hat {self.r_hat[worst]:.1f}), so its answers "
-                "may be wrong. Run ANALYZE again. If that does not help, the data fit several values: "
-                "narrow the priors to tell them apart."
+            return Concern.unsettled(
+                "The chains of ",
+                name,
+                f" disagree on {worst} (R-hat {self.r_hat[worst]:.1f}), so its answers may be wrong. ",
+                "Run ANALYZE again. If that does not help, the data fit several values: narrow the priors to "
+                "tell them apart.",
             )
         if self.rising:
-            return f"{name} was still improving after {self.iterations} iterations. Run ANALYZE again."
+            return Concern.unsettled(
+                "", name, f" was still improving after {self.iterations} iterations. ", "Run ANALYZE again."
+            )
         return None
 
 
@@ -70,20 +75,17 @@ def diagnose(chains: Sequence[Chain], parameters: Sequence[str]) -> Convergence:
         return Convergence(iterations, _is_rising(recent[:, :, 0]), r_hat, length * len(chains))
 
 
-def too_short(chains: Sequence[Chain], needed: int, name: str) -> str | None:
+def too_short(chains: Sequence[Chain], needed: int, name: str) -> Concern | None:
     """Return a warning if the chains have barely run, in all or since the data changed, or else None."""
-    if any(chain.owed for chain in chains):
-        return (
-            f"The models of {name} have had {min(len(chain.trace) for chain in chains)} iterations since the "
-            f"data changed, which is too little to trust their answers. Run ANALYZE {name} with no limit."
-        )
     iterations = min(chain.iterations for chain in chains)
-    if iterations >= min(needed, _MIN_ITERATIONS) or needed <= 1:
+    if any(chain.owed for chain in chains):
+        had = f"{min(len(chain.trace) for chain in chains)} iterations since the data changed"
+    elif iterations < min(needed, _MIN_ITERATIONS) and needed > 1:
+        had = f"{iterations} iterations"
+    else:
         return None
-    return (
-        f"The models of {name} have had {iterations} iterations, which is too little to trust their answers. "
-        f"Run ANALYZE {name} with no limit."
-    )
+    text = f" have had {had}, which is too little to trust their answers. "
+    return Concern.unsettled("The models of ", name, text, f"Run ANALYZE {name} with no limit.")
 
 
 def split_r_hat(traces: Array) -> float:

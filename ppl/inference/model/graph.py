@@ -67,39 +67,45 @@ class Block:
                 raise ValueError(f"it returned {value}")
         return None if value is None else float(value)
 
-    def pairwise(self, method: str, first: Sequence[str], second: Sequence[str]) -> Array | None:
-        """Return the matrix of `pairwise_information` or `pairwise_dependence`, if the draw has one."""
-        if not self.offers(method):
-            return None
-        with blame(self.label, method):
-            found = getattr(self.draw, method)(first, second)
-        if found is None:
-            return None
-        matrix = np.asarray(found)
-        if matrix.shape != (len(first), len(second)):
-            raise Error(f"{self.label} failed in {method}: it did not return one entry for each pair.")
-        if matrix.dtype.kind not in "biuf":
-            raise Error(f"{self.label} failed in {method}: it did not return numbers.")
-        # Screening would silently drop a pair with NaN. A variable's entry with itself may be anything.
-        for row, column in () if matrix.dtype == bool else np.argwhere(~(matrix >= -_ROUNDING)):
-            if first[row] != second[column]:
-                pair = f"{first[row]!r} and {second[column]!r}"
-                raise Error(f"{self.label} failed in {method}: it returned {matrix[row, column]} for {pair}.")
-        return matrix
+    def pairwise_dependence(self, first: Sequence[str], second: Sequence[str]) -> Array | None:
+        """Return whether each of `first` may depend on each of `second`, if the draw tells."""
+        with blame(self.label, "pairwise_dependence"):
+            found = (
+                self.draw.pairwise_dependence(first, second) if self.offers("pairwise_dependence") else None
+            )
+            if found is not None and np.shape(found) != (len(first), len(second)):
+                raise ValueError("it did not return one entry for each pair")
+            return None if found is None else np.asarray(found).astype(bool, casting="same_kind", copy=False)
 
-    def sample_information(
+    def pair_information(
         self, names: Sequence[str], first: Array, second: Array, n: int, rng: np.random.Generator
     ) -> Array | None:
-        """Return the means and variances of the log ratios, (2, pairs), or None if the draw declines."""
-        if not self.offers("sample_information"):
+        """Return the pairs' information, which is NaN where the draw declines, and its errors: (2, pairs)."""
+        if not self.offers("pair_information"):
             return None
-        with blame(self.label, "sample_information"):
-            if (found := self.draw.sample_information(names, first, second, n, rng)) is None:
+        with blame(self.label, "pair_information"):
+            if (found := self.draw.pair_information(names, first, second, n, rng)) is None:
                 return None
-            moments = np.array(found, float)
-            if moments.shape != (2, len(first)) or not np.isfinite(moments).all():
-                raise ValueError("it did not return a finite mean and variance for each pair")
-        return moments
+            result = np.array(found, float)
+            if result.shape != (2, len(first)):
+                raise ValueError("it did not return a value and an error for each pair")
+            # Noise can take an estimate below 0, but nothing else can.
+            if (
+                wrong := ~np.isnan(result[0])
+                & ~((result[0] >= -_ROUNDING) & (result[1] == 0) | (result[1] > 0))
+            ).any():
+                raise ValueError(f"it returned {result[0, wrong][0]} with the error {result[1, wrong][0]}")
+        return result
+
+    def leaves_out(self, rows: Array, data: Columns) -> bool:
+        """Return whether `leaving_out` changes the density of these training rows, and so omits them."""
+        if type(self.draw).leaving_out is Draw.leaving_out:
+            return False
+        name = min(self.outputs, key=lambda name: np.isnan(data[name][rows]).sum())
+        rows = rows[np.all([~np.isnan(data[one][rows]) for one in (name, *self.inputs)], axis=0)]
+        cells = {one: data[one][rows] for one in (name, *self.inputs)}
+        seen, unseen = (self.logpdf((name,), (), own) for own in (cells, cells | {ROW: rows}))
+        return bool(rows.size) and not np.allclose(seen, unseen, rtol=0, atol=_ROUNDING)
 
     def components(self, names: Sequence[str], columns: Columns) -> Components | None:
         """Return the mixture's weights and its likelihoods of `names`, or None if the draw declines."""
@@ -193,7 +199,7 @@ class Graph:
         That takes blocks that share an ancestor. Within one block, its draw may know better.
         """
         if first != second and (block := self.block_of(first)) is self.block_of(second):
-            dependent = block.pairwise("pairwise_dependence", [first], [second])
+            dependent = block.pairwise_dependence([first], [second])
             return dependent is None or bool(dependent[0, 0])
         return bool(self._ancestry[self.index[first]] & self._ancestry[self.index[second]])
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ppl.contract import GPM, Array, StatType, Variable
+from ppl.contract import GPM, Array, Columns, StatType, Variable
 from ppl.errors import Span
 from ppl.inference.model.conditional import Conditional
 
@@ -100,3 +100,13 @@ class ModelSpec:
     def inputs(self) -> frozenset[str]:
         """The variables that some part takes as an input."""
         return frozenset(name for part in self.parts for name in part.inputs)
+
+
+def spec_of_columns(variables: Mapping[str, Variable], data: Columns) -> ModelSpec:
+    """Describe columns with no model, and find those that never vary."""
+    constants = {}
+    for name, column in data.items():
+        values = column[~np.isnan(column)]
+        if np.all(values == values[:1]):
+            constants[name] = values[:1] if len(values) else np.array([np.nan])
+    return ModelSpec(variables, (), finite_domains=constants, constants=frozenset(constants))

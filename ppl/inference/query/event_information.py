@@ -12,10 +12,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ppl.contract import Array, Columns, Draw, StatType, Variable
-from ppl.inference.events import EventQuestion, Predicate
 from ppl.inference.model.graph import Block, Graph, Names
 from ppl.inference.model.support import grid_size
 from ppl.inference.query import information as generic
+from ppl.inference.query.events import EventQuestion, Indicator, Predicate
 from ppl.inference.query.information import InformationEstimate
 from ppl.inference.query.logspace import log
 from ppl.inference.query.query_state import QueryState
@@ -116,18 +116,13 @@ def _with_indicators(graph: Graph, question: EventQuestion) -> tuple[Graph, Ques
     """Return the graph with a variable for each event, and the question in terms of those."""
     variables, blocks = dict(graph.spec.variables), list(graph.blocks)
 
-    def added(text: str, predicate: Predicate) -> str:
-        name = f"({text})"
-        while name in variables:
-            name += "'"
+    def added(event: Indicator) -> str:
+        name, predicate = event.name_beside(variables), event.predicate
         variables[name] = Variable(name, StatType.NOMINAL, (False, True))
         blocks.append(Block(_IndicatorDraw(predicate, question.decoders), (name,), predicate.variables, name))
         return name
 
-    a, b = (
-        tuple(one if isinstance(one, str) else added(one.text, one.predicate) for one in side)
-        for side in question.sides
-    )
+    a, b = (tuple(one if isinstance(one, str) else added(one) for one in side) for side in question.sides)
     return Graph(replace(graph.spec, variables=variables), blocks), Question(a, b, question.given)
 
 

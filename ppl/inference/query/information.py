@@ -19,7 +19,7 @@ from ppl.inference.model.graph import Graph
 from ppl.inference.model.support import grid, grid_size
 from ppl.inference.query.importance import bounded_log_value, exact_log_value
 from ppl.inference.query.integrals import MAX_ENUMERATED, Integral, plan_integrals, signed_plan
-from ppl.inference.query.logspace import log, relative_weights
+from ppl.inference.query.logspace import entropy, relative_weights
 from ppl.inference.query.query_state import QueryState
 from ppl.inference.query.rules import REQUIRED_RULES, RULES, Question, simplify
 from ppl.inference.query.sampling import SamplingPlan, ancestral_sample, sampling_plan
@@ -154,8 +154,8 @@ def exact_sum(graph: Graph, question: Question) -> float | None:
         raise _impossible(graph, question)
     shape = [int(grid_size(side, domains)) for side in (question.a, question.b or ())]
     joint = (joint / joint.sum()).reshape(*shape, -1)
-    entropy = _entropy(joint.sum(1)) - _entropy(joint.sum((0, 1)))
-    return max(0.0, entropy if question.b is None else entropy + _entropy(joint.sum(0)) - _entropy(joint))
+    left = entropy(joint.sum(1)) - entropy(joint.sum((0, 1)))
+    return max(0.0, left if question.b is None else left + entropy(joint.sum(0)) - entropy(joint))
 
 
 def entropy_bound(graph: Graph, question: Question) -> float:
@@ -164,14 +164,9 @@ def entropy_bound(graph: Graph, question: Question) -> float:
     for side in filter(None, (question.a, question.b)):
         size = grid_size(side, graph.spec.domains)
         if size < math.inf:
-            entropy = exact_sum(graph, Question(side, None, replace(question.given, averaged=())))
-            bound = min(bound, math.log(size) if entropy is None else entropy)
+            own = exact_sum(graph, Question(side, None, replace(question.given, averaged=())))
+            bound = min(bound, math.log(size) if own is None else own)
     return bound
-
-
-def _entropy(probabilities: Array) -> float:
-    positive = probabilities[probabilities > 0]
-    return float(-np.sum(positive * log(positive)))
 
 
 def _summable(graph: Graph, question: Question) -> list[Integral] | None:
@@ -261,15 +256,14 @@ class _LogRatios:
             self.count += n
 
     def _extend_by_draw(self, draws: int) -> bool:
-        """Leave a plain pair within one block to `Draw.sample_information`. Return whether it took it."""
-        question = self._question
-        is_plain = self._structural and question.b and len(question.targets) == 2 and not question.given.names
+        """Leave a plain pair within one block to `Draw.pair_information`. Return whether it took it."""
+        question, is_plain = self._question, self._structural and self._question.is_plain_pair
         if not is_plain or (block := self._graph.shared_block(question.targets)) is None:
             return False
-        found = block.sample_information(question.targets, *_ONE_PAIR, draws, self._query.rng)
-        if found is None:
+        found = block.pair_information(question.targets, *_ONE_PAIR, draws, self._query.rng)
+        if found is None or np.isnan(found[0, 0]):
             return False
-        [mean], [variance] = found.tolist()
+        mean, variance = float(found[0, 0]), float(found[1, 0]) ** 2 * (draws - 1)
         self._sum, self._squares = self._sum + draws * mean, self._squares + draws * (variance + mean**2)
         self.count += draws
         self._query.spent += 3 * draws * block.cost  # as for the three densities

@@ -37,3 +37,9 @@ def inverse_cdf(weights: Array, uniforms: Array) -> Array:
     return np.array(
         [np.searchsorted(row[:-1], at, side="right") for row, at in zip(edges, points, strict=True)]
     )
+
+
+def entropy(weights: Array) -> float:
+    """Return the entropy in nats of outcomes whose chances are in proportion to `weights`."""
+    shares = weights[weights > 0] / weights.sum()
+    return float(-shares @ np.log(shares))

@@ -17,7 +17,7 @@ from ppl.inference.model.conditions import Conditions
 from ppl.inference.model.graph import Block, Graph, Names
 from ppl.inference.query.information import DEFAULT_DRAWS, information
 from ppl.inference.query.integrals import batches, distinct_positions, group_rows
-from ppl.inference.query.logspace import log, logsumexp
+from ppl.inference.query.logspace import entropy, logsumexp
 from ppl.inference.query.query_state import QueryState
 from ppl.inference.query.rules import Question
 
@@ -107,13 +107,6 @@ class MixtureBlock:
         return log_weights, log_likelihoods[: len(names)]
 
 
-def pair_questions(names: Names, first: Array, second: Array, given: Conditions) -> list[Question]:
-    """Return the question about each pair of positions, in the form that it has when it is asked alone."""
-    given = given.in_order(names)
-    pairs = (sorted((names[a], names[b])) for a, b in zip(first.tolist(), second.tolist(), strict=True))
-    return [Question((a,), (b,), given) for a, b in pairs]
-
-
 def shared_draws(rows: int, pairs: int) -> int:
     """Return the number of draws that each chain shares among so many pairs of a table.
 
@@ -133,37 +126,33 @@ def pair_information(
     draws: int | None,
     shared: int = DEFAULT_DRAWS,
 ) -> Array:
-    """Estimate I(first[i] : second[i] | given) for each pair of positions in the spec.
+    """Estimate I(first[i] : second[i] | given) by position. Return values and errors, (2, pairs).
 
-    Without `draws`, the pairs of a mixture have `shared` draws in common, and others as many as they need.
+    Without `draws`, the pairs of a block have `shared` draws in common, and others as many as they need.
     """
     names, blocks = graph.spec.names, graph.block_of_variable
-    result = np.zeros(len(first))
     known = np.zeros(len(names), dtype=bool)
     known[[graph.spec.position[name] for name in given.known]] = True
-    pending = (
-        (graph.subgraph_of_variable[first] == graph.subgraph_of_variable[second])
-        & ~known[first]
-        & ~known[second]
-    )
-    together = np.flatnonzero(pending & (blocks[first] == blocks[second]) & (first != second))
+    result = np.zeros((2, len(first)))
+    connected = graph.subgraph_of_variable[first] == graph.subgraph_of_variable[second]
+    result[0, connected & ~known[first] & ~known[second]] = np.nan
+    together = np.flatnonzero(np.isnan(result[0]) & (blocks[first] == blocks[second]) & (first != second))
     for group in group_rows(blocks[first[together]]):
         pairs = together[group]
-        block, found = graph.blocks[blocks[first[pairs[0]]]], None
+        block = graph.blocks[blocks[first[pairs[0]]]]
         if not given.names or given.names.isdisjoint(graph.reachable(block.outputs[:1])):
-            found = _of_draw(graph, block, "pairwise_information", first[pairs], second[pairs])
-        if found is not None:
-            result[pairs], pending[pairs] = found, False
-        elif mixture := MixtureBlock.of(graph, block, given):
+            result[:, pairs] = _of_draw(graph, query, block, first[pairs], second[pairs], draws or shared)
+            pairs = pairs[np.isnan(result[0, pairs])]
+        if pairs.size and (mixture := MixtureBlock.of(graph, block, given)):
             with suppress(NotAMixture):
-                result[pairs] = _in_mixture(
+                result[:, pairs] = _in_mixture(
                     graph, query, mixture, first[pairs], second[pairs], draws or shared
                 )
-                pending[pairs] = False
-    for pair in np.flatnonzero(pending):
-        question = Question((names[first[pair]],), (names[second[pair]],), given)
-        result[pair] = information(graph, query, question, draws).value
-    return result
+    for pair in np.flatnonzero(np.isnan(result[0])):
+        result[:, pair] = information(
+            graph, query, Question((names[first[pair]],), (names[second[pair]],), given), draws
+        )
+    return np.maximum(result, 0)
 
 
 def pair_dependence(graph: Graph, first: Array, second: Array) -> Array:
@@ -176,24 +165,19 @@ def pair_dependence(graph: Graph, first: Array, second: Array) -> Array:
         result[pair] = graph.related(names[first[pair]], names[second[pair]])
     together = np.flatnonzero((blocks[first] == blocks[second]) & (first != second))
     for group in group_rows(blocks[first[together]]):
-        pairs = together[group]
-        block = graph.blocks[blocks[first[pairs[0]]]]
-        if (found := _of_draw(graph, block, "pairwise_dependence", first[pairs], second[pairs])) is not None:
-            result[pairs] = found
+        block = graph.blocks[blocks[first[together[group[0]]]]]
+        for pairs, rows, columns, places in _tiles(first[together[group]], second[together[group]]):
+            found = block.pairwise_dependence([names[i] for i in rows], [names[i] for i in columns])
+            result[together[group[pairs]]] = True if found is None else found[places]
     return result
 
 
-def _of_draw(graph: Graph, block: Block, method: str, first: Array, second: Array) -> Array | None:
-    """Return each pair's entry in one of the draw's own pairwise matrices, or None if it has none."""
-    if not block.offers(method):
-        return None
-    names, result = graph.spec.names, np.empty(len(first))
-    for pairs, rows, columns, places in _tiles(first, second):
-        matrix = block.pairwise(method, [names[i] for i in rows], [names[i] for i in columns])
-        if matrix is None:
-            return None
-        result[pairs] = np.maximum(matrix[places], 0)
-    return result
+def _of_draw(graph: Graph, query: QueryState, block: Block, first: Array, second: Array, draws: int) -> Array:
+    """Return the draw's own values and errors, with NaN for the pairs that it declines."""
+    variables, inverse = distinct_positions(np.concatenate([first, second]))
+    names = [graph.spec.names[position] for position in variables]
+    found = block.pair_information(names, inverse[: len(first)], inverse[len(first) :], draws, query.rng)
+    return np.full((2, len(first)), np.nan) if found is None else found
 
 
 def _in_mixture(
@@ -203,31 +187,19 @@ def _in_mixture(
     first, second = inverse[: len(first)], inverse[len(first) :]
     names, domains = tuple(graph.spec.names[i] for i in variables), graph.spec.domains
     finite = np.array([name in domains for name in names])
-    result, entropies = np.zeros(len(first)), np.full(len(names), np.inf)
+    result, entropies = np.zeros((2, len(first))), np.full(len(names), np.inf)
     exact = finite[first] & finite[second] & (not mixture.averaged)
     if finite.any():
         weights, tables = mixture.probabilities(tuple(name for name in names if name in domains), domains)
-        entropies[finite] = [-np.sum(weights @ table * log(weights @ table + _TINY)) for table in tables]
+        entropies[finite] = [entropy(weights @ table) for table in tables]
         rank = np.cumsum(finite) - 1
-        result[exact] = _exact(weights, tables, rank[first[exact]], rank[second[exact]])
-    if not exact.all():
-        result[~exact] = _sampled(mixture, names, first[~exact], second[~exact], draws, query.rng)
-    return np.maximum(np.minimum(result, np.minimum(entropies[first], entropies[second])), 0)
-
-
-def _sampled(
-    mixture: MixtureBlock, names: Names, first: Array, second: Array, draws: int, rng: np.random.Generator
-) -> Array:
-    """Return the mean log ratio of each pair of positions in `names`."""
-    if not mixture.fixed and not mixture.averaged:
-        own = mixture.block.sample_information(names, first, second, draws, rng)
-        if own is not None:
-            return own[0]
-    total = np.zeros(len(first))
-    for start in range(0, draws, DEFAULT_DRAWS):
-        ratios = mixture.table(names, min(DEFAULT_DRAWS, draws - start), rng).ratios
-        total += _sum_of_log_ratios(ratios, first, second)
-    return total / draws
+        result[0, exact] = _exact(weights, tables, rank[first[exact]], rank[second[exact]])
+    for start in range(0, 0 if exact.all() else draws, DEFAULT_DRAWS):
+        ratios = mixture.table(names, min(DEFAULT_DRAWS, draws - start), query.rng).ratios
+        result[:, ~exact] += _sums_of_log_ratios(ratios, first[~exact], second[~exact]) / draws
+    result[1] = np.sqrt(np.maximum(result[1] - result[0] ** 2, 0) / draws)
+    result[0] = np.minimum(result[0], np.minimum(entropies[first], entropies[second]))
+    return result
 
 
 def _tiles(
@@ -240,16 +212,17 @@ def _tiles(
         yield pairs, rows, columns, (row_of, column_of)
 
 
-def _sum_of_log_ratios(ratios: Array, first: Array, second: Array) -> Array:
-    """Return Σ log(q(x) · q(y)) over the draws for each pair, from (draws, variables, components)."""
-    result = np.empty(len(first))
+def _sums_of_log_ratios(ratios: Array, first: Array, second: Array) -> Array:
+    """Sum log(q(x) · q(y)) and its square over the draws, (2, pairs), from (draws, variables, components)."""
+    result = np.empty((2, len(first)))
     for pairs, rows, columns, places in _tiles(first, second):
-        total = np.zeros((len(rows), len(columns)))
-        for some in batches(np.arange(len(ratios)), _CELLS_IN_CACHE // total.size):
+        total = np.zeros((2, len(rows), len(columns)))
+        for some in batches(np.arange(len(ratios)), _CELLS_IN_CACHE // total[0].size):
             part = ratios[some[0] : some[-1] + 1]
             products = part[:, rows] @ part[:, columns].transpose(0, 2, 1)
-            total += np.log(np.maximum(products, _TINY, out=products), out=products).sum(axis=0)
-        result[pairs] = total[places]
+            np.log(np.maximum(products, _TINY, out=products), out=products)
+            total += products.sum(axis=0), np.einsum("dab,dab->ab", products, products)
+        result[:, pairs] = total[:, *places]
     return result
 
 

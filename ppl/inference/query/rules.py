@@ -39,6 +39,11 @@ class Question:
         """Whether a side has no variables, so that the answer is 0."""
         return not self.a or self.b == ()
 
+    @property
+    def is_plain_pair(self) -> bool:
+        """Whether it is about one variable and one other, with no conditions."""
+        return len(self.a) == len(self.b or ()) == 1 and self.a != self.b and not self.given.names
+
     def __str__(self) -> str:
         given = [
             *(f"{name} fixed" for name in self.given.fixed),

@@ -5,12 +5,11 @@ Two bounds hold in a mixture with component z, and both come from one pass over 
     I(x : y) ≤ min(I(x : z), I(y : z))                      by data processing, and
     I(x : y) ≤ log(1 + χ²),  χ² = ⟨Cov q(x), Cov q(y)⟩      by Jensen, with q as in `pairs`.
 
-A draw that gives the matrix of its pairs needs no bounds: its largest entries are kept. Nor does a small
-group whose draw estimates its own pairs, since a quick estimate with a margin costs less and is tighter.
+A draw that gives its own pairs needs no bounds: its largest values are kept, with a margin for their error.
+But in a large mixture, the bounds cost less.
 """
 
-from collections.abc import Callable, Iterable
-from functools import cache
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +51,7 @@ class Candidates(NamedTuple):
     rest: float
 
 
-_NO_CANDIDATES = Candidates(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, np.float32), 0.0)
+NO_CANDIDATES = Candidates(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, np.float32), 0.0)
 
 
 def connected_groups(
@@ -64,9 +63,10 @@ def connected_groups(
     for members in subgraphs:
         names, largest = [graph.spec.names[position] for position in variables[members]], None
         if (block := graph.shared_block(names)) is not None:
-            largest = _largest_entries(block, names, members, bounded)
-            if bounded and largest is None:
-                largest = _quick_estimates(block, names, members, query)
+            is_large_mixture = len(members) > _MAX_ESTIMATED_VARIABLES and block.offers("components")
+            largest = (
+                None if bounded and is_large_mixture else _largest(block, names, members, bounded, query)
+            )
         terms = _bounds(graph, query, variables[members]) if bounded and largest is None else ()
         covariances, informations = terms or (None, None)
         groups.append(ConnectedGroup(members, covariances, informations, largest))
@@ -84,8 +84,8 @@ def candidates(
     The matrix of `count` variables is filled a stripe of rows at a time, and `groups_by_chain` is called anew
     for each stripe. Pairs whose bound is below `floor` are left out.
     """
-    best = _NO_CANDIDATES
-    for stripe in batches(np.arange(count), _STRIPE_CELLS // count):
+    best = NO_CANDIDATES
+    for stripe in batches(np.arange(count), _STRIPE_CELLS // max(count, 1)):
         totals, seen = np.zeros((len(stripe), count), dtype=np.float32), 0
         for groups in groups_by_chain():
             seen += 1
@@ -97,39 +97,32 @@ def candidates(
                 (bounds > best.rest) & (bounds >= floor * (1 - 1e-6)) & (np.arange(count) > rows[:, None])
             )
             row, column = np.nonzero(wanted)
-            best = _merge(best, rows[row], column, bounds[row, column])
-    order = np.argsort(-best.bounds, kind="stable")
-    return Candidates(best.first[order], best.second[order], best.bounds[order], best.rest)
+            best = merged(best, rows[row], column, bounds[row, column])
+    return by_falling_bound(best)
 
 
-def _largest_entries(block: Block, names: list[str], members: Array, bounded: bool) -> Candidates | None:
+def _largest(
+    block: Block, names: list[str], members: Array, bounded: bool, query: QueryState
+) -> Candidates | None:
     """Return the pairs of `members` with the most information or any dependence, if their draw tells."""
-    method, best = "pairwise_information" if bounded else "pairwise_dependence", _NO_CANDIDATES
+    best = NO_CANDIDATES
     for start in range(0, len(names), _VARIABLES_AT_ONCE):
-        matrix = block.pairwise(method, names[start : start + _VARIABLES_AT_ONCE], names[start:])
-        if matrix is None:
+        rows, later = names[start : start + _VARIABLES_AT_ONCE], names[start:]
+        dependent = block.pairwise_dependence(rows, later)
+        if dependent is None and not bounded:
             return None
-        row, column = np.nonzero(np.triu(matrix > best.rest, 1))
-        best = _merge(
-            best, members[start + row], members[start + column], matrix[row, column].astype(np.float32)
+        first, second = np.nonzero(
+            np.triu(np.ones((len(rows), len(later))) if dependent is None else dependent, 1)
         )
+        bounds = np.ones(first.size, np.float32)
+        if bounded:
+            if (found := block.pair_information(later, first, second, _DRAWS, query.rng)) is None:
+                return None
+            margins = np.where(found[1] > 0, (_MARGIN - 1) * found[0] + _STANDARD_ERRORS * found[1], 0)
+            bounds[:] = np.nan_to_num(np.maximum(found[0] + margins, 1e-12), nan=np.inf)
+        kept = bounds > best.rest
+        best = merged(best, members[start + first[kept]], members[start + second[kept]], bounds[kept])
     return best
-
-
-def _quick_estimates(block: Block, names: list[str], members: Array, query: QueryState) -> Candidates | None:
-    """Return all the pairs of a small group, with what their information is unlikely to exceed, or None."""
-    if len(members) > _MAX_ESTIMATED_VARIABLES:
-        return None
-    first, second = _all_pairs(len(names))
-    if (moments := block.sample_information(names, first, second, _DRAWS, query.rng)) is None:
-        return None
-    bounds = _MARGIN * np.maximum(moments[0], 1e-12) + _STANDARD_ERRORS * np.sqrt(moments[1] / _DRAWS)
-    return Candidates(members[first], members[second], bounds.astype(np.float32), 0.0)
-
-
-@cache
-def _all_pairs(count: int) -> tuple[Array, ...]:
-    return np.triu_indices(count, 1)
 
 
 def _bounds(graph: Graph, query: QueryState, variables: Array) -> tuple[Array, ...]:
@@ -190,10 +183,38 @@ def _share(bounds: Array, threshold: float | None) -> Array:
     return bounds if threshold is None else ((bounds >= threshold) & (bounds > 0)).astype(np.float32)
 
 
-def _merge(best: Candidates, first: Array, second: Array, bounds: Array) -> Candidates:
+def by_falling_bound(found: Candidates) -> Candidates:
+    """Sort candidates."""
+    order = np.argsort(-found.bounds, kind="stable")
+    return Candidates(found.first[order], found.second[order], found.bounds[order], found.rest)
+
+
+def merged(best: Candidates, first: Array, second: Array, bounds: Array) -> Candidates:
+    """Add candidates, in no order, and keep as many of the highest as may be listed."""
     first, second, bounds = map(np.concatenate, zip(best[:3], (first, second, bounds), strict=True))
     if len(bounds) <= MAX_CANDIDATES:
         return Candidates(first, second, bounds, best.rest)
     rest = np.partition(bounds, -MAX_CANDIDATES)[-MAX_CANDIDATES]
     kept = bounds > rest
     return Candidates(first[kept], second[kept], bounds[kept], float(rest))
+
+
+def united(found: Sequence[Candidates], count: int, floor: float, ceiling: float) -> Candidates:
+    """Join several members' candidates among `count` variables, each screened at floor / len(found).
+
+    A pair's bound is the sum of the members' bounds, up to `ceiling`. The largest would not do: each member
+    may hold the relation in just those chains that it is drawn from.
+    """
+    each = [one.first.astype(np.int64) * count + one.second for one in found]
+    keys = np.sort(np.concatenate(each))  # for millions of keys, `np.unique` is many times as slow
+    keys = keys[np.diff(keys, prepend=-1) > 0]
+    unlisted = [max(one.rest, floor / len(found)) for one in found]
+    bounds = np.zeros(len(keys))
+    for one, own, default in zip(found, each, unlisted, strict=True):
+        term = np.full(len(keys), default)
+        term[np.searchsorted(keys, own)] = one.bounds
+        bounds += term
+    order = np.argsort(-bounds, kind="stable")
+    rest = min(sum(unlisted), ceiling) if any(one.rest for one in found) else 0.0
+    # No listed bound may fall below `rest`, since a search takes the next one for a bound on all the others.
+    return Candidates(keys[order] // count, keys[order] % count, bounds[order].clip(rest, ceiling), rest)

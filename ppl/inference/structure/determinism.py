@@ -10,6 +10,7 @@ import numpy as np
 
 from ppl.contract import Array, Columns
 from ppl.inference.model.graph import Names
+from ppl.inference.tables import ranks
 
 # A column is nearly determined if at most this share of its variation is left, as with a correlation of 0.99.
 # Both values are judgments.
@@ -50,18 +51,13 @@ class Determinism:
                 return _left_among_nearest(y, xs, is_label) <= _MAX_MISLABELED
             return _left_among_neighbors(y, True, xs, is_label) <= _MAX_UNEXPLAINED
         # Ranks keep a few huge values from passing for the whole column.
-        ranks = _ranks(y)
-        if _left_among_neighbors(ranks, False, xs, is_label) <= _MAX_UNEXPLAINED:
+        shares = ranks(y)
+        if _left_among_neighbors(shares, False, xs, is_label) <= _MAX_UNEXPLAINED:
             return True
         if is_label.any() or len(y) <= _MIN_SPARE_ROWS + len(xs):
             return False
         scales = [table, np.log(table)] if (table > 0).all() else [table]
-        return any(_left_by_a_sum(values, ranks) <= _MAX_UNEXPLAINED for values in scales)
-
-
-def _ranks(values: Array) -> Array:
-    ordered = np.sort(values)
-    return (ordered.searchsorted(values, "left") + ordered.searchsorted(values, "right")) / 2
+        return any(_left_by_a_sum(values, shares) <= _MAX_UNEXPLAINED for values in scales)
 
 
 def _left_among_neighbors(y: Array, is_nominal: bool, xs: Array, is_label: Array) -> float:
@@ -90,19 +86,17 @@ def _left_among_nearest(labels: Array, xs: Array, is_label: Array) -> float:
     from scipy.spatial import KDTree
 
     # Ranks span less than one, so a neighbor agrees in the xs that are labels if it can.
-    points = np.column_stack(
-        [x * len(xs) if own else _ranks(x) / len(x) for x, own in zip(xs, is_label, strict=True)]
-    )
+    points = np.column_stack([x * len(xs) if own else ranks(x) for x, own in zip(xs, is_label, strict=True)])
     first, second = KDTree(points).query(points, 2)[1].T
     nearest = np.where(first == np.arange(len(labels)), second, first)
     shares = np.unique(labels, return_counts=True)[1] / len(labels)
     return float(np.mean(labels != labels[nearest]) / (1 - shares @ shares))
 
 
-def _left_by_a_sum(table: Array, ranks: Array) -> float:
+def _left_by_a_sum(table: Array, shares: Array) -> float:
     """1 - R² between the ranks of the table's first column, and those of its linear fit by the others."""
     scaled = table / np.maximum(np.abs(table).max(axis=1, keepdims=True), np.finfo(float).tiny)
     centered = scaled - scaled.mean(axis=1, keepdims=True)
-    fitted = _ranks(np.linalg.lstsq(centered[1:].T, centered[0], rcond=None)[0] @ centered[1:])
-    fitted, ranks = fitted - fitted.mean(), ranks - ranks.mean()
-    return float(1 - (fitted @ ranks) ** 2 / (fitted @ fitted * (ranks @ ranks))) if fitted.any() else 1.0
+    fitted = ranks(np.linalg.lstsq(centered[1:].T, centered[0], rcond=None)[0] @ centered[1:])
+    fitted, shares = fitted - fitted.mean(), shares - shares.mean()
+    return float(1 - (fitted @ shares) ** 2 / (fitted @ fitted * (shares @ shares))) if fitted.any() else 1.0

@@ -11,23 +11,13 @@ from ppl.inference.model_set import ModelSet
 from ppl.inference.query.rules import Question
 from ppl.inference.structure.skeleton import Statement
 
-# Information up to 2 / rows nats counts as none. A likelihood-ratio statistic is 2 × rows × information, so
-# this is a statistic of 4: about what chance gives, at the 5% level, with one degree of freedom. The
-# upper limit is the information from which a pair counts as related elsewhere. These are judgments.
-_TOLERANCE_TIMES_ROWS = 2.0
-_MIN_TOLERANCE, _MAX_TOLERANCE = 0.001, 0.02
 # Enough questions to keep the workers busy, and few enough for the progress bar to move.
 _BATCH = 512
 
 
-def tolerance_for(rows: int) -> float:
-    """Return the information, in nats, up to which a pair counts as independent in a table of this size."""
-    return min(max(_TOLERANCE_TIMES_ROWS / max(rows, 1), _MIN_TOLERANCE), _MAX_TOLERANCE)
-
-
 def dependence_probabilities(models: ModelSet, statements: Sequence[Statement]) -> Array:
     """Return the posterior probability that each statement of independence is false."""
-    position, tolerance = models.spec.position.__getitem__, tolerance_for(models.rows)
+    position, tolerance = models.spec.position.__getitem__, models.tolerance
     questions = [
         Question((x,), (y,), Conditions(averaged=tuple(sorted(given, key=position))))
         for (x, y), given in statements

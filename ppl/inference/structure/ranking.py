@@ -15,6 +15,7 @@ import pandas as pd
 from ppl.contract import Array, Columns
 from ppl.inference.model.graph import Names
 from ppl.inference.structure.skeleton import Pair, Statement
+from ppl.inference.tables import orthonormal_functions
 
 # These are judgments, which trade the quality of the order against its cost.
 _FEATURES = 4  # of a column
@@ -38,7 +39,9 @@ class SetRanking:
         self._names = sorted(columns)
         self._index = {name: index for index, name in enumerate(self._names)}
         self._present = np.array([~np.isnan(columns[name]) for name in self._names])
-        self._features = np.array([_features(columns[name], name in nominal) for name in self._names])
+        self._features = np.array(
+            [orthonormal_functions(columns[name], name in nominal, _FEATURES) for name in self._names]
+        )
         labels = [pd.Series(columns[name]).nunique() if name in nominal else 0 for name in self._names]
         self._stands_alone = np.array(labels) > _MAX_JOINT_LABELS
         self._associations: dict[int, tuple[Array, Array]] = {}
@@ -123,25 +126,6 @@ class SetRanking:
         features -= features @ present.swapaxes(-1, -2) / np.maximum(present.sum(axis=-1, keepdims=True), 1)
         features *= present
         return features
-
-
-def _features(column: Array, is_nominal: bool) -> Array:
-    """Return features of shape (_FEATURES, rows): uncorrelated, of variance 1, and 0 in an empty cell."""
-    present = ~np.isnan(column)
-    result, values = np.zeros((_FEATURES, len(column))), column[present]
-    distinct, counts = np.unique(values, return_counts=True)
-    count = min(_FEATURES, len(distinct) - 1)
-    if count < 1:
-        return result
-    if is_nominal:
-        raw = values[:, None] == distinct[np.argsort(-counts, kind="stable")[:count]]
-    else:
-        ranks = (pd.Series(values).rank().to_numpy() - 0.5) / len(values)
-        # The logit stretches the tails again, where most of a linear relation lies.
-        powers = [np.log(ranks / (1 - ranks)), *((2 * ranks - 1) ** power for power in (2, 3, 4))]
-        raw = np.column_stack(powers[:count])
-    result[:count, present] = np.linalg.qr(raw - raw.mean(axis=0))[0].T * np.sqrt(len(values))
-    return result
 
 
 @cache

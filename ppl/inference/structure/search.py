@@ -13,7 +13,6 @@ from ppl.inference.ensemble import Ensemble
 from ppl.inference.focus.plan import MIN_SHARED_ROWS
 from ppl.inference.model.graph import Names
 from ppl.inference.model_set import ModelSet
-from ppl.inference.pairwise.correlation import overlaps
 from ppl.inference.structure import notes
 from ppl.inference.structure.determinism import Determinism
 from ppl.inference.structure.independence import dependence_probabilities
@@ -23,6 +22,7 @@ from ppl.inference.structure.ranking import SetRanking
 from ppl.inference.structure.screen import screen
 from ppl.inference.structure.skeleton import Pair, Skeleton, pair_of
 from ppl.inference.structure.written import WrittenNetwork
+from ppl.inference.tables import overlaps
 
 _MAX_VARIABLES = 1000  # in a search of all pairs: half a million of them
 _MAX_GUIDE_ROWS = 2000  # that rank the sets; the tests see every row

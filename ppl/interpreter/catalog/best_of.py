@@ -1,15 +1,15 @@
 """The generator that CREATE GENERATOR ... AS BEST OF makes: its members, and one coding for them all."""
 
 import operator
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ppl.contract import Array, Columns, StatType, Variable
+from ppl.contract import Array, StatType, Variable
 from ppl.data import Codec
 from ppl.errors import Error, warn
-from ppl.inference import Chain, Choice, Focused, Member, ModelSpec, recode
+from ppl.inference import Chain, Choice, Composite, Member, ModelSpec, recode, spec_of_columns
 from ppl.interpreter.catalog.focused import FocusedGenerator
 from ppl.interpreter.catalog.generator import BaseGenerator, Generator
 from ppl.language import CreateGenerator
@@ -31,9 +31,12 @@ class BestOf(BaseGenerator):
         absent: str | None,
         seed: int,
         is_default: bool,
+        named: Collection[str],
     ) -> None:
+        """A member with chains that is not among those `named` by the user takes part as in the default."""
+        self._named = named
         self._members, self.absent, self._is_default = members, absent, is_default
-        self.focused, self._focused_models = focused, list[Focused]()
+        self._focused, self._focused_members = focused, list[Member]()
         codecs = _common_codecs(members)
         self._recodings = [_recodings(member.codecs, codecs) for member in members]
         names = dict.fromkeys([*members[0].snapshot.stattypes, *codecs])
@@ -50,6 +53,10 @@ class BestOf(BaseGenerator):
     @property
     def members(self) -> Sequence[Generator]:
         return self._members
+
+    @property
+    def focused_gpms(self) -> dict[str, str]:
+        return {name: gpm for one in self._focused for name, gpm in one.focused_gpms.items()}
 
     def models(self) -> Choice:
         if self.absent and not self._is_default:
@@ -69,21 +76,30 @@ class BestOf(BaseGenerator):
         )
         if self._choice is None or not unchanged:
             members = [
-                Member(member.name, ensemble.using(range(ensemble.count)), self.spec.names, recodings)
+                Member(
+                    member.name,
+                    ensemble.using(range(ensemble.count)),
+                    self.spec.names,
+                    recodings,
+                    member.name not in self._named,
+                )
                 for member, ensemble, recodings in zip(self.members, ensembles, self._recodings, strict=True)
             ]
-            self._choice = Choice.of(self.name, members, self._focus(), self.spec, self.data, self.seed)
+            self._choice = Choice.of(self.name, [*members, *self._focus()], self.spec, self.data, self.seed)
             self._scored_chains = chains
         return self._choice
 
-    def _focus(self) -> list[Focused]:
-        """Return the focused members' models of the table's columns. Their fits outlast any ANALYZE."""
-        if not self._focused_models or self._focused_models[0].count != self.count:
+    def _focus(self) -> list[Member]:
+        """Return the focused members, on the table's columns. Their fits outlast any ANALYZE."""
+        if not self._focused_members or self._focused_members[0].source.count != self.count:
             columns = set(self.columns)
             data = {name: column for name, column in self.data.items() if name in columns}
-            spec = _spec_of_columns({name: self.spec.variables[name] for name in data}, data)
-            self._focused_models = [one.models_of(spec, data, self.count) for one in self.focused]
-        return self._focused_models
+            spec = spec_of_columns({name: self.spec.variables[name] for name in data}, data)
+            self._focused_members = [
+                Member(one.name, one.models_of(Composite(spec, data), self.count), self.spec.names)
+                for one in self._focused
+            ]
+        return self._focused_members
 
 
 def have_same_data(one: Generator, other: Generator) -> bool:
@@ -98,16 +114,6 @@ def have_same_data(one: Generator, other: Generator) -> bool:
         first.codecs[name].decode(first.data[name]).equals(second.codecs[name].decode(second.data[name]))
         for name in shared
     )
-
-
-def _spec_of_columns(variables: Mapping[str, Variable], data: Columns) -> ModelSpec:
-    """Describe columns with no model, and find those that never vary."""
-    constants = {}
-    for name, column in data.items():
-        values = column[~np.isnan(column)]
-        if np.all(values == values[:1]):
-            constants[name] = values[:1] if len(values) else np.array([np.nan])
-    return ModelSpec(variables, (), finite_domains=constants, constants=frozenset(constants))
 
 
 def _common_codecs(members: Sequence[Generator]) -> dict[str, Codec]:

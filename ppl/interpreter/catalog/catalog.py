@@ -15,19 +15,16 @@ from ppl.interpreter.catalog.best_of import BestOf, have_same_data
 from ppl.interpreter.catalog.focused import FocusedGenerator
 from ppl.interpreter.catalog.generator import DEFAULT_MODELS, BaseGenerator, Generator
 from ppl.interpreter.catalog.population import Population
+from ppl.interpreter.catalog.records import BEST, from_version_1, record_of, statement_of, with_new_members
 from ppl.interpreter.catalog.snapshot import Snapshot
 from ppl.interpreter.compile.bindings import Bindings
 from ppl.interpreter.compile.compiler import used_columns
 from ppl.interpreter.names import Namespace
-from ppl.language import CreateGenerator, ModelReference, Name, parse, to_text
+from ppl.language import CreateGenerator, ModelReference, Name, to_text
 from ppl.registry import Registry
 
 _POPULATION, _GENERATOR, _SNAPSHOT, _CHAINS = "population", "generator", "snapshot", "chains"
 _SIMULATIONS = "simulations"
-
-# The roles of the generators that ANALYZE or INITIALIZE makes for a population that has none. Each is also
-# the end of that generator's name.
-CROSSCAT, FACTORS, FOCUSED, BEST = "crosscat", "factors", "focused", "best"
 
 
 class Catalog:
@@ -42,14 +39,13 @@ class Catalog:
         self.database = Database(path)
         self._store = Store(self.database)
         self._in_memory = path is None
-        self.checks_tables = True  # whether ANALYZE warns of their faults; `ppl explore` words them itself
-        self.fits_for_pairs = False  # whether ANALYZE may stop once a BEST OF's pairs have settled
         self._loaded: dict[str, Generator] = {}
         self._combined: dict[str, BestOf] = {}
         self._focused: dict[str, FocusedGenerator] = {}
         self._snapshots = WeakValueDictionary[tuple[object, ...], Snapshot]()
         self.populations: dict[str, Population] = {}
         self.generators: dict[str, dict[str, Any]] = {}
+        self._unsaved: list[str] = []  # generators that were brought up to date as they were read
         self._simulations = Counter[str]()  # of a database in memory
         try:
             self._read_records()
@@ -68,7 +64,13 @@ class Catalog:
         self.populations = {
             name: Population.from_record(record) for name, record in self._records(_POPULATION).items()
         }
-        self.generators = {name: _upgraded(record) for name, record in self._records(_GENERATOR).items()}
+        stored, self.generators, self._unsaved = self._records(_GENERATOR), {}, []
+        if stored:
+            self.generators = {
+                name: from_version_1(one, self.registry.defaults) for name, one in stored.items()
+            }
+            added = with_new_members(self.generators, self.populations, self.registry.defaults)
+            self.generators, self._unsaved = self.generators | added, list(added)
         for name, record in earlier.items():
             if record != self.generators.get(name):
                 self._forget(name)
@@ -101,12 +103,15 @@ class Catalog:
     @contextmanager
     def transaction(self) -> Iterator[None]:
         """Undo the block's changes if it raises, both in the database and in this catalog's listings."""
-        before = dict(self.populations), dict(self.generators), dict(self._loaded)
+        before = dict(self.populations), dict(self.generators), dict(self._loaded), self._unsaved
         try:
             with self.database.transaction():
+                for name in self._unsaved:
+                    self._store.put(_GENERATOR, name, self.generators[name])
+                self._unsaved = []
                 yield
         except BaseException:
-            self.populations, self.generators, self._loaded = before
+            self.populations, self.generators, self._loaded, self._unsaved = before
             self._combined.clear()
             self._focused.clear()
             raise
@@ -149,6 +154,12 @@ class Catalog:
         listed = self.generators[name]["members"]
         return list(dict.fromkeys(leaf for one in listed for leaf in self.leaves(one))) or [name]
 
+    def _named_members(self, name: str) -> set[str]:
+        """Return the generators that the user listed, here or in a BEST OF that this one lists."""
+        record = self.generators[name]
+        listed = [] if record["role"] == BEST else record["members"]
+        return {*listed, *(inner for one in listed for inner in self._named_members(one))}
+
     def sizes(self, name: str) -> dict[str, int]:
         """Return the counts that SHOW GENERATORS lists, without loading the generator."""
         records = [self.generators[member] for member in self.member_names(name) or [name]]
@@ -169,8 +180,7 @@ class Catalog:
         if chosen is not None:
             return Namespace(candidates, f"{name.text} is not modeled by")[chosen]
         if population is not None and (defaults := self.defaults_of(population)):
-            # The default generators count as one, for which the most complete of them stands.
-            leader = defaults.get(BEST) or defaults.get(CROSSCAT)
+            leader = defaults.get(BEST) or defaults.get(next(iter(self.registry.defaults.whole_table)))
             candidates = [
                 one for one in candidates if one == leader or one not in defaults.values()
             ] or candidates
@@ -197,7 +207,13 @@ class Catalog:
                 if self.is_focused(leaf)
             ]
             self._combined[name] = BestOf(
-                self.statement(name), members, focused, absent, record["seed"], bool(record["role"])
+                self.statement(name),
+                members,
+                focused,
+                absent,
+                record["seed"],
+                bool(record["role"]),
+                self._named_members(name),
             )
         return self._combined[name]
 
@@ -207,9 +223,7 @@ class Catalog:
 
     def statement(self, name: str) -> CreateGenerator:
         """Return the statement that defines a generator."""
-        [statement] = parse(self.generators[name]["statement"])
-        assert isinstance(statement, CreateGenerator)
-        return statement
+        return statement_of(self.generators[name])
 
     def _taking_part(
         self, members: Sequence[Generator], is_default: bool
@@ -329,13 +343,7 @@ class Catalog:
             self._store.put(_GENERATOR, name, record)
 
     def _record(self, statement: CreateGenerator, seed: int, role: str | None) -> dict[str, Any]:
-        return {
-            "statement": to_text(statement),
-            "population": statement.population and statement.population.text,
-            "seed": seed,
-            "role": self.generators.get(statement.name.text, {}).get("role", role),
-            "members": [member.text for member in statement.members],
-        }
+        return record_of(statement, seed, self.generators.get(statement.name.text, {}).get("role", role))
 
     def save_chains(self, generator: Generator, lacking: int = 0) -> None:
         """Store a generator's chains, and the counts that SHOW GENERATORS lists.
@@ -385,11 +393,3 @@ class Catalog:
         if table := Namespace(self.database.table_names(), "").find(name.text):
             hint = f" That is a table. Model it with CREATE POPULATION p FOR {to_text(Name(table))}.{hint}"
         return Error(f"There is no population or generator {name.text!r}.{hint}", name.span)
-
-
-def _upgraded(record: dict[str, Any]) -> dict[str, Any]:
-    """Bring a generator's record from format version 1 to 2. There, the default was CrossCat alone."""
-    if "implicit" not in record:
-        return record
-    kept = {key: value for key, value in record.items() if key != "implicit"}
-    return kept | {"role": CROSSCAT if record["implicit"] else None, "members": []}

@@ -8,24 +8,23 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
+from ppl.analysis import correlate_pairs
 from ppl.contract import Array, Columns
 from ppl.errors import Error, warn
 from ppl.inference import (
     ROW,
+    Answers,
     Chain,
     Conditions,
     DirectRelations,
-    InformationEstimate,
     ModelSet,
     Names,
+    Pairs,
     Prediction,
     Question,
     StructureSearch,
-    correlate_pairs,
     predict,
     warn_of_disagreement,
-    warn_of_missed_dependence,
-    warn_of_understated_information,
 )
 from ppl.interpreter.catalog.catalog import Catalog
 from ppl.interpreter.catalog.generator import BaseGenerator
@@ -132,53 +131,16 @@ class FittedModel:
             raise Error(f"rowid must be a whole number from 1 to {count}, not {rowid!r}.")
         return int(rowid) - 1
 
-    def information(
-        self, a: Names, b: Names | None, given: Conditions, draws: int | None
-    ) -> list[InformationEstimate]:
-        """Return each chain's estimate of I(a : b | given), or of the entropy of a if b is None."""
-        question = self.question(a, b, given)
-        estimates = self.ensemble.information(question, draws)
+    def information(self, questions: Sequence[Question], draws: int | None = None) -> Answers:
+        """Return each model's answers, and warn if the chains have not settled on them."""
+        answers = self.ensemble.information(questions, draws)
         if self.generator.learns:
-            values = np.array(estimates)[None, :, 0]
-            warn_of_disagreement(
-                self.ensemble,
-                self.generator.name,
-                values,
-                lambda earlier, _: np.array(earlier.information(question, draws))[None, :, 0],
-                lambda _: str(question),
-            )
-            if b and len(a) == len(b) == 1 and a != b and not given.names:
-                first, second = map(self.generator.positions, (a, b))
-                warn_of_understated_information(self.ensemble, first, second, values)
-        if b is not None and 2 * sum(estimate.value == 0 for estimate in estimates) > len(estimates):
-            # Most chains call the two sides independent, so check that against the table.
-            self._warn_of_missed_dependence(a, b)
-        return estimates
+            warn_of_disagreement(self.ensemble, self.generator.name, questions, draws, answers.values)
+        return answers
 
-    def pair_information(self, first: Array, second: Array, given: Conditions, draws: int | None) -> Array:
-        """Return I(first[i] : second[i] | given) for positions in the spec, as (pairs, chains)."""
-        values, names = self.ensemble.pair_information(first, second, given, draws), self.spec.names
-        if self.generator.learns:
-            first, second, judged = (array[first != second] for array in (first, second, values))
-            warn_of_disagreement(
-                self.ensemble,
-                self.generator.name,
-                judged,
-                lambda earlier, some: earlier.pair_information(first[some], second[some], given, draws),
-                lambda at: f"{names[first[at]]!r} with {names[second[at]]!r}",
-            )
-            if not given.names:
-                warn_of_understated_information(self.ensemble, first, second, judged)
-        return values
-
-    def dependence(self, a: Names, b: Names) -> Array:
-        """Return, for each chain, whether its structure connects a variable of a with one of b."""
-        self._warn_of_missed_dependence(a, b)
-        return self.ensemble.dependence(a, b)
-
-    def _warn_of_missed_dependence(self, a: Names, b: Names) -> None:
-        first, second = map(self.generator.positions, (a, b))
-        warn_of_missed_dependence(self.ensemble, np.repeat(first, len(second)), np.tile(second, len(first)))
+    def pairs(self, first: Array, second: Array, given: Conditions | None = None) -> Pairs:
+        """Return the questions about these pairs of positions in the spec."""
+        return Pairs(self.spec.names, first, second, (given or Conditions()).in_order(self.spec.names))
 
     def direct_relations(self, first: Array, second: Array, *, only_these: bool = False) -> DirectRelations:
         """Return whether each pair of positions (first[i], second[i]) is direct, or what explains it away.

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ppl.contract import Columns
 from ppl.errors import Error
-from ppl.inference import Focused, GpmPart, ModelSpec, Workers
+from ppl.inference import Choice, Composite, Focused, GpmPart, Member, Workers, spec_of_columns
 from ppl.interpreter.catalog.generator import BaseGenerator, Generator
 from ppl.interpreter.catalog.snapshot import Snapshot
 from ppl.interpreter.compile.bindings import Bindings
@@ -14,9 +13,6 @@ from ppl.language import CreateGenerator
 from ppl.language import expressions as ex
 from ppl.language import statements as st
 from ppl.registry import Registry
-
-# It models the conditions for a GPM that takes only one output.
-_BACKGROUND = "dpmm"
 
 
 class FocusedGenerator(BaseGenerator):
@@ -43,8 +39,12 @@ class FocusedGenerator(BaseGenerator):
         self.snapshot, self._workers = snapshot, workers
         # A table of constants leaves the GPM no part.
         self._part = next((p for p in spec.parts if isinstance(p, GpmPart)), GpmPart(binding.gpm.value, ()))
-        self._background = next(entry.value for entry in registry if entry.name == _BACKGROUND)
-        self._models = self.models_of(spec, data, count)
+        self._background = next(
+            entry.value for entry in registry if entry.name == registry.defaults.background
+        )
+        columns = spec_of_columns(spec.variables, data)
+        member = Member(self.name, self.models_of(Composite(columns, data), count), spec.names)
+        self._models = Choice.of(self.name, [member], columns, data, seed)
 
     @property
     def members(self) -> Sequence[Generator]:
@@ -67,15 +67,12 @@ class FocusedGenerator(BaseGenerator):
         return 0
 
     @property
-    def gpm_name(self) -> str:
-        """The name of the GPM that it fits."""
-        return self._part.label
+    def focused_gpms(self) -> dict[str, str]:
+        return {self.name: self._part.label}
 
-    def models(self) -> Focused:
+    def models(self) -> Choice:
         return self._models
 
-    def models_of(self, spec: ModelSpec, data: Columns, count: int) -> Focused:
-        """Return this many models of other data, such as those that the members of a BEST OF share."""
-        return Focused.of(
-            self.name, self._part, self._background, spec, data, count, self.seed, self._workers
-        )
+    def models_of(self, carrier: Composite, count: int) -> Focused:
+        """Return this many models of the columns in `carrier`, such as those of a BEST OF's members."""
+        return Focused.of(self.name, self._part, self._background, self.seed, count, self._workers, carrier)

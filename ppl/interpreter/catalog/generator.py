@@ -3,14 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ppl.contract import Array, Columns
 from ppl.data import Codec
-from ppl.errors import Error, warn
+from ppl.errors import Concern, Error, warn
 from ppl.inference import (
     Chain,
     Composite,
@@ -30,9 +30,6 @@ from ppl.interpreter.names import Namespace
 from ppl.language import CreateGenerator, Name
 from ppl.registry import Registry
 
-if TYPE_CHECKING:
-    from ppl.interpreter.catalog.focused import FocusedGenerator
-
 # The default number of chains. Each gives one posterior draw, so a probability estimated from 32 has a
 # standard error of at most 0.5 / sqrt(32) = 0.09. A judgment between that and run time: no tuning is
 # recorded.
@@ -44,7 +41,6 @@ class BaseGenerator(ABC):
     """What a query needs of any generator: its variables, their codecs, its data and its models."""
 
     absent: str | None = None  # why a member cannot take part in answers
-    focused: Sequence["FocusedGenerator"] = ()  # the members that are fitted to each question
 
     def __init__(
         self,
@@ -69,6 +65,11 @@ class BaseGenerator(ABC):
     @abstractmethod
     def models(self) -> ModelSet:
         """Return the models that answer its queries, or raise an error if it is not ready to answer."""
+
+    @property
+    def focused_gpms(self) -> dict[str, str]:
+        """The GPM of each generator that is fitted to each question: itself, or some of its members."""
+        return {}
 
     @cached_property
     def modeled(self) -> Namespace:
@@ -105,7 +106,7 @@ class BaseGenerator(ABC):
         """The iterations that all its chains have had. Of several members, the one with the most counts."""
         return max(min((one.iterations for one in m.ensemble.chains), default=0) for m in self.members)
 
-    def concerns(self, grave: bool = False) -> list[str]:
+    def concerns(self, grave: bool = False) -> list[Concern]:
         """Return warnings that chains are too short or have not converged. For `grave`, see `Ensemble`."""
         found = (
             member.ensemble.too_short(self.name) or member.ensemble.concern(member.name, grave)

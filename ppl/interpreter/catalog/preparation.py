@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ppl.analysis import subject_numbers
 from ppl.contract import Array, StatType
 from ppl.data import Codec, Database, Label
 from ppl.errors import Error
-from ppl.inference import subject_numbers
 
 DERIVATIONS = ("HOUR", "WEEKDAY", "MONTH", "CHANGE")
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ppl.analysis import counted_once
 from ppl.contract import Array, Columns, StatType, Variable, keeps_codes
 from ppl.data import Codec, Database
 from ppl.errors import Error
-from ppl.inference import counted_once
 from ppl.interpreter.catalog.population import Population
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from ppl.analysis import SHARE_OF_ENTROPY, CheckedColumn, Fault, Finding, check_table
 from ppl.contract import Array
 from ppl.data import Codec
 from ppl.errors import Error
-from ppl.inference import SHARE_OF_ENTROPY, CheckedColumn, Fault, Finding, check_table
 from ppl.interpreter.catalog.catalog import Catalog
 from ppl.interpreter.catalog.generator import BaseGenerator
 from ppl.interpreter.catalog.population import Population

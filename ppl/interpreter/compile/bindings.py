@@ -11,7 +11,7 @@ from ppl.interpreter.names import Namespace, at
 from ppl.language import expressions as ex
 from ppl.language import leaves
 from ppl.language import statements as st
-from ppl.registry import DEFAULT_GPM, Entry, Registry
+from ppl.registry import Entry, Registry
 
 _BAYESDB_DEFAULT = "cgpm"  # accepted in place of the default GPM's name
 
@@ -151,7 +151,7 @@ class Bindings:
         with at(name):
             if name is right_side and self.namespace.find(name.text) and not self._registry.find(name.text):
                 return None
-            text = DEFAULT_GPM if name.text.casefold() == _BAYESDB_DEFAULT else name.text
+            text = self._registry.defaults.unnamed if name.text.casefold() == _BAYESDB_DEFAULT else name.text
             entry = self._registry.get(text, "gpm" if name is right_side else None)
             if name is right_side and entry.kind == "distribution":
                 raise Error(
@@ -179,5 +179,5 @@ def _definitions(statement: st.CreateGenerator) -> list[Definition]:
     if using is not None:
         return [st.ModelClause((ex.Star(),), using, span=using.span), *written]
     if not has_rest and (not model_clauses or any(clause.override for clause in model_clauses)):
-        return [st.ModelClause((ex.Star(),), ex.Name(DEFAULT_GPM)), *written]
+        return [st.ModelClause((ex.Star(),), ex.Name(_BAYESDB_DEFAULT)), *written]
     return written

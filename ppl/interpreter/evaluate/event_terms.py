@@ -1,18 +1,16 @@
 """Evaluates MUTUAL INFORMATION where a side holds an event, as in `OF (x > 0) WITH (c = 'a')`."""
 
 from collections.abc import Iterator, Sequence
+from typing import TypeGuard
 
-import numpy as np
-
-from ppl.contract import Array
 from ppl.data import Codec
 from ppl.errors import Error
-from ppl.inference import Range, events, warn_of_missed_dependence
+from ppl.inference import Range, events
 from ppl.interpreter.catalog.fitted_model import FittedModel
 from ppl.interpreter.context import Context
 from ppl.interpreter.evaluate.conditions import ConditionBuilder, operands
 from ppl.interpreter.evaluate.sources import Source
-from ppl.interpreter.evaluate.variable_terms import check_sides, settings
+from ppl.interpreter.evaluate.variable_terms import Asked, check_sides, settings
 from ppl.interpreter.names import at
 from ppl.language import expressions as ex
 from ppl.language import leaves, to_text
@@ -20,15 +18,15 @@ from ppl.language import leaves, to_text
 _MIRRORED = {"=": "=", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
 
-def has_events(term: ex.MutualInformation) -> bool:
-    """Return whether either side holds an event."""
-    return any(isinstance(member, ex.Event) for member in (*term.of, *term.with_))
+def has_events(term: ex.Term) -> TypeGuard[ex.MutualInformation]:
+    """Return whether it is a mutual information with an event on either side."""
+    return isinstance(term, ex.MutualInformation) and any(
+        isinstance(member, ex.Event) for member in (*term.of, *term.with_)
+    )
 
 
-def questions(
-    context: Context, source: Source, term: ex.MutualInformation
-) -> tuple[list[events.EventQuestion], int | None]:
-    """Return the term's question for each row or once for all, and its number of samples."""
+def asked(context: Context, source: Source, term: ex.MutualInformation) -> Asked:
+    """Return the term's question for each row, or once for all."""
     fitted = source.fitted
     check_sides(source, term)
     second = tuple(_side(context, fitted, term.with_))
@@ -37,30 +35,13 @@ def questions(
     else:
         firsts = [(fitted.spec.names[position],) for position in source.first]
     given, draws = settings(context, source, term)
-    if not fitted.ensemble.answers_events:
-        raise Error(
-            f"{fitted.generator.name} does not model whole rows, so it cannot answer about events. Ask "
-            "another generator, or ask about the events' variables."
-        )
-    return [
+    questions = [
         events.EventQuestion.about(
             fitted.question(events.variables_of(first), events.variables_of(second), given), first, second
         )
         for first in firsts
-    ], draws
-
-
-def information(context: Context, source: Source, term: ex.MutualInformation) -> Array:
-    """Return the mutual information, as an array of shape (rows or 1, chains)."""
-    fitted, (asked, draws) = source.fitted, questions(context, source, term)
-    values = np.zeros((len(asked), fitted.ensemble.count))
-    for row, question in zip(values, asked, strict=True):
-        row[:] = [estimate.value for estimate in fitted.ensemble.information(question, draws)]
-        if 2 * np.count_nonzero(row) < len(row):
-            # Most chains call the two sides independent, so check that against the table.
-            a, b = map(fitted.generator.positions, (question.a, question.b or ()))
-            warn_of_missed_dependence(fitted.ensemble, np.repeat(a, len(b)), np.tile(b, len(a)))
-    return values
+    ]
+    return Asked(questions, slice(None), draws)
 
 
 def _side(context: Context, fitted: FittedModel, members: ex.Targets) -> Iterator[str | events.Indicator]:

@@ -56,7 +56,9 @@ def screened(context: Context, variables: Source, selection: Selection, screen: 
     cut. It returns None if the candidates run out first, and the caller must then evaluate every pair.
     """
     score, members = screen.score, np.unique(variables.first)
-    found = variables.fitted.ensemble.candidates(members, score.bounded, score.threshold, screen.floor or 0.0)
+    found = variables.fitted.ensemble.candidates(
+        members, score.threshold, screen.floor or 0.0, not score.bounded
+    )
 
     def evaluate(count: int) -> Evaluator:
         evaluator = Evaluator(context, _both_ways(variables, members, found, count))

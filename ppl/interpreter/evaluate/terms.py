@@ -8,7 +8,7 @@ import pandas as pd
 
 from ppl.contract import Array
 from ppl.errors import Error, warn
-from ppl.inference import noise
+from ppl.inference import Pairs, noise
 from ppl.interpreter.compile.formulas import ARITHMETIC, LOGIC, PluginFunction
 from ppl.interpreter.context import Context
 from ppl.interpreter.evaluate import event_terms, relevance, row_terms, structure_terms, variable_terms
@@ -189,15 +189,16 @@ class TermEvaluator:
     def _compute(self, term: ex.Expression) -> Array:
         context, source, fitted = self._context, self._source, self._fitted
         match term:
-            case ex.MutualInformation() if event_terms.has_events(term):
-                return event_terms.information(context, source, term)
             case ex.MutualInformation() | ex.Entropy():
-                values, errors = variable_terms.information(context, source, term)
-                if errors is not None:
-                    self._errors[term] = errors
-                return values
+                questions, of_rows, draws = questions_of(context, source, term)
+                answers = fitted.information(questions, draws)
+                # A user who chose the samples chose the noise. Pairs are too many to weigh it for each.
+                if draws is None and not isinstance(questions, Pairs):
+                    self._errors[term] = answers.errors
+                return answers.values[of_rows]
             case ex.DependenceProbability():
-                return variable_terms.dependence(context, source, term)
+                questions, of_rows, _ = questions_of(context, source, term)
+                return fitted.ensemble.dependence(questions)[of_rows]
             case ex.Similarity():
                 return row_terms.similarity(source, term, self._rows_where)
             case ex.Relevance():
@@ -210,6 +211,15 @@ class TermEvaluator:
 
     def _density(self, term: ex.Density, chains: list[Any]) -> Array:
         return row_terms.density(self._context, self._source, term, self._plain, chains)
+
+
+def questions_of(
+    context: Context, source: Source, term: variable_terms.Measure | ex.DependenceProbability
+) -> variable_terms.Asked:
+    """Return the questions that a term about information asks of the models."""
+    if event_terms.has_events(term):
+        return event_terms.asked(context, source, term)
+    return variable_terms.asked(context, source, term)
 
 
 def _applied(function: Callable[..., Array], *operands: Array) -> Array:

@@ -1,12 +1,13 @@
 """Evaluates the terms about variables: information, entropy, dependence probability and correlation."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from ppl.contract import Array
 from ppl.errors import Error
-from ppl.inference import Conditions, Names, warn_of_missed_dependence
+from ppl.inference import Conditions, Names, Question
 from ppl.interpreter.context import Context
 from ppl.interpreter.evaluate.conditions import ConditionBuilder
 from ppl.interpreter.evaluate.sources import Source
@@ -28,13 +29,6 @@ class Sides(NamedTuple):
 
     pairs: Source | None
     questions: list[tuple[Names, Names | None]]
-
-
-class Estimates(NamedTuple):
-    """Values of shape (rows or 1, chains), and their Monte Carlo errors unless the user chose the samples."""
-
-    values: Array
-    errors: Array | None = None
 
 
 def check_sides(source: Source, term: VariableTerm) -> None:
@@ -79,33 +73,22 @@ def settings(context: Context, source: Source, term: Measure) -> tuple[Condition
     return ConditionBuilder.parse(context, source.fitted, term.given).of_new_rows(), draws
 
 
-def information(context: Context, source: Source, term: Measure) -> Estimates:
-    """Return mutual information or entropy in each chain."""
-    fitted, (pairs, questions) = source.fitted, sides(context, source, term)
-    given, draws = settings(context, source, term)
-    if pairs is not None:
-        first, second, inverse = pairs.unordered
-        values = fitted.pair_information(first, second, given, draws)
-        warn_of_missed_dependence(fitted.ensemble, first, second)
-        return Estimates(values[inverse])
-    found = np.reshape(
-        [fitted.information(a, b, given, draws) for a, b in questions],
-        (len(questions), fitted.ensemble.count, 2),
-    )
-    return Estimates(found[..., 0], found[..., 1] if draws is None else None)
+class Asked(NamedTuple):
+    """A term's questions, and which of them each row asks. With `slice(None)`, one question may serve all."""
+
+    questions: Sequence[Question]
+    of_rows: Array | slice
+    draws: int | None
 
 
-def dependence(context: Context, source: Source, term: ex.DependenceProbability) -> Array:
-    """Return whether each chain connects the two sides, as an array of shape (rows or 1, chains)."""
-    ensemble, (pairs, questions) = source.fitted.ensemble, sides(context, source, term)
-    if pairs is not None:
-        first, second, inverse = pairs.unordered
-        dependent = ensemble.pair_dependence(first, second)
-        warn_of_missed_dependence(ensemble, first, second, dependent)
-        return dependent[inverse]
-    return np.reshape(
-        [source.fitted.dependence(a, b or ()) for a, b in questions], (len(questions), ensemble.count)
-    )
+def asked(context: Context, source: Source, term: Measure | ex.DependenceProbability) -> Asked:
+    """Return the questions of a term that holds no events."""
+    fitted, (pairs, each) = source.fitted, sides(context, source, term)
+    given, draws = settings(context, source, term) if isinstance(term, Measure) else (Conditions(), None)
+    if pairs is None:
+        return Asked([fitted.question(a, b, given) for a, b in each], slice(None), draws)
+    first, second, inverse = pairs.unordered
+    return Asked(fitted.pairs(first, second, given), inverse, draws)
 
 
 def correlation(context: Context, source: Source, term: ex.Correlation) -> Array:

@@ -12,6 +12,7 @@ from ppl.interpreter.catalog.population import Population
 from ppl.interpreter.catalog.table_notes import table_notes
 from ppl.interpreter.context import Context
 from ppl.language import statements as st
+from ppl.memory import refusing_beyond_memory
 
 _MAX_CHAINS = 10_000  # a limit on time and memory
 _SECONDS = {"SECONDS": 1, "MINUTES": 60, "HOURS": 3600}
@@ -22,7 +23,7 @@ def initialize(context: Context, statement: st.Initialize) -> None:
     catalog, interrupt = context.catalog, None
     count = context.count(statement.count, "The number of models", 1, _MAX_CHAINS)
     with catalog.transaction():
-        name, members = _up_to_date(context, statement.reference)
+        name, members = _up_to_date(catalog, statement.reference)
         if catalog.is_focused(name):
             catalog.save_focused(catalog.statement(name), catalog.generators[name]["seed"], count=count)
             return
@@ -53,23 +54,34 @@ def initialize(context: Context, statement: st.Initialize) -> None:
 
 
 def analyze(context: Context, statement: st.Analyze) -> None:
+    """Run ANALYZE. Its first run on new data also warns of faults in the table."""
+    fit_generator(context.catalog, statement.reference, *_budget(context, statement), checks_table=True)
+
+
+@refusing_beyond_memory
+def fit_generator(
+    catalog: Catalog,
+    reference: st.ModelReference,
+    iterations: int | None,
+    deadline: float | None,
+    *,
+    checks_table: bool = False,
+    for_pairs: bool = False,
+) -> None:
     """Advance a generator's chains, starting them if it has none, and warn if they have not converged.
 
-    The first run on new data also warns of faults in the table.
-
-    Unlike other statements, it commits as it goes, so that an interruption loses little.
+    With `for_pairs`, it may stop once the pairs' information has settled. Unlike other statements, it commits
+    as it goes, so that an interruption loses little.
     """
-    iterations, deadline = _budget(context, statement)
-    catalog = context.catalog
     with catalog.transaction():
-        name, members = _up_to_date(context, statement.reference)
+        name, members = _up_to_date(catalog, reference)
     _start_lacking(catalog, members)
     if learners := [member for member in members if member.learns]:
-        if catalog.checks_tables and any(not len(one.ensemble.chains[0].trace) for one in learners):
+        if checks_table and any(not len(one.ensemble.chains[0].trace) for one in learners):
             for note in table_notes(catalog, catalog.generator(name)):
                 warn(note)
         runs = [(one.ensemble, partial(catalog.save_chains, one)) for one in learners]
-        fit(runs, iterations, deadline, catalog.generator(name).models if catalog.fits_for_pairs else None)
+        fit(runs, iterations, deadline, catalog.generator(name).models if for_pairs else None)
         for warning in catalog.generator(name).concerns():
             warn(warning)
 
@@ -104,12 +116,11 @@ def _budget(context: Context, statement: st.Analyze) -> tuple[int | None, float 
     return min(counts, default=None), min(deadlines, default=None)
 
 
-def _up_to_date(context: Context, reference: st.ModelReference) -> tuple[str, list[Generator]]:
+def _up_to_date(catalog: Catalog, reference: st.ModelReference) -> tuple[str, list[Generator]]:
     """Return the generator's name and those that hold its chains, each rebuilt if its table has changed.
 
     A population with no generator gets the default.
     """
-    catalog = context.catalog
     if reference.models:
         raise Error(
             "All the models of a generator are fitted together. Leave out USING MODELS.", reference.span

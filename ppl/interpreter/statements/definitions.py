@@ -6,9 +6,9 @@ from typing import Any
 
 from ppl.data import name_lists, quote_name, read_table
 from ppl.errors import Error
-from ppl.interpreter.catalog.catalog import CROSSCAT, Catalog
-from ppl.interpreter.catalog.defaults import dropped_with, release_name
+from ppl.interpreter.catalog.catalog import Catalog
 from ppl.interpreter.catalog.population import PREPARING, Population, with_clauses
+from ppl.interpreter.catalog.records import BEST
 from ppl.interpreter.context import Context
 from ppl.interpreter.names import Namespace, at
 from ppl.language import expressions as ex
@@ -41,7 +41,6 @@ def create_population(context: Context, statement: st.CreatePopulation) -> None:
     catalog = context.catalog
     if exists("population", statement.name, catalog.populations, statement.if_not_exists):
         return
-    release_name(catalog, statement.name.text)
     exists("generator", statement.name, catalog.generators, False)
     clauses = statement.schema
     if all(clause.action in ("IGNORE", *PREPARING) for clause in clauses):
@@ -64,8 +63,6 @@ def alter_population(context: Context, statement: st.AlterPopulation) -> None:
 def create_generator(context: Context, statement: st.CreateGenerator) -> None:
     """Compile and save a generator."""
     catalog = context.catalog
-    if all(member.text.casefold() != statement.name.text.casefold() for member in statement.members):
-        release_name(catalog, statement.name.text)
     if exists("generator", statement.name, catalog.generators, statement.if_not_exists):
         return
     population = statement.population and catalog.population(statement.population).name
@@ -137,9 +134,7 @@ def drop(context: Context, statement: st.Drop) -> None:
 
 
 def _drop_models(catalog: Catalog, name: str, ranges: tuple[tuple[int, int], ...]) -> None:
-    # As with DROP GENERATOR, p_crosscat stands for the whole default.
-    names = dropped_with(catalog, name) if catalog.generators[name]["role"] == CROSSCAT else [name]
-    members = dict.fromkeys(member for one in names for member in catalog.members(one))
+    members = catalog.members(name)
     count = max((member.count for member in members), default=0)
     if ranges and (last := max(last for _, last in ranges)) >= count:
         raise Error(f"{name} has {count} models, numbered from 0, so there is no model {last}.")
@@ -152,7 +147,8 @@ def _drop_models(catalog: Catalog, name: str, ranges: tuple[tuple[int, int], ...
 
 
 def _drop_generator(catalog: Catalog, name: str) -> None:
-    dropped = dropped_with(catalog, name)
+    record = catalog.generators[name]
+    dropped = [name, *record["members"]] if record["role"] == BEST else [name]
     for one in dropped:
         _refuse_if_used(one, "GENERATOR", [user for user in catalog.users_of(one) if user not in dropped])
     for one in dropped:

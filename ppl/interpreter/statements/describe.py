@@ -91,7 +91,7 @@ def summary(fitted: FittedModel) -> dict[str, Any]:
         name = generator.name if len(unfitted) == len(learners) else unfitted[0]
         warning = f"{name} has no models yet. Run ANALYZE {generator.name}."
     else:
-        warning = (fitted.staleness() or " ".join(generator.concerns())) if learners else ""
+        warning = (fitted.staleness() or " ".join(map(str, generator.concerns()))) if learners else ""
     return {
         "name": generator.name,
         "population": generator.population,

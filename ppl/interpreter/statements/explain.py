@@ -4,18 +4,19 @@ It answers no query, but it does score the members of a BEST OF.
 """
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
-from ppl.inference import ROW, Conditions, Names
+from ppl.inference import ROW, Names, Pairs, sample_rows
 from ppl.interpreter.catalog.fitted_model import FittedModel
 from ppl.interpreter.context import Context
-from ppl.interpreter.evaluate import event_terms, pair_screening, structure_terms, variable_terms
+from ppl.interpreter.evaluate import pair_screening, structure_terms
 from ppl.interpreter.evaluate.conditions import ROWID, ConditionBuilder
 from ppl.interpreter.evaluate.evaluator import Evaluator
 from ppl.interpreter.evaluate.row_terms import Confidence
 from ppl.interpreter.evaluate.sources import Source
+from ppl.interpreter.evaluate.terms import questions_of
 from ppl.interpreter.statements.estimate import prepare
 from ppl.interpreter.statements.simulate import simulated_columns, targets_of
 from ppl.language import expressions as ex
@@ -24,6 +25,12 @@ from ppl.language import statements as st
 
 _MAX_PAIRED_VARIABLES = 100  # of a PAIRWISE query, whose pairs a BEST OF's weights are summarized over
 
+_BY_INFORMATION = "the share of the models whose information is more than the rows could take for none"
+_OF_PAIRS = [
+    "pairs that a model separates are exactly 0 in it, and are not visited",
+    "pairs in one mixture are sampled from shared draws, or summed exactly if both are discrete",
+    "any other pair is simplified and estimated on its own",
+]
 _METHODS: dict[type[ex.Term], str] = {
     ex.ProbabilityOf: "the share of the models in which the comparison holds",
     ex.DependenceProbability: "exact: read from the structure of each model",
@@ -88,52 +95,32 @@ def _term(context: Context, evaluator: Evaluator, term: ex.Term) -> Iterator[str
     if isinstance(term, structure_terms.StructureTerm):
         structure_terms.pairs_of(context, source, term)
         yield "one search for direct relations covers all the variables, and is kept until the models change"
-    if not isinstance(term, ex.MutualInformation | ex.Entropy):
-        if len(fitted.generator.members) + len(fitted.generator.focused) > 1:
-            yield from _weights(context, source, term)
+    is_best_of = len(fitted.generator.members) + len(fitted.generator.focused_gpms) > 1
+    if isinstance(term, ex.Density | ex.Predict | ex.PredictiveProbability) and is_best_of:
+        yield from fitted.ensemble.explain_prediction_weights(*_predicted(context, fitted, term))
+    if not isinstance(term, ex.MutualInformation | ex.Entropy | ex.DependenceProbability):
         yield _METHODS[type(term)]
         return
-    if isinstance(term, ex.MutualInformation) and event_terms.has_events(term):
-        for question in event_terms.questions(context, source, term)[0]:
-            yield from fitted.ensemble.explain(question)
-        return
-    pairs, questions = variable_terms.sides(context, source, term)
-    given, _ = variable_terms.settings(context, source, term)
-    if pairs is not None:
-        if len(fitted.generator.members) + len(fitted.generator.focused) > 1:
-            yield from _pair_weights(source, pairs, given)
-        if fitted.generator.statement.focused:
-            yield "a model is fitted to each pair, and answers for that pair alone"
-            return
-        yield "pairs that a model separates are exactly 0 in it, and are not visited"
-        yield "pairs in one mixture are sampled from shared draws, or summed exactly if both are discrete"
-        yield "any other pair is simplified and estimated on its own"
-    for a, b in questions:
-        yield from fitted.ensemble.explain(fitted.question(a, b, given))
-
-
-def _weights(context: Context, source: Source, term: ex.Term) -> Iterator[str]:
-    """Yield the scores and weights of a BEST OF's members, for a term that has no plan in each model."""
+    if source.scope is st.Scope.VARIABLE_PAIRS and not (
+        isinstance(term, ex.Entropy) or term.of or term.with_
+    ):
+        # The variables are yet to be paired.
+        some = sample_rows(source.first, _MAX_PAIRED_VARIABLES)
+        if is_best_of and len(some) < len(source):
+            yield f"the weights are summarized for {len(some)} of the {len(source):,} variables"
+        source = Source.product(*[replace(source, first=some, second=some)] * 2)
+    questions = questions_of(context, source, term).questions
+    if is_best_of and (isinstance(questions, Pairs) or isinstance(term, ex.DependenceProbability)):
+        yield from fitted.ensemble.explain_weights(questions)
     if isinstance(term, ex.DependenceProbability):
-        pairs, questions = variable_terms.sides(context, source, term)
-        if pairs is not None:
-            yield from _pair_weights(source, pairs, Conditions())
-        for a, b in questions:
-            yield from source.fitted.ensemble.explain_dependence_weights(a, b or ())
-    elif isinstance(term, ex.Density | ex.Predict | ex.PredictiveProbability):
-        yield from source.fitted.ensemble.explain_prediction_weights(
-            *_predicted(context, source.fitted, term)
+        yield _BY_INFORMATION if is_best_of or fitted.generator.focused_gpms else _METHODS[type(term)]
+    elif not isinstance(questions, Pairs):
+        yield from (line for question in questions for line in fitted.ensemble.explain(question))
+    else:
+        yield from ["a focused model is fitted to each pair, and answers for that pair alone"] * bool(
+            fitted.generator.focused_gpms
         )
-
-
-def _pair_weights(source: Source, pairs: Source, given: Conditions) -> list[str]:
-    first, second, note = pairs.first, pairs.second, []
-    if pairs is source:  # a PAIRWISE query, whose variables are yet to be paired
-        some = source.first[:: -(-len(source) // _MAX_PAIRED_VARIABLES) or 1]
-        first, second = (some[side] for side in np.triu_indices(len(some), 1))
-        if len(some) < len(source):
-            note = [f"the weights are summarized for {len(some)} of the {len(source):,} variables"]
-    return note + source.fitted.ensemble.explain_pair_weights(first, second, given)
+        yield from _OF_PAIRS * bool(fitted.generator.members)
 
 
 def _predicted(

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ppl.interpreter.catalog.catalog import Catalog
-from ppl.interpreter.catalog.defaults import release_name, rename_defaults
+from ppl.interpreter.catalog.defaults import rename_defaults
 from ppl.interpreter.catalog.population import Population
 from ppl.interpreter.catalog.renaming import redefine_generator
 from ppl.interpreter.context import Context
@@ -18,8 +18,6 @@ def rename(context: Context, statement: st.Rename) -> None:
     catalog, new = context.catalog, statement.new_name
     if statement.kind == "GENERATOR":
         name = catalog.generator_name(statement.name)
-        if name.casefold() != new.text.casefold():
-            release_name(catalog, new.text)
         exists("generator", new, catalog.generators.keys() - {name}, False)
         exists(
             "population", new, catalog.populations.keys() - {catalog.generators[name]["population"]}, False

@@ -144,7 +144,7 @@ def test_the_report_stands_alone_and_keeps_text_as_text(found, tmp_path):
 
 
 def test_a_wide_table_keeps_its_promising_pairs(crowded, monkeypatch, tmp_path):
-    monkeypatch.setattr("ppl.inference.pairwise.table._MAX_PAIRS", 30)
+    monkeypatch.setattr("ppl.analysis.pair_table._MAX_PAIRS", 30)
     found = Exploration.from_population(crowded, "p", [])
     assert not found.has_all_pairs and list(map(set, found.groups)) == [set(COPIES), {"rain", "crop"}]
     write_report(found, "wide", tmp_path / "report.html")

@@ -9,7 +9,7 @@ import pytest
 
 from ppl.frontends.command import main
 from ppl.interpreter.catalog import generator
-from tests.inference.checks import tables
+from tests.analysis.checks import tables
 
 NOTHING = re.compile("No two( of the modeled)? columns are likely to be related")
 

@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from ppl.inference.choice.sharing import members_at, model_points, unite_candidates
 from scipy import stats
 
 import ppl
 from ppl.inference.choice import choice, scoring
-from ppl.inference.choice.sharing import members_at, model_points, unite_candidates
 from ppl.inference.query.screening import Candidates
 from ppl.interpreter.evaluate import pair_screening
 from tests.queries import Z, best_of, ensemble_of, scalar, short_fit

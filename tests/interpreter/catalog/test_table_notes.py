@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import ppl
-from tests.inference.checks import tables
+from tests.analysis.checks import tables
 from tests.queries import fit, scalar, short_fit
 
 

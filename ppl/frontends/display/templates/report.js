@@ -26,16 +26,14 @@ function search() {
 function showMore() {
   const body = byId("results");
   for (const pair of matches.slice(body.rows.length, 2 * body.rows.length + PAGE)) {
-    const [first, second, rows, probability, mi, low, high, rSquared, rankRSquared, isMissed, verdict] = pair;
+    const [first, second, rows, probability, mi, low, high, rSquared, rankRSquared, verdict] = pair;
     const interval = `${decimal(low)} to ${decimal(high)}`;
     const overlap = rows ? rows.toLocaleString("en") : "0 (never together)";
     const row = body.insertRow();
     for (const name of [data.names[first], data.names[second]]) row.insertCell().textContent = name;
-    const chance = decimal(probability) + (isMissed ? " (doubtful)" : "");
-    for (const text of [chance, decimal(mi), interval, decimal(rSquared), decimal(rankRSquared), overlap]) {
+    for (const text of [decimal(probability), decimal(mi), interval, decimal(rSquared), decimal(rankRSquared), overlap]) {
       Object.assign(row.insertCell(), { textContent: text, className: "n" });
     }
-    row.cells[2].classList.toggle("caution", isMissed === 1);
     row.lastChild.classList.toggle("caution", rows < data.fewRows);
     row.insertCell().textContent = data.verdicts[verdict] || "not checked";
   }

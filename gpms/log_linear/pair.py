@@ -1,0 +1,244 @@
+"""The accounts of a pair's relation, each with its evidence and its posterior of the information.
+
+The first is smooth in each ordered axis, and has an effect for each label. The next three add to it a rough
+term: for each of many fine bins of one axis, of the other, or for each cell. The last has sharp boundaries.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gpms.compiled import allocating, allocating_kernel
+from gpms.log_linear.axes import Axis, Bins, axis_of, basis_of, binned, counted
+from gpms.log_linear.blocks import block_cuts, plain_log_ratio
+from gpms.log_linear.cells import fit_cells
+from gpms.log_linear.matrices import total, transposed
+from gpms.log_linear.prior import GROUPED_SHAPES, ROUGH_SHAPES, SMOOTH_SHAPES
+from gpms.log_linear.terms import TableFit, fit_term, independent, term_of
+from ppl.plugin import Array
+
+ACCOUNTS = 5
+# The prior odds of a rough term, and of sharp boundaries, against the first account alone. Tuned with the
+# constants of prior.py.
+_ROUGH_ODDS, _CELL_ODDS, _BLOCK_ODDS = 0.1, 0.1, 0.05
+# A table is made finer while binning loses more than this many nats, and this many standard errors.
+_MAX_LOSS, _MAX_LOSS_IN_ERRORS = 0.05, 0.7
+# Limits on time.
+_MAX_FIRST_BINS, _MAX_BINS, _MAX_FIRST_FUNCTIONS, _MAX_FUNCTIONS = 48, 128, 10, 16
+_MAX_FINE_BINS, _ROWS_PER_FINE_BIN, _ROUGH_FUNCTIONS, _MAX_CELL_LEVELS = 320, 5, 3, 512
+_MIN_ROWS_PER_LEVEL = (
+    2.5  # with fewer, equal values in both columns are likelier a repeated row than a relation
+)
+_FULL = 0.35
+_PRIOR_MEAN, _PRIOR_SD = 0.04, 0.08  # of the information of a related pair, where no rows tell
+_CLEAR = 8.0  # nats of evidence, from which finer accounts are worth trying
+
+
+class Account(NamedTuple):
+    """A fit, with the bins of its table. Its evidence includes its prior odds."""
+
+    rows: Bins
+    columns: Bins
+    fit: TableFit
+
+
+@allocating
+def accounts_of(first: Axis, second: Axis) -> list[Account]:
+    """Return the accounts that are worth weighing. There are none unless both axes vary."""
+    if min(first.counts.size, second.counts.size) < 2:
+        return [Account(binned(first, 0), binned(second, 0), independent(0, 0)) for _ in range(0)]
+    n, main = first.level_of_row.size, _main_account(first, second)
+    found, fit = [main], main.fit
+    if not (first.is_label or second.is_label):
+        if main.rows.counts.size > _MAX_FIRST_FUNCTIONS:
+            found.append(_rough_account(first, second, main))
+        if main.columns.counts.size > _MAX_FIRST_FUNCTIONS:
+            found.append(_flipped(_rough_account(second, first, _flipped(main))))
+    if first.is_label and second.is_label:
+        return found
+    most, smaller = min(n / _MIN_ROWS_PER_LEVEL, _MAX_CELL_LEVELS), min(first.counts.size, second.counts.size)
+    if (
+        smaller > 2
+        and (first.is_label or first.counts.size <= most)
+        and (second.is_label or second.counts.size <= most)
+    ):
+        rows, columns = binned(first, _MAX_CELL_LEVELS), binned(second, _MAX_CELL_LEVELS)
+        counts, offset = counted(first, rows, second, columns), _refined(main, rows, columns)
+        cells = fit_cells(counts, rows.counts, columns.counts, offset, fit)
+        found.append(Account(rows, columns, _adjusted(cells, math.log(_CELL_ODDS), 0.0, 0.0)))
+    if fit.log_evidence > 2 * math.log(n):  # a relation with less could not pay for its cuts
+        rows, columns, log_prior = block_cuts(first, second)
+        if min(rows.counts.size, columns.counts.size) > 1 and log_prior:
+            counts = counted(first, rows, second, columns)
+            if plain_log_ratio(counts, rows, columns) + log_prior > fit.log_evidence:
+                blocks = _labels_fit(counts, rows, columns)
+                found.append(
+                    Account(rows, columns, _adjusted(blocks, log_prior + math.log(_BLOCK_ODDS), 0.0, 0.0))
+                )
+    return found
+
+
+@allocating
+def _main_account(first: Axis, second: Axis) -> Account:
+    """Fit at a resolution that suits the number of rows, and again at a finer one while that would matter."""
+    if first.is_label and second.is_label:
+        rows, columns = binned(first, 0), binned(second, 0)
+        return Account(rows, columns, _labels_fit(counted(first, rows, second, columns), rows, columns))
+    is_flipped = second.is_label
+    if is_flipped:
+        first, second = second, first
+    n = first.level_of_row.size
+    bins = min(int(1.3 * math.sqrt(n)) + 1, _MAX_FIRST_BINS)
+    functions = min(int(n ** (1 / 3) + 0.4), _MAX_FIRST_FUNCTIONS)
+    while True:
+        rows, columns = binned(first, bins), binned(second, bins)
+        counts, base = (
+            counted(first, rows, second, columns),
+            independent(rows.counts.size, columns.counts.size),
+        )
+        left = np.empty((0, rows.counts.size)) if first.is_label else basis_of(rows, functions)
+        fit = fit_term(
+            term_of(counts, base.log_ratios, left, basis_of(columns, functions)),
+            rows.counts,
+            columns.counts,
+            base,
+            (GROUPED_SHAPES if first.is_label else SMOOTH_SHAPES).copy(),
+        )
+        loss = 0.0
+        if fit.log_evidence > _CLEAR:
+            loss = _binning_loss(fit.log_ratios, rows, columns) + _binning_loss(
+                transposed(fit.log_ratios), columns, rows
+            )
+        is_coarse = bins < _MAX_BINS and loss > max(_MAX_LOSS, _MAX_LOSS_IN_ERRORS * math.sqrt(fit.variance))
+        longest = max(columns.counts.size, 0 if first.is_label else rows.counts.size)
+        is_stiff = (
+            functions < min(_MAX_FUNCTIONS, longest - 1)
+            and fit.freedom > _FULL * len(left if len(left) else counts) * functions
+        )
+        if is_stiff:
+            functions = min(functions * 3 // 2 + 1, _MAX_FUNCTIONS)
+        elif not is_coarse:
+            break
+        bins = min(max((1 + is_coarse) * bins, 3 * functions), _MAX_BINS)
+    regained = -math.log(1 - 2 * min(loss, 0.3)) / 2
+    account = Account(rows, columns, _adjusted(fit, 0.0, regained, (regained / 3) ** 2))
+    return _flipped(account) if is_flipped else account
+
+
+@allocating
+def _rough_account(first: Axis, second: Axis, main: Account) -> Account:
+    """Let each fine bin of the first axis shift and stretch the second in its own way."""
+    size = min(max(first.level_of_row.size // _ROWS_PER_FINE_BIN, main.rows.counts.size), _MAX_FINE_BINS)
+    rows, columns = binned(first, size), main.columns
+    counts, offset = counted(first, rows, second, columns), _refined(main, rows, columns)
+    term = term_of(counts, offset, np.empty((0, rows.counts.size)), basis_of(columns, _ROUGH_FUNCTIONS))
+    fit = fit_term(term, rows.counts, columns.counts, main.fit, ROUGH_SHAPES.copy())
+    return Account(rows, columns, _adjusted(fit, math.log(_ROUGH_ODDS), 0.0, 0.0))
+
+
+@allocating
+def _labels_fit(counts: Array, rows: Bins, columns: Bins) -> TableFit:
+    base = independent(rows.counts.size, columns.counts.size)
+    return fit_cells(counts, rows.counts, columns.counts, base.log_ratios, base)
+
+
+@allocating
+def _adjusted(fit: TableFit, log_odds: float, mean: float, variance: float) -> TableFit:
+    return TableFit(
+        fit.log_ratios, fit.log_evidence + log_odds, fit.mean + mean, fit.variance + variance, *fit[4:]
+    )
+
+
+@allocating
+def _flipped(account: Account) -> Account:
+    return Account(
+        account.columns, account.rows, TableFit(transposed(account.fit.log_ratios), *account.fit[1:])
+    )
+
+
+@allocating
+def _refined(account: Account, rows: Bins, columns: Bins) -> Array:
+    """Return an account's log ratios in other bins."""
+    down, across = np.empty(rows.counts.size, np.int64), np.empty(columns.counts.size, np.int64)
+    for level in range(rows.bin_of_level.size):
+        down[rows.bin_of_level[level]] = account.rows.bin_of_level[level]
+    for level in range(columns.bin_of_level.size):
+        across[columns.bin_of_level[level]] = account.columns.bin_of_level[level]
+    result = np.empty((down.size, across.size))
+    for i in range(down.size):
+        for j in range(across.size):
+            result[i, j] = account.fit.log_ratios[down[i], across[j]]
+    return result
+
+
+@allocating
+def _binning_loss(log_ratios: Array, rows: Bins, columns: Bins) -> float:
+    """Return the information that lies within the rows' bins, judging by the change from each to the next.
+
+    This is Sheppard's correction: a 24th of the Fisher information of a step of one bin.
+    """
+    n, loss, roots = total(rows.counts), 0.0, np.empty((2, columns.counts.size))
+    for i in range(rows.counts.size):
+        own, previous, mass, overlap = roots[i % 2], roots[1 - i % 2], 0.0, 0.0
+        for j in range(own.size):
+            own[j] = math.exp(log_ratios[i, j] / 2)
+            mass += columns.counts[j] * own[j] ** 2
+        for j in range(own.size):
+            own[j] *= math.sqrt(columns.counts[j] / mass)
+            overlap += own[j] * previous[j] if i else 0.0
+        for side in range(i - 1, i + 1) if i else range(0):
+            loss += rows.counts[side] / n / 2 * (1 - rows.levels[side] ** -2) * max(1 - overlap, 0.0) / 3
+    return loss
+
+
+@allocating
+def _recorded(
+    levels: Array, n: int, is_nominal: tuple[bool, bool], found: Array
+) -> tuple[Axis, Axis, list[Account]]:
+    """Fit the first n columns of `levels`, (2, rows), and write the accounts' summaries into `found`."""
+    first, second = axis_of(levels[0, :n], is_nominal[0]), axis_of(levels[1, :n], is_nominal[1])
+    accounts = accounts_of(first, second)
+    found[0, 0], found[1, 0], found[2, 0] = 0.0, _PRIOR_MEAN, _PRIOR_SD**2
+    for number in range(len(accounts)):
+        found[0, number], found[1, number], found[2, number] = accounts[number].fit[1:4]
+    return first, second, accounts
+
+
+@allocating_kernel
+def fit_pair(levels: Array, first_is_nominal: bool, second_is_nominal: bool, found: Array) -> list[Account]:
+    """Return the accounts of one pair, (2, rows), with no empty cell. For `found`, see `fit_pairs`."""
+    return _recorded(levels, levels.shape[1], (first_is_nominal, second_is_nominal), found)[2]
+
+
+@allocating_kernel
+def fit_pairs(
+    levels: Array, is_nominal: Array, pairs: Array, rows: Array, found: Array, scores: Array
+) -> None:
+    """Fit `pairs`, (2, pairs), of the columns in `levels`, (columns, rows), where -1 is an empty cell.
+
+    `found`, (pairs, 3, ACCOUNTS), gets each account's log evidence, and the mean and variance of its
+    information. `scores` gets the log ratios in `rows`, less their optimism.
+    """
+    shared, place_of_row = np.empty((2, levels.shape[1] + 1), np.int64), np.empty(levels.shape[1], np.int64)
+    for pair in range(pairs.shape[1]):
+        n, one, other, best, mass = 0, pairs[0, pair], pairs[1, pair], -np.inf, 0.0
+        for row in range(levels.shape[1]):
+            shared[0, n], shared[1, n] = levels[one, row], levels[other, row]
+            is_shared = min(shared[0, n], shared[1, n]) >= 0
+            place_of_row[row], n = n if is_shared else -1, n + is_shared
+        a, b, accounts = _recorded(shared, n, (is_nominal[one], is_nominal[other]), found[pair])
+        for number in range(len(accounts)):
+            best = max(best, found[pair, 0, number])
+        for number in range(len(accounts)):
+            mass += math.exp(found[pair, 0, number] - best)
+        for down, across, fit in accounts:
+            weight = math.exp(fit.log_evidence - best) / mass
+            for at in range(rows.size if weight > 0.01 else 0):
+                place = place_of_row[rows[at]]
+                if place >= 0:
+                    i, j = (
+                        down.bin_of_level[a.level_of_row[place]],
+                        across.bin_of_level[b.level_of_row[place]],
+                    )
+                    scores[pair, at] += weight * (fit.log_ratios[i, j] - fit.freedom / n)
