@@ -2,6 +2,7 @@
 
 import ast
 import doctest
+import graphlib
 import importlib
 import re
 import subprocess
@@ -16,8 +17,9 @@ import ppl
 
 ROOT = Path(__file__).parents[1]
 MAY_IMPORT = {
-    "frontends": {"interpreter", "language", "inference", "data"},
-    "interpreter": {"language", "inference", "data"},
+    "frontends": {"interpreter", "language", "analysis", "inference", "data"},
+    "interpreter": {"language", "analysis", "inference", "data"},
+    "analysis": {"inference"},
     "testing": {"data"},
     "language": set(),
     "inference": set(),
@@ -26,6 +28,8 @@ MAY_IMPORT = {
 ENTRANCES = {"__init__.py", "__main__.py"}
 FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef)
 DEFINITIONS = (ast.ClassDef, *FUNCTIONS)
+# `.render_crosscat` is a command of BayesDB, which gets a hint.
+MODELS = re.compile(r"(?i)(?<!render_)crosscat|dpmm|sparse_?factors|(?:smooth|linear)_?regression|log_?linear")
 PUBLISHED = ["README.md", "CONTRIBUTING.md", "docs/**/*", "benchmarks/**/*", "tutorials/**/*"]
 
 
@@ -112,6 +116,57 @@ def imports_past_a_layers_init(files):
                     yield f"{path.as_posix()}: {'.'.join(module)}"
 
 
+def imported_modules(files):
+    """Each module with those of the product that it imports, also inside functions or only for types."""
+    known = {module_name(path) for path, _ in files}
+    for path, tree in files:
+        nearest = (
+            {".".join(parts[:end]) for end in range(len(parts) + 1)} & known for parts in imports(tree)
+        )
+        yield module_name(path), {max(found, key=len) for found in nearest if found}
+
+
+def a_cycle(edges):
+    graph = defaultdict(set)
+    for importer, imported in edges:
+        graph[importer] |= {imported} - {importer}
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        yield " and ".join(sorted(set(error.args[1])))
+
+
+def cycles_among_files(files):
+    return a_cycle((module, other) for module, others in imported_modules(files) for other in others)
+
+
+def cycles_among_packages(files):
+    """Within each folder, its files and its folders, each taken as a whole, import in one direction."""
+
+    def siblings(one, other):
+        one, other = one.split("."), other.split(".")
+        apart = [depth + 1 for depth, (a, b) in enumerate(zip(one, other, strict=False)) if a != b]
+        return [(".".join(one[: apart[0]]), ".".join(other[: apart[0]]))] if apart else []
+
+    return a_cycle(
+        edge for module, others in imported_modules(files) for one in others for edge in siblings(module, one)
+    )
+
+
+def models_named_by_the_core(files):
+    """Only a docstring's example may name one."""
+    for path, tree in files:
+        for node in ast.walk(tree):
+            is_docstring = isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+            if (
+                path.parts[0] == "ppl"
+                and isinstance(node, ast.stmt)
+                and not is_docstring
+                and not hasattr(node, "body")
+            ):
+                yield from (f"{path.as_posix()}: {name}" for name in MODELS.findall(ast.unparse(node)))
+
+
 def undocumented_modules(files):
     return (path.as_posix() for path, tree in files if not ast.get_docstring(tree))
 
@@ -195,6 +250,27 @@ EXAMPLES = {
             "ppl/frontends/b.py: ppl.data.codec",
             "ppl/testing/c.py: ppl.data.codec",
         ],
+    ),
+    cycles_among_files: (
+        {
+            "ppl/a.py": "from ppl import b",
+            "ppl/b.py": "def f():\n from ppl.a import x",
+            "ppl/c.py": "import ppl.a",
+        },
+        ["ppl.a and ppl.b"],
+    ),
+    cycles_among_packages: (
+        {
+            "ppl/a/one.py": "from ppl.b.one import x\nfrom ppl.a.two import y",
+            "ppl/a/two.py": "",
+            "ppl/b/one.py": "",
+            "ppl/b/two.py": "from ppl.a import two",
+        },
+        ["ppl.a and ppl.b"],
+    ),
+    models_named_by_the_core: (
+        {"ppl/a.py": "def f():\n 'Fits dpmm.'\n return 'p_crosscat'", "gpms/b.py": "name = 'dpmm'"},
+        ["ppl/a.py: crosscat"],
     ),
     undocumented_modules: (
         {"ppl/good.py": "'Doc.'", "ppl/a.py": "# A comment.", "gpms/b/__init__.py": ""},

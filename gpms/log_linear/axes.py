@@ -24,7 +24,7 @@ class Axis(NamedTuple):
     is_label: bool
 
 
-class Bins(NamedTuple):
+class Binning(NamedTuple):
     """A grouping of an axis's levels."""
 
     bin_of_level: Array
@@ -61,7 +61,7 @@ def axis_of(codes: Array, is_nominal: bool) -> Axis:
 
 
 @allocating
-def binned(axis: Axis, most: int) -> Bins:
+def binned(axis: Axis, most: int) -> Binning:
     """Cut an axis into at most so many bins of equal width. A label keeps a bin for each level."""
     levels = axis.counts.size
     starts_bin, previous = np.empty(levels, np.bool_), -1
@@ -72,7 +72,7 @@ def binned(axis: Axis, most: int) -> Bins:
 
 
 @allocating
-def cut(axis: Axis, starts_bin: Array) -> Bins:
+def cut(axis: Axis, starts_bin: Array) -> Binning:
     """Return the bins that begin at the marked levels, of which the first is one."""
     bin_of_level, size = np.empty(starts_bin.size, np.int64), 0
     for level in range(starts_bin.size):
@@ -86,11 +86,11 @@ def cut(axis: Axis, starts_bin: Array) -> Bins:
         places[own] += count * (axis.edges[level] + axis.edges[level + 1]) / 2
     for own in range(size):
         places[own] /= counts[own]
-    return Bins(bin_of_level, counts, levels, places)
+    return Binning(bin_of_level, counts, levels, places)
 
 
 @allocating
-def counted(first: Axis, rows: Bins, second: Axis, columns: Bins) -> Array:
+def counted(first: Axis, rows: Binning, second: Axis, columns: Binning) -> Array:
     """Return the table of counts in these bins."""
     table = np.zeros((rows.counts.size, columns.counts.size))
     for row in range(first.level_of_row.size):
@@ -100,7 +100,7 @@ def counted(first: Axis, rows: Bins, second: Axis, columns: Bins) -> Array:
 
 
 @allocating
-def basis_of(bins: Bins, most: int) -> Array:
+def basis_of(bins: Binning, most: int) -> Array:
     """Return the normal score and then ever faster cosines, orthonormal over the rows: (functions, bins)."""
     size, n = bins.counts.size, total(bins.counts)
     count = min(most, size - 1)

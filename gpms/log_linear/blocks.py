@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gpms.compiled import allocating, vectorized
-from gpms.log_linear.axes import Axis, Bins, binned, counted, cut
+from gpms.log_linear.axes import Axis, Binning, binned, counted, cut
 from gpms.log_linear.matrices import total
 from ppl.plugin import Array
 
@@ -14,7 +14,7 @@ _TIMES_LOG = np.arange(4096) * np.log(np.arange(4096).clip(1))
 
 
 @allocating
-def block_cuts(first: Axis, second: Axis) -> tuple[Bins, Bins, float]:
+def block_cuts(first: Axis, second: Axis) -> tuple[Binning, Binning, float]:
     """Cut each axis in turn given the other's cuts. Return the bins, and the log prior of their places."""
     rows, columns, log_prior = binned(first, _FIRST_BINS), binned(second, _FIRST_BINS), 0.0
     for _ in range(_SWEEPS):
@@ -25,7 +25,7 @@ def block_cuts(first: Axis, second: Axis) -> tuple[Bins, Bins, float]:
 
 
 @vectorized
-def plain_log_ratio(counts: Array, rows: Bins, columns: Bins) -> float:
+def plain_log_ratio(counts: Array, rows: Binning, columns: Binning) -> float:
     """Return the log likelihood ratio of a table against independence, which no evidence can exceed."""
     result = _times_log(total(rows.counts))
     for i in range(rows.counts.size):
@@ -36,7 +36,7 @@ def plain_log_ratio(counts: Array, rows: Bins, columns: Bins) -> float:
 
 
 @allocating
-def _best_cuts(axis: Axis, other: Axis, others: Bins) -> tuple[Bins, float]:
+def _best_cuts(axis: Axis, other: Axis, others: Binning) -> tuple[Binning, float]:
     """Add cuts one by one, while the best gains more than it costs to say where it is and what it changes."""
     levels, width = axis.counts.size, others.counts.size
     finest = binned(axis, levels)

@@ -15,7 +15,7 @@ from gpms.log_linear.prior import Likelihood
 from ppl.plugin import Array
 
 
-class Term(NamedTuple):
+class Interaction(NamedTuple):
     """A table of counts, and the features that its coefficients multiply."""
 
     counts: Array  # (I, J)
@@ -25,7 +25,7 @@ class Term(NamedTuple):
     features: Array  # (2, coefficients): the k and the l of each coefficient in a group
 
 
-class Point(NamedTuple):
+class Iterate(NamedTuple):
     """Values of the coefficients, and how they fit."""
 
     theta: Array  # (groups, coefficients)
@@ -34,7 +34,7 @@ class Point(NamedTuple):
     log_likelihood: float
 
 
-class Step(NamedTuple):
+class NewtonStep(NamedTuple):
     """The quadratic approximation about a point, under one prior."""
 
     theta: Array  # the move to its peak
@@ -45,7 +45,7 @@ class Step(NamedTuple):
 
 
 @allocating
-def effects(term: Term, theta: Array) -> Array:
+def effects(term: Interaction, theta: Array) -> Array:
     """Return what the term adds to the log of each cell."""
     slopes = theta
     if len(term.left):
@@ -57,7 +57,7 @@ def effects(term: Term, theta: Array) -> Array:
 
 
 @allocating
-def point_at(term: Term, theta: Array, margin: Array) -> Point:
+def point_at(term: Interaction, theta: Array, margin: Array) -> Iterate:
     """Evaluate the model."""
     chances, log_likelihood = effects(term, theta), 0.0
     for i in range(len(chances)):
@@ -74,11 +74,11 @@ def point_at(term: Term, theta: Array, margin: Array) -> Point:
         for j in range(margin.size):
             chances[i, j] *= 1 / mass
         log_likelihood -= count * (top + math.log(mass))
-    return Point(theta, margin, chances, log_likelihood)
+    return Iterate(theta, margin, chances, log_likelihood)
 
 
 @vectorized
-def log_posterior(point: Point, variances: Array) -> float:
+def log_posterior(point: Iterate, variances: Array) -> float:
     """Return the log likelihood less the prior's penalty."""
     result = point.log_likelihood
     for group in range(len(point.theta)):
@@ -88,7 +88,7 @@ def log_posterior(point: Point, variances: Array) -> float:
 
 
 @allocating
-def moved(term: Term, point: Point, step: Step, variances: Array) -> Point:
+def moved(term: Interaction, point: Iterate, step: NewtonStep, variances: Array) -> Iterate:
     """Take as much of the step as raises the posterior."""
     before, share = log_posterior(point, variances), 1.0
     while share > 1e-4:
@@ -106,7 +106,7 @@ def moved(term: Term, point: Point, step: Step, variances: Array) -> Point:
 
 
 @allocating
-def rescaled(term: Term, point: Point) -> Point:
+def rescaled(term: Interaction, point: Iterate) -> Iterate:
     """Scale each column to its count. That mends a margin that is too far off for Newton's method."""
     margin, seen, expected = point.margin.copy(), np.zeros(point.margin.size), np.zeros(point.margin.size)
     for i in range(len(term.counts)):
@@ -120,7 +120,7 @@ def rescaled(term: Term, point: Point) -> Point:
 
 
 @allocating
-def newton_step(term: Term, point: Point, variances: Array) -> Step:
+def newton_step(term: Interaction, point: Iterate, variances: Array) -> NewtonStep:
     """Solve for each group's coefficients given the margin, and then for the margin (Schur's complement)."""
     (groups, width), size = point.theta.shape, point.margin.size
     curvatures, couplings, gradient = _derivatives(term, point)
@@ -169,17 +169,17 @@ def newton_step(term: Term, point: Point, variances: Array) -> Step:
             precisions[group, c] = max(1 / variance - 1 / variances[c], 0.0)
     for c in range(width):
         log_occam += groups * math.log(variances[c]) / 2
-    return Step(step, margin_step, gain, log_occam, Likelihood(scores, precisions, free_share(term)))
+    return NewtonStep(step, margin_step, gain, log_occam, Likelihood(scores, precisions, free_share(term)))
 
 
 @vectorized
-def free_share(term: Term) -> float:
+def free_share(term: Interaction) -> float:
     """Return the share of the coefficients that the margins leave free."""
     return 1.0 if len(term.left) else 1 - 1 / len(term.counts)
 
 
 @allocating
-def _derivatives(term: Term, point: Point) -> tuple[Array, Array, Array]:
+def _derivatives(term: Interaction, point: Iterate) -> tuple[Array, Array, Array]:
     """Return each group's curvature, (groups, c, c), coupling to the margin, (groups, J, c), and score."""
     counts, chances, right = term.counts, point.chances, term.right
     (height, size), depth = counts.shape, len(right)
@@ -207,7 +207,7 @@ def _derivatives(term: Term, point: Point) -> tuple[Array, Array, Array]:
 
 
 @allocating
-def _pooled(term: Term, curvatures: Array, couplings: Array, gradient: Array) -> tuple[Array, Array, Array]:
+def _pooled(term: Interaction, curvatures: Array, couplings: Array, gradient: Array) -> tuple[Array, Array, Array]:
     """Turn derivatives in each row's own slopes into those in the coefficients of a smooth term."""
     left, (ks, ls), depth = term.left, term.features, len(term.right)
     (count, height), size, width = left.shape, term.counts.shape[1], ks.size
@@ -229,7 +229,7 @@ def _pooled(term: Term, curvatures: Array, couplings: Array, gradient: Array) ->
 
 
 @allocating
-def _margin_derivatives(term: Term, point: Point) -> tuple[Array, Array]:
+def _margin_derivatives(term: Interaction, point: Iterate) -> tuple[Array, Array]:
     height, size = term.counts.shape
     rooted, gradient, expected = np.empty((size, height)), np.zeros(size), np.zeros(size)
     for i in range(height):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpms.compiled import allocating, allocating_kernel
-from gpms.log_linear.axes import Axis, Bins, axis_of, basis_of, binned, counted
+from gpms.log_linear.axes import Axis, Binning, axis_of, basis_of, binned, counted
 from gpms.log_linear.blocks import block_cuts, plain_log_ratio
 from gpms.log_linear.cells import fit_cells
 from gpms.log_linear.matrices import total, transposed
@@ -38,8 +38,8 @@ _CLEAR = 8.0  # nats of evidence, from which finer accounts are worth trying
 class Account(NamedTuple):
     """A fit, with the bins of its table. Its evidence includes its prior odds."""
 
-    rows: Bins
-    columns: Bins
+    rows: Binning
+    columns: Binning
     fit: TableFit
 
 
@@ -138,7 +138,7 @@ def _rough_account(first: Axis, second: Axis, main: Account) -> Account:
 
 
 @allocating
-def _labels_fit(counts: Array, rows: Bins, columns: Bins) -> TableFit:
+def _labels_fit(counts: Array, rows: Binning, columns: Binning) -> TableFit:
     base = independent(rows.counts.size, columns.counts.size)
     return fit_cells(counts, rows.counts, columns.counts, base.log_ratios, base)
 
@@ -158,7 +158,7 @@ def _flipped(account: Account) -> Account:
 
 
 @allocating
-def _refined(account: Account, rows: Bins, columns: Bins) -> Array:
+def _refined(account: Account, rows: Binning, columns: Binning) -> Array:
     """Return an account's log ratios in other bins."""
     down, across = np.empty(rows.counts.size, np.int64), np.empty(columns.counts.size, np.int64)
     for level in range(rows.bin_of_level.size):
@@ -173,7 +173,7 @@ def _refined(account: Account, rows: Bins, columns: Bins) -> Array:
 
 
 @allocating
-def _binning_loss(log_ratios: Array, rows: Bins, columns: Bins) -> float:
+def _binning_loss(log_ratios: Array, rows: Binning, columns: Binning) -> float:
     """Return the information that lies within the rows' bins, judging by the change from each to the next.
 
     This is Sheppard's correction: a 24th of the Fisher information of a step of one bin.

@@ -8,8 +8,8 @@ import numpy as np
 from gpms.compiled import allocating
 from gpms.log_linear.matrices import product, total
 from gpms.log_linear.newton import (
-    Point,
-    Term,
+    Iterate,
+    Interaction,
     effects,
     free_share,
     log_posterior,
@@ -48,7 +48,7 @@ def independent(height: int, width: int) -> TableFit:
 
 
 @allocating
-def term_of(counts: Array, offset: Array, left: Array, right: Array) -> Term:
+def term_of(counts: Array, offset: Array, left: Array, right: Array) -> Interaction:
     """Choose a term's coefficients and their priors. Products of two rough functions are left out."""
     count, depth = max(len(left), 1), len(right)
     features, width = np.empty((2, count * depth), np.int64), 0
@@ -56,11 +56,11 @@ def term_of(counts: Array, offset: Array, left: Array, right: Array) -> Term:
         for other in range(depth):
             if (k + 1) ** 2 + (other + 1) ** 2 <= max(count, depth) ** 2 + 2 * max(count, depth) + 1:
                 features[0, width], features[1, width], width = k, other, width + 1
-    return Term(counts, offset, left, right, features[:, :width].copy())
+    return Interaction(counts, offset, left, right, features[:, :width].copy())
 
 
 @allocating
-def fit_term(term: Term, rows: Array, columns: Array, base: TableFit, shapes: Array) -> TableFit:
+def fit_term(term: Interaction, rows: Array, columns: Array, base: TableFit, shapes: Array) -> TableFit:
     """Add a term to `base`, whose log ratios are its offset. `rows` and `columns` are the table's margins.
 
     A term whose first step shows less log evidence than `floor` is not worth further steps.
@@ -108,7 +108,7 @@ def fit_term(term: Term, rows: Array, columns: Array, base: TableFit, shapes: Ar
 
 
 @allocating
-def _first_likelihood(term: Term, rows: Array, columns: Array, base: TableFit) -> Likelihood:
+def _first_likelihood(term: Interaction, rows: Array, columns: Array, base: TableFit) -> Likelihood:
     """Expand the likelihood about the offset. Under independence, that leaves the coefficients unrelated."""
     n, right = total(rows), term.right
     if len(term.left):
@@ -138,7 +138,7 @@ def _first_likelihood(term: Term, rows: Array, columns: Array, base: TableFit) -
 
 
 @allocating
-def _normal_start(term: Term, point: Point, scores: Array, rows: Array, settings: Array) -> Point:
+def _normal_start(term: Interaction, point: Iterate, scores: Array, rows: Array, settings: Array) -> Iterate:
     """Start at the normal regression on the first axis, with `settings` to suit, if it explains much.
 
     Seen from independence, a close line looks like many curves, and a fit from there can end in that view.
@@ -167,7 +167,7 @@ def _normal_start(term: Term, point: Point, scores: Array, rows: Array, settings
 
 
 @allocating
-def _at_mode(point: Point, rows: Array, columns: Array, log_evidence: float) -> TableFit:
+def _at_mode(point: Iterate, rows: Array, columns: Array, log_evidence: float) -> TableFit:
     n, log_ratios, mode, squares = total(rows), point.chances.copy(), 0.0, 0.0
     for i in range(rows.size):
         for j in range(columns.size):

@@ -61,7 +61,7 @@ class SmoothRegression(GPM):
             return 0.0, 0.0
         network = posterior.sample(level, rng)
         bases: Bases = {one.name: one.basis(inputs[one.name][:INPUT_ROWS]) for one in posterior.inputs}
-        return side_information(network.first, network.second, bases, rng)
+        return side_information(network.first, network.second, bases, self._table.rows, rng)
 
     def _score(self, values: Columns, inputs: Columns) -> Array:
         """Return the log density at the likelier mode, less its optimism."""

@@ -22,31 +22,41 @@ from ppl.plugin import Array
 # for the next if that number is below this bound. Values of one latent normal are stratified, and need fewer.
 _STAGES = ((64, 48, 12), (24, 384, 24), (6, 4096, 48))
 _MIN_SPREAD, _MIN_STRATIFIED_SPREAD = 30.0, 12.0
-INPUT_ROWS = _STAGES[0][0]
+# More rows of inputs are taken until the error is this share of √(2 I / n), which is about the posterior's
+# standard deviation. The limit on time is a judgment.
+_SHARE_OF_SPREAD, _MAX_ROUNDS = 0.5, 8
+INPUT_ROWS = _STAGES[0][0] * _MAX_ROUNDS
 
 
 def side_information(
-    first: Sequence[OutputFit], second: Sequence[OutputFit], bases: Bases, rng: np.random.Generator
+    first: Sequence[OutputFit], second: Sequence[OutputFit], bases: Bases, n: int, rng: np.random.Generator
 ) -> tuple[float, float]:
-    """Return I(first : second | inputs) and its standard error. `bases` has random rows of the inputs."""
+    """Return I(first : second | inputs) and its standard error, for a fit to n rows.
+
+    `bases` has random rows of the inputs.
+    """
     is_stratified = sum(fit.column.margin.width for fit in first) == 1
     for rows, values, draws in _STAGES:
-        found = _estimate(first, second, bases, rows, values, draws, rng)
-        if values * math.exp(-found[0]) >= (_MIN_STRATIFIED_SPREAD if is_stratified else _MIN_SPREAD):
+        each = _divergences(first, second, bases, np.arange(rows), values, draws, rng)
+        if values * math.exp(-each.mean()) >= (_MIN_STRATIFIED_SPREAD if is_stratified else _MIN_SPREAD):
             break
-    return found
+    wanted = _SHARE_OF_SPREAD**2 * 2 * max(each.mean(), 1 / n) / n
+    if (more := min(int(each.var() / wanted), rows * _MAX_ROUNDS) - rows) > rows // 4:
+        each = np.append(each, _divergences(first, second, bases, rows + np.arange(more), values, draws, rng))
+    return max(float(each.mean()), 0.0), float(each.std(ddof=1) / math.sqrt(each.size))
 
 
-def _estimate(
+def _divergences(
     first: Sequence[OutputFit],
     second: Sequence[OutputFit],
     inputs: Bases,
-    rows: int,
+    places: Array,
     values: int,
     draws: int,
     rng: np.random.Generator,
-) -> tuple[float, float]:
-    at = np.repeat(np.arange(rows), values)
+) -> Array:
+    """Estimate the information at each of these places among the rows of inputs."""
+    rows, at = places.size, np.repeat(places, values)
     wide = {key: basis.take(at, axis=1, mode="wrap") for key, basis in inputs.items()}
     for fit in first:
         fit.pass_on(fit.generate(_stratified(fit, rows, values, rng), wide, rng), wide)
@@ -77,8 +87,7 @@ def _estimate(
     log_likelihoods -= log_likelihoods.max(axis=2, keepdims=True)
     weights = np.exp(log_likelihoods)
     means = weights.mean(axis=2)
-    each = np.mean((weights * log_likelihoods).mean(axis=2) / means - np.log(means), axis=1)
-    return max(float(each.mean()), 0.0), float(each.std(ddof=1) / math.sqrt(rows))
+    return np.mean((weights * log_likelihoods).mean(axis=2) / means - np.log(means), axis=1)
 
 
 def _stratified(fit: OutputFit, rows: int, count: int, rng: np.random.Generator) -> Array:

@@ -17,7 +17,7 @@ from ppl.analysis.grouping import (
     related_groups,
     symmetric,
 )
-from ppl.analysis.pair_table import DUPLICATE, LEVEL, MIN_OVERLAP, pair_table
+from ppl.analysis.pairs import DUPLICATE, LEVEL, MIN_OVERLAP, pair_table
 
 __all__ = [
     "DUPLICATE",

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ppl.analysis.correlation import correlate_pairs, overlaps
+from ppl.analysis.correlation import correlate_pairs
+from ppl.inference.tables import overlaps
 
 
 def correlate(x, x_nominal, y, y_nominal):

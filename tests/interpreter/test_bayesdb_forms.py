@@ -116,7 +116,13 @@ def test_renaming_keeps_the_models(tmp_path):
             db.execute("ALTER GENERATOR q_factors RENAME TO q_crosscat")
         db.execute("ALTER METAMODEL q_factors RENAME TO f")
     with ppl.connect(tmp_path / "f.db") as db, short_fit():
-        assert set(db.execute("SHOW GENERATORS")["name"]) == {"q_crosscat", "f", "q_focused", "q_best"}
+        assert set(db.execute("SHOW GENERATORS")["name"]) == {
+            "q_crosscat",
+            "f",
+            "q_focused",
+            "q_log_linear",
+            "q_best",
+        }
         assert scalar(db, query.format("q_crosscat")) == before and scalar(db, query.format("q")) > 0
         db.execute('ALTER TABLE "u v" RENAME COLUMN x TO w')
         with pytest.warns(ppl.Warning, match="start over"):
@@ -127,7 +133,7 @@ def test_renaming_keeps_the_models(tmp_path):
 @pytest.mark.parametrize(
     ("statement", "way"),
     [
-        ("REGRESS y GIVEN (x) USING 10 SAMPLES BY t", "linear_regression"),
+        ("REGRESS y GIVEN (x) USING 10 SAMPLES BY t", "SHOW GPMS"),
         ("PRAGMA table_info(t)", "DESCRIBE"),
         ("CREATE BTABLE b FROM 'f.csv'", "CREATE TABLE"),
         ("ESTIMATE PAIRWISE DEPENDENCE PROBABILITY FROM t", "FROM PAIRWISE VARIABLES"),
@@ -144,10 +150,10 @@ def test_renaming_keeps_the_models(tmp_path):
         ("ESTIMATE x FROM t WHERE kind GLOB 'u*'", "LIKE"),
         ("ESTIMATE SIMILARITY WITH RESPECT TO (x, y) FROM PAIRWISE t", "one variable"),
         ("CREATE POPULATION q FOR t (x CYCLIC)", "sine and cosine"),
-        ("CREATE GENERATOR h FOR t USING loom", "crosscat"),
+        ("CREATE GENERATOR h FOR t USING loom", "SHOW GPMS"),
         (
             "CREATE GENERATOR h FOR t (OVERRIDE MODEL FOR y GIVEN x USING ordinary_least_squares)",
-            "linear_regression",
+            "SHOW GPMS",
         ),
         ("CREATE GENERATOR h FOR t (OVERRIDE MODEL FOR y USING venturescript(sp = 'f'))", "plugin"),
         ("SELECT * FROM bayesdb_generator", "SHOW GENERATORS"),

@@ -38,13 +38,10 @@ class Normal(Draw):
 
         return entropy(*a) + entropy(*b) - entropy(*a, *b) - entropy()
 
-    def pairwise_information(self, first, second):
-        return -np.log1p(-(block(first, second) ** 2)) / 2
-
-    def sample_information(self, names, first, second, n, rng):
+    def pair_information(self, names, first, second, n, rng):
         # A normal pair's log ratio has the variance ρ².
         squares = block(names, names)[first, second] ** 2
-        return rng.normal(-np.log1p(-squares) / 2, np.sqrt(squares / n)), squares
+        return rng.normal(-np.log1p(-squares) / 2, np.sqrt(squares / n)), np.sqrt(squares / n)
 
     def pairwise_dependence(self, first, second):
         return block(first, second) != 0
@@ -96,6 +93,10 @@ def then(method, change):
     return {method: lambda *arguments: change(getattr(Normal, method)(*arguments))}
 
 
+def quadrature(share):
+    return then("pair_information", lambda found: (share * np.abs(found[0]), 0 * found[1]))
+
+
 IN_BITS = then("information", lambda nats: nats / np.log(2))
 BROKEN = {
     "information in bits": (IN_BITS, "information_matches.*nats, but simulate and logpdf give"),
@@ -109,23 +110,22 @@ BROKEN = {
         {"with_parameters": lambda self, rng: type("Sampled", (Normal,), IN_BITS)()},
         "information_matches",
     ),
-    "pairs a quarter too low": (then("pairwise_information", lambda x: 0.75 * x), "pairwise_information_m"),
-    "pairs transposed": (then("pairwise_information", np.transpose), "pairwise_information_m.*of shape"),
-    "pairs sorted by name": (
-        {"pairwise_information": lambda self, *sides: Normal.pairwise_information(self, *map(sorted, sides))},
-        "pairwise_information_m.*nats",
+    "a quadrature a quarter too low": (quadrature(0.75), "pair_information_m.*nats"),
+    "pairs in the wrong order": (
+        then("pair_information", lambda found: np.flip(found, axis=1)),
+        "pair_information_m",
     ),
     "sampled pairs in bits": (
-        then("sample_information", lambda found: (found[0] / np.log(2), found[1])),
-        "sampled_information_m.*nats",
+        then("pair_information", lambda found: (found[0] / np.log(2), found[1])),
+        "pair_information_m.*nats",
     ),
-    "sampled pairs with the variance of their mean": (
-        then("sample_information", lambda found: (found[0], found[1] / 20_000)),
-        "sampled_information_m.*has the variance",
+    "sampled pairs with the spread of one row": (
+        then("pair_information", lambda found: (found[0], found[1] * 20_000**0.5)),
+        "pair_information_m.*has the error",
     ),
-    "sampled pairs with no variances": (
-        then("sample_information", lambda found: found[0]),
-        "sampled_information_m.*two arrays",
+    "sampled pairs with no errors": (
+        then("pair_information", lambda found: found[0]),
+        "pair_information_m.*two arrays",
     ),
     "weak dependence denied": (
         {"pairwise_dependence": lambda self, first, second: block(first, second) > 0.5},
@@ -139,8 +139,8 @@ def test_correct_closed_forms_pass():
     check()
 
 
-def test_pairwise_information_may_be_approximate_and_dependence_cautious():
-    check(**then("pairwise_information", lambda x: 0.92 * x), **then("pairwise_dependence", np.ones_like))
+def test_pair_information_may_be_approximate_and_dependence_cautious():
+    check(**quadrature(0.93), **then("pairwise_dependence", np.ones_like))
 
 
 @pytest.mark.parametrize("fault", BROKEN)

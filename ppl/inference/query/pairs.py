@@ -133,17 +133,21 @@ def pair_information(
     names, blocks = graph.spec.names, graph.block_of_variable
     known = np.zeros(len(names), dtype=bool)
     known[[graph.spec.position[name] for name in given.known]] = True
-    result = np.zeros((2, len(first)))
+    result, is_finite = np.zeros((2, len(first))), np.array([name in graph.spec.domains for name in names])
     connected = graph.subgraph_of_variable[first] == graph.subgraph_of_variable[second]
     result[0, connected & ~known[first] & ~known[second]] = np.nan
     together = np.flatnonzero(np.isnan(result[0]) & (blocks[first] == blocks[second]) & (first != second))
     for group in group_rows(blocks[first[together]]):
         pairs = together[group]
         block = graph.blocks[blocks[first[pairs[0]]]]
+        mixture = MixtureBlock.of(graph, block, given)
         if not given.names or given.names.isdisjoint(graph.reachable(block.outputs[:1])):
-            result[:, pairs] = _of_draw(graph, query, block, first[pairs], second[pairs], draws or shared)
+            # A mixture's pairs of labels have exact sums, which no shortcut improves on.
+            some = pairs[~(is_finite[first[pairs]] & is_finite[second[pairs]])] if mixture else pairs
+            if some.size:
+                result[:, some] = _of_draw(graph, query, block, first[some], second[some], draws or shared)
             pairs = pairs[np.isnan(result[0, pairs])]
-        if pairs.size and (mixture := MixtureBlock.of(graph, block, given)):
+        if pairs.size and mixture:
             with suppress(NotAMixture):
                 result[:, pairs] = _in_mixture(
                     graph, query, mixture, first[pairs], second[pairs], draws or shared

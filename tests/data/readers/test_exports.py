@@ -13,6 +13,7 @@ import pytest
 
 import ppl
 from ppl.data.readers.reading import read_table
+from ppl.errors import Concern
 from ppl.frontends.explore.settings import with_flags
 from tests.data.readers.test_reading import xlsx
 from tests.data.readers.writers import cells, write_xls
@@ -207,4 +208,4 @@ def test_a_stray_word_that_is_a_label_elsewhere_is_emptied_in_its_own_column(db)
     message = str(caught[0].message)
     db.execute(f"CREATE POPULATION p FOR t ({message.partition('the clause ')[2][:-1]})")
     assert db.execute("DESCRIBE p")["stattype"].tolist() == ["numerical", "nominal"]
-    assert with_flags(message).endswith("add --missing x=none")
+    assert with_flags(Concern.of(caught[0].message)).endswith("add --missing x=none")

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ppl.errors import Concern
 from ppl.frontends.explore.direct import DirectCheck
 from ppl.frontends.explore.network import build_network
 from ppl.frontends.explore.summary import format_summary
@@ -55,7 +56,7 @@ def test_checking_all_pairs_finds_the_weak_relation_too(known):
 def test_the_wording_of_a_verdict_and_the_notes(known, monkeypatch, probability, given, verdict):
     answer = DirectRelations(np.full(3, probability), [given] * 3, ["A note of the search."])
     monkeypatch.setattr(FittedModel, "direct_relations", lambda *_, **__: answer)
-    summary = text(replace(known, warnings=answer.notes).with_direct_check())
+    summary = text(replace(known, warnings=list(map(Concern, answer.notes))).with_direct_check())
     assert f"mud and rain: {verdict} -" in summary and summary.count("A note of the search.") == 1
 
 

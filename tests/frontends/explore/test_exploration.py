@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import ppl
+from ppl.errors import Concern
 from ppl.frontends.explore.exploration import Exploration
 from ppl.frontends.explore.report import write_report
 from ppl.frontends.explore.summary import format_summary
@@ -40,7 +41,7 @@ def named(pairs):
 
 @pytest.fixture(scope="module")
 def found(fitted):
-    return Exploration.from_population(fitted, "p", ["<b>a warning</b>"])
+    return Exploration.from_population(fitted, "p", [Concern("<b>a warning</b>")])
 
 
 @pytest.fixture(scope="module")
@@ -59,29 +60,27 @@ def test_groups_and_the_relation_that_correlation_misses(found):
     groups = {frozenset(group) - {"early", "late"} for group in found.groups} - {frozenset()}
     assert groups == {frozenset([PRICE, "day", "kind"]), frozenset(["x", HOSTILE])}
     assert {"x", HOSTILE} in named(found.nonlinear(3))
-    assert found.duplicates == [] and found.missed(3).empty
-
-
-def test_it_says_where_a_pairs_own_counts_answered(found, tmp_path):
-    pairs = found.pairs.assign(raised=True, member="")
-    raised = replace(found, pairs=pairs)
-    assert f"sparse_factors 0, own counts {len(raised.likely)}." in raised.who_answered
-    write_report(raised, "t", tmp_path / "report.html")
-    assert "by its own table of counts" in Page(tmp_path / "report.html").text
+    assert found.duplicates == []
 
 
 def test_it_says_which_kind_of_model_answered(found, tmp_path):
     [parabola] = found.pairs[found.pairs["name0"].eq("x") & found.pairs["name1"].eq(HOSTILE)]["member"]
-    assert parabola == "p_crosscat"
+    assert parabola == "p_log_linear"
     counts = found.likely["member"].value_counts()
-    sentence = f"crosscat {counts['p_crosscat']}, sparse_factors {counts.get('p_factors', 0)}"
+    sentence = f"log_linear {counts['p_log_linear']}"
     assert sentence in " ".join(format_summary(found, "t").split())
     write_report(found, "t", tmp_path / "report.html")
-    assert "by crosscat" in Page(tmp_path / "report.html").text
-    warned = replace(found, warnings=["p_factors was still improving.", "Keep 'p_best' apart in p_best."])
+    assert "by log_linear" in Page(tmp_path / "report.html").text
+    warned = replace(
+        found,
+        warnings=[
+            Concern(" was still improving.", generator="p_factors"),
+            Concern(" differ on 'p_best'.", generator="p_best", opening="The chains of "),
+        ],
+    )
     assert warned.notes[-2:] == [
         "The sparse_factors fit was still improving.",
-        "Keep 'p_best' apart in the fit.",
+        "The chains of the fit differ on 'p_best'.",
     ]
 
 
@@ -101,7 +100,7 @@ def test_the_text_fits_the_terminal_and_tells_long_names_apart(crowded, monkeypa
     assert best["name0"][-10:] in table and best["name1"][-10:] in table and f"{best['mi']:.2f}" in table
 
 
-def test_correlations_that_the_models_deny_are_told_apart_by_their_ranks(db):
+def test_a_correlation_that_the_ranks_do_not_share_is_fragile(db):
     rng = np.random.default_rng(2)
     a, b, c, noise = rng.normal(size=(4, 100))
     a[0] = b[0] = 100
@@ -112,11 +111,8 @@ def test_correlations_that_the_models_deny_are_told_apart_by_their_ranks(db):
         f"CREATE POPULATION p FOR t (SET STATTYPES OF (*) TO numerical); CREATE GENERATOR g FOR p ({clauses})"
     )
     found = Exploration.from_population(db, "p", [])
-    assert named(found.fragile(5)) == [{"a", "b"}] and named(found.missed(5)) == [{"c", "d"}]
-    assert (
-        "No two columns" in (text := " ".join(format_summary(found, "t").split()))
-        and "such as 'c' with 'd'" in text
-    )
+    assert named(found.fragile(5)) == [{"a", "b"}]
+    assert "No two columns" in format_summary(found, "t")
 
 
 def test_the_report_stands_alone_and_keeps_text_as_text(found, tmp_path):
@@ -144,7 +140,7 @@ def test_the_report_stands_alone_and_keeps_text_as_text(found, tmp_path):
 
 
 def test_a_wide_table_keeps_its_promising_pairs(crowded, monkeypatch, tmp_path):
-    monkeypatch.setattr("ppl.analysis.pair_table._MAX_PAIRS", 30)
+    monkeypatch.setattr("ppl.analysis.pairs._MAX_PAIRS", 30)
     found = Exploration.from_population(crowded, "p", [])
     assert not found.has_all_pairs and list(map(set, found.groups)) == [set(COPIES), {"rain", "crop"}]
     write_report(found, "wide", tmp_path / "report.html")

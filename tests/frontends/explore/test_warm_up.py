@@ -24,13 +24,13 @@ def packages_run_by(call):
 
 
 def test_the_two_processes_share_the_kernels_of_every_model_of_the_default():
-    main, helper = map(packages_run_by, ["_run_crosscat(warm_up.Registry())", "_run_other_models()"])
+    main, helper = map(packages_run_by, ["Registry().defaults.warm_ups[0]()", "_run_the_rest()"])
     assert {"sparse_factors", "smooth_regression"} <= helper
-    assert "mixture" in main and not main & helper
+    assert {"mixture", "log_linear"} <= main and not main & helper
 
 
 def test_no_process_is_started_once_the_kernels_are_compiled(monkeypatch):
-    warm_up._run_crosscat(Registry())
+    Registry().defaults.warm_ups[0]()
     started = []
     monkeypatch.setattr(warm_up, "_start_helper", lambda: started.append("helper"))
     warm_up.compile_kernels(Registry())

@@ -199,9 +199,9 @@ def test_parameters_drawn_in_batches_do_not_depend_on_the_order_of_questions(dra
 def test_the_compiled_log_ratios_of_pairs_agree_with_simulate_and_logpdf(draw):
     rng, names = np.random.default_rng(4), ["x", "spike", "size", "label"]
     sampled, (first, second) = draw.with_parameters(rng), np.triu_indices(len(names), 1)
-    means, variances = sampled.sample_information(names, first, second, DRAWS + 3, rng)
+    means, errors = sampled.pair_information(names, first, second, DRAWS + 3, rng)
     rows = sampled.simulate(names, {}, DRAWS, rng)
-    for a, b, mean, variance in zip(first, second, means, variances, strict=True):
+    for a, b, mean, variance in zip(first, second, means, errors**2 * (DRAWS + 3), strict=True):
         one, other = ({names[i]: rows[names[i]]} for i in (a, b))
         ratios = sampled.logpdf(one, other) - sampled.logpdf(one, {})
         for found, each in [(mean, ratios), (variance + mean**2, ratios**2)]:
@@ -211,8 +211,8 @@ def test_the_compiled_log_ratios_of_pairs_agree_with_simulate_and_logpdf(draw):
 
 def test_counts_and_parameters_that_are_integrated_out_take_the_general_path(draw):
     rng, pair = np.random.default_rng(0), (np.array([0]), np.array([1]))
-    assert draw.sample_information(["x", "label"], *pair, 10, rng) is None
-    assert draw.with_parameters(rng).sample_information(["x", "count"], *pair, 10, rng) is None
+    assert draw.pair_information(["x", "label"], *pair, 10, rng) is None
+    assert draw.with_parameters(rng).pair_information(["x", "count"], *pair, 10, rng) is None
 
 
 @pytest.mark.parametrize("change", ["none", "a value", "an absent column"])

@@ -94,7 +94,8 @@ def test_every_answer_is_finite(case):
     names, n = list(data), len(data["v0"])
     new = draw.simulate(names, {}, 50, rng)
     answers = [*new.values(), draw.logpdf(new, {}), draw.logpdf(data, {})]
-    answers.append(draw.pairwise_information(names, names)[~np.eye(len(names), dtype=bool)])
+    pairs = draw.pair_information(names, *np.triu_indices(len(names), 1), 100, rng)[0]
+    answers.append(pairs[~np.isnan(pairs)])  # NaN declines a pair
     answers.append(draw.information(names[:1], names[1:2], names[2:]) or 0)
     for name in names:
         for asked in (draw, draw.leaving_out(np.arange(n))):

@@ -36,16 +36,25 @@ def mixed():
     return table, rng.normal(0, 0.45, (width, 3)), rng.uniform(0.3, 0.7, width), rng.normal(0, 0.2, width)
 
 
+def pairs_of(draw, first, second, n=20_000):
+    """Return the values and the errors of each of `first` with each of `second`."""
+    left, right = np.indices((len(first), len(second))).reshape(2, -1)
+    found = draw.pair_information([*first, *second], left, len(first) + right, n, np.random.default_rng(0))
+    return np.reshape(found, (2, len(first), len(second)))
+
+
 @pytest.mark.parametrize(("correlation", "worst"), [(0.3, 0.025), (0.9, 0.05), (0.99, 0.17)])
 def test_the_information_of_every_kind_of_pair(twins, correlation, worst):
     width, names = len(twins.low), list(twins.margins)[len(KINDS) :]
     loadings = 1.1 * np.sqrt(correlation) * np.where(np.arange(width) % 3, 1, -1)
     noise, means = np.full(width, 1.1**2 * (1 - correlation)), np.linspace(-0.1, 0.1, width)
     draw = draw_of(twins, loadings[:, None], noise, means)
-    found = draw.pairwise_information(KINDS, names)
+    found, errors = pairs_of(draw, KINDS, names)
     expected = one_factor_information(twins, loadings, noise, means, KINDS, names)
-    np.testing.assert_allclose(found, expected, rtol=worst)
-    np.testing.assert_allclose(found, draw.pairwise_information(names, KINDS).T)
+    is_declined, is_sampled = np.isnan(found), errors > 0
+    assert (expected[is_declined | is_sampled] > 0.7 * (1 - worst)).all()
+    assert (np.abs(found - expected) <= worst * expected + Z * errors)[~is_declined].all()
+    np.testing.assert_allclose(found[~is_sampled], pairs_of(draw, names, KINDS)[0].T[~is_sampled])
 
 
 def test_information_with_several_factors_agrees_with_simulation(mixed):
@@ -58,7 +67,7 @@ def test_information_with_several_factors_agrees_with_simulation(mixed):
         assert found == pytest.approx(ratios.mean(), abs=Z * ratios.std() / np.sqrt(n) + bias * found)
 
     for a, b in [("number", "label"), ("censored", "count"), ("binary", "grade"), ("label", "count")]:
-        check(draw.pairwise_information([a], [b])[0, 0], [a], [b], [], bias=0.03)
+        check(pairs_of(draw, [a], [b])[0, 0, 0], [a], [b], [], bias=0.03)
     for sides in [(["number"], ["skewed"], ["bimodal"]), (["number", "bimodal"], ["skewed"], [])]:
         check(draw.information(*sides), *sides)
     assert draw.information(["number"], ["skewed"], ["binary"]) is None
@@ -66,24 +75,17 @@ def test_information_with_several_factors_agrees_with_simulation(mixed):
 
 
 @pytest.mark.parametrize("pair", [("number", "spiked2"), ("spiked", "rating2"), ("grade", "spiked2")])
-@pytest.mark.parametrize("correlation", [0.4, 0.95])
-def test_the_log_ratios_of_latent_normals_are_those_of_simulate_and_logpdf(twins, pair, correlation):
-    width, rng, n = len(twins.low), np.random.default_rng(2), 20_000
+def test_strong_pairs_are_sampled_as_by_simulate_and_logpdf(twins, pair):
+    width, rng, n, correlation = len(twins.low), np.random.default_rng(2), 20_000, 0.99
     loadings = 1.1 * np.sqrt(correlation) * np.where(np.arange(width) % 3, 1, -1)
     draw = draw_of(
         twins, loadings[:, None], np.full(width, 1.21 * (1 - correlation)), np.linspace(-0.3, 0.3, width)
     )
-    [mean], [variance] = draw.sample_information(pair, np.array([0]), np.array([1]), n, rng)
+    [mean], [error] = draw.pair_information(pair, np.array([0]), np.array([1]), n, rng)
     one, other = ({name: column} for name, column in draw.simulate(pair, {}, n, rng).items())
     ratios = draw.logpdf(one, other) - draw.logpdf(one, {})
-    for found, each in [(mean, ratios), (variance + mean**2, ratios**2)]:
+    for found, each in [(mean, ratios), (n * error**2 + mean**2, ratios**2)]:
         assert found == pytest.approx(each.mean(), abs=Z * np.sqrt(2) * stats.sem(each))
-
-
-@pytest.mark.parametrize("kind", ["count", "label"])
-def test_counts_and_trees_are_left_to_simulate_and_logpdf(mixed, kind):
-    pair, rng = (np.array([0]), np.array([1])), np.random.default_rng(0)
-    assert draw_of(*mixed).sample_information(["number", kind], *pair, 10, rng) is None
 
 
 def test_two_causes_of_a_third():
@@ -91,7 +93,7 @@ def test_two_causes_of_a_third():
     draw = draw_of(table_of(names), np.array([[1, 0], [0, 1], [1, 1], [0, 0]]), np.ones(4))
     assert draw.blocks() == [names[:3], names[3:]]
     assert draw.pairwise_dependence(names[:1], names[1:]).tolist() == [[False, True, False]]
-    np.testing.assert_allclose(draw.pairwise_information(names[:1], names[1:]), [[0, np.log(1.2) / 2, 0]])
+    np.testing.assert_allclose(pairs_of(draw, names[:1], names[1:])[0], [[0, np.log(1.2) / 2, 0]])
     assert draw.information(names[:1], names[1:2], []) == 0
     # Given the third, each cause has the variance 5 / 3, and their covariance is -1 / 3.
     assert draw.information(names[:1], names[1:2], names[2:3]) == pytest.approx(-np.log(1 - 1 / 25) / 2)

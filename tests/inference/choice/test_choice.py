@@ -5,12 +5,12 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from ppl.inference.choice.sharing import members_at, model_points, unite_candidates
 from scipy import stats
 
 import ppl
 from ppl.inference.choice import choice, scoring
-from ppl.inference.query.screening import Candidates
+from ppl.inference.choice.weights import members_at, model_points
+from ppl.inference.query.screening import Candidates, united
 from ppl.interpreter.evaluate import pair_screening
 from tests.queries import Z, best_of, ensemble_of, scalar, short_fit
 from tests.toys import Views
@@ -35,11 +35,11 @@ def plan(db, query):
 def quarter(monkeypatch):
     """Give the first of two members a quarter of the weight, whatever the scores."""
 
-    def weighed(scores, measure):
-        return scoring.Scores(scores, np.broadcast_to([0.25, 0.75], scores.shape), measure)
+    def weighed(row_scores, able):
+        return scoring.Scores(row_scores.sum(axis=2), np.broadcast_to([0.25, 0.75], able.shape))
 
-    monkeypatch.setattr(scoring, "_weighed", weighed)
-    monkeypatch.setattr(scoring, "_stacked", lambda _: np.array([0.25, 0.75]))
+    monkeypatch.setattr(scoring, "weighed", weighed)
+    monkeypatch.setattr(scoring, "stacked", lambda _: np.array([0.25, 0.75]))
 
 
 def test_each_question_goes_to_the_member_that_is_right_about_it(db):
@@ -121,13 +121,13 @@ def test_models_that_share_a_chain_share_its_error(db):
 
 def test_a_member_is_asked_only_about_the_pairs_in_which_it_gets_a_draw(db, monkeypatch):
     best_of(db, table(), a=RELATED_XY, b=RELATED_UV)
-    asked, ask = [], choice.Member.pair_information
+    asked, ask = [], choice.Member.information
 
-    def spy(self, first, second, *rest):
-        asked.extend((self.name, pair) for pair in zip(first, second, strict=True))
-        return ask(self, first, second, *rest)
+    def spy(self, pairs, *rest):
+        asked.extend((self.name, pair) for pair in zip(pairs.first, pairs.second, strict=True))
+        return ask(self, pairs, *rest)
 
-    monkeypatch.setattr(choice.Member, "pair_information", spy)
+    monkeypatch.setattr(choice.Member, "information", spy)
     db.execute("ESTIMATE MUTUAL INFORMATION FROM PAIRWISE VARIABLES OF g WHERE name0 < name1")
     assert {("a", (0, 1)), ("b", (2, 3))} <= set(asked) and len(asked) == 6
 
@@ -143,7 +143,7 @@ def test_a_rows_cells_are_predicted_by_a_member_that_lacks_some_columns(db):
     assert abs(model.simulate("y", {"rowid": 7}, 400)["y"].mean() - frame["x"][6]) < Z / 20
     # A new row's conditions are all meant, so the member that lacks u cannot answer.
     np.testing.assert_allclose(model.logpdf({"y": 0}, {"x": 0, "u": 0}), stats.norm.logpdf(0, 0, 1.414))
-    assert "narrow: cannot answer" in plan(db, "SIMULATE y FROM g LIMIT 1")  # it needs x
+    assert "narrow: takes no part" in plan(db, "SIMULATE y FROM g LIMIT 1")  # it needs x
 
 
 def test_a_rows_weights_do_not_depend_on_its_empty_cells(db):
@@ -194,7 +194,7 @@ def test_a_question_that_no_member_can_answer(db):
         with pytest.raises(ppl.Error, match="No member of g can answer about"):
             db.execute(query)
     np.testing.assert_allclose(model.logpdf({"v": 1}, {"u": 1}), stats.norm.logpdf(0))
-    with pytest.raises(ppl.Error, match="no member of g does that for 'x'"):
+    with pytest.raises(ppl.Error, match="g has none for 'x'"):
         db.execute("ESTIMATE SIMILARITY IN THE CONTEXT OF x FROM PAIRWISE g LIMIT 1")
 
 
@@ -202,10 +202,10 @@ def test_the_bound_on_a_mixture_is_the_sum_of_the_members_bounds():
     """Each member has the pair (0, 1) in half its chains, and those may be the ones that are drawn."""
     one = Candidates(np.array([0, 1]), np.array([1, 2]), np.array([0.5, 0.4]), 0.0)
     other = Candidates(np.array([0]), np.array([1]), np.array([0.5]), 0.0)
-    united = unite_candidates([one, other], 3, 0.6, 1.0)
-    assert list(zip(united.first, united.second, united.bounds, strict=True)) == [(0, 1, 1), (1, 2, 0.7)]
-    assert united.rest == 0
-    assert unite_candidates([one, other._replace(rest=0.2)], 3, 0.0, 1.0).rest == 0.2
+    both = united([one, other], 3, 0.6, 1.0)
+    assert list(zip(both.first, both.second, both.bounds, strict=True)) == [(0, 1, 1), (1, 2, 0.7)]
+    assert both.rest == 0
+    assert united([one, other._replace(rest=0.2)], 3, 0.0, 1.0).rest == 0.2
 
 
 @pytest.mark.parametrize(
@@ -247,7 +247,12 @@ def test_explain_shows_scores_weights_and_plans(db):
     lines = plan(db, "ESTIMATE MUTUAL INFORMATION OF x WITH y BY g").splitlines()
     own = plan(db, "ESTIMATE MUTUAL INFORMATION OF x WITH y BY a").splitlines()[1:]
     assert lines[2].startswith("  a: score ") and lines[2].endswith("weight 1.000")
-    assert lines[3:] == [*(f"  {line}" for line in own), "  b: score 0.0, weight 0.000"]
+    assert lines[3:-1] == [f"  {line}" for line in own] and lines[-1].endswith("weight 0.000")
+    x, y = table()[["x", "y"]].to_numpy().T
+    scores = [float(re.search(r"score (\S+),", lines[at])[1]) for at in (2, -1)]
+    # Each density is blended with a hundredth of the members' mean.
+    expected = [(stats.norm.logpdf(x) + stats.norm.logpdf(y, *one)).sum() for one in [(x, 1), (0, 1.414)]]
+    assert scores == pytest.approx(expected, rel=0.005)
     for term in ("MUTUAL INFORMATION", "DEPENDENCE PROBABILITY"):
         summary = plan(db, f"ESTIMATE {term} FROM PAIRWISE VARIABLES OF g")
         found = re.findall(r"mean weight ([\d.]+), and more than half the weight in (\d) of 6", summary)

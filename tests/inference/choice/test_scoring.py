@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from ppl.inference.choice.binned_tables import EMPTY, Bins, count_pairs
 from scipy import optimize, stats
 
 from ppl.inference import ROW
 from ppl.inference.choice import scoring
+from ppl.inference.tables import EMPTY, Bins, count_pairs
 from ppl.plugin import GPM, Draw, StatType, Variable
 from tests.queries import Z, best_of, ensemble_of
 

@@ -72,7 +72,7 @@ def test_chains_that_each_keep_their_own_answer(tmp_path):
         db.register(kind)
         with pytest.warns(ppl.Warning, match=r"disagree on I\(x : y\).*R-hat"):
             db.model("g").mutual_information("x", "y")
-        with pytest.warns(ppl.Warning, match="disagree on 'x' with 'y'"):
+        with pytest.warns(ppl.Warning, match=r"disagree on I\(x : y\)"):
             db.execute("ESTIMATE MUTUAL INFORMATION FROM PAIRWISE VARIABLES OF g")
 
 

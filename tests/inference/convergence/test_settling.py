@@ -6,8 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ppl.interpreter import fit_generator
+from ppl.language import Name
+from ppl.language.statements import ModelReference
 from ppl.plugin import GPM
-from tests.inference.test_agreement import Stated
+from tests.inference.convergence.test_agreement import Stated
 from tests.queries import best_of, fit, short_fit
 
 BUDGET = 20
@@ -81,7 +84,7 @@ def test_a_member_that_answers_no_pair_need_not_settle(db, fits_for_pairs, slope
     x, noise = np.random.default_rng(0).standard_normal((2, 400))
     frame = pd.DataFrame({"x": x, "y": 0.8 * x + 0.6 * noise})
     best_of(db, frame, moving="* ~ climbing", line=f"x ~ normal(0, 1); y ~ normal({0.8 * slope} * x, 0.6)")
-    db._catalog.fits_for_pairs = fits_for_pairs
     with short_fit():
-        db.execute("INITIALIZE 6 MODELS FOR g; ANALYZE g")
+        db.execute("INITIALIZE 6 MODELS FOR g")
+        fit_generator(db._catalog, ModelReference(Name("g")), None, None, for_pairs=fits_for_pairs)
     assert outcome(db) == (iterations, warns)

@@ -129,14 +129,14 @@ def test_other_queries_fit_their_own_variables(db):
 
 
 @pytest.mark.filterwarnings("ignore:The chains of")
-def test_the_default_gives_a_conditional_question_to_the_focused_member(db):
+def test_the_default_gives_a_conditional_question_to_the_focused_members(db):
     define(db, "INITIALIZE 4 MODELS FOR p; ANALYZE p FOR 20 ITERATIONS")
     assert draws(db, "z, kind = 'b'", "p").mean() < 0.01 < draws(db, "z, kind = 'b'", "p_factors").mean()
     question = "ESTIMATE MUTUAL INFORMATION OF x WITH y {} BY p"
-    assert "weight 1.000\n    smooth_regression is fitted" in plan(db, question.format("GIVEN (z, kind)"))
-    assert "p_focused" not in plan(db, question.format(""))
+    assert "p_factors: takes no part" in plan(db, question.format("GIVEN (z, kind)"))
+    assert "p_focused: takes no part" in plan(db, question.format(""))
     # No row is this far out, so the others answer.
-    assert "p_focused" not in plan(db, question.format("GIVEN (z > 3.5)"))
+    assert "p_factors: score" in plan(db, question.format("GIVEN (z > 3.5)"))
 
 
 def test_a_member_that_predicts_better_beats_the_focused_one(db):
@@ -160,8 +160,7 @@ def test_a_member_that_predicts_better_beats_the_focused_one(db):
         ("CREATE GENERATOR h FOR p AS FOCUSED dpmm(colour = 1)", "colour"),
         ("CREATE GENERATOR h FOR p AS BEST OF (g)", "also needs one that is not FOCUSED"),
         ("ESTIMATE MUTUAL INFORMATION OF x WITH y GIVEN (z > 3.5) BY g", "rows meet the conditions"),
-        ("ESTIMATE MUTUAL INFORMATION OF (x > 0) WITH y BY g", "event"),
-        ("ESTIMATE SIMILARITY IN THE CONTEXT OF x FROM PAIRWISE g", "one model of the whole table"),
+        ("ESTIMATE SIMILARITY IN THE CONTEXT OF x FROM PAIRWISE g", "a model of the whole table"),
     ],
 )
 def test_refusals_name_the_cause_and_change_nothing(db, statement, message):
@@ -182,7 +181,7 @@ def test_a_search_says_which_pairs_had_too_few_rows(db):
     }
 
 
-def test_sets_go_to_the_focused_member_only_if_the_others_fit_them_badly(db):
+def test_sets_go_to_the_focused_members_only_if_the_others_fit_them_badly(db):
     u, v, noise = np.random.default_rng(0).standard_normal((3, 400))
     define(
         db,

@@ -23,14 +23,14 @@ def test_chains_that_agree():
 
 def test_chains_in_different_modes():
     found = diagnosis(NOISE + np.arange(8)[:, None, None] * [0, 1])
-    assert "disagree on slope" in found.concern("g")
+    assert "disagree on slope" in str(found.concern("g"))
     # The spread of the sixteen halves' means is 5.6, against 1 within them.
     assert found.r_hat["slope"] == pytest.approx(np.sqrt(6.6), rel=0.1)
 
 
 def test_chains_that_still_climb():
     found = diagnosis(NOISE + np.arange(100)[:, None] * [0.5, 0])
-    assert "still improving" in found.concern("g")
+    assert "still improving" in str(found.concern("g"))
     assert found.worth_extending
 
 

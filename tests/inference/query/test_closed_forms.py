@@ -36,8 +36,8 @@ class Stated(Draw):
     def information(self, a, b, given):
         return float(entries(a, b).sum() + 10 * len(given))
 
-    def pairwise_information(self, first, second):
-        return np.where(np.equal.outer(first, second), np.nan, entries(first, second))
+    def pair_information(self, names, first, second, n, rng):
+        return entries(names, names)[first, second], np.zeros(len(first))
 
     def pairwise_dependence(self, first, second):
         return entries(first, second) > 0
@@ -94,12 +94,12 @@ def test_a_range_has_no_closed_form(db):
 
 
 def test_a_draw_may_decline(db):
-    methods = ("information", "pairwise_information", "pairwise_dependence")
+    methods = ("information", "pair_information", "pairwise_dependence")
     ensemble = ensemble_of(generator(db, **dict.fromkeys(methods, lambda *_: None)))
     assert "sampled by Gpm-Cmi" in plan(db, "MUTUAL INFORMATION OF v00 WITH v02")
     assert matrix(db, "MUTUAL INFORMATION USING 10 SAMPLES")[0, 1:] == pytest.approx(0, abs=1e-9)
     assert (matrix(db, "DEPENDENCE PROBABILITY") == 1).all()
-    assert ensemble.candidates(np.arange(12), True, None, 0.0).bounds.tolist() == [np.inf] * 66
+    assert ensemble.candidates(np.arange(12), None, 0.0, False).bounds.tolist() == [np.inf] * 66
 
 
 def test_all_pairs_take_the_matrices_unless_there_are_conditions(db):
@@ -136,7 +136,7 @@ def test_wide_tables_are_screened_by_dependence(db, wide):
 @pytest.mark.parametrize("limit", [1, 5, 12, 29, 30, 31])
 def test_no_pair_exceeds_its_bound_when_the_candidates_overflow(db, wide, monkeypatch, limit):
     monkeypatch.setattr(screening, "MAX_CANDIDATES", limit)
-    found = ensemble_of(generator(db)).candidates(np.arange(12), True, None, 0.0)
+    found = ensemble_of(generator(db)).candidates(np.arange(12), None, 0.0, False)
     assert len(found.bounds) <= limit
     assert (found.rest == 0) == (limit >= len(RANKED))
     bounds = np.full((12, 12), found.rest)
@@ -161,6 +161,10 @@ def filled(value):
     return lambda self, first, second: np.full((len(first), len(second)), value)
 
 
+def stating(value, error):
+    return lambda self, names, first, *_: (np.full(len(first), value), np.full(len(first), error))
+
+
 @pytest.mark.parametrize("method", [fail, *(lambda *_, x=x: x for x in (np.nan, -1.0, "much", np.ones(2)))])
 def test_faulty_information_names_the_plugin(db, method):
     generator(db, information=method)
@@ -170,15 +174,34 @@ def test_faulty_information_names_the_plugin(db, method):
 
 @pytest.mark.parametrize("tail", ["FOR v00, v02, v04", "WHERE value > 0.5"], ids=["all pairs", "screened"])
 @pytest.mark.parametrize(
-    "method",
-    [fail, lambda *_: np.ones(3), filled(np.nan), filled(-1.0), filled("much")],
-    ids=["raises", "shape", "NaN", "negative", "text"],
+    ("name", "method"),
+    [
+        *(
+            ("pairwise_dependence", one)
+            for one in (fail, lambda *_: np.ones(3), filled(np.nan), filled("much"))
+        ),
+        *(("pair_information", one) for one in (fail, lambda *_: np.ones(3), stating("much", 0))),
+        *(("pair_information", stating(*one)) for one in [(-1.0, 0.0), (1.0, -1.0), (1.0, np.nan)]),
+    ],
 )
-@pytest.mark.parametrize(
-    ("name", "term"),
-    [("pairwise_information", "MUTUAL INFORMATION"), ("pairwise_dependence", "DEPENDENCE PROBABILITY")],
-)
-def test_a_faulty_matrix_names_the_plugin(db, wide, name, term, method, tail):
+def test_a_faulty_shortcut_for_pairs_names_the_plugin(db, wide, name, method, tail):
     generator(db, **{name: method})
+    term = "MUTUAL INFORMATION" if name == "pair_information" else "DEPENDENCE PROBABILITY"
     with pytest.raises(ppl.Error, match=rf"toy.* failed in {name}"):
         db.execute(f"ESTIMATE {term} AS value {PAIRS} {tail}")
+
+
+def test_the_pairs_that_a_shortcut_declines_take_the_general_path(db):
+    def some(self, names, first, second, n, rng):
+        values, errors = Stated.pair_information(self, names, first, second, n, rng)
+        return np.where(values > 1, np.nan, values), errors
+
+    generator(db, pair_information=some, information=lambda *_: 7.0)
+    expected = np.where(INFORMATION > 1, 7, INFORMATION) + np.diag([np.inf] * 12)
+    np.testing.assert_allclose(matrix(db, "MUTUAL INFORMATION"), expected)
+
+
+def test_a_plugin_whose_shortcuts_are_no_longer_in_the_contract_is_answered_without_them(db):
+    dropped = ("pairwise_information", "sample_information", "conditional_information", "leaves_rows_out")
+    generator(db, pair_information=Draw.pair_information, **dict.fromkeys(dropped, fail))
+    np.testing.assert_allclose(matrix(db, "MUTUAL INFORMATION"), INFORMATION + np.diag([np.inf] * 12))

@@ -118,7 +118,7 @@ def test_split_over_blocks_agrees_with_unsplit(db):
     asked = question("a1 b1", "a2 b2", "c1", a3=1.0)
     truth = information_in_a_view(class_weights(1.0)) + information_in_a_view()
     for structural in (True, False):
-        [found] = ensemble.information(asked, 20_000, structural)
+        [found] = ensemble.estimates(asked, 20_000, structural)
         assert abs(found.value - truth) < Z * found.error
 
 
@@ -128,9 +128,9 @@ def test_one_loop_agrees_with_two(db):
     model = declare(db, "(a1, a2, a3) ~ views")
     ensemble = ensemble_of(model).using([0])
     outer = model.simulate("a3", n=200)["a3"]
-    inner = [ensemble.information(question("a1", "a2", a3=value), 400)[0] for value in outer]
+    inner = [ensemble.estimates(question("a1", "a2", a3=value), 400)[0] for value in outer]
     two_loops = np.array([estimate.value for estimate in inner])
-    [one_loop] = ensemble.information(question("a1", "a2", "a3"), 20_000)
+    [one_loop] = ensemble.estimates(question("a1", "a2", "a3"), 20_000)
     assert abs(one_loop.value - two_loops.mean()) < Z * math.hypot(one_loop.error, stats.sem(two_loops))
     points, step = np.linspace(-7, 7, 57, retstep=True)
     truth = (

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import ppl
-from ppl.inference.model.conditions import Conditions
+from ppl.inference.answers import Pairs
 from ppl.inference.query import screening
 from ppl.interpreter.evaluate import evaluator, pair_screening, sources
 from tests.queries import Z, declare, ensemble_of, fit
@@ -40,7 +40,7 @@ def test_a_draw_may_decline_to_tabulate(db, monkeypatch):
     assert matrix(db, "MUTUAL INFORMATION").loc["a1", "a2"] == pytest.approx(
         information_in_a_view(), abs=TOLERANCE
     )
-    assert ensemble.candidates(np.arange(2), True, None, 0.0).bounds.tolist() == [np.inf]
+    assert ensemble.candidates(np.arange(2), None, 0.0, False).bounds.tolist() == [np.inf]
 
 
 def test_pairs_under_conditions(db):
@@ -87,11 +87,12 @@ def many(db):
 
 def test_bounds_lie_above_the_information(many):
     ensemble = ensemble_of(many)
-    found = ensemble.candidates(np.arange(46), True, None, 0.0)
+    found = ensemble.candidates(np.arange(46), None, 0.0, False)
     assert len(found.bounds) == 3 + 40 * 39 // 2
     assert (found.bounds[:3] > information_in_a_view()).all()
     assert found.bounds[3:].max() < 1e-4
-    assert ensemble.pair_information(found.first[3:], found.second[3:], Conditions(), 1000).mean() < 1e-4
+    weak = Pairs(ensemble.spec.names, found.first[3:], found.second[3:])
+    assert ensemble.information(weak, 1000).values.mean() < 1e-4
 
 
 @pytest.mark.parametrize(

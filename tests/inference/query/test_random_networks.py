@@ -122,7 +122,7 @@ def assert_errors_are_honest(scores):
 
 def standard_scores(ensemble, asked, truth, draws):
     for structural in (True, False):
-        [found] = ensemble.information(asked, draws + structural, structural)
+        [found] = ensemble.estimates(asked, draws + structural, structural)
         assert abs(found.value - truth) <= (Z + 1) * found.error + 1e-9
         if truth > Z * found.error > 1e-9:  # nearer to 0, cutting off negative values narrows the scores
             yield (found.value - truth) / found.error
@@ -137,7 +137,7 @@ def test_discrete_networks_are_exact(seed):
         ensemble = ensemble_of(declare(db, clauses))
         for asked in [discrete_question(rng) for _ in range(4)]:
             for structural in (True, False):
-                [found] = ensemble.information(asked, None, structural)
+                [found] = ensemble.estimates(asked, None, structural)
                 assert found == pytest.approx((discrete_truth(joint, asked), 0), abs=1e-9)
             target, conditions = asked.a[0], as_text(asked.given)
             expected = marginal(conditioned(joint, asked.given), [target])

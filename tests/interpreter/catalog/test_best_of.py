@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 
 import ppl
 from tests.queries import scalar, short_fit
-from tests.toys import Views
 
 SLOPE = "PARAMETER slope ~ normal(0, 2); x ~ normal(0, 1); y ~ normal(slope * x, 1)"
 
@@ -136,20 +135,6 @@ def test_a_stored_fit_resumes_to_the_same_answers(tmp_path, fitted):
             "SIMULATE * FROM g LIMIT 5",
         ):
             assert db.execute(query).equals(fitted.execute(query))
-
-
-def test_the_missed_dependence_warning_judges_the_combined_answer(db):
-    prepare(db)
-    db.register(Views)  # it keeps x and y apart, since their first letters differ
-    query = "ESTIMATE DEPENDENCE PROBABILITY OF x WITH y BY {}"
-    db.execute("""CREATE GENERATOR apart FOR p (* ~ normal(0, 2));
-        CREATE GENERATOR blind FOR p (* ~ views); CREATE GENERATOR sees FOR p AS BEST OF (blind, line);
-        CREATE GENERATOR neither FOR p AS BEST OF (blind, apart)""")
-    with short_fit():
-        db.execute("INITIALIZE 2 MODELS FOR sees; ANALYZE sees FOR 12 ITERATIONS")
-        assert scalar(db, query.format("sees")) == 1
-        with pytest.warns(ppl.Warning, match="keep 'x' and 'y' apart"):
-            assert scalar(db, query.format("neither")) == 0
 
 
 def test_the_python_model_shows_and_plots_its_members(fitted):

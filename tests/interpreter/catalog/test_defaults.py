@@ -1,4 +1,4 @@
-"""A population's default is the best of its members, and scripts written for CrossCat alone still run."""
+"""A population's default is the best of its members."""
 
 import duckdb
 import numpy as np
@@ -35,8 +35,8 @@ def draws(db, name):
     return db.execute(INFORMATION.format(name))["mi"].tolist()
 
 
-def test_a_bare_population_means_the_best_of_three(fitted):
-    assert generators(fitted) == ["p_crosscat", "p_factors", "p_focused", "p_best"]
+def test_a_bare_population_means_the_best_of_its_members(fitted):
+    assert generators(fitted) == ["p_crosscat", "p_factors", "p_focused", "p_log_linear", "p_best"]
     assert len(draws(fitted, "p")) == 4 and draws(fitted, "p") == draws(fitted, "p_best")
     assert (
         draws(fitted, "p MODELED BY p_crosscat") == draws(fitted, "p_crosscat") != draws(fitted, "p_factors")
@@ -71,9 +71,8 @@ def test_a_relation_goes_to_the_kind_of_model_that_suits_it(db):
     )
 
 
-@pytest.mark.parametrize("name", ["p", "p_crosscat"])
-def test_dropping_the_models_leaves_none(fitted, name):
-    fitted.execute(f"DROP MODELS FROM {name}")
+def test_dropping_the_models_leaves_none(fitted):
+    fitted.execute("DROP MODELS FROM p")
     with pytest.raises(ppl.Error, match="no models yet"):
         draws(fitted, "p")
     fitted.execute("INITIALIZE 2 MODELS FOR p; ANALYZE p FOR 8 ITERATIONS")
@@ -93,44 +92,39 @@ def test_dropping_the_models_leaves_none(fitted, name):
 def test_a_member_that_was_left_behind_sits_out(fitted, script, reason):
     fitted.execute(script)
     with pytest.warns(ppl.Warning, match=f"{reason}.*takes no part"):
-        assert draws(fitted, "p") == draws(fitted, "p_crosscat")
+        plan = "\n".join(fitted.execute("EXPLAIN ESTIMATE MUTUAL INFORMATION OF x WITH y BY p")["plan"])
+    assert "p_crosscat: score" in plan and "p_factors" not in plan
     fitted.execute("ANALYZE p FOR 8 ITERATIONS")
     assert len(draws(fitted, "p")) == len(draws(fitted, "p_factors"))
 
 
-def test_dropping_p_crosscat_leaves_the_population_bare(fitted):
+def test_the_default_goes_with_its_best_of(fitted):
     fitted.execute("CREATE GENERATOR mine FOR p AS BEST OF (p_factors)")
     with pytest.raises(ppl.Error, match="'p_factors' is used by 'mine'"):
-        fitted.execute("DROP GENERATOR p_crosscat")
-    fitted.execute("DROP GENERATOR mine; DROP GENERATOR p_crosscat")
+        fitted.execute("DROP GENERATOR p_best")
+    fitted.execute("DROP GENERATOR mine; DROP GENERATOR p_best")
     assert generators(fitted) == []
     fitted.execute(f"CREATE GENERATOR g FOR p; {FIT}")
     assert generators(fitted) == ["g"]
 
 
-@pytest.mark.parametrize("name", ["p_factors", "p_focused", "p_best"])
-def test_dropping_another_default_leaves_crosscat(fitted, name):
-    fitted.execute(f"DROP GENERATOR IF EXISTS {name}")
-    assert draws(fitted, "p") == draws(fitted, "p_crosscat")
-    fitted.execute("DROP POPULATION p")
+@pytest.mark.parametrize("name", ["p_crosscat", "p_factors", "p_focused", "p_log_linear"])
+def test_a_member_is_not_dropped_or_replaced_alone(fitted, name):
+    before = draws(fitted, "p")
+    with pytest.raises(ppl.Error, match=f"'{name}' is used by 'p_best'"):
+        fitted.execute(f"DROP GENERATOR {name}")
+    with pytest.raises(ppl.Error, match=f"already a generator '{name}'"):
+        fitted.execute(f"CREATE GENERATOR {name} (z ~ normal(0, 1))")
+    assert draws(fitted, "p") == before
 
 
-@pytest.mark.parametrize("name", ["p_factors", "p_focused", "P_BEST"])
-@pytest.mark.parametrize("create", ["GENERATOR {} (z ~ normal(0, 1))", "POPULATION {} FOR t"])
-def test_a_script_may_take_the_name_of_a_new_default(tmp_path, name, create):
-    with ppl.connect(tmp_path / "fit.db") as db, short_fit():
-        prepare(db)
+def test_a_name_that_is_taken_before_the_default_is_made_stays_its_owners(db):
+    prepare(db)
+    db.execute("CREATE GENERATOR p_log_linear (z ~ normal(0, 1))")
+    with short_fit():
         db.execute(FIT)
-        model, before = db.model("p"), draws(db, "p")
-        with pytest.raises(ppl.Error, match="no model, distribution or function"):
-            db.execute(f"CREATE GENERATOR {name} FOR p (* ~ nothing)")
-        assert generators(db) == ["p_crosscat", "p_factors", "p_focused", "p_best"]
-        db.execute(f"CREATE {create.format(name)}")
-        assert model.mutual_information("x", "y").samples.tolist() == before
-    with ppl.connect(tmp_path / "fit.db") as db, short_fit():
-        assert f"{name.lower()}2" in generators(db) and draws(db, "p") == before
-        db.execute("DROP POPULATION p")
-        assert set(generators(db)) <= {name}
+    assert "p_log_linear2" in generators(db)
+    assert list(db.execute("SIMULATE * FROM p_log_linear LIMIT 1")) == ["z"]
 
 
 def test_a_version_1_default_stays_crosscat_alone(tmp_path):

@@ -12,6 +12,8 @@ import ppl
 from tests.queries import short_fit
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
+# A stored default gains the members that need no chains.
+GAINED = {"version1": [], "version2": ["p_focused", "p_log_linear"]}
 
 
 @pytest.mark.parametrize("version", ["version1", "version2"])
@@ -20,9 +22,12 @@ def test_a_released_file(tmp_path, version):
     path = shutil.copy(FIXTURES / f"{version}.db", tmp_path)
     with ppl.connect(path) as db, short_fit():
         for query, answer in json.loads((FIXTURES / f"{version}.json").read_text("utf-8")).items():
-            pd.testing.assert_frame_equal(
-                db.execute(query), pd.DataFrame(answer), check_dtype=False, rtol=1e-6
-            )
+            found = db.execute(query)
+            if query == "SHOW GENERATORS":
+                is_gained = found["name"].isin(GAINED[version])
+                assert is_gained.sum() == len(GAINED[version])
+                found = found[~is_gained].reset_index(drop=True)
+            pd.testing.assert_frame_equal(found, pd.DataFrame(answer), check_dtype=False, rtol=1e-6)
         db.execute("INSERT INTO t FROM t LIMIT 1; ANALYZE g FOR 2 ITERATIONS")
         assert db.execute("DESCRIBE g")[["rows", "iterations"]].to_numpy().tolist() == [[41, 12]]
         assert db.execute("SIMULATE * FROM g LIMIT 5").notna().all().all()

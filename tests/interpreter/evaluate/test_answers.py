@@ -10,7 +10,6 @@ from scipy import stats
 import ppl
 from tests.queries import Z, declare, fit, scalar
 from tests.shared_data import shared_file
-from tests.toys import Views
 
 PAIRS = "FROM PAIRWISE VARIABLES OF g"
 
@@ -199,24 +198,6 @@ def test_keplers_law_predicts_hidden_periods(db):
         "period_minutes", "class_of_orbit", marginalize=["apogee_km", "perigee_km"]
     )
     assert found.samples.tolist() == [0, 0]
-
-
-@pytest.mark.parametrize(
-    "query",
-    [
-        "ESTIMATE MUTUAL INFORMATION OF a1 WITH b1 GIVEN (a2) BY g",
-        "ESTIMATE DEPENDENCE PROBABILITY OF b1 WITH (a1, a2) BY g",
-        f"ESTIMATE MUTUAL INFORMATION {PAIRS}",
-    ],
-)
-def test_a_zero_that_the_data_contradict_comes_with_a_warning(db, rng, query):
-    """This plugin separates by the first letter of a name, whatever the data say."""
-    db.register(Views)
-    x, y, noise = rng.standard_normal((3, 100))
-    fit(db, pd.DataFrame({"a1": x, "a2": y, "b1": x + noise}), "* ~ views")
-    assert scalar(db, "ESTIMATE MUTUAL INFORMATION OF a2 WITH b1 BY g") == 0
-    with pytest.warns(ppl.Warning, match=r"keep '.1' and '.1' apart, though the data relate them"):
-        db.execute(query)
 
 
 def test_the_posterior_of_information_is_as_wide_as_the_sample_is_small(db, rng):

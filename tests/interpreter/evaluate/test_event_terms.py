@@ -9,7 +9,6 @@ import pytest
 from scipy import integrate, stats
 
 import ppl
-from ppl.inference import Ensemble, Member
 from tests.queries import Z, best_of, declare, fit, scalar, short_fit
 
 RHO = 0.8
@@ -273,14 +272,6 @@ def test_best_of_asks_the_better_member_in_its_own_codes(members):
     assert alone > 0.15
     assert mi(members, "OF (x > k) WITH (k = 4)") < 0.02  # x is normal(k, 1), but far above the code of k
     assert "labels: score" in plan(members, question)
-
-
-def test_models_that_answer_no_events_are_left_out(members, monkeypatch):
-    monkeypatch.setattr(Member, "answers_events", property(lambda self: self.name != "labels"))
-    assert "labels: cannot answer" in plan(members, "OF (k = 4) WITH (x > 3)")
-    monkeypatch.setattr(Ensemble, "answers_events", False)
-    with pytest.raises(ppl.Error, match="labels does not model whole rows"):
-        members.execute("ESTIMATE MUTUAL INFORMATION OF (k = 4) WITH x BY labels")
 
 
 @pytest.mark.parametrize(
