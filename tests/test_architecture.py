@@ -29,7 +29,9 @@ ENTRANCES = {"__init__.py", "__main__.py"}
 FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef)
 DEFINITIONS = (ast.ClassDef, *FUNCTIONS)
 # `.render_crosscat` is a command of BayesDB, which gets a hint.
-MODELS = re.compile(r"(?i)(?<!render_)crosscat|dpmm|sparse_?factors|(?:smooth|linear)_?regression|log_?linear")
+MODELS = re.compile(
+    r"(?i)(?<!render_)crosscat|dpmm|sparse_?factors|(?:smooth|linear)_?regression|log_?linear"
+)
 PUBLISHED = ["README.md", "CONTRIBUTING.md", "docs/**/*", "benchmarks/**/*", "tutorials/**/*"]
 
 

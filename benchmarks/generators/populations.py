@@ -1,7 +1,8 @@
 """Real tables whose information is known: a long table is the population, and a method sees a sample of it.
 
 A question is kept only if the long table settles it: counts in coarse and in fine bins, each less what
-shuffled rows give, agree. Relations with very fine detail are therefore left out, which flatters every method.
+shuffled rows give, agree. Relations with very fine detail are therefore left out, which flatters every
+method.
 """
 
 import itertools
@@ -64,7 +65,9 @@ def questions(table: pd.DataFrame) -> Iterator[Question]:
             for a, b in itertools.combinations(table, 2)
             for given in itertools.combinations([c for c in table if c not in (a, b)], conditions)
         ]
-        yield from itertools.islice(_settled(table, [asked[i] for i in rng.permutation(len(asked))], rng), most)
+        yield from itertools.islice(
+            _settled(table, [asked[i] for i in rng.permutation(len(asked))], rng), most
+        )
 
 
 def misses(truth: pd.Series, low: pd.Series, high: pd.Series) -> pd.Series:

@@ -44,11 +44,9 @@ class LogLinear(GPM):
         return self._sample(np.random.default_rng(state["seed"]))
 
     def focus(self, a: Sequence[str], b: Sequence[str], given: Sequence[str]) -> Focus | None:
-        from gpms.log_linear.question import QuestionFit, Unsuitable
+        from gpms.log_linear.question import fit_question
 
-        try:
-            fit = QuestionFit(self._table, self._encoded, self.data, a, b, given)
-        except Unsuitable:
+        if len(a) + len(b) > 2 or not (fit := fit_question(self._table, self._encoded, a[0], b[0], given)):
             return None
         focused = copy.copy(self)
         focused.outputs, focused.inputs = (

@@ -207,7 +207,9 @@ def _derivatives(term: Interaction, point: Iterate) -> tuple[Array, Array, Array
 
 
 @allocating
-def _pooled(term: Interaction, curvatures: Array, couplings: Array, gradient: Array) -> tuple[Array, Array, Array]:
+def _pooled(
+    term: Interaction, curvatures: Array, couplings: Array, gradient: Array
+) -> tuple[Array, Array, Array]:
     """Turn derivatives in each row's own slopes into those in the coefficients of a smooth term."""
     left, (ks, ls), depth = term.left, term.features, len(term.right)
     (count, height), size, width = left.shape, term.counts.shape[1], ks.size

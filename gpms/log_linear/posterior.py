@@ -29,6 +29,12 @@ class PairPosteriors(NamedTuple):
         """Each pair's probability of a relation."""
         return expit(self.log_factors + logit(self.prior))
 
+    @property
+    def means(self) -> Array:
+        """Each pair's mean information."""
+        weights = np.exp(self.accounts[:, 0] - self.log_factors[:, None])
+        return self.related * (weights * self.accounts[:, 1]).sum(axis=1)
+
     def information(self, levels: Array) -> Array:
         """Turn uniform numbers, (pairs, draws), into draws of the information. The lowest give 0."""
         result = np.zeros(levels.shape)

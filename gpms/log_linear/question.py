@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -17,14 +18,16 @@ from ppl.plugin import Array, Columns
 # All values here are judgments. A variable bears on another from this log Bayes factor, beyond the log of the
 # number that were tried.
 _RELEVANT = 3.0
+# The conditions may be passed over while they tell less than this share of what the two sides share.
+_MAX_IDLE_SHARE = 0.1
 # A conditional rank stands for its value only if the stretches of tied values are this narrow on average.
 _MAX_STRETCH = 0.1
 _EVEN_ODDS, _SPLIT_COST, _MAX_DEPTH = 0.5, 2.0, 3
 _LEVELS = (np.arange(200) + 0.5) / 200
 
 
-class Unsuitable(Exception):
-    """Raised for a question that one pair's table cannot answer."""
+class _Unsuitable(Exception):
+    """Raised for a fit that one pair's table cannot give."""
 
 
 def points_of(table: LeveledTable, side: Side, is_ranked: bool = False) -> Points:
@@ -34,46 +37,69 @@ def points_of(table: LeveledTable, side: Side, is_ranked: bool = False) -> Point
     return Points(side.name, bool(table.is_nominal[place]), levels, low, high)
 
 
+def fit_question(
+    table: LeveledTable, encoded: EncodedTable, a: str, b: str, given: Sequence[str]
+) -> "QuestionFit | None":
+    """Fit I(a : b | given), or return None if the conditions bear on a side that has no ranks.
+
+    Where they bear on a side, the pair is fitted in the ranks that they leave. Ranks blur fine detail, so if
+    they bear little it is also fitted as it is, and the better score decides.
+    """
+    places = table.ordered(np.array([table.place[a]]), np.array([table.place[b]]))
+    pair = [list(table.place)[place] for [place] in places]
+    told = {name: _told(table, name, given) for name in pair}
+    choices = [[name for name in pair if told[name]]]
+    if 0 < max(told.values()) <= _MAX_IDLE_SHARE * table.posteriors(*places)[0].means[0]:
+        choices.append([])
+    fits = []
+    for ranked in choices:
+        with suppress(_Unsuitable):
+            fits.append(QuestionFit(table, encoded, pair, given, ranked))
+    if len(fits) < 2:
+        return next(iter(fits), None)
+    rows = np.all([encoded.column(name).is_seen for name in (*pair, *given)], axis=0)
+    values, inputs = ({name: encoded.column(name).values[rows] for name in side} for side in (pair, given))
+    return max(fits, key=lambda fit: fit.score(values, inputs).sum())
+
+
+def _told(table: LeveledTable, name: str, given: Sequence[str]) -> float:
+    """Return the sum of what those conditions tell of a variable that are clearly related to it."""
+    if not given:
+        return 0.0
+    places = np.array([table.place[one] for one in given])
+    found = table.posteriors(np.full(places.size, table.place[name]), places)[0]
+    return float(found.means[found.log_factors > _RELEVANT + math.log(places.size)].sum())
+
+
 class QuestionFit:
-    """The posterior of I(a : b | given), where all but one variable of each side are idle."""
+    """The posterior of a pair's information given some conditions, which bear on those that are `ranked`."""
 
     def __init__(
         self,
         table: LeveledTable,
         encoded: EncodedTable,
-        data: Columns,
-        a: Sequence[str],
-        b: Sequence[str],
+        pair: Sequence[str],
         given: Sequence[str],
+        ranked: Sequence[str],
     ) -> None:
-        self._table, self._data, self._prior = table, data, table.prior
-        self._strata: list[tuple[Stratum, PairFit]] = []
-        pair = self._related_pair(a, b) if b else ()
-        idle = [name for name in (*a, *b) if name not in pair]
-        if b and self._bears(idle, (*a, *b, *given)):
-            raise Unsuitable
-        ranked = [name for name in pair if self._bears([name], given)]
         if any(encoded.column(name).is_discrete for name in ranked):
-            raise Unsuitable
-        self.sides = [side_of(encoded, name, given if name in ranked else ()) for name in (*pair, *idle)]
-        if not b:
-            return
-        first, second = (points_of(table, side, side.name in ranked) for side in self.sides[:2])
+            raise _Unsuitable
+        self._table, self._encoded = table, encoded
+        self.sides = [side_of(encoded, name, given if name in ranked else ()) for name in pair]
+        first, second = (points_of(table, side, side.name in ranked) for side in self.sides)
         rows = np.flatnonzero((first.levels >= 0) & (second.levels >= 0))
-        for one in (first, second) if ranked else ():
-            if not rows.size or (one.name in ranked and np.mean((one.high - one.low)[rows]) > _MAX_STRETCH):
-                raise Unsuitable
-        # The table's share of related pairs says little of which relations the conditions explain.
-        self._prior = (_EVEN_ODDS if ranked else table.prior) / (len(a) * len(b))
+        for one in (first, second):
+            if one.name in ranked and (not rows.size or np.mean((one.high - one.low)[rows]) > _MAX_STRETCH):
+                raise _Unsuitable
         self._points, self._ceiling = (first, second), min(table.ceilings[table.place[name]] for name in pair)
-        self._strata = self._divided(Stratum(), rows, self._fit(rows, self._prior), (*given, *idle))
-        if any(split.name in idle for stratum, _ in self._strata for split, _ in stratum.tests):
-            raise Unsuitable
+        # The table's share of related pairs says little of which relations the conditions explain.
+        prior = _EVEN_ODDS if ranked else table.prior
+        self._strata = self._divided(Stratum(), rows, self._fit(rows, prior), given)
 
     def dependence(self, nats: float) -> float:
         """Return the probability that the sides share more than so many nats."""
         related = 1 - math.prod(1 - fit.related for _, fit in self._strata)
-        return min(related, float(np.mean(self._draws > nats))) if nats and self._strata else related
+        return min(related, float(np.mean(self._draws > nats))) if nats else related
 
     def information(self, level: float, inputs: Columns, rng: np.random.Generator) -> tuple[float, float]:
         """Return a draw of the information, averaged over these rows of the inputs, and the error of that."""
@@ -86,7 +112,7 @@ class QuestionFit:
     def score(self, values: Columns, inputs: Columns) -> Array:
         """Return the log density of training rows at the mode, less its optimism."""
         modes = [(stratum, *fit.mode()) for stratum, fit in self._strata]
-        draw = CopulaDraw(self.sides, [mode[:2] for mode in modes] or [(Stratum(), [])])
+        draw = CopulaDraw(self.sides, [mode[:2] for mode in modes])
         result = draw.logpdf(values, inputs) - sum(side.optimism for side in self.sides)
         for stratum, _, optimism in modes:
             result -= optimism * stratum.holds(inputs, result.size)
@@ -94,30 +120,13 @@ class QuestionFit:
 
     def sample(self, rng: np.random.Generator) -> CopulaDraw:
         """Draw from the posterior."""
-        strata = [(stratum, fit.sample(rng)) for stratum, fit in self._strata]
-        return CopulaDraw(self.sides, strata or [(Stratum(), [])])
+        return CopulaDraw(self.sides, [(stratum, fit.sample(rng)) for stratum, fit in self._strata])
 
     @cached_property
     def _draws(self) -> Array:
         rng, fits = np.random.default_rng(0), [fit for _, fit in self._strata]
         draws = [fit.posterior.information(rng.permutation(_LEVELS)[None])[0] for fit in fits]
         return np.average(draws, axis=0, weights=[fit.rows + 1 for fit in fits])
-
-    def _log_factors(self, first: Sequence[str], second: Sequence[str]) -> Array:
-        """Return the log Bayes factor of each pair, (first, second). A variable with itself gets -inf."""
-        down, across = np.meshgrid(*([self._table.place[name] for name in side] for side in (second, first)))
-        result, differ = np.full(down.shape, -np.inf), down != across
-        result[differ] = self._table.posteriors(down[differ], across[differ])[0].log_factors
-        return result
-
-    def _related_pair(self, a: Sequence[str], b: Sequence[str]) -> tuple[str, ...]:
-        best = int(self._log_factors(a, b).argmax()) if len(a) * len(b) > 1 else 0
-        places = (np.array([self._table.place[name]]) for name in (a[best // len(b)], b[best % len(b)]))
-        return tuple(list(self._table.place)[place] for [place] in self._table.ordered(*places))
-
-    def _bears(self, names: Sequence[str], others: Sequence[str]) -> bool:
-        bar = _RELEVANT + math.log(max(len(names) * len(others), 1))
-        return bool(others) and any(self._log_factors([name], others).max() > bar for name in names)
 
     def _fit(self, rows: Array, prior: float) -> PairFit:
         return PairFit(self._points[0].take(rows), self._points[1].take(rows), prior, self._ceiling)
@@ -126,7 +135,7 @@ class QuestionFit:
         self, stratum: Stratum, rows: Array, fit: PairFit, conditions: Sequence[str]
     ) -> list[tuple[Stratum, PairFit]]:
         """Split a stratum, and then its parts, for as long as that raises the evidence."""
-        given = {name: self._data[name][rows] for name in conditions}
+        given = {name: self._encoded.column(name).values[rows] for name in conditions}
         is_nominal = {name: bool(self._table.is_nominal[self._table.place[name]]) for name in conditions}
         first, second = ((one.low + one.high)[rows] / 2 for one in self._points)
         if len(stratum.tests) == _MAX_DEPTH or not rows.size:

@@ -15,7 +15,7 @@ from ppl.plugin import Array
 
 # Before any row is seen, a term is in at these odds, or at lower ones if more than so many would then be
 # expected. Tuned on the calibration, and on the tuning tables of benchmarks/generators/populations.py.
-_MAX_PRIOR_ODDS, _MAX_EXPECTED_TERMS = 0.5, 3.0
+_MAX_PRIOR_ODDS, _MAX_EXPECTED_TERMS = 1.0, 8.0
 
 
 class Doubt(NamedTuple):

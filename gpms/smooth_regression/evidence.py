@@ -39,6 +39,9 @@ _HYPOTHESES = np.array(
     ]
 )
 _SINGLE_SUM_WEIGHT = 0.06  # of the hypothesis that any one of the sums holds the whole relation
+# The prior chance that a relation is too fine for any sum to show, and of the smallest size. Without it, few
+# rows would rule out what they could not have seen. Tuned on the tuning tables of the populations benchmark.
+_HIDDEN_WEIGHT = 0.25
 # Limits on time and memory.
 _NEGLIGIBLE = 1e-4  # a share of the posterior
 _MAX_FUNCTIONS, _MAX_MODIFIED_FUNCTIONS, _MAX_MODIFIERS, _MAX_MULTIPLIED_OUTPUTS = 40, 8, 40, 4
@@ -74,14 +77,15 @@ class Relation(NamedTuple):
         share = self.weights @ gammaincc(self.means * rates, nats * rates) if nats else 1.0
         return float(expit(self.log_factor) * min(share, 1.0))
 
-    def averaged_with(self, other: "Relation") -> "Relation":
-        """Return the posterior under the mean of two likelihoods."""
-        total = float(np.logaddexp(self.log_factor, other.log_factor))
+    def averaged_with(self, other: "Relation", share: float = 0.5) -> "Relation":
+        """Return the posterior under a mean of two likelihoods, in which the other has this share."""
+        parts = self.log_factor + np.log1p(-share), other.log_factor + np.log(share)
+        total = float(np.logaddexp(*parts))
         if total == -np.inf:
             return self
-        weights = [one.weights * np.exp(one.log_factor - total) for one in (self, other)]
+        weights = [self.weights * np.exp(parts[0] - total), other.weights * np.exp(parts[1] - total)]
         moments = (np.append(*pair) for pair in zip(self[2:], other[2:], strict=True))
-        return Relation(total - np.log(2), np.concatenate(weights), *moments)
+        return Relation(total, np.concatenate(weights), *moments)
 
 
 def evidence_of(fit: MarginalFit, residuals: Residuals) -> Evidence:
@@ -118,7 +122,9 @@ def weigh_relation(
         shared = min(max(one.freedom for one in side) for side in (first, second))
         shared = max(shared, len(_lines(inputs, rows.size)))
         sums = sums._replace(variances=sums.variances / max(1 - shared / rows.size, 0.1))
-    return _weigh(sums, rows.size)
+    seen = _weigh(sums, rows.size)
+    hidden = Relation(0.0, means=_SIZES[:1], variances=_SIZES[:1] ** 2)
+    return seen if seen.log_factor == -np.inf else seen.averaged_with(hidden, _HIDDEN_WEIGHT)
 
 
 class _Functions(NamedTuple):

@@ -1,5 +1,6 @@
 """Answer each question from the members of a BEST OF, in proportion to their weights for that question."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -9,13 +10,14 @@ from ppl.contract import Array, Columns
 from ppl.errors import Error
 from ppl.inference.answers import Answers, Pairs, some_of
 from ppl.inference.chain_set import stream_rng
-from ppl.inference.choice import plans
+from ppl.inference.choice import plans, sums
 from ppl.inference.choice.member import Member
 from ppl.inference.choice.scoring import Scorer
+from ppl.inference.choice.sums import Sum
 from ppl.inference.choice.weights import Scores, among, members_at, model_points
 from ppl.inference.ensemble import Ensemble
 from ppl.inference.focus.focused import Focused
-from ppl.inference.model.conditions import Conditions, Ranges
+from ppl.inference.model.conditions import Ranges
 from ppl.inference.model.graph import ROW, Names
 from ppl.inference.model.spec import ModelSpec
 from ppl.inference.model_set import ModelSet
@@ -89,15 +91,13 @@ class Choice(ModelSet):
         return self._ensembles[owners[0]].parameter(name).take(self._models, mode="wrap")
 
     def information(self, questions: Sequence[Question], draws: int | None = None) -> Answers:
-        result = Answers.zeros(len(questions), self.count)
-        for places, some in self._batches(questions):
-            result.put(places, self._shared_out(some, draws))
-        for place, question in enumerate(() if isinstance(questions, Pairs) else questions):
-            if alone := self._entropy_alone(question):
-                whole = self._shared_out([alone], draws)
-                least = 0 if self.spec.discrete.issuperset(question.a) else -np.inf
-                result.values[place] = np.maximum(whole.values[0] - result.values[place], least)
-                result.errors[place] = np.hypot(whole.errors[0], result.errors[place])
+        if isinstance(questions, Pairs):
+            return self._answered(questions, draws)
+        written = list(map(self._as_sum, questions))
+        parts = self._answered([term for one in written for term in one.terms], draws)
+        result, start = Answers.zeros(len(questions), self.count), 0
+        for place, one in enumerate(written):
+            result.put(place, one.total(parts.take(slice(start, start := start + len(one.terms)))))
         return result
 
     def dependence(self, questions: Sequence[Question]) -> Array:
@@ -180,16 +180,17 @@ class Choice(ModelSet):
         return result
 
     def explain(self, question: Question) -> list[str]:
-        [(_, asked)] = self._batches([question])
-        scores, steps = self._scores(asked)[0], {}
-        taken = members_at(scores.weights, self._points)[0]
-        for number in np.unique(taken).tolist():
-            member = self.members[number]
-            source = member.source.using((self._models[taken == number] % member.source.count).tolist())
-            steps[member.name] = source.explain(member.questions(asked)[0])
-        lines = plans.weights_and_steps(self.sources, scores, steps)
-        if alone := self._entropy_alone(question):
-            return [f"{question} = {alone} - {asked[0]}", *self.explain(alone), *lines]
+        parts = self._as_sum(question)
+        lines = [f"{question} = {parts}"] * (len(parts.terms) > 1)
+        for [(_, asked)] in (self._batches([term]) for term in parts.terms):
+            scores, steps = self._scores(asked)[0], {}
+            taken = members_at(scores.weights, self._points)[0]
+            for number in np.unique(taken).tolist():
+                member = self.members[number]
+                source = member.source.using((self._models[taken == number] % member.source.count).tolist())
+                steps[member.name] = source.explain(member.questions(asked)[0])
+            lines += [f"{asked[0]}:"] * (len(parts.terms) > 1)
+            lines += plans.weights_and_steps(self.sources, scores, steps)
         return lines
 
     def explain_simulation(self, targets: Names, given: Columns, ranges: Ranges) -> list[str]:
@@ -202,7 +203,8 @@ class Choice(ModelSet):
 
     def explain_weights(self, questions: Sequence[Question]) -> list[str]:
         if not isinstance(questions, Pairs):
-            found = (self._scores(asked)[0] for one in questions for _, asked in self._batches([one]))
+            terms = (term for one in questions for term in self._as_sum(one).terms)
+            found = (self._scores(asked)[0] for term in terms for _, asked in self._batches([term]))
             return [line for scores in found for line in plans.weights_and_steps(self.sources, scores, {})]
         places = np.flatnonzero(questions.first != questions.second)
         most = _MAX_EXPLAINED_CONDITIONAL_PAIRS if questions.given.names else _MAX_EXPLAINED_PAIRS
@@ -220,47 +222,50 @@ class Choice(ModelSet):
     def _takes_pairs(self, member: Member) -> bool:
         return len(self.members) == 1 or isinstance(member.source, Ensemble) or member.source.takes_pairs
 
+    def _as_sum(self, question: Question) -> Sum:
+        """Write a question in terms that agree with those that could be asked on their own."""
+        question = sums.simplest(question, self.spec)
+        if sums.is_conditional_entropy(question):
+            whole, told = sums.entropy_terms(question)
+            terms = self._as_sum(told).terms
+            is_discrete = self.spec.discrete.issuperset(question.a)
+            return Sum((whole, *terms), (1, *[-1] * len(terms)), 0 if is_discrete else -np.inf)
+        focused = (one.source for one in self.members if isinstance(one.source, Focused))
+        if not sums.is_of_sets(question) or not any(
+            one.takes_pairs and one.plan(question) for one in focused
+        ):
+            return Sum((question,), (1,), -np.inf)
+        # A model of one pair sees detail that a model of the sets would blur.
+        ends = list(itertools.product(question.a, question.b or ()))
+        sizes = self._answered([Question((a,), (b,)) for a, b in ends], None).values.mean(axis=1)
+        terms = sums.chain_rule_terms(question, *ends[int(sizes.argmax())], self.spec)
+        return Sum(terms, (1,) * len(terms), 0)
+
+    def _answered(self, questions: Sequence[Question], draws: int | None) -> Answers:
+        result = Answers.zeros(len(questions), self.count)
+        for places, some in self._batches(questions):
+            result.put(places, self._shared_out(some, draws))
+        return result
+
     def _batches(self, questions: Sequence[Question]) -> Iterator[tuple[Array, Sequence[Question]]]:
-        """Yield the places of the plain pairs and of the other questions, with those in their simplest form.
+        """Yield the places of the plain pairs and of the other questions, with those questions.
 
         However a pair is asked, it then has the same members, scores and draws.
         """
         if isinstance(questions, Pairs):
-            yield np.arange(len(questions)), replace(questions, given=self._varying(questions.given))
+            yield (
+                np.arange(len(questions)),
+                replace(questions, given=sums.varying(questions.given, self.spec)),
+            )
             return
-        simplest = list(map(self._simplest, questions))
-        is_pair = np.array([type(one) is Question and one.is_plain_pair for one in simplest], bool)
+        is_pair = np.array([type(one) is Question and one.is_plain_pair for one in questions], bool)
         if (places := np.flatnonzero(is_pair)).size:
-            ends = np.array([[self.spec.position[name] for name in simplest[at].targets] for at in places])
+            ends = np.array(
+                [[self.spec.position[name] for name in one.targets] for one in some_of(questions, places)]
+            )
             yield places, Pairs(self.spec.names, *ends.T)
         if (places := np.flatnonzero(~is_pair)).size:
-            yield places, some_of(simplest, places)
-
-    def _simplest(self, question: Question) -> Question:
-        """Leave out what cannot change the answer. For H(a | c), return I(a : c)."""
-        given = self._varying(question.given)
-        if self._entropy_alone(question):
-            a, b = sorted([question.a, given.averaged])
-            question, given = Question(a, b), replace(given, averaged=())
-        if type(question) is Question and question.b:
-            kept = question.within({*question.targets} - given.known - self.spec.constants)
-            question = question if kept.empty else kept
-        return replace(question, given=given)
-
-    def _varying(self, given: Conditions) -> Conditions:
-        """Leave out the conditions on constants, unless they are impossible."""
-        idle = {name for name in given.averaged if name in self.spec.constants}
-        fixed = self.spec.constants.intersection(given.fixed)
-        return given.without(
-            idle | {name for name in fixed if given.fixed[name] == self.spec.domains[name][0]}
-        )
-
-    def _entropy_alone(self, question: Question) -> Question | None:
-        """Return H(a) for H(a | c), which is answered as H(a) - I(a : c) so that the two agree. Else None."""
-        given = self._varying(question.given)
-        if question.b is None and given.averaged and given.names.isdisjoint(question.a):
-            return Question(question.a, None, replace(given, averaged=()))
-        return None
+            yield places, some_of(questions, places)
 
     def _scores(self, questions: Sequence[Question]) -> tuple[Scores, dict[int, Answers]]:
         """Score one of the `_batches`, or raise an error if no member can answer one of its questions."""

@@ -16,6 +16,7 @@ from ppl.inference.model_set import ModelSet
 from ppl.inference.structure import notes
 from ppl.inference.structure.determinism import Determinism
 from ppl.inference.structure.independence import dependence_probabilities
+from ppl.inference.structure.indicators import IndicatorGroups
 from ppl.inference.structure.orientation import Arrow, orient
 from ppl.inference.structure.pc import PcSearch, Test
 from ppl.inference.structure.ranking import SetRanking
@@ -75,10 +76,11 @@ class StructureSearch:
                 names, list(itertools.combinations(names, 2)) if pairs is None else pairs
             )
         columns, nominal = self._guide(names), self._nominal
+        groups = IndicatorGroups(columns)
         with single_threaded_blas():  # its matrices are small, and idle threads would spin beside the tests
-            found = PcSearch(
-                names, pairs, self._test, SetRanking(columns, nominal), Determinism(columns, nominal)
-            ).run()
+            test, ranking = partial(groups.test, self._test), SetRanking(columns, nominal)
+            found = PcSearch(names, pairs, test, ranking, Determinism(columns, nominal)).run()
+        found.separating_sets = {one: groups.completed(one, by) for one, by in found.separating_sets.items()}
         found.notes += notes.on_few_rows(self._without_evidence(found), MIN_SHARED_ROWS)
         return found
 
