@@ -9,7 +9,7 @@ from gpms.log_linear.axes import Axis, Binning, binned, counted, cut
 from gpms.log_linear.matrices import total
 from ppl.plugin import Array
 
-_MAX_CUTS, _SWEEPS, _FIRST_BINS = 6, 2, 4
+_MAX_CUTS, _SWEEPS, _FIRST_BINS = np.array([6, 2, 4])  # Numba compiles anew for each plain number
 _TIMES_LOG = np.arange(4096) * np.log(np.arange(4096).clip(1))
 
 
@@ -49,7 +49,7 @@ def _best_cuts(axis: Axis, other: Axis, others: Binning) -> tuple[Binning, float
     starts_bin, cost, log_prior = np.zeros(levels, np.bool_), math.log(2 * levels), 0.0
     starts_bin[0] = True
     for _ in range(_MAX_CUTS):
-        best, place, start = cost + (width - 1), 0, 0
+        best, place, start = cost + (width - 1), 0, np.int64(0)
         while start < levels:
             stop = start + 1
             while stop < levels and not starts_bin[stop]:

@@ -12,7 +12,7 @@ import numpy as np
 from gpms.compiled import allocating, vectorized
 from gpms.log_linear.matrices import total
 from gpms.log_linear.prior import log_size_prior
-from gpms.log_linear.terms import TableFit
+from gpms.log_linear.terms import UNSEEN, TableFit
 from ppl.plugin import Array
 
 # The priors are judgments. Each has the variance of the ordinary cells, the share of the rows that the hot
@@ -22,7 +22,7 @@ _HOT = [
     (size, share, take)
     for size in (0.01, 0.5)
     for share in (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99)
-    for take in (0.1, 0.6)
+    for take in (0.1, 0.3, 0.75)
 ]
 _PRIORS = np.array([(2e-4 * 2**step, 0, 1) for step in range(20)] + _HOT)
 _PLAIN = len(_PRIORS) - len(_HOT)
@@ -81,7 +81,7 @@ def fit_cells(counts: Array, rows: Array, columns: Array, offset: Array, base: T
         log_ratios,
         base.log_evidence + found[best, 0] + math.log(mass),
         base.mean + max(mean, 1e-9),
-        base.variance + max(squares / mass - mean**2, 0.0),
+        base.variance + max(squares / mass - mean**2, 0.0) + (UNSEEN * freedom / mass / n / 2) ** 2,
         base.freedom + freedom / mass,
         base.mode + mean,
         base.scatter,
@@ -124,14 +124,18 @@ def _cell_types(counts: Array, expected: Array, offset: Array) -> Array:
 
 @allocating
 def _crowding(expected: Array, rows: Array, columns: Array) -> Array:
-    """Return Σ E² / Σ E for each row, each column and the whole: what effects add to its variance."""
-    result = np.zeros(rows.size + columns.size + 1)
+    """Return Σ E² / Σ E, Σ E √(n E) / Σ E and Σ √(E / n) for each row, each column and the whole.
+
+    They give what ordinary and hot effects add to its variance, and its number of hot cells.
+    """
+    result, n = np.zeros((rows.size + columns.size + 1, 3)), total(rows)
     for i in range(rows.size):
         for j in range(columns.size):
-            result[i] += expected[i, j] ** 2 / rows[i]
-            result[rows.size + j] += expected[i, j] ** 2 / columns[j]
-        result[-1] += result[i] * rows[i]
-    result[-1] /= total(rows)
+            own, root = expected[i, j], math.sqrt(expected[i, j] / n)
+            for line, count in ((i, rows[i]), (rows.size + j, columns[j]), (len(result) - 1, n)):
+                result[line, 0] += own * own / count
+                result[line, 1] += own * root * n / count
+                result[line, 2] += root
     return result
 
 
@@ -154,10 +158,17 @@ def _weigh_prior(cells: Array, crowding: Array, prior: Array, n: float, found: A
         determined = min(expected * variance / effect, 1.0)
         freedom, noise = freedom + copies * determined, noise + copies * determined**2 / 2
     # The margins are known, so what effects would do to them is neither evidence nor information.
-    fixed = 0.0
-    for line in range(crowding.size):
-        sign, widening = 1 if line < crowding.size - 1 else -1, 1 + prior[0] * crowding[line]
-        log_evidence, fixed = log_evidence + sign * math.log(widening) / 2, fixed + sign * (1 - 1 / widening)
+    fixed, by_hot, (size, share, take) = 0.0, 0.0, prior
+    for line in range(len(crowding)):
+        sign, (ordinary, hot, chances) = 1 if line < len(crowding) - 1 else -1, crowding[line]
+        widening = 1 + size * (1 - share) ** 2 * ordinary
+        # Hot cells cost a margin no more than the chance of there being none.
+        more = min(math.log1p(1.5 * share * take * hot / widening) / 2, share / take * chances)
+        log_evidence, by_hot = log_evidence + sign * math.log(widening) / 2, by_hot + sign * more
+        fixed += sign * (1 - math.exp(-2 * more) / widening)
+    # That allowance is rough, so it counts only as far as the cells show a relation without it.
+    if min(log_evidence, by_hot) > 0:
+        log_evidence += by_hot * log_evidence / (log_evidence + by_hot)
     fixed, trust = min(fixed, 0.95 * freedom), max(log_evidence, 0.0) / (max(log_evidence, 0.0) + _CLEAR)
     mean = (1 - trust) * (by_rate - fixed / 2) + trust * (by_count + fixed / 2)
     found[0], found[1], found[3] = log_evidence, mean / n, freedom - fixed

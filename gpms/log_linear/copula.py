@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax, xlogy
 
-from gpms.log_linear.pair import ACCOUNTS, fit_pair
 from gpms.log_linear.posterior import PairPosteriors
+from gpms.log_linear.table import fitted_pairs
 from ppl.plugin import Array
 
 _MAX_SCALINGS, _SETTLED = 2000, 1e-7
@@ -54,10 +54,9 @@ class PairFit:
     """The posterior of one pair in some rows, none of them empty, with the tables behind it."""
 
     def __init__(self, first: Points, second: Points, prior: float, ceiling: float) -> None:
-        self._sides, accounts = (first, second), np.ones((1, 3, ACCOUNTS))
-        accounts[:, 0] = -np.inf
-        levels = np.array([first.levels, second.levels], np.int64)
-        self._accounts = fit_pair(levels, first.is_nominal, second.is_nominal, accounts[0])
+        self._sides, levels = (first, second), np.array([first.levels, second.levels])
+        is_nominal = np.array([first.is_nominal, second.is_nominal])
+        accounts, _, self._accounts = fitted_pairs(levels, is_nominal, np.array([0]), np.array([1]))
         self.posterior, self.rows = PairPosteriors(accounts, prior, np.array([ceiling])), first.levels.size
         self.related = float(self.posterior.related[0])
         self.log_evidence = float(

@@ -1,7 +1,8 @@
 """The accounts of a pair's relation, each with its evidence and its posterior of the information.
 
 The first is smooth in each ordered axis, and has an effect for each label. The next three add to it a rough
-term: for each of many fine bins of one axis, of the other, or for each cell. The last has sharp boundaries.
+term: for each of many fine bins of one axis, of the other, or for each cell. One has the cells' effects
+alone, and the last has sharp boundaries.
 """
 
 import math
@@ -9,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpms.compiled import allocating, allocating_kernel
+from gpms.compiled import allocating, allocating_kernel, pasted
 from gpms.log_linear.axes import Axis, Binning, axis_of, basis_of, binned, counted
 from gpms.log_linear.blocks import block_cuts, plain_log_ratio
 from gpms.log_linear.cells import fit_cells
@@ -18,7 +19,7 @@ from gpms.log_linear.prior import GROUPED_SHAPES, ROUGH_SHAPES, SMOOTH_SHAPES
 from gpms.log_linear.terms import TableFit, fit_term, independent, term_of
 from ppl.plugin import Array
 
-ACCOUNTS = 5
+ACCOUNTS = 6
 # The prior odds of a rough term, and of sharp boundaries, against the first account alone. Tuned with the
 # constants of prior.py.
 _ROUGH_ODDS, _CELL_ODDS, _BLOCK_ODDS = 0.1, 0.1, 0.05
@@ -26,11 +27,11 @@ _ROUGH_ODDS, _CELL_ODDS, _BLOCK_ODDS = 0.1, 0.1, 0.05
 _MAX_LOSS, _MAX_LOSS_IN_ERRORS = 0.05, 0.7
 # Limits on time.
 _MAX_FIRST_BINS, _MAX_BINS, _MAX_FIRST_FUNCTIONS, _MAX_FUNCTIONS = 48, 128, 10, 16
-_MAX_FINE_BINS, _ROWS_PER_FINE_BIN, _ROUGH_FUNCTIONS, _MAX_CELL_LEVELS = 320, 5, 3, 512
-_MIN_ROWS_PER_LEVEL = (
-    2.5  # with fewer, equal values in both columns are likelier a repeated row than a relation
-)
-_FULL = 0.35
+_MAX_FINE_BINS, _ROWS_PER_FINE_BIN, _ROUGH_FUNCTIONS, _MAX_CELL_LEVELS = np.array([320, 5, 3, 512])
+# The rest are judgments. With fewer rows for each level, equal values in both columns are likelier a repeated
+# row than a relation.
+_MIN_ROWS_PER_LEVEL = 2.5
+_FULL = 0.35  # the share of its coefficients that a fit may use up, before it gets more functions
 _PRIOR_MEAN, _PRIOR_SD = 0.04, 0.08  # of the information of a related pair, where no rows tell
 _CLEAR = 8.0  # nats of evidence, from which finer accounts are worth trying
 
@@ -43,18 +44,16 @@ class Account(NamedTuple):
     fit: TableFit
 
 
-@allocating
-def accounts_of(first: Axis, second: Axis) -> list[Account]:
-    """Return the accounts that are worth weighing. There are none unless both axes vary."""
-    if min(first.counts.size, second.counts.size) < 2:
-        return [Account(binned(first, 0), binned(second, 0), independent(0, 0)) for _ in range(0)]
+@pasted
+def _accounts(first: Axis, second: Axis) -> list[Account]:
+    """Return the accounts that are worth weighing, for axes that both vary."""
     n, main = first.level_of_row.size, _main_account(first, second)
     found, fit = [main], main.fit
-    if not (first.is_label or second.is_label):
-        if main.rows.counts.size > _MAX_FIRST_FUNCTIONS:
-            found.append(_rough_account(first, second, main))
-        if main.columns.counts.size > _MAX_FIRST_FUNCTIONS:
-            found.append(_flipped(_rough_account(second, first, _flipped(main))))
+    for side in range(0 if first.is_label or second.is_label else 2):
+        one, other, own = (second, first, _flipped(main)) if side else (first, second, main)
+        if own.rows.counts.size > _MAX_FIRST_FUNCTIONS:
+            rough = _rough_account(one, other, own)
+            found.append(_flipped(rough) if side else rough)
     if first.is_label and second.is_label:
         return found
     most, smaller = min(n / _MIN_ROWS_PER_LEVEL, _MAX_CELL_LEVELS), min(first.counts.size, second.counts.size)
@@ -67,6 +66,9 @@ def accounts_of(first: Axis, second: Axis) -> list[Account]:
         counts, offset = counted(first, rows, second, columns), _refined(main, rows, columns)
         cells = fit_cells(counts, rows.counts, columns.counts, offset, fit)
         found.append(Account(rows, columns, _adjusted(cells, math.log(_CELL_ODDS), 0.0, 0.0)))
+        if cells.log_evidence > fit.log_evidence + _CLEAR:  # the smooth term may only have chased a few cells
+            cells = _labels_fit(counts, rows, columns)
+            found.append(Account(rows, columns, _adjusted(cells, math.log(_CELL_ODDS), 0.0, 0.0)))
     if fit.log_evidence > 2 * math.log(n):  # a relation with less could not pay for its cuts
         rows, columns, log_prior = block_cuts(first, second)
         if min(rows.counts.size, columns.counts.size) > 1 and log_prior:
@@ -79,11 +81,11 @@ def accounts_of(first: Axis, second: Axis) -> list[Account]:
     return found
 
 
-@allocating
+@pasted
 def _main_account(first: Axis, second: Axis) -> Account:
     """Fit at a resolution that suits the number of rows, and again at a finer one while that would matter."""
     if first.is_label and second.is_label:
-        rows, columns = binned(first, 0), binned(second, 0)
+        rows, columns = binned(first, first.counts.size), binned(second, second.counts.size)
         return Account(rows, columns, _labels_fit(counted(first, rows, second, columns), rows, columns))
     is_flipped = second.is_label
     if is_flipped:
@@ -126,7 +128,7 @@ def _main_account(first: Axis, second: Axis) -> Account:
     return _flipped(account) if is_flipped else account
 
 
-@allocating
+@pasted
 def _rough_account(first: Axis, second: Axis, main: Account) -> Account:
     """Let each fine bin of the first axis shift and stretch the second in its own way."""
     size = min(max(first.level_of_row.size // _ROWS_PER_FINE_BIN, main.rows.counts.size), _MAX_FINE_BINS)
@@ -192,53 +194,56 @@ def _binning_loss(log_ratios: Array, rows: Binning, columns: Binning) -> float:
     return loss
 
 
-@allocating
-def _recorded(
-    levels: Array, n: int, is_nominal: tuple[bool, bool], found: Array
-) -> tuple[Axis, Axis, list[Account]]:
-    """Fit the first n columns of `levels`, (2, rows), and write the accounts' summaries into `found`."""
-    first, second = axis_of(levels[0, :n], is_nominal[0]), axis_of(levels[1, :n], is_nominal[1])
-    accounts = accounts_of(first, second)
-    found[0, 0], found[1, 0], found[2, 0] = 0.0, _PRIOR_MEAN, _PRIOR_SD**2
-    for number in range(len(accounts)):
-        found[0, number], found[1, number], found[2, number] = accounts[number].fit[1:4]
-    return first, second, accounts
-
-
-@allocating_kernel
-def fit_pair(levels: Array, first_is_nominal: bool, second_is_nominal: bool, found: Array) -> list[Account]:
-    """Return the accounts of one pair, (2, rows), with no empty cell. For `found`, see `fit_pairs`."""
-    return _recorded(levels, levels.shape[1], (first_is_nominal, second_is_nominal), found)[2]
-
-
 @allocating_kernel
 def fit_pairs(
     levels: Array, is_nominal: Array, pairs: Array, rows: Array, found: Array, scores: Array
-) -> None:
+) -> list[Account]:
     """Fit `pairs`, (2, pairs), of the columns in `levels`, (columns, rows), where -1 is an empty cell.
 
     `found`, (pairs, 3, ACCOUNTS), gets each account's log evidence, and the mean and variance of its
-    information. `scores` gets the log ratios in `rows`, less their optimism.
+    information. `scores` gets the log ratios in `rows`, less their optimism. Return the last pair's accounts.
     """
     shared, place_of_row = np.empty((2, levels.shape[1] + 1), np.int64), np.empty(levels.shape[1], np.int64)
+    none = Binning(place_of_row[:0], np.empty(0), np.empty(0), np.empty(0))
+    last = [Account(none, none, independent(rows.size, rows.size)) for _ in range(0)]  # for Numba to type it
     for pair in range(pairs.shape[1]):
-        n, one, other, best, mass = 0, pairs[0, pair], pairs[1, pair], -np.inf, 0.0
+        n, one, other = 0, pairs[0, pair], pairs[1, pair]
         for row in range(levels.shape[1]):
             shared[0, n], shared[1, n] = levels[one, row], levels[other, row]
             is_shared = min(shared[0, n], shared[1, n]) >= 0
             place_of_row[row], n = n if is_shared else -1, n + is_shared
-        a, b, accounts = _recorded(shared, n, (is_nominal[one], is_nominal[other]), found[pair])
-        for number in range(len(accounts)):
-            best = max(best, found[pair, 0, number])
-        for number in range(len(accounts)):
-            mass += math.exp(found[pair, 0, number] - best)
-        for down, across, fit in accounts:
-            weight = math.exp(fit.log_evidence - best) / mass
-            for at in range(rows.size if weight > 0.01 else 0):
-                place = place_of_row[rows[at]]
-                if place >= 0:
-                    i, j = (
-                        down.bin_of_level[a.level_of_row[place]],
-                        across.bin_of_level[b.level_of_row[place]],
-                    )
-                    scores[pair, at] += weight * (fit.log_ratios[i, j] - fit.freedom / n)
+        first, second = axis_of(shared[0, :n], is_nominal[one]), axis_of(shared[1, :n], is_nominal[other])
+        found[pair, 0, 0], found[pair, 1, 0], found[pair, 2, 0] = 0.0, _PRIOR_MEAN, _PRIOR_SD**2
+        if min(first.counts.size, second.counts.size) > 1:
+            accounts = _accounts(first, second)
+            _record(accounts, first, second, place_of_row, rows, found[pair], scores[pair])
+            if pair == pairs.shape[1] - 1:
+                last = accounts
+    return last
+
+
+@allocating
+def _record(
+    accounts: list[Account],
+    first: Axis,
+    second: Axis,
+    places: Array,
+    rows: Array,
+    found: Array,
+    scores: Array,
+) -> None:
+    """Write one pair's `found` and `scores`. `places` has each row's place among the shared ones, or -1."""
+    best, mass = -np.inf, 0.0
+    for number in range(len(accounts)):
+        found[0, number], found[1, number], found[2, number] = accounts[number].fit[1:4]
+        best = max(best, found[0, number])
+    for number in range(len(accounts)):
+        mass += math.exp(found[0, number] - best)
+    for down, across, fit in accounts:
+        weight, optimism = math.exp(fit.log_evidence - best) / mass, fit.freedom / first.level_of_row.size
+        for at in range(rows.size if weight > 0.01 else 0):
+            place = places[rows[at]]
+            if place >= 0:
+                i, j = first.level_of_row[place], second.level_of_row[place]
+                log_ratio = fit.log_ratios[down.bin_of_level[i], across.bin_of_level[j]]
+                scores[at] += weight * (log_ratio - optimism)

@@ -1,9 +1,10 @@
 """The prior of a term's coefficients, and what the rows say about it.
 
 The coefficient of the k-th function of one axis and the l-th of the other is N(0, v), where v is in
-proportion to exp(-decay₀ log k - decay₁ log l), times exp(boost) for the straight line. The variances sum to
-the size, which is twice the information of a weak relation. The log size, the boost and the decays are the
-settings.
+proportion to exp(-decay₀ log k - decay₁ log l), times exp(boost) for the straight line. The functions are odd
+and even in turn, and a symmetric relation has only some kinds of product, so each kind but odd times odd has
+a factor too. The variances sum to the size, which is twice the information of a weak relation. The log size,
+the boost, the decays and the logs of those factors are the settings.
 """
 
 import math
@@ -19,7 +20,8 @@ from ppl.plugin import Array
 # have normal priors. All were tuned on the tuning tables of benchmarks/generators/populations.py, and on
 # generators/known_pairs.py.
 _TYPICAL_SIZE, _SIZE_SCALE = 0.03, 1.5
-_MEANS, _SDS = np.array([0.0, 0.5, 2.8, 2.8]), np.array([1.0, 2.0, 1.5, 1.5])
+_MEANS, _SDS = np.array([0.0, 0.5, 2.8, 2.8, 0, 0, 0]), np.array([1.0, 2.0, 1.5, 1.5, 1.5, 1.5, 1.5])
+_SETTINGS = _MEANS.size
 # Equally likely values of the boost and the decays, which stand for their prior.
 SMOOTH_SHAPES = np.array(
     [(0, a, b) for a in (1.0, 3.0) for b in (1.0, 3.0)] + [(-2, 2, 4), (-2, 4, 2), (1, 4, 4), (4, 3, 3)]
@@ -95,11 +97,13 @@ def moments(likelihood: Likelihood, shape: Array, size: float) -> Moments:
 
 @allocating
 def traits_of(features: Array) -> Array:
-    """Return what each setting multiplies in each coefficient's log variance, (4, coefficients)."""
-    traits = np.empty((4, features.shape[1]))
+    """Return what each setting multiplies in each coefficient's log variance, (settings, coefficients)."""
+    traits = np.empty((_SETTINGS, features.shape[1]))
     for c in range(features.shape[1]):
         traits[0, c], traits[1, c] = 1.0, c == 0
         traits[2, c], traits[3, c] = _ROUGHNESS[features[0, c]], _ROUGHNESS[features[1, c]]
+        for kind in range(1, 4):
+            traits[3 + kind, c] = 2 * (features[0, c] % 2) + features[1, c] % 2 == kind
     return traits
 
 
@@ -108,9 +112,10 @@ def variances_of(settings: Array, traits: Array) -> Array:
     """Return each coefficient's prior variance."""
     result = np.empty(traits.shape[1])
     for c in range(result.size):
-        result[c] = math.exp(
-            settings[1] * traits[1, c] + settings[2] * traits[2, c] + settings[3] * traits[3, c]
-        )
+        log_variance = 0.0
+        for at in range(1, _SETTINGS):
+            log_variance += settings[at] * traits[at, c]
+        result[c] = math.exp(log_variance)
     scale = math.exp(settings[0]) / total(result)
     for c in range(result.size):
         result[c] *= scale
@@ -120,7 +125,7 @@ def variances_of(settings: Array, traits: Array) -> Array:
 @allocating
 def averaged(likelihood: Likelihood, traits: Array, shapes: Array) -> Average:
     """Sum over a grid of the settings. That is exact for coefficients that the rows tell of independently."""
-    sums, settings, best = np.zeros(10), np.zeros(4), -np.inf
+    sums, settings, best = np.zeros(6 + _SETTINGS), np.zeros(_SETTINGS), -np.inf
     for number in range(len(shapes)):
         settings[0] = 0.0
         settings[1], settings[2], settings[3] = shapes[number]
@@ -164,7 +169,7 @@ def about(likelihood: Likelihood, traits: Array, settings: Array) -> tuple[Avera
             bends[0, c] += max(square, determined) / 2
             bends[1, c] += share * determined**2 / 2
     centered = traits.copy()
-    for at in range(1, 4):
+    for at in range(1, _SETTINGS):
         mean = 0.0
         for c in range(variances.size):
             mean += variances[c] / size * traits[at, c]
@@ -175,7 +180,7 @@ def about(likelihood: Likelihood, traits: Array, settings: Array) -> tuple[Avera
     pull = 4 / (3 * _SIZE_SCALE**2 + distance**2)
     gradient[0, 0] -= pull * distance
     cautious, fisher = _curvature(centered, bends[0], pull), _curvature(centered, bends[1], pull)
-    for at in range(1, 4):
+    for at in range(1, _SETTINGS):
         gradient[0, at] -= (settings[at] - _MEANS[at]) / _SDS[at] ** 2
         log_prior -= ((settings[at] - _MEANS[at]) / _SDS[at]) ** 2 / 2 + math.log(_SDS[at])
     invert_root(cautious)
@@ -184,7 +189,7 @@ def about(likelihood: Likelihood, traits: Array, settings: Array) -> tuple[Avera
     longest, better = _MAX_MOVE, settings.copy()
     for change in product(move, transposed(centered))[0]:
         longest = max(longest, abs(change))
-    for at in range(4):
+    for at in range(_SETTINGS):
         better[at] += move[0, at] * _MAX_MOVE / longest
     better[0] = min(better[0], _MAX_LOG_SIZE)
 
@@ -197,9 +202,9 @@ def about(likelihood: Likelihood, traits: Array, settings: Array) -> tuple[Avera
 
 @allocating
 def _curvature(centered: Array, bends: Array, pull: float) -> Array:
-    result = np.zeros((4, 4))
-    for one in range(4):
-        for other in range(4):
+    result = np.zeros((_SETTINGS, _SETTINGS))
+    for one in range(_SETTINGS):
+        for other in range(_SETTINGS):
             for c in range(bends.size):
                 result[one, other] += centered[one, c] * centered[other, c] * bends[c]
         result[one, one] += _SDS[one] ** -2 if one else pull

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import logsumexp
 
-from gpms.log_linear.pair import ACCOUNTS, fit_pairs
+from gpms.log_linear.pair import ACCOUNTS, Account, fit_pairs
 from gpms.log_linear.posterior import PairPosteriors
 from ppl.plugin import Array, Columns, StatType, Variable
 
@@ -32,14 +32,14 @@ def levels_of(values: Array, is_nominal: bool) -> Array:
 
 def fitted_pairs(
     levels: Array, is_nominal: Array, first: Array, second: Array, rows: Array | None = None
-) -> tuple[Array, Array]:
-    """Return the accounts of these pairs of `levels`, (columns, rows), and their scores in `rows`."""
+) -> tuple[Array, Array, list[Account]]:
+    """Return the `found`, the `scores` and the result of `fit_pairs`."""
     rows = np.empty(0, np.int64) if rows is None else rows.astype(np.int64)
     accounts, scores = np.ones((len(first), 3, ACCOUNTS)), np.zeros((len(first), rows.size), np.float32)
     accounts[:, 0] = -np.inf
     pairs = np.array([first, second], np.int64)
-    fit_pairs(np.ascontiguousarray(levels), is_nominal, pairs, rows, accounts, scores)
-    return accounts, scores
+    last = fit_pairs(np.ascontiguousarray(levels), is_nominal, pairs, rows, accounts, scores)
+    return accounts, scores, last
 
 
 class LeveledTable:
@@ -66,7 +66,7 @@ class LeveledTable:
         self, first: Array, second: Array, rows: Array | None = None
     ) -> tuple[PairPosteriors, Array]:
         """Fit pairs of positions. Also return their scores in `rows`, were they related."""
-        accounts, scores = fitted_pairs(self.levels, self.is_nominal, *self.ordered(first, second), rows)
+        accounts, scores, _ = fitted_pairs(self.levels, self.is_nominal, *self.ordered(first, second), rows)
         ceilings = np.minimum(self.ceilings[first], self.ceilings[second])
         return PairPosteriors(accounts, self.prior, ceilings), scores
 

@@ -23,10 +23,14 @@ from ppl.plugin import Array
 
 # The first step from independence is the whole fit if the next term of the expansion is under this many nats.
 _MAX_CUBIC_TERM = 1.0
+# Newton's method starts from a normal regression that explains this share of the variance, with no less noise
+# than this, and with the line's prior boosted at this rate. It ends when a step promises so few nats. All
+# were chosen for speed, on Gapminder.
 _MIN_EXPLAINED, _MIN_NOISE, _START_BOOST = 0.2, 0.003, 1.2
-_MIN_EVIDENCE = 0.0
-_UNSEEN = 0.4
-_SETTLED, _MAX_STEPS = 0.6, 25  # nats
+_SETTLED, _MAX_STEPS = 0.6, 25
+# Where the rows determine many coefficients, more lie just beyond what they can show. They hold this share of
+# what the determined ones add by their noise, give or take as much. Tuned with the constants of prior.py.
+UNSEEN = 0.4
 
 
 class TableFit(NamedTuple):
@@ -63,7 +67,7 @@ def term_of(counts: Array, offset: Array, left: Array, right: Array) -> Interact
 def fit_term(term: Interaction, rows: Array, columns: Array, base: TableFit, shapes: Array) -> TableFit:
     """Add a term to `base`, whose log ratios are its offset. `rows` and `columns` are the table's margins.
 
-    A term whose first step shows less log evidence than `floor` is not worth further steps.
+    A term whose first step shows no evidence is not worth further steps.
     """
     n, traits, likelihood = (
         total(rows),
@@ -80,7 +84,7 @@ def fit_term(term: Interaction, rows: Array, columns: Array, base: TableFit, sha
         for j in range(columns.size):
             square += rows[i] * columns[j] / n * log_ratios[i, j] ** 2
             cubic += rows[i] * columns[j] / n * log_ratios[i, j] ** 3 / 6
-    if abs(cubic) + square**2 / n / 4 < _MAX_CUBIC_TERM or average.moments.log_evidence < _MIN_EVIDENCE:
+    if abs(cubic) + square**2 / n / 4 < _MAX_CUBIC_TERM or average.moments.log_evidence < 0:
         for i in range(rows.size):
             for j in range(columns.size):
                 log_ratios[i, j] += term.offset[i, j] - square / n / 2
@@ -187,7 +191,7 @@ def _with_term(base: TableFit, fit: TableFit, average: Average, n: float) -> Tab
     sums = average.moments
     # The sums hold the margins fixed. The variance of the log ratios does not.
     widening = max(n * (fit.scatter - base.scatter), 0.0) / (sums.signal + 1e-9)
-    unseen = _UNSEEN * sums.freedom / n / 2
+    unseen = UNSEEN * sums.freedom / n / 2
     return TableFit(
         fit.log_ratios,
         base.log_evidence + fit.log_evidence + sums.log_evidence,
