@@ -11,8 +11,8 @@ from ppl.plugin import Array
 
 # A heavy tie takes up at most 1 / this of an axis, which leaves room for the other values.
 _CROWDING = 8.0
-# Tukey's lambda distribution with these constants has the normal's quantiles to within 0.02, up to 3 sd.
-TUKEY_SCALE, TUKEY_POWER = 4.91, 0.14
+# Tukey's lambda distribution with this power has the normal's quantiles to within 0.02, up to 3 sd.
+_TUKEY_POWER = 0.14
 
 
 class Axis(NamedTuple):
@@ -107,7 +107,7 @@ def basis_of(bins: Binning, most: int) -> Array:
     functions, below, integral = np.empty((count + 1, size)), 0.0, 1.0
     for i in range(size):
         below += bins.counts[i]
-        before, integral = integral, (below / n) ** (1 + TUKEY_POWER) + (1 - below / n) ** (1 + TUKEY_POWER)
+        before, integral = integral, (below / n) ** (1 + _TUKEY_POWER) + (1 - below / n) ** (1 + _TUKEY_POWER)
         wave = math.cos(math.pi * bins.places[i])
         previous, present = 1.0, wave
         functions[0, i] = 1.0

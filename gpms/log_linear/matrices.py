@@ -34,25 +34,32 @@ def transposed(matrix: Array) -> Array:
 
 
 @allocating
-def invert_root(matrix: Array) -> float:
-    """Replace M by the lower triangular W for which WᵀW is its inverse. Return log |M| / 2."""
-    size, log_root = len(matrix), 0.0
-    for i in range(size):
+def factor(matrix: Array) -> float:
+    """Replace M's lower triangle by its Cholesky factor, with the diagonal inverted. Return log |M| / 2."""
+    log_root = 0.0
+    for i in range(len(matrix)):
         for j in range(i + 1):
             rest = matrix[i, j]
             for k in range(j):
                 rest -= matrix[i, k] * matrix[j, k]
-            # The diagonal is kept inverted. Rounding can leave nothing of a pivot.
+            # Rounding can leave nothing of a pivot.
             matrix[i, j] = rest * matrix[j, j] if j < i else 1 / math.sqrt(max(rest, 1e-12 * matrix[i, i]))
         log_root -= math.log(matrix[i, i])
+    return log_root
+
+
+@allocating
+def invert_root(matrix: Array) -> float:
+    """Replace M by the lower triangular W for which WᵀW is its inverse. Return log |M| / 2."""
+    size, log_root = len(matrix), factor(matrix)
     row = np.empty(size)
     for i in range(size):
         for j in range(size):
             row[j] = 0.0
         for k in range(i):
-            factor = matrix[i, k] * matrix[i, i]
+            scale = matrix[i, k] * matrix[i, i]
             for j in range(k + 1):
-                row[j] -= factor * matrix[k, j]
+                row[j] -= scale * matrix[k, j]
         row[i] = matrix[i, i]
         for j in range(size):
             matrix[i, j] = row[j]

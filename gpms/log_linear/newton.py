@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpms.compiled import allocating, vectorized
-from gpms.log_linear.matrices import invert_root, product, total, transposed
+from gpms.log_linear.matrices import factor, invert_root, product, total, transposed
 from gpms.log_linear.prior import Likelihood
 from ppl.plugin import Array
 
@@ -125,7 +125,7 @@ def newton_step(term: Interaction, point: Iterate, variances: Array) -> NewtonSt
     (groups, width), size = point.theta.shape, point.margin.size
     curvatures, couplings, gradient = _derivatives(term, point)
     margin_curvature, margin_gradient = _margin_derivatives(term, point)
-    log_occam, gain = -invert_root(margin_curvature.copy()), 0.0
+    log_occam, gain = -factor(margin_curvature.copy()), 0.0
     # In units of each group's posterior: coupling to the margin, and its gradient.
     coupled, whitened = np.empty((size, groups * width)), np.zeros((1, groups * width))
     for group in range(groups):

@@ -15,7 +15,7 @@ from gpms.log_linear.axes import Axis, Binning, axis_of, basis_of, binned, count
 from gpms.log_linear.blocks import block_cuts, plain_log_ratio
 from gpms.log_linear.cells import fit_cells
 from gpms.log_linear.matrices import total, transposed
-from gpms.log_linear.prior import GROUPED_SHAPES, ROUGH_SHAPES, SMOOTH_SHAPES
+from gpms.log_linear.prior import GROUPED_SHAPES, MAX_WAVES, ROUGH_SHAPES, SMOOTH_SHAPES, WAVE_SHAPES
 from gpms.log_linear.terms import TableFit, fit_term, independent, term_of
 from ppl.plugin import Array
 
@@ -27,11 +27,13 @@ _ROUGH_ODDS, _CELL_ODDS, _BLOCK_ODDS = 0.1, 0.1, 0.05
 _MAX_LOSS, _MAX_LOSS_IN_ERRORS = 0.05, 0.7
 # Limits on time.
 _MAX_FIRST_BINS, _MAX_BINS, _MAX_FIRST_FUNCTIONS, _MAX_FUNCTIONS = 48, 128, 10, 16
+_ROWS_PER_FINEST_BIN, _MIN_SCORED_SHARE = 3, 0.1
 _MAX_FINE_BINS, _ROWS_PER_FINE_BIN, _ROUGH_FUNCTIONS, _MAX_CELL_LEVELS = np.array([320, 5, 3, 512])
 # The rest are judgments. With fewer rows for each level, equal values in both columns are likelier a repeated
 # row than a relation.
 _MIN_ROWS_PER_LEVEL = 2.5
 _FULL = 0.35  # the share of its coefficients that a fit may use up, before it gets more functions
+_MIN_SHARP_FREEDOM = 6.0
 _PRIOR_MEAN, _PRIOR_SD = 0.04, 0.08  # of the information of a related pair, where no rows tell
 _CLEAR = 8.0  # nats of evidence, from which finer accounts are worth trying
 
@@ -69,7 +71,8 @@ def _accounts(first: Axis, second: Axis) -> list[Account]:
         if cells.log_evidence > fit.log_evidence + _CLEAR:  # the smooth term may only have chased a few cells
             cells = _labels_fit(counts, rows, columns)
             found.append(Account(rows, columns, _adjusted(cells, math.log(_CELL_ODDS), 0.0, 0.0)))
-    if fit.log_evidence > 2 * math.log(n):  # a relation with less could not pay for its cuts
+    # With less evidence a relation could not pay for its cuts, and a sharp one takes many smooth functions.
+    if fit.log_evidence > 2 * math.log(n) and fit.freedom > min(_MIN_SHARP_FREEDOM, smaller - 1):
         rows, columns, log_prior = block_cuts(first, second)
         if min(rows.counts.size, columns.counts.size) > 1 and log_prior:
             counts = counted(first, rows, second, columns)
@@ -93,6 +96,7 @@ def _main_account(first: Axis, second: Axis) -> Account:
     n = first.level_of_row.size
     bins = min(int(1.3 * math.sqrt(n)) + 1, _MAX_FIRST_BINS)
     functions = min(int(n ** (1 / 3) + 0.4), _MAX_FIRST_FUNCTIONS)
+    finest = min(max(n // _ROWS_PER_FINEST_BIN, 3 * functions, bins), _MAX_BINS)
     while True:
         rows, columns = binned(first, bins), binned(second, bins)
         counts, base = (
@@ -112,7 +116,7 @@ def _main_account(first: Axis, second: Axis) -> Account:
             loss = _binning_loss(fit.log_ratios, rows, columns) + _binning_loss(
                 transposed(fit.log_ratios), columns, rows
             )
-        is_coarse = bins < _MAX_BINS and loss > max(_MAX_LOSS, _MAX_LOSS_IN_ERRORS * math.sqrt(fit.variance))
+        is_coarse = bins < finest and loss > max(_MAX_LOSS, _MAX_LOSS_IN_ERRORS * math.sqrt(fit.variance))
         longest = max(columns.counts.size, 0 if first.is_label else rows.counts.size)
         is_stiff = (
             functions < min(_MAX_FUNCTIONS, longest - 1)
@@ -122,7 +126,7 @@ def _main_account(first: Axis, second: Axis) -> Account:
             functions = min(functions * 3 // 2 + 1, _MAX_FUNCTIONS)
         elif not is_coarse:
             break
-        bins = min(max((1 + is_coarse) * bins, 3 * functions), _MAX_BINS)
+        bins = max(min((1 + 2 * is_coarse) * bins, finest), 3 * functions)
     regained = -math.log(1 - 2 * min(loss, 0.3)) / 2
     account = Account(rows, columns, _adjusted(fit, 0.0, regained, (regained / 3) ** 2))
     return _flipped(account) if is_flipped else account
@@ -136,6 +140,14 @@ def _rough_account(first: Axis, second: Axis, main: Account) -> Account:
     counts, offset = counted(first, rows, second, columns), _refined(main, rows, columns)
     term = term_of(counts, offset, np.empty((0, rows.counts.size)), basis_of(columns, _ROUGH_FUNCTIONS))
     fit = fit_term(term, rows.counts, columns.counts, main.fit, ROUGH_SHAPES.copy())
+    if fit.log_evidence > main.fit.log_evidence + _CLEAR:  # neighboring bins may be alike, as in a fast wave
+        base, left = (
+            independent(rows.counts.size, columns.counts.size),
+            basis_of(rows, min(size // 2, MAX_WAVES)),
+        )
+        term = term_of(counts, base.log_ratios, left, basis_of(columns, 2 * _ROUGH_FUNCTIONS))
+        waves = fit_term(term, rows.counts, columns.counts, base, WAVE_SHAPES.copy())
+        fit = waves if waves.log_evidence > fit.log_evidence else fit
     return Account(rows, columns, _adjusted(fit, math.log(_ROUGH_ODDS), 0.0, 0.0))
 
 
@@ -237,11 +249,12 @@ def _record(
     for number in range(len(accounts)):
         found[0, number], found[1, number], found[2, number] = accounts[number].fit[1:4]
         best = max(best, found[0, number])
+    least = best + math.log(_MIN_SCORED_SHARE)
     for number in range(len(accounts)):
-        mass += math.exp(found[0, number] - best)
+        mass += math.exp(found[0, number] - best) * (found[0, number] > least)
     for down, across, fit in accounts:
         weight, optimism = math.exp(fit.log_evidence - best) / mass, fit.freedom / first.level_of_row.size
-        for at in range(rows.size if weight > 0.01 else 0):
+        for at in range(rows.size if fit.log_evidence > least else 0):
             place = places[rows[at]]
             if place >= 0:
                 i, j = first.level_of_row[place], second.level_of_row[place]

@@ -4,11 +4,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit, logit, ndtri
 
 from gpms.compiled import kernel
-from gpms.log_linear.axes import TUKEY_POWER, TUKEY_SCALE
 from ppl.plugin import Array
+
+_SCORES = ndtri((np.arange(8192) + 0.5) / 8192)  # far quicker to look up than to compute
 
 
 class PairPosteriors(NamedTuple):
@@ -50,10 +51,10 @@ def _quantiles(accounts: Array, log_factors: Array, related: Array, levels: Arra
         for number in range(accounts.shape[2]):
             log_evidence, mean, variance = accounts[pair, :, number]
             weight = related[pair] * math.exp(log_evidence - log_factors[pair])
+            spread = min(variance / mean**2, 3.0) / 9
             for draw in range(levels.shape[1] if weight else 0):
                 level = (levels[pair, draw] - start) / weight
                 if 0 <= level <= 1:
-                    score = TUKEY_SCALE * (level**TUKEY_POWER - (1 - level) ** TUKEY_POWER)
-                    spread = min(variance / mean**2, 3.0) / 9
+                    score = _SCORES[int(level * (_SCORES.size - 1e-6))]
                     result[pair, draw] = mean * max(1 - spread + score * math.sqrt(spread), 1e-3) ** 3
             start += weight

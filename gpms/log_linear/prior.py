@@ -27,8 +27,9 @@ SMOOTH_SHAPES = np.array(
     [(0, a, b) for a in (1.0, 3.0) for b in (1.0, 3.0)] + [(-2, 2, 4), (-2, 4, 2), (1, 4, 4), (4, 3, 3)]
 )
 GROUPED_SHAPES, ROUGH_SHAPES = np.array([(0.0, 3, 1), (0, 3, 2.5), (1, 3, 4)]), np.array([(0.0, 3, 2)])
+WAVE_SHAPES, MAX_WAVES = np.array([(0.0, 0, 3), (0, 1, 3)]), 64
 _MIN_SIZE, _SIZE_STEP, _SIZES = 3e-4, math.log(3), 9
-_ROUGHNESS = -np.log(np.arange(1, 65))
+_ROUGHNESS = -np.log(np.arange(1, MAX_WAVES + 1))
 _NEGLIGIBLE = 5.0  # nats under the best size
 _MAX_LOG_SIZE = 12.0  # that of a normal pair of 3 nats. Far beyond it, rounding spoils the curvature.
 _MAX_MOVE = 2.0  # of a log variance in one update

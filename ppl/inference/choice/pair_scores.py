@@ -13,19 +13,19 @@ import numpy as np
 from ppl.contract import Array, Columns, Variable
 from ppl.inference.answers import Answers, Pairs
 from ppl.inference.choice.member import Member
-from ppl.inference.choice.weights import Scores, weighed
+from ppl.inference.choice.weights import SUMS, Scores, resampled, weighed
 from ppl.inference.ensemble import Ensemble
 from ppl.inference.focus.focused import Focused
 from ppl.inference.query import sampling
 from ppl.inference.query.integrals import batches, distinct_positions
 from ppl.inference.tables import Bins, GroupedCounts, count_pairs, sample_rows, tiles_of
 
-# With this many simulated rows, a score's Monte Carlo error is a few thousandths of a nat for each row of the
-# table. Wider tables get fewer, down to the least.
-_SIMULATED_ROWS, _MIN_SIMULATED_ROWS, _SIMULATED_CELLS = 1 << 15, 1 << 12, 3 << 20
+# So many rows are simulated for each that is scored, within these limits. A score's Monte Carlo error is then
+# about a nat. Wider tables get fewer, down to the least.
+_SIMULATED_PER_ROW, _MIN_SIMULATED_ROWS, _MAX_SIMULATED_ROWS, _SIMULATED_CELLS = 24, 1 << 12, 1 << 15, 3 << 20
 # Up to this many variables are simulated together once, so that a pair has the same score in every query.
 _MAX_SHARED_VARIABLES = 1000
-_MAX_GROUPS = 16
+_MAX_CHAINS = 16  # a limit on time
 _MIN_ROWS_FOR_THREADS = 3000  # of one chain. With fewer, a simulation is mostly Python.
 _MAX_SCORED_ROWS, _SCORES_IN_TILE = 8000, 1 << 20
 # The share of a member's table that is made independent, so that an empty cell costs a few nats and not all.
@@ -36,11 +36,10 @@ _MAX_RELATIVE_VARIANCE = 2.0
 
 
 class _Simulation(NamedTuple):
-    """Binned rows of one member. The rows of a group come from the same few chains."""
+    """Binned rows of one member."""
 
     variables: Array  # their positions, in order
-    codes: Array  # (variables, groups, rows)
-    chains_per_group: float
+    codes: Array  # (variables, chains, rows)
     variances: Array  # (variables, bins): the relative variance of each bin's probability across the chains
 
 
@@ -73,19 +72,20 @@ class PairScorer:
         simulated: dict[int, tuple[Array, _Simulation]] = {}
 
         def fit(some: Array) -> Array:
-            scores = np.zeros((some.size, len(self._members), self.rows.size), np.float32)
+            scores = np.zeros((some.size, len(self._members), SUMS), np.float32)
             for number, member in focused.items():
                 own, source = able[some, number], member.source
                 assert isinstance(source, Focused)
                 left, right = (member.positions[side[some[own]]] for side in (first, second))
-                answers, scores[own, number] = source.pairs(left, right, self.rows)
+                answers, row_scores = source.pairs(left, right, self.rows)
+                scores[own, number] = resampled(row_scores)
                 ready[number].put(some[own], answers)
             return scores
 
         def simulate() -> None:
             for number, member in enumerate(self._members):
                 if isinstance(member.source, Ensemble) and (own := is_contested[:, number].copy()).any():
-                    own[own] = member.source.dependence(member.questions(pairs[own])).any(axis=1)
+                    own[own] = _first_chains(member).dependence(member.questions(pairs[own])).any(axis=1)
                     if own.any():
                         simulated[number] = own, self._simulation(number, np.append(first[own], second[own]))
 
@@ -94,8 +94,8 @@ class PairScorer:
             for number, (is_related, simulation) in simulated.items():
                 if (own := some[is_related[some]]).size:
                     places = np.searchsorted(simulation.variables, [first[own], second[own]])
-                    scores[is_related[some], number] = _row_scores(
-                        codes, ends[:, own], simulation, places, size
+                    scores[is_related[some], number] = resampled(
+                        _row_scores(codes, ends[:, own], simulation, places, size)
                     )
             result.scores[some], result.weights[some] = weighed(scores, able[some])
 
@@ -131,20 +131,12 @@ class PairScorer:
         return self._binned[position]
 
     def _simulate(self, member: Member, variables: Array) -> _Simulation:
-        ensemble, names = member.source, [self._variables[position].name for position in variables]
-        assert isinstance(ensemble, Ensemble)
+        ensemble, names = _first_chains(member), [self._variables[position].name for position in variables]
         bins = [self._bins(position)[0] for position in variables.tolist()]
-        groups = min(len(ensemble.chains), _MAX_GROUPS)
-        # On a wide table the time goes to each chain's calls for each variable, and not to the rows.
-        per_group = len(ensemble.chains) // groups if len(self._variables) <= _MAX_SHARED_VARIABLES else 1
-        each = (
-            int(np.clip(_SIMULATED_CELLS // len(names), _MIN_SIMULATED_ROWS, _SIMULATED_ROWS))
-            // (groups * per_group)
-            + 1
-        )
-        brief = each < _MIN_ROWS_FOR_THREADS
-        codes = np.empty((len(names), groups * per_group, each), np.uint8)
-        for chains in batches(np.arange(groups * per_group), _SIMULATED_CELLS // (len(names) * each)):
+        wanted = min(_SIMULATED_PER_ROW * self.rows.size, _SIMULATED_CELLS // len(names), _MAX_SIMULATED_ROWS)
+        each = max(wanted, _MIN_SIMULATED_ROWS) // ensemble.count
+        codes, brief = np.empty((len(names), ensemble.count, each), np.uint8), each < _MIN_ROWS_FOR_THREADS
+        for chains in batches(np.arange(ensemble.count), _SIMULATED_CELLS // (len(names) * each)):
             drawn = ensemble.using(chains.tolist()).map_chains(
                 sampling.simulate, "pair scores", names, {}, {}, 1, each, sampled_parameters=True, brief=brief
             )
@@ -152,13 +144,17 @@ class PairScorer:
                 codes[place, chains] = own.codes(
                     member.decode(name, np.concatenate([part[name] for part in drawn])).reshape(-1, each)
                 )
-        codes = codes.reshape(len(names), groups, -1)
         counts = np.stack(
             [(codes == code).sum(axis=2) for code in range(max(own.size for own in bins))], axis=2
         )
         margins = GroupedCounts(counts.sum(axis=1), (counts * counts).sum(axis=1))
-        variances = _relative_variances(margins, codes.shape[1:], per_group)
-        return _Simulation(variables, codes, per_group, variances)
+        variances = _relative_variances(margins, codes.shape[1:])
+        return _Simulation(variables, codes, variances)
+
+
+def _first_chains(member: Member) -> Ensemble:
+    assert isinstance(member.source, Ensemble)
+    return member.source.using(range(min(member.source.count, _MAX_CHAINS)))
 
 
 def _row_scores(codes: Array, ends: Array, simulation: _Simulation, places: Array, size: int) -> Array:
@@ -169,7 +165,7 @@ def _row_scores(codes: Array, ends: Array, simulation: _Simulation, places: Arra
     """
     seen = count_pairs(codes, ends[0], ends[1], size).total
     simulated = count_pairs(simulation.codes, places[0], places[1], size)
-    variances = _relative_variances(simulated, simulation.codes.shape[1:], simulation.chains_per_group)
+    variances = _relative_variances(simulated, simulation.codes.shape[1:])
     optimism = (seen * variances).sum(axis=(1, 2))
     optimism -= (seen.sum(axis=2) * simulation.variances[places[0], :size]).sum(axis=1)
     optimism -= (seen.sum(axis=1) * simulation.variances[places[1], :size]).sum(axis=1)
@@ -181,7 +177,7 @@ def _row_scores(codes: Array, ends: Array, simulation: _Simulation, places: Arra
     return scores.take(starts + (first * np.uint16(size + 1) + second))
 
 
-def _relative_variances(counts: GroupedCounts, shape: tuple[int, ...], chains_per_group: float) -> Array:
+def _relative_variances(counts: GroupedCounts, shape: tuple[int, ...]) -> Array:
     """Return Var p / (E p)² across the chains for each cell, without what the simulation itself adds.
 
     Summed over the rows of the table, this is the optimism of WAIC (Watanabe 2010).
@@ -191,7 +187,7 @@ def _relative_variances(counts: GroupedCounts, shape: tuple[int, ...], chains_pe
         return np.zeros(counts.total.shape)
     mean = counts.total / groups
     excess = (counts.squares - counts.total * mean) / (groups - 1) - mean * (1 - mean / rows)
-    return np.minimum(chains_per_group * excess / np.maximum(mean, 1) ** 2, _MAX_RELATIVE_VARIANCE)
+    return np.minimum(excess / np.maximum(mean, 1) ** 2, _MAX_RELATIVE_VARIANCE)
 
 
 def _log_ratios(seen: Array, simulated: Array) -> Array:

@@ -15,7 +15,7 @@ from ppl.inference.answers import Answers, Pairs
 from ppl.inference.choice.member import Member
 from ppl.inference.choice.pair_scores import PairScorer
 from ppl.inference.choice.row_scores import RowScorer
-from ppl.inference.choice.weights import Scores, stacked, weighed
+from ppl.inference.choice.weights import Scores, resampled, stacked, weighed
 from ppl.inference.ensemble import Ensemble
 from ppl.inference.focus.focused import Focused
 from ppl.inference.focus.tasks import RowFit
@@ -30,7 +30,7 @@ _MAX_ROWS, _MAX_PREDICTED_ROWS = 2000, 1000
 # empty cells, and scoring each set as a whole would take seconds.
 _MAX_JOINTLY_SCORED_CONDITIONS = 50
 _REMEMBERED_BATCHES = 4  # enough for the terms of one statement
-_SCORES_AT_ONCE = 1 << 25
+_PAIRS_AT_ONCE = 1 << 17
 
 
 class PairScores(NamedTuple):
@@ -57,9 +57,7 @@ class Scorer:
         if key not in self._batches:
             found = PairScores(Scores.none(len(pairs), len(self._members)), {})
             is_declined = self._pairs.declines(pairs)
-            for some in batches(
-                np.flatnonzero(~is_declined), _SCORES_AT_ONCE // max(self._pairs.rows.size, 1)
-            ):
+            for some in batches(np.flatnonzero(~is_declined), _PAIRS_AT_ONCE):
                 (found.scores.scores[some], found.scores.weights[some]), ready = self._pairs.scores(
                     pairs[some]
                 )
@@ -120,7 +118,7 @@ class Scorer:
             rows = self._rows_with_any(targets, _MAX_ROWS)
         elif given or len(targets) > 2:
             able &= [not one.prefers_pairs for one in self._members]
-        return weighed(self._row_scores(targets, given, rows, able, fits)[None], able[None])
+        return weighed(resampled(self._row_scores(targets, given, rows, able, fits))[None], able[None])
 
     def _row_scores(
         self, targets: Names, given: Names, rows: Array, able: Array, fits: Sequence[RowFit | None]

@@ -9,6 +9,7 @@ from ppl.contract import Array
 from ppl.inference.query.logspace import relative_weights
 
 _RESAMPLES = 64
+SUMS = 1 + _RESAMPLES
 _STACKING_STEPS = 100
 _MIN_STACKED_WEIGHT = 0.01  # a member with less would cost as much to ask as any other, and change nothing
 _GOLDEN_SECTION = (5**0.5 - 1) / 2
@@ -26,24 +27,29 @@ class Scores(NamedTuple):
         return cls(np.full((questions, members), -np.inf), np.zeros((questions, members)))
 
 
-def weighed(row_scores: Array, able: Array) -> Scores:
+def resampled(row_scores: Array) -> Array:
+    """Sum scores, (..., rows), over the table and then over each Bayesian bootstrap of it: (..., SUMS)."""
+    return row_scores.astype(np.float32, copy=False) @ _row_weights(row_scores.shape[-1])
+
+
+def weighed(sums: Array, able: Array) -> Scores:
     """Weigh members by exp(score), averaged over resamples of the rows (pseudo-BMA+; Yao et al. 2018).
 
-    Where the rows cannot tell two members apart, both then have weight. `row_scores` is (questions, members,
-    rows), and `able` marks the members that take part in each question.
+    Where the rows cannot tell two members apart, both then have weight. `sums` is (questions, members, SUMS),
+    from `resampled`, and `able` marks the members that take part in each question.
     """
-    (questions, members, rows), absent = row_scores.shape, np.where(able, 0, -np.inf).astype(np.float32)
-    resampled = (row_scores.reshape(questions * members, rows) @ _row_weights(rows)).reshape(*able.shape, -1)
-    weights = relative_weights(resampled + absent[..., None], axis=1)[0]
+    sums = sums + np.where(able, 0, -np.inf).astype(np.float32)[..., None]
+    weights = relative_weights(sums[..., 1:], axis=1)[0]
     weights = (weights / np.maximum(weights.sum(axis=1, keepdims=True), 1)).mean(axis=2, dtype=float)
-    return Scores(row_scores.sum(axis=2, dtype=float) + absent, weights)
+    return Scores(sums[..., 0].astype(float), weights)
 
 
 @lru_cache(maxsize=4)
 def _row_weights(rows: int) -> Array:
-    """Return the weights of a Bayesian bootstrap, (rows, resamples). Each row has the same ones, shuffled."""
+    """Return each row's weight in each sum, (rows, SUMS). All rows have the same ones, shuffled."""
     weights = -np.log((np.arange(_RESAMPLES, dtype=np.float32) + 0.5) / _RESAMPLES)
-    return np.random.default_rng(0).permuted(np.tile(weights / weights.mean(), (rows, 1)), axis=1)
+    shuffled = np.random.default_rng(0).permuted(np.tile(weights / weights.mean(), (rows, 1)), axis=1)
+    return np.hstack([np.ones((rows, 1), np.float32), shuffled])
 
 
 def stacked(row_scores: Array) -> Array:

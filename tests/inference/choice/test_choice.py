@@ -35,8 +35,8 @@ def plan(db, query):
 def quarter(monkeypatch):
     """Give the first of two members a quarter of the weight, whatever the scores."""
 
-    def weighed(row_scores, able):
-        return scoring.Scores(row_scores.sum(axis=2), np.broadcast_to([0.25, 0.75], able.shape))
+    def weighed(sums, able):
+        return scoring.Scores(sums[..., 0], np.broadcast_to([0.25, 0.75], able.shape))
 
     monkeypatch.setattr(scoring, "weighed", weighed)
     monkeypatch.setattr(scoring, "stacked", lambda _: np.array([0.25, 0.75]))
