@@ -9,6 +9,7 @@ from benchmarks.accuracy import (
     independence,
     notes,
     pair_sizes,
+    populations,
     prediction,
     real_pairs,
     structure,
@@ -17,6 +18,8 @@ from benchmarks.accuracy import (
 from benchmarks.accuracy.settings import parse_command
 
 PARTS = {
+    "populations": populations.design_tables,
+    "held_out_populations": populations.held_out_tables,
     "plain_pairs": real_pairs.missed_pairs,
     "prediction": prediction.hidden_cells,
     "imputation": imputation.hidden_numbers,

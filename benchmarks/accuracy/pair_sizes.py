@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from sklearn.feature_selection import mutual_info_classif, mutual_info_regression
 
-from benchmarks.accuracy.kraskov import NEIGHBORS
+from benchmarks.accuracy.scikit_learn import scikit_learn
 from benchmarks.accuracy.settings import Settings
 from benchmarks.generators.known_pairs import known_pair_table
 from benchmarks.markdown import print_table
@@ -47,19 +46,8 @@ def _measure(rows: int, seed: int, settings: Settings) -> Iterator[tuple[object,
         db.execute("CREATE GENERATOR whole_table FOR p AS BEST OF (p_crosscat, p_factors)")
         for number, (name, truth) in enumerate(truths.items()):
             x, y = f"x{number}", f"y{number}"
-            for method, generator in (("ppl", "p_best"), ("Its two models alone", "whole_table")):
+            for method, generator in (("ppl", "p_best"), ("Its models of the whole table", "whole_table")):
                 answer = db.model(generator).mutual_information(x, y)
                 yield name, truth, method, answer.mean, *answer.interval(0.9)
             if settings.peers:
-                yield name, truth, "scikit-learn", _scikit_learn(table[[x, y]].dropna()), np.nan, np.nan
-
-
-def _scikit_learn(pair: pd.DataFrame) -> float:
-    """Estimate by nearest neighbors, or by counting if both columns are labels."""
-    are_labels = [not pd.api.types.is_numeric_dtype(column) for _, column in pair.items()]
-    x, y = (
-        pd.factorize(column)[0] if is_label else column.to_numpy()
-        for (_, column), is_label in zip(pair.items(), are_labels, strict=True)
-    )
-    estimate = mutual_info_classif if are_labels[1] else mutual_info_regression
-    return estimate(x[:, None], y, discrete_features=are_labels[0], n_neighbors=NEIGHBORS, random_state=0)[0]
+                yield name, truth, "scikit-learn", scikit_learn(table[[x, y]].dropna()), np.nan, np.nan

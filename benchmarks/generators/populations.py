@@ -31,6 +31,8 @@ MORE_TUNING_TABLES = {
     "carData/GSSvocab": "gender nativeBorn vocab age educ",
     "nycflights13/weather": "origin month hour temp dewp humid wind_dir wind_speed pressure visib",
 }
+# These were chosen once the design was final, and nothing is tuned on them.
+HELD_OUT_TABLES: dict[str, str] = {}
 _MAX_ROWS = 120_000
 # By the number of conditions: the most questions, and the coarse and the fine numbers of bins.
 _MAX_QUESTIONS, _BINS = (40, 14, 8), ((24, 48), (10, 20), (6, 10))
@@ -70,10 +72,10 @@ def questions(table: pd.DataFrame) -> Iterator[Question]:
         )
 
 
-def misses(truth: pd.Series, low: pd.Series, high: pd.Series) -> pd.Series:
-    """Return by how much each interval misses the truth, which is given a slack of 0.003 nats and 2%."""
+def miss(truth: float, low: float, high: float) -> float:
+    """Return by how much an interval misses the truth, which is given a slack of 0.003 nats and 2%."""
     slack = 0.003 + 0.02 * truth
-    return np.maximum(low - truth - slack, 0) + np.maximum(truth - slack - high, 0)
+    return max(low - truth - slack, truth - slack - high, 0.0)
 
 
 def _settled(table: pd.DataFrame, asked: list, rng: np.random.Generator) -> Iterator[Question]:

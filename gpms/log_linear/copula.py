@@ -57,7 +57,10 @@ class PairFit:
         self._sides, levels = (first, second), np.array([first.levels, second.levels])
         is_nominal = np.array([first.is_nominal, second.is_nominal])
         accounts, _, self._accounts = fitted_pairs(levels, is_nominal, np.array([0]), np.array([1]))
-        self.posterior, self.rows = PairPosteriors(accounts, prior, np.array([ceiling])), first.levels.size
+        self.posterior, self.rows = (
+            PairPosteriors(accounts, np.array([prior]), np.array([ceiling])),
+            first.levels.size,
+        )
         self.related = float(self.posterior.related[0])
         self.log_evidence = float(
             np.logaddexp(self.posterior.log_factors[0] + np.log(prior), np.log1p(-prior))

@@ -57,7 +57,9 @@ class LogLinear(GPM):
 
     def focus_pairs(self, first: Array, second: Array, levels: Array, rows: Array) -> tuple[Array, Array]:
         posteriors, scores = self._table.posteriors(first, second, rows)
-        scores *= posteriors.related[:, None]
+        # A row that is left out takes with it some of the evidence for a relation. This is to second order.
+        related = posteriors.related[:, None].astype(np.float32)
+        scores *= related - related * (1 - related) / 2 * scores
         return posteriors.information(levels), scores
 
     def _sample_forest(self, rng: np.random.Generator) -> Draw:
@@ -85,4 +87,6 @@ class LogLinear(GPM):
 
         table, rows = self._table, np.flatnonzero((self._table.levels[list(places)] >= 0).all(axis=0))
         first, second = (points_of(table, self._side(place)).take(rows) for place in places)
-        return PairFit(first, second, table.prior, table.ceilings[list(places)].min())
+        return PairFit(
+            first, second, table.priors(*np.array(places)[:, None])[0], table.ceilings[list(places)].min()
+        )

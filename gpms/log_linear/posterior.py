@@ -16,7 +16,7 @@ class PairPosteriors(NamedTuple):
     """The posteriors of some pairs."""
 
     accounts: Array  # (pairs, 3, accounts): the log evidence, and the mean and variance of the information
-    prior: float  # the probability of a relation
+    priors: Array  # (pairs,): the probability of a relation
     ceilings: Array  # (pairs,): what the information cannot exceed
 
     @property
@@ -28,7 +28,7 @@ class PairPosteriors(NamedTuple):
     @property
     def related(self) -> Array:
         """Each pair's probability of a relation."""
-        return expit(self.log_factors + logit(self.prior))
+        return expit(self.log_factors + logit(self.priors))
 
     @property
     def means(self) -> Array:

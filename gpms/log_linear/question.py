@@ -93,7 +93,7 @@ class QuestionFit:
                 raise _Unsuitable
         self._points, self._ceiling = (first, second), min(table.ceilings[table.place[name]] for name in pair)
         # The table's share of related pairs says little of which relations the conditions explain.
-        prior = _EVEN_ODDS if ranked else table.prior
+        prior = _EVEN_ODDS if ranked else table.priors(*np.array([[table.place[name]] for name in pair]))[0]
         self._strata = self._divided(Stratum(), rows, self._fit(rows, prior), given)
 
     def dependence(self, nats: float) -> float:
@@ -145,7 +145,7 @@ class QuestionFit:
         (split, log_prior), is_seen = found, ~np.isnan(given[found[0].name])
         parts = [rows[is_seen & (split.passes(given) == side)] for side in (False, True)]
         fits = [self._fit(part, _EVEN_ODDS) for part in parts]
-        whole = fit if is_seen.all() else self._fit(rows[is_seen], fit.posterior.prior)
+        whole = fit if is_seen.all() else self._fit(rows[is_seen], fit.posterior.priors[0])
         if fits[0].log_evidence + fits[1].log_evidence + log_prior - _SPLIT_COST < whole.log_evidence:
             return [(stratum, fit)]
         return [

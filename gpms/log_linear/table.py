@@ -3,9 +3,10 @@
 import threading
 import zlib
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 from gpms.log_linear.pair import ACCOUNTS, Account, fit_pairs
 from gpms.log_linear.posterior import PairPosteriors
@@ -14,9 +15,10 @@ from ppl.plugin import Array, Columns, StatType, Variable
 _MAX_LEVELS = 4096  # of a number; far more than the finest table has bins
 # The share of the pairs that are related has a prior on this grid of log odds. It is even, so that a wide
 # table can show the share to be tiny, but for this many pairs that are imagined related, and unrelated.
-_LOG_ODDS, _IMAGINED_RELATED, _IMAGINED_UNRELATED = np.linspace(-8, 4, 49), 1.5, 0.75
-# Limits on time: the pairs that the share is learned from, and their rows.
-_SAMPLED_PAIRS, _SAMPLED_ROWS = 1500, 1000
+_LOG_ODDS, _IMAGINED_RELATED, _IMAGINED_UNRELATED = np.linspace(-10, 4, 57), 0.6, 0.3
+# It is learned from batches of pairs, until so many have this log Bayes factor. The limits on time are on
+# their rows, and on those times the pairs.
+_BATCH, _ENOUGH, _CLEAR, _MAX_ROWS, _MAX_CELLS = 500, 25, 6.0, 1000, 2_000_000
 
 
 def levels_of(values: Array, is_nominal: bool) -> Array:
@@ -42,6 +44,14 @@ def fitted_pairs(
     return accounts, scores, last
 
 
+class _Prior(NamedTuple):
+    """The probability that a pair is related. One that it was learned from has its own, without itself."""
+
+    common: float
+    numbers: Array  # of those pairs, in order
+    own: Array
+
+
 class LeveledTable:
     """The columns of a table as levels."""
 
@@ -54,7 +64,7 @@ class LeveledTable:
         self.ceilings = np.log([len(variable.labels) or np.inf for variable in variables])
         # By its name, and not by its position, so that the order of the columns changes nothing.
         self._ranks = np.argsort(np.argsort([zlib.crc32(ascii(name).encode()) for name in self.place]))
-        self._prior: float | None = None
+        self._learned: _Prior | None = None
         self._lock = threading.Lock()
 
     def ordered(self, first: Array, second: Array) -> tuple[Array, Array]:
@@ -68,25 +78,32 @@ class LeveledTable:
         """Fit pairs of positions. Also return their scores in `rows`, were they related."""
         accounts, scores, _ = fitted_pairs(self.levels, self.is_nominal, *self.ordered(first, second), rows)
         ceilings = np.minimum(self.ceilings[first], self.ceilings[second])
-        return PairPosteriors(accounts, self.prior, ceilings), scores
+        return PairPosteriors(accounts, self.priors(first, second), ceilings), scores
 
-    @property
-    def prior(self) -> float:
-        """The probability that a pair is related: the posterior mean of the share of the pairs that are."""
+    def priors(self, first: Array, second: Array) -> Array:
+        """Return the probability that each pair is related: the share of the table's other pairs that are."""
         with self._lock:
-            if self._prior is None:
-                self._prior = self._related_share()
-            return self._prior
+            self._learned = learned = self._learned or self._learn()
+        earlier, later = (self._ranks[side] for side in self.ordered(first, second))
+        numbers = later * (later - 1) // 2 + earlier
+        at = np.searchsorted(learned.numbers, numbers).clip(max=learned.numbers.size - 1)
+        return np.where(learned.numbers[at] == numbers, learned.own[at], learned.common)
 
-    def _related_share(self) -> float:
-        count, rng = len(self.place), np.random.default_rng(0)
-        total = count * (count - 1) // 2
-        numbers = rng.choice(total, min(total, _SAMPLED_PAIRS), replace=False)
+    def _learn(self) -> _Prior:
+        (count, rows), rng = self.levels.shape, np.random.default_rng(0)
+        total, levels = count * (count - 1) // 2, self.levels[:, rng.permutation(rows)[:_MAX_ROWS]]
+        numbers = rng.choice(total, min(total, _MAX_CELLS // max(levels.shape[1], 100)), replace=False)
         later = ((1 + np.sqrt(1 + 8 * numbers)) // 2).astype(np.int64)
-        first, second = np.argsort(self._ranks)[[numbers - later * (later - 1) // 2, later]]
-        levels = self.levels[:, rng.permutation(self.levels.shape[1])[:_SAMPLED_ROWS]]
-        log_factors = logsumexp(fitted_pairs(levels, self.is_nominal, first, second)[0][:, 0], axis=1)
+        pairs = np.argsort(self._ranks)[[numbers - later * (later - 1) // 2, later]]
+        log_factors = np.empty(0)
+        while log_factors.size < numbers.size and np.sum(log_factors > _CLEAR) < _ENOUGH:
+            first, second = pairs[:, log_factors.size : log_factors.size + _BATCH]
+            accounts = fitted_pairs(levels, self.is_nominal, first, second)[0]
+            log_factors = np.append(log_factors, logsumexp(accounts[:, 0], axis=1))
         log_related, log_unrelated = -np.logaddexp(0, -_LOG_ODDS), -np.logaddexp(0, _LOG_ODDS)
-        log_weights = np.logaddexp(log_related + log_factors[:, None], log_unrelated).sum(axis=0)
-        log_weights += _IMAGINED_RELATED * log_related + _IMAGINED_UNRELATED * log_unrelated
-        return float(np.exp(logsumexp(log_weights + log_related) - logsumexp(log_weights)))
+        each = np.logaddexp(log_related + log_factors[:, None], log_unrelated)
+        log_weights = each.sum(axis=0) + _IMAGINED_RELATED * log_related + _IMAGINED_UNRELATED * log_unrelated
+        order, shares = np.argsort(numbers[: log_factors.size]), np.exp(log_related)
+        return _Prior(
+            softmax(log_weights) @ shares, numbers[order], softmax(log_weights - each[order], 1) @ shares
+        )

@@ -25,15 +25,15 @@ class Doubt(NamedTuple):
     sizes: Array
     promise: Promise
 
-    def sample(self, rng: np.random.Generator) -> list[tuple[RegressionTerm, Array]]:
-        """Return the terms that a draw takes in, each with its coefficients."""
+    def sample(self, among: int, rng: np.random.Generator) -> list[tuple[RegressionTerm, Array]]:
+        """Draw the terms that join, with their coefficients. `among` regressions share the prior."""
         scores, information = self.promise.scores, self.promise.information
         starts = np.cumsum(self.sizes) - self.sizes
         totals = np.maximum(np.add.reduceat(information, starts), 1e-9)
         priors = np.repeat(2 * TRIED_SIGNALS[:, None] / totals, self.sizes, axis=1).clip(max=1.0)
         variances = priors / (1 + priors * information)
         gains = np.add.reduceat(scores**2 * variances - np.log1p(priors * information), starts, axis=1) / 2
-        odds = min(_MAX_PRIOR_ODDS, _MAX_EXPECTED_TERMS / len(self.terms)) / len(TRIED_SIGNALS)
+        odds = min(_MAX_PRIOR_ODDS, _MAX_EXPECTED_TERMS / among / len(self.terms)) / len(TRIED_SIGNALS)
         choices = np.vstack([gains + np.log(odds), np.zeros(len(self.terms))])
         signals = (choices + rng.gumbel(size=choices.shape)).argmax(axis=0)
         taken = []

@@ -190,7 +190,7 @@ class Choice(ModelSet):
                 source = member.source.using((self._models[taken == number] % member.source.count).tolist())
                 steps[member.name] = source.explain(member.questions(asked)[0])
             lines += [f"{asked[0]}:"] * (len(parts.terms) > 1)
-            lines += plans.weights_and_steps(self.sources, scores, steps)
+            lines += plans.weights_and_steps(self.sources, scores, steps) + self._prior_odds(asked)
         return lines
 
     def explain_simulation(self, targets: Names, given: Columns, ranges: Ranges) -> list[str]:
@@ -202,14 +202,17 @@ class Choice(ModelSet):
         return plans.weights_and_steps(self.sources, self._prediction_scores(free, given, ranges, 1), steps)
 
     def explain_weights(self, questions: Sequence[Question]) -> list[str]:
-        if not isinstance(questions, Pairs):
-            terms = (term for one in questions for term in self._as_sum(one).terms)
-            found = (self._scores(asked)[0] for term in terms for _, asked in self._batches([term]))
-            return [line for scores in found for line in plans.weights_and_steps(self.sources, scores, {})]
-        places = np.flatnonzero(questions.first != questions.second)
-        most = _MAX_EXPLAINED_CONDITIONAL_PAIRS if questions.given.names else _MAX_EXPLAINED_PAIRS
-        found = (self._scores(asked)[0] for _, asked in self._batches(questions[sample_rows(places, most)]))
-        return [line for scores in found for line in plans.summary(self.sources, scores, places.size)]
+        if isinstance(questions, Pairs):
+            places = np.flatnonzero(questions.first != questions.second)
+            most = _MAX_EXPLAINED_CONDITIONAL_PAIRS if questions.given.names else _MAX_EXPLAINED_PAIRS
+            [(_, asked)] = self._batches(questions[sample_rows(places, most)])
+            return plans.summary(self.sources, self._scores(asked)[0], places.size) + self._prior_odds(asked)
+        lines = []
+        for [(_, asked)] in (self._batches([term]) for one in questions for term in self._as_sum(one).terms):
+            lines += plans.weights_and_steps(self.sources, self._scores(asked)[0], {}) + self._prior_odds(
+                asked
+            )
+        return lines
 
     def explain_prediction_weights(self, targets: Names, given: Names) -> list[str]:
         scores = self._prediction_scores(targets, dict.fromkeys(given, np.full(1, np.nan)), {}, 1)
@@ -221,6 +224,11 @@ class Choice(ModelSet):
 
     def _takes_pairs(self, member: Member) -> bool:
         return len(self.members) == 1 or isinstance(member.source, Ensemble) or member.source.takes_pairs
+
+    def _prior_odds(self, asked: Sequence[Question]) -> list[str]:
+        if len(self.members) == 1 or not isinstance(asked, Pairs) or asked.given.names:
+            return []
+        return plans.prior_odds(self.sources, self._scorer.prior_odds(asked))
 
     def _as_sum(self, question: Question) -> Sum:
         """Write a question in terms that agree with those that could be asked on their own."""

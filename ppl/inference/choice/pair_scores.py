@@ -6,12 +6,14 @@ rows, which works for any GPM. A member that takes a pair for independent scores
 """
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ppl.contract import Array, Columns, Variable
 from ppl.inference.answers import Answers, Pairs
+from ppl.inference.choice import track_record
 from ppl.inference.choice.member import Member
 from ppl.inference.choice.weights import SUMS, Scores, resampled, weighed
 from ppl.inference.ensemble import Ensemble
@@ -49,16 +51,31 @@ class PairScorer:
     def __init__(self, members: Sequence[Member], variables: Mapping[str, Variable], data: Columns) -> None:
         self._members, self._variables, self._data = members, list(variables.values()), data
         self.rows = sample_rows(len(next(iter(data.values()), ())), _MAX_SCORED_ROWS)
+        self._is_written = np.any([member.is_written for member in members], axis=0)
         self._binned: dict[int, tuple[Bins, Array]] = {}
         self._shared: dict[int, _Simulation] = {}
 
     def declines(self, pairs: Pairs) -> Array:
         """Mark the pairs that some member has written out. Bins would hide the detail of a formula."""
-        is_written = np.any([member.is_written for member in self._members], axis=0)
-        return (is_written[pairs.first] | is_written[pairs.second]) & (pairs.first != pairs.second)
+        return (self._is_written[pairs.first] | self._is_written[pairs.second]) & (
+            pairs.first != pairs.second
+        )
 
     def scores(self, pairs: Pairs) -> tuple[Scores, dict[int, Answers]]:
         """Return the scores, and by its number, the answers that each focused member gave on the way."""
+        return self._scores(pairs, self.log_prior_odds)
+
+    @cached_property
+    def log_prior_odds(self) -> Array:
+        """What each member's record adds to its score, before the weights are taken."""
+        names, none = tuple(one.name for one in self._variables), np.zeros(len(self._members))
+        first, second = track_record.recorded_pairs(names, np.flatnonzero(~self._is_written), self.rows.size)
+        found = (
+            self._scores(Pairs(names, first, second), none)[0] if first.size else Scores.none(0, none.size)
+        )
+        return track_record.log_prior_odds(found.scores, np.array([one.is_focused for one in self._members]))
+
+    def _scores(self, pairs: Pairs, log_prior_odds: Array) -> tuple[Scores, dict[int, Answers]]:
         first, second = np.minimum(pairs.first, pairs.second), np.maximum(pairs.first, pairs.second)
         variables, inverse = distinct_positions(np.append(first, second))
         bins, observed = zip(*map(self._bins, variables.tolist()), strict=True)
@@ -97,7 +114,7 @@ class PairScorer:
                     scores[is_related[some], number] = resampled(
                         _row_scores(codes, ends[:, own], simulation, places, size)
                     )
-            result.scores[some], result.weights[some] = weighed(scores, able[some])
+            result.scores[some], result.weights[some] = weighed(scores, able[some], log_prior_odds)
 
         result, workers = Scores.none(*able.shape), self._members[0].source.workers
         workers.map_here(

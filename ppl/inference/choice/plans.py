@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ppl.contract import Array
 from ppl.inference.choice.weights import Scores
 
 _MEASURE = "the log probability of the rows"
@@ -19,6 +20,14 @@ def weights_and_steps(names: Sequence[str], scores: Scores, steps: Mapping[str, 
         lines.append(f"{name}: {verdict}, weight {weight:.3f}")
         lines.extend(f"  {line}" for line in steps.get(name, ()))
     return lines
+
+
+def prior_odds(names: Sequence[str], odds: Array | None) -> list[str]:
+    """List the odds that multiply the weights of a plain pair, if there are any."""
+    if odds is None:
+        return []
+    listed = ", ".join(f"{name} {one:.2g}" for name, one in zip(names, odds, strict=True))
+    return [f"prior odds, from their record on the table's pairs: {listed}"]
 
 
 def summary(names: Sequence[str], scores: Scores, total: int) -> list[str]:

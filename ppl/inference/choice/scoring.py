@@ -74,6 +74,10 @@ class Scorer:
             self._batches[key] = found
         return self._batches[key]
 
+    def prior_odds(self, pairs: Pairs) -> Array | None:
+        """Return the members' prior odds on these pairs, or None if they are even."""
+        return None if self._pairs.declines(pairs).all() else np.exp(self._pairs.log_prior_odds)
+
     def questions(self, questions: Sequence[Question]) -> Scores:
         """Score questions of any kind."""
         new = {repr(one): one for one in questions if repr(one) not in self._questions}
@@ -118,7 +122,8 @@ class Scorer:
             rows = self._rows_with_any(targets, _MAX_ROWS)
         elif given or len(targets) > 2:
             able &= [not one.prefers_pairs for one in self._members]
-        return weighed(resampled(self._row_scores(targets, given, rows, able, fits))[None], able[None])
+        sums = resampled(self._row_scores(targets, given, rows, able, fits))
+        return weighed(sums[None], able[None], np.zeros(able.size))
 
     def _row_scores(
         self, targets: Names, given: Names, rows: Array, able: Array, fits: Sequence[RowFit | None]

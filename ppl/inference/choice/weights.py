@@ -32,14 +32,14 @@ def resampled(row_scores: Array) -> Array:
     return row_scores.astype(np.float32, copy=False) @ _row_weights(row_scores.shape[-1])
 
 
-def weighed(sums: Array, able: Array) -> Scores:
-    """Weigh members by exp(score), averaged over resamples of the rows (pseudo-BMA+; Yao et al. 2018).
+def weighed(sums: Array, able: Array, log_prior_odds: Array) -> Scores:
+    """Weigh members by odds × exp(score), averaged over resamples of the rows (pseudo-BMA+; Yao et al. 2018).
 
     Where the rows cannot tell two members apart, both then have weight. `sums` is (questions, members, SUMS),
     from `resampled`, and `able` marks the members that take part in each question.
     """
     sums = sums + np.where(able, 0, -np.inf).astype(np.float32)[..., None]
-    weights = relative_weights(sums[..., 1:], axis=1)[0]
+    weights = relative_weights(sums[..., 1:] + log_prior_odds[:, None].astype(np.float32), axis=1)[0]
     weights = (weights / np.maximum(weights.sum(axis=1, keepdims=True), 1)).mean(axis=2, dtype=float)
     return Scores(sums[..., 0].astype(float), weights)
 

@@ -35,7 +35,7 @@ def plan(db, query):
 def quarter(monkeypatch):
     """Give the first of two members a quarter of the weight, whatever the scores."""
 
-    def weighed(sums, able):
+    def weighed(sums, able, _):
         return scoring.Scores(sums[..., 0], np.broadcast_to([0.25, 0.75], able.shape))
 
     monkeypatch.setattr(scoring, "weighed", weighed)
