@@ -22,12 +22,24 @@ from ppl.plugin import Array
 _TYPICAL_SIZE, _SIZE_SCALE = 0.03, 1.5
 _MEANS, _SDS = np.array([0.0, 0.5, 2.8, 2.8, 0, 0, 0]), np.array([1.0, 2.0, 1.5, 1.5, 1.5, 1.5, 1.5])
 _SETTINGS = _MEANS.size
-# Equally likely values of the boost and the decays, which stand for their prior.
-SMOOTH_SHAPES = np.array(
-    [(0, a, b) for a in (1.0, 3.0) for b in (1.0, 3.0)] + [(-2, 2, 4), (-2, 4, 2), (1, 4, 4), (4, 3, 3)]
+MAX_WAVES = 64
+
+
+def _shapes(*settings: tuple[float, ...]) -> Array:
+    return np.array([(0, *one, *[0] * (_SETTINGS - 1 - len(one))) for one in settings], float)
+
+
+# Equally likely values of the settings after the size, which stand for their prior. Those left out are 0.
+SMOOTH_SHAPES = _shapes(
+    *((0, a, b) for a in (1, 3) for b in (1, 3)),
+    (-2, 2, 4),
+    (-2, 4, 2),
+    (1, 4, 4),
+    (4, 3, 3),
+    (-1, 3, 3, -1, -1, 4),
 )
-GROUPED_SHAPES, ROUGH_SHAPES = np.array([(0.0, 3, 1), (0, 3, 2.5), (1, 3, 4)]), np.array([(0.0, 3, 2)])
-WAVE_SHAPES, MAX_WAVES = np.array([(0.0, 0, 3), (0, 1, 3)]), 64
+GROUPED_SHAPES, ROUGH_SHAPES = _shapes((0, 3, 1), (0, 3, 2.5), (1, 3, 4)), _shapes((0, 3, 2))
+WAVE_SHAPES = _shapes((0, 0, 3), (0, 1, 3))
 _MIN_SIZE, _SIZE_STEP, _SIZES = 3e-4, math.log(3), 9
 _ROUGHNESS = -np.log(np.arange(1, MAX_WAVES + 1))
 _NEGLIGIBLE = 5.0  # nats under the best size
@@ -128,8 +140,8 @@ def averaged(likelihood: Likelihood, traits: Array, shapes: Array) -> Average:
     """Sum over a grid of the settings. That is exact for coefficients that the rows tell of independently."""
     sums, settings, best = np.zeros(6 + _SETTINGS), np.zeros(_SETTINGS), -np.inf
     for number in range(len(shapes)):
-        settings[0] = 0.0
-        settings[1], settings[2], settings[3] = shapes[number]
+        for at in range(_SETTINGS):
+            settings[at] = shapes[number, at]
         shape, peak = variances_of(settings, traits), -np.inf
         for point in range(_SIZES):
             settings[0] = math.log(_MIN_SIZE) + point * _SIZE_STEP
@@ -146,6 +158,7 @@ def averaged(likelihood: Likelihood, traits: Array, shapes: Array) -> Average:
             sums[5] += weight * (found.signal + found.freedom) ** 2
             for at in range(4):
                 sums[1 + at] += weight * found[1 + at]
+            for at in range(_SETTINGS):
                 sums[6 + at] += weight * settings[at]
     for at in range(1, sums.size):
         sums[at] /= sums[0]

@@ -8,8 +8,8 @@ import numpy as np
 from gpms.compiled import allocating
 from gpms.log_linear.matrices import product, total
 from gpms.log_linear.newton import (
-    Iterate,
     Interaction,
+    Iterate,
     effects,
     free_share,
     log_posterior,
@@ -105,7 +105,8 @@ def fit_term(term: Interaction, rows: Array, columns: Array, base: TableFit, sha
         step = newton_step(term, point, variances)
         average, settings, promised = about(step.likelihood, traits, settings)
         point = moved(term, point, step, variances)
-        if step.gain + promised < _SETTLED * (1 + average.moments.freedom / 10):
+        # With few rows, each coefficient's own noise hides more of what is left to gain.
+        if step.gain + promised < _SETTLED * (1 + average.moments.freedom * min(15 / n, 0.1)):
             break
     log_evidence = log_posterior(point, variances) - step.log_occam - before
     return _with_term(base, _at_mode(point, rows, columns, log_evidence), average, n)

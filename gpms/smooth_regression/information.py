@@ -22,9 +22,9 @@ from ppl.plugin import Array
 # for the next if that number is below this bound. Values of one latent normal are stratified, and need fewer.
 _STAGES = ((64, 48, 12), (24, 384, 24), (6, 4096, 48))
 _MIN_SPREAD, _MIN_STRATIFIED_SPREAD = 30.0, 12.0
-# More rows of inputs are taken until the error is this share of √(2 I / n), which is about the posterior's
-# standard deviation. The limit on time is a judgment.
-_SHARE_OF_SPREAD, _MAX_ROUNDS = 0.5, 8
+# More rows of inputs are taken until the error is this share of the posterior's standard deviation, which is
+# about ρ / √n. The limit on time is a judgment.
+_SHARE_OF_SPREAD, _MAX_ROUNDS = 0.4, 16
 INPUT_ROWS = _STAGES[0][0] * _MAX_ROUNDS
 
 
@@ -40,7 +40,7 @@ def side_information(
         each = _divergences(first, second, bases, np.arange(rows), values, draws, rng)
         if values * math.exp(-each.mean()) >= (_MIN_STRATIFIED_SPREAD if is_stratified else _MIN_SPREAD):
             break
-    wanted = _SHARE_OF_SPREAD**2 * 2 * max(each.mean(), 1 / n) / n
+    wanted = _SHARE_OF_SPREAD**2 * -math.expm1(-2 * max(each.mean(), 1 / n)) / n
     if (more := min(int(each.var() / wanted), rows * _MAX_ROUNDS) - rows) > rows // 4:
         each = np.append(each, _divergences(first, second, bases, rows + np.arange(more), values, draws, rng))
     return max(float(each.mean()), 0.0), float(each.std(ddof=1) / math.sqrt(each.size))

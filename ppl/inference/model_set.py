@@ -11,12 +11,6 @@ from ppl.inference.model.spec import ModelSpec
 from ppl.inference.query.rules import Question
 from ppl.inference.query.screening import Candidates
 
-# A likelihood-ratio statistic is 2 × rows × information, so this is a statistic of 4: about what chance
-# gives, at the 5% level, with one degree of freedom. The upper limit is the information from which a pair
-# counts as related elsewhere, and below the lower one, Monte Carlo noise would decide. These are judgments.
-_TOLERANCE_TIMES_ROWS = 2.0
-_MIN_TOLERANCE, _MAX_TOLERANCE = 0.001, 0.02
-
 
 class ModelSet(ABC):
     """The models of a generator, each of which gives one posterior draw of an answer.
@@ -68,11 +62,6 @@ class ModelSet(ABC):
     def sources(self) -> Names:
         """The names of the members, by which `Answers.sources` numbers them. Only a `Choice` has any."""
         return ()
-
-    @property
-    def tolerance(self) -> float:
-        """The information, in nats, up to which the table's rows could not tell a relation from none."""
-        return min(max(_TOLERANCE_TIMES_ROWS / max(self.rows, 1), _MIN_TOLERANCE), _MAX_TOLERANCE)
 
     @abstractmethod
     def information(self, questions: Sequence[Question], draws: int | None = None) -> Answers:

@@ -118,7 +118,7 @@ class Model:
         if samples is None:
             noise.warn_if_mostly_noise(values, errors)
         is_noisy = noise.is_mostly_noise(values, errors)
-        return Posterior(values, float(np.linalg.norm(errors)) / len(errors), label, is_noisy)
+        return Posterior(values, noise.error_of_mean(values, errors), label, is_noisy)
 
     @refusing_beyond_memory
     def simulate(

@@ -27,6 +27,9 @@ from ppl.inference.query.screening import Candidates, united
 from ppl.inference.tables import sample_rows
 
 _MAX_LISTED_NAMES = 8
+# A relation of this many nats in all the rows has a likelihood-ratio statistic of 10, which chance seldom
+# gives. The limit is the information from which a pair counts as related elsewhere. Both are judgments.
+_VISIBLE_TIMES_ROWS, _MAX_INVISIBLE = 5.0, 0.02
 _MAX_EXPLAINED_PAIRS, _MAX_EXPLAINED_CONDITIONAL_PAIRS = 5000, 50  # limits on time
 
 
@@ -101,8 +104,10 @@ class Choice(ModelSet):
         return result
 
     def dependence(self, questions: Sequence[Question]) -> Array:
-        """Members differ in what they call joined, so a model counts if its information matters."""
-        return self.information(questions).values > self.tolerance
+        """Members differ in what they call joined, so a model counts if the rows could show its relation."""
+        return self.information(questions).values > min(
+            _VISIBLE_TIMES_ROWS / max(self.rows, 1), _MAX_INVISIBLE
+        )
 
     def dependence_probabilities(self, questions: Sequence[Question], tolerance: float) -> Array:
         """Leave a search's tests to the first conditional member. Scoring each would take too long."""

@@ -110,9 +110,7 @@ class Member:
         numbers, place_of = np.unique(models % self.source.count, return_inverse=True)
         asked = np.column_stack([wanted[:, place_of == at].any(axis=1) for at in range(numbers.size)])
         found = self.source.using(numbers.tolist()).information(self.questions(questions), draws, asked)
-        found = found.take((slice(None), place_of))
-        # Models that share a chain share its error, which then does not average out among them.
-        return found._replace(errors=found.errors * np.sqrt(np.bincount(place_of)[place_of]))
+        return found.take((slice(None), place_of))
 
     def questions(self, questions: Sequence[Question]) -> Sequence[Question]:
         """Put questions in its own codes."""

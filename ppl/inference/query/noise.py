@@ -16,10 +16,16 @@ _MIN_VISIBLE_SHARE = 0.25
 
 def noise_and_spread(values: Array, errors: Array) -> tuple[float, float]:
     """Return the typical standard error of the estimates, and the posterior's standard deviation."""
-    if len(values) < _MIN_MODELS or not np.isfinite(values).all():
+    if len(set(zip(values, errors, strict=True))) < _MIN_MODELS or not np.isfinite(values).all():
         return 0.0, 0.0
     noise = float(np.mean(errors**2))
     return noise**0.5, max(float(values.var(ddof=1)) - noise, 0.0) ** 0.5
+
+
+def error_of_mean(values: Array, errors: Array) -> float:
+    """Return the standard error of their mean. Equal estimates come from one chain, and share its error."""
+    (_, distinct), copies = np.unique([values, errors], axis=1, return_counts=True)
+    return float(np.linalg.norm(copies * distinct)) / len(values)
 
 
 def wanted_error(values: Array, errors: Array) -> float | None:

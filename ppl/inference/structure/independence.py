@@ -13,14 +13,17 @@ from ppl.inference.structure.skeleton import Statement
 
 # Enough questions to keep the workers busy, and few enough for the progress bar to move.
 _BATCH = 512
-# An edge must survive every set that is tried, so with few rows the usual tolerance would lose many. This
-# limit, in nats, was chosen by the F1 of random linear networks with 80 and 250 rows, and on the marks table.
-_MAX_TOLERANCE = 0.003
+# A likelihood-ratio statistic is 2 × rows × information, so this is a statistic of 4: about what chance
+# gives, at the 5% level, with one degree of freedom. Below the lower limit, Monte Carlo noise would decide.
+# An edge must survive every set that is tried, so few rows would lose many without the upper limit. That was
+# chosen by the F1 of random linear networks with 80 and 250 rows, and on the marks table.
+_TOLERANCE_TIMES_ROWS, _MIN_TOLERANCE, _MAX_TOLERANCE = 2.0, 0.001, 0.003
 
 
 def dependence_probabilities(models: ModelSet, statements: Sequence[Statement]) -> Array:
     """Return the posterior probability that each statement of independence is false."""
-    position, tolerance = models.spec.position.__getitem__, min(models.tolerance, _MAX_TOLERANCE)
+    position = models.spec.position.__getitem__
+    tolerance = min(max(_TOLERANCE_TIMES_ROWS / max(models.rows, 1), _MIN_TOLERANCE), _MAX_TOLERANCE)
     questions = [
         Question((x,), (y,), Conditions(averaged=tuple(sorted(given, key=position))))
         for (x, y), given in statements

@@ -257,6 +257,7 @@ def test_explain_shows_scores_weights_and_plans(db):
         summary = plan(db, f"ESTIMATE {term} FROM PAIRWISE VARIABLES OF g")
         found = re.findall(r"mean weight ([\d.]+), and more than half the weight in (\d) of 6", summary)
         assert sum(float(weight) for weight, _ in found) == pytest.approx(1, abs=0.002)
-        assert all(1 <= int(pairs) <= 5 for _, pairs in found) and sum(int(pairs) for _, pairs in found) == 6
+        # Each wins the pair that it alone relates. On x with u they are equal, so neither has more than half.
+        assert all(int(pairs) >= 1 for _, pairs in found) and sum(int(pairs) for _, pairs in found) == 5
     for term in ("DEPENDENCE PROBABILITY OF u WITH v BY g", "PREDICTIVE PROBABILITY OF v GIVEN (u) FROM g"):
         assert "weight 0.000\n  b: score" in plan(db, f"ESTIMATE {term}")

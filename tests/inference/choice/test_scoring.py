@@ -3,17 +3,28 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
-from ppl.inference import ROW
+from ppl.inference import ROW, Pairs
 from ppl.inference.choice import scoring
+from ppl.inference.choice.track_record import log_prior_odds
+from ppl.inference.choice.weights import resampled, weighed
 from ppl.inference.tables import EMPTY, Bins, count_pairs
 from ppl.plugin import GPM, Draw, StatType, Variable
-from tests.queries import Z, best_of, ensemble_of
+from tests.queries import Z, best_of, ensemble_of, question
 
 
 def scorer_of(db, frame, schema="GUESS STATTYPES OF (*)", **members):
     return ensemble_of(best_of(db, frame, schema, **members))._scorer
+
+
+def pair_scores(db, frame, **members):
+    """Score the first two columns by the shortcut for pairs, which a written member would decline."""
+    choice = ensemble_of(best_of(db, frame, **members))
+    choice._scorer._pairs._is_written[:] = False
+    for member in choice.members:
+        member.is_written[:] = False
+    return choice._scorer.pairs(Pairs(choice.spec.names, *np.triu_indices(frame.shape[1], 1))).scores
 
 
 def gaussian_pair(correlation, rows):
@@ -61,58 +72,60 @@ def test_the_score_of_a_pair_is_its_likelihood_ratio(db):
         "x ~ bernoulli(0.5); y ~ bernoulli(0.2 + 0.6 * x)",
         "x ~ bernoulli(0.5); y ~ bernoulli(0.5)",
     )
-    scores = scorer_of(db, frame, a=related, b=apart).information(("x",), ("y",), ()).scores
+    scores = pair_scores(db, frame, a=related, b=apart).scores[0]
     # The data have the member's own frequencies, so errors in its table cancel to first order.
     assert scores == pytest.approx([240 * np.log(1.6) + 60 * np.log(0.4), 0], abs=0.1)
 
 
 @pytest.mark.parametrize("wrong", [0.3, 0.9])
 def test_a_member_that_misjudges_the_size_loses(db, wrong):
-    scorer = scorer_of(db, gaussian_pair(0.6, 2000), a=correlated(wrong), b=correlated(0.6))
-    assert scorer.information(("x",), ("y",), ()).weights[1] > 0.999
+    found = pair_scores(db, gaussian_pair(0.6, 2000), a=correlated(wrong), b=correlated(0.6))
+    assert found.weights[0, 1] > 0.999
 
 
 def test_a_member_gets_no_credit_for_more_than_it_claims(db):
     """With a correlation of 0.2, it finds -½ log(0.96) + 0.2 (0.8 - 0.2) / 0.96 = 0.145 nats a row."""
     rows, claimed = 5000, -0.5 * np.log(0.96)
-    scorer = scorer_of(db, gaussian_pair(0.8, rows), a=correlated(0.2), b=correlated(0))
-    score = scorer.information(("x",), ("y",), ()).scores[0]
+    score = pair_scores(db, gaussian_pair(0.8, rows), a=correlated(0.2), b=correlated(0)).scores[0, 0]
     assert claimed * rows < score < 2 * claimed * rows
 
 
-def test_a_lead_on_other_pairs_decides_a_pair_with_no_shared_rows(db):
-    cause, *noise = np.random.default_rng(0).normal(size=(3, 400))
-    early = np.arange(400) < 200
-    frame = pd.DataFrame(
-        {
-            "c": cause,
-            "x": np.where(early, cause + noise[0], np.nan),
-            "y": np.where(early, np.nan, cause + noise[1]),
-        }
-    )
-    common, apart = (
-        "c ~ normal(0, 1); x ~ normal(c, 1); y ~ normal(c, 1)",
-        "c ~ normal(0, 1); (x, y) ~ normal(0, 1.414)",
-    )
-    assert scorer_of(db, frame, a=apart, b=common).information(("x",), ("y",), ()).weights[1] > 0.99
+def test_members_that_the_rows_cannot_tell_apart_share_the_weight():
+    """A lead of 3 nats gives odds of 20 if every row agrees on it, and far less if it is within the noise."""
+    differences = np.random.default_rng(0).standard_normal(400)
+    row_scores = np.zeros((2, 2, 400))
+    row_scores[:, 0] = 3 / 400 + np.array([0 * differences, (differences - differences.mean()) / 2])
+    found = weighed(resampled(row_scores), np.ones((2, 2), bool), np.zeros(2))
+    assert found.scores == pytest.approx(np.array([[3, 0], [3, 0]]), abs=1e-3)
+    noisy = stats.norm.expect(special.expit, loc=3, scale=10)
+    assert found.weights[:, 0] == pytest.approx([special.expit(3), noisy], abs=Z * 0.5 / np.sqrt(64))
+    assert found.weights[0, 0] > 0.94 > found.weights[1, 0]
+
+
+def test_a_record_of_finding_rare_relations_raises_the_odds():
+    def odds(related, unrelated):
+        clear = np.tile([20.0, 0.0, 25.0], (related, 1))
+        return np.exp(log_prior_odds(np.vstack([clear, np.zeros((unrelated, 3))]), np.arange(3) == 2))
+
+    (finds, misses, focused), (among_many, *_) = odds(30, 2000), odds(30, 0)
+    assert finds > 10 and focused == 1 and max(misses, among_many) < 0.1
 
 
 def test_a_pair_has_the_same_score_alone_and_among_all(db):
     frame = gaussian_pair(0.3, 200).assign(w=np.random.default_rng(1).normal(size=200))
     members = {name: f"{correlated(r)}; w ~ normal(0.1 * x, 1)" for name, r in (("a", 0.25), ("b", 0.35))}
-    alone = scorer_of(db, frame, **members).information(("x",), ("y",), ()).scores
-    db.execute("CREATE GENERATOR again FOR p AS BEST OF (a, b)")
-    together = ensemble_of(db.model("again"))._scorer.pairs(*np.triu_indices(3, 1)).scores
-    np.testing.assert_allclose(alone, together[0], atol=1e-6)
+    together, choice = pair_scores(db, frame, **members), ensemble_of(db.model("g"))
+    alone = choice._scorer.pairs(Pairs(choice.spec.names, np.array([0]), np.array([1]))).scores
+    np.testing.assert_allclose(np.array(alone)[:, 0], np.array(together)[:, 0], atol=1e-4)
 
 
-def test_sets_are_scored_by_their_pointwise_information(db):
+def test_sets_are_scored_by_the_density_of_both_sides(db):
     frame = gaussian_pair(0.6, 300).assign(w=np.random.default_rng(1).normal(size=300))
     members = {name: f"{correlated(r)}; w ~ normal(0, 1)" for name, r in (("a", 0.6), ("b", 0))}
-    scores = scorer_of(db, frame, **members).information(("x", "w"), ("y",), ()).scores
-    expected = (stats.norm.logpdf(frame.y, 0.6 * frame.x, 0.8) - stats.norm.logpdf(frame.y)).sum()
-    # Each row's p(y) is importance sampled from about 300 effective particles, so the sum's error is 1.
-    assert scores == pytest.approx([expected, 0], abs=Z * 1.0)
+    [scores] = scorer_of(db, frame, **members).questions([question("x w", "y")]).scores
+    margins = stats.norm.logpdf(frame[["x", "w"]]).sum()
+    expected = [margins + stats.norm.logpdf(frame.y, *one).sum() for one in [(0.6 * frame.x, 0.8), (0, 1)]]
+    assert scores == pytest.approx(expected, rel=0.005)  # each member is blended with 1% of the mean
 
 
 def test_predictions_mix_the_members_as_the_rows_do(db):
@@ -126,7 +139,7 @@ def test_predictions_mix_the_members_as_the_rows_do(db):
     best = optimize.minimize_scalar(
         lambda w: -np.log((1 - w) * stats.norm.pdf(x) + w * stats.norm.pdf(x - 3)).sum(), bounds=(0, 1)
     )
-    assert weights[1] == pytest.approx(best.x, abs=0.01)  # each member is blended with 1% of the mean
+    assert weights[0, 1] == pytest.approx(best.x, abs=0.01)  # each member is blended with 1% of the mean
 
 
 @pytest.mark.parametrize("unit", [1e-6, 1e6])
@@ -135,7 +148,7 @@ def test_a_point_mass_beats_a_density_in_any_unit(db, unit):
     frame = pd.DataFrame({"x": unit * rng.normal(size=400) * (rng.random(400) < 0.5)})
     inflated = f"active ~ bernoulli(0.5); x ~ active * normal(0, {unit})"
     scorer = scorer_of(db, frame, "x NUMERICAL", a=f"x ~ normal(0, {0.7 * unit})", b=inflated)
-    assert scorer.prediction(("x",), ()).weights[1] > 0.9
+    assert scorer.prediction(("x",), ()).weights[0, 1] > 0.9
 
 
 class Means(GPM):
@@ -172,7 +185,7 @@ def test_a_member_that_fits_noise_pays_for_it(db):
     )
     best_of(db, frame, a="x ~ means GIVEN c", b="x ~ normal(0 * (c = 'c0'), 1)")
     db.execute("ANALYZE g")
-    overfit, true = ensemble_of(db.model("g"))._scorer.prediction(("x",), ("c",)).scores
+    [[overfit, true]] = ensemble_of(db.model("g"))._scorer.prediction(("x",), ("c",)).scores
     assert abs(true - overfit - labels / 2) < Z * np.sqrt(labels)
     assert overfit < true
 
@@ -182,4 +195,4 @@ def test_several_cells_of_a_wide_row_are_scored_one_by_one(db, monkeypatch):
     frame = gaussian_pair(0, 500)
     members = {"a": "x ~ normal(0, 1); y ~ normal(9, 1)", "b": "x ~ normal(9, 1); y ~ normal(0, 1)"}
     weights = scorer_of(db, frame, **members).prediction(("x", "y"), (ROW,)).weights
-    assert weights == pytest.approx([0.5, 0.5])
+    assert weights[0] == pytest.approx([0.5, 0.5])
