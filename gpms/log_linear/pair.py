@@ -33,7 +33,7 @@ _MAX_FINE_BINS, _ROWS_PER_FINE_BIN, _ROUGH_FUNCTIONS, _MAX_CELL_LEVELS = np.arra
 # row than a relation.
 _MIN_ROWS_PER_LEVEL = 2.5
 _FULL = 0.35  # the share of its coefficients that a fit may use up, before it gets more functions
-_MIN_SHARP_FREEDOM = 6.0
+_MIN_SHARP_FREEDOM, _ROWS_PER_COEFFICIENT = 6.0, 3.0
 _PRIOR_MEAN, _PRIOR_SD = 0.04, 0.08  # of the information of a related pair, where no rows tell
 _CLEAR = 8.0  # nats of evidence, from which finer accounts are worth trying
 
@@ -95,7 +95,11 @@ def _main_account(first: Axis, second: Axis) -> Account:
         first, second = second, first
     n = first.level_of_row.size
     bins = min(int(1.3 * math.sqrt(n)) + 1, _MAX_FIRST_BINS)
-    functions = min(int(n ** (1 / 3) + 0.4), _MAX_FIRST_FUNCTIONS)
+    most = _MAX_FUNCTIONS
+    if first.is_label:  # Laplace's method fails where a label has about as many coefficients as rows
+        others = np.dot(first.counts, first.counts) / n - 1
+        most = min(max(int(others / _ROWS_PER_COEFFICIENT), 1), most)
+    functions = min(int(n ** (1 / 3) + 0.4), _MAX_FIRST_FUNCTIONS, most)
     finest = min(max(n // _ROWS_PER_FINEST_BIN, 3 * functions, bins), _MAX_BINS)
     while True:
         rows, columns = binned(first, bins), binned(second, bins)
@@ -119,11 +123,11 @@ def _main_account(first: Axis, second: Axis) -> Account:
         is_coarse = bins < finest and loss > max(_MAX_LOSS, _MAX_LOSS_IN_ERRORS * math.sqrt(fit.variance))
         longest = max(columns.counts.size, 0 if first.is_label else rows.counts.size)
         is_stiff = (
-            functions < min(_MAX_FUNCTIONS, longest - 1)
+            functions < min(most, longest - 1)
             and fit.freedom > _FULL * len(left if len(left) else counts) * functions
         )
         if is_stiff:
-            functions = min(functions * 3 // 2 + 1, _MAX_FUNCTIONS)
+            functions = min(functions * 3 // 2 + 1, most)
         elif not is_coarse:
             break
         bins = max(min((1 + 2 * is_coarse) * bins, finest), 3 * functions)

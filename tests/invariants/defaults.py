@@ -42,7 +42,7 @@ def assert_alike(one, other):
 
 
 def assert_holds(posterior, truth, error):
-    """The mean is within the sampling `error` of the truth, and the posterior is no wider than that allows."""
+    """The mean is within the sampling `error` of the truth, and the posterior is about as narrow."""
     assert posterior.mean == pytest.approx(truth, abs=Z * error)
     assert spread(posterior) < Z * error
 

@@ -13,7 +13,6 @@ from tests.invariants.defaults import (
     named,
     noise,
 )
-from tests.queries import Z
 
 pytestmark = SHORT_FIT
 
@@ -117,4 +116,4 @@ def test_a_side_with_hundreds_of_labels():
     assert_alike(plain, given)
     # The information is half the log of a ratio of two variances, which have these degrees of freedom.
     error = np.sqrt(1 / (2 * labels) + 1 / (2 * (rows - labels)))
-    assert plain.mean == pytest.approx(np.log(1 + 1 / 0.09) / 2, abs=Z * error)
+    assert_holds(plain, np.log(1 + 1 / 0.09) / 2, error)

@@ -83,11 +83,12 @@ def test_a_member_that_misjudges_the_size_loses(db, wrong):
     assert found.weights[0, 1] > 0.999
 
 
-def test_a_member_gets_no_credit_for_more_than_it_claims(db):
+def test_a_member_that_understates_a_relation_gets_what_its_density_earns(db):
     """With a correlation of 0.2, it finds -½ log(0.96) + 0.2 (0.8 - 0.2) / 0.96 = 0.145 nats a row."""
-    rows, claimed = 5000, -0.5 * np.log(0.96)
+    rows = 5000
     score = pair_scores(db, gaussian_pair(0.8, rows), a=correlated(0.2), b=correlated(0)).scores[0, 0]
-    assert claimed * rows < score < 2 * claimed * rows
+    # A row's log ratio has a standard deviation of about 0.2, and the simulation's noise adds as much again.
+    assert score / rows == pytest.approx(0.145, abs=Z * 0.4 / np.sqrt(rows))
 
 
 def test_members_that_the_rows_cannot_tell_apart_share_the_weight():
