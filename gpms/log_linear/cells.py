@@ -12,7 +12,7 @@ import numpy as np
 from gpms.compiled import allocating, vectorized
 from gpms.log_linear.matrices import total
 from gpms.log_linear.prior import log_size_prior
-from gpms.log_linear.terms import UNSEEN, TableFit
+from gpms.log_linear.terms import TableFit
 from ppl.plugin import Array
 
 # The priors are judgments. Each has the variance of the ordinary cells, the share of the rows that the hot
@@ -28,6 +28,9 @@ _PRIORS = np.array([(2e-4 * 2**step, 0, 1) for step in range(20)] + _HOT)
 _PLAIN = len(_PRIORS) - len(_HOT)
 _BUCKETS, _BUCKETS_PER_NAT = 400, 8.0
 _CLEAR = 8.0  # nats of evidence
+# A prior of the wrong shape moves the information by this share of what the effects add by their noise. Tuned
+# on simulated tables of nested, copied and Dirichlet labels.
+_DOUBT = 0.6
 
 
 class _Effect(NamedTuple):
@@ -81,7 +84,7 @@ def fit_cells(counts: Array, rows: Array, columns: Array, offset: Array, base: T
         log_ratios,
         base.log_evidence + found[best, 0] + math.log(mass),
         base.mean + max(mean, 1e-9),
-        base.variance + max(squares / mass - mean**2, 0.0) + (UNSEEN * freedom / mass / n / 2) ** 2,
+        base.variance + max(squares / mass - mean**2, 0.0) + (_DOUBT * freedom / mass / n / 2) ** 2,
         base.freedom + freedom / mass,
         base.mode + mean,
         base.scatter,
@@ -146,7 +149,7 @@ def _weigh_prior(cells: Array, crowding: Array, prior: Array, n: float, found: A
     If the prior is right, Σ expected × E[R log R] and Σ count × E[log R] estimate the same thing. The first
     is the steadier. The second stays right under a wrong prior, so it takes over as the evidence grows.
     """
-    log_evidence = by_rate = by_count = logs = scatter = squares = freedom = noise = 0.0
+    log_evidence = by_rate = by_count = logs = scatter = squares = freedom = determined = noise = 0.0
     for cell in range(len(cells)):
         count, expected, offset, copies = cells[cell]
         log_factor, effect, entropy, log_effect, variance = _posterior(count, expected, prior, n)
@@ -155,8 +158,13 @@ def _weigh_prior(cells: Array, crowding: Array, prior: Array, n: float, found: A
         by_count += copies * (count * log_effect - expected * (effect - 1))
         squares += copies * expected**2 * variance * math.log(effect) ** 2
         logs, scatter = logs + copies * count * log_effect, scatter + copies * count * log_effect**2
-        determined = min(expected * variance / effect, 1.0)
-        freedom, noise = freedom + copies * determined, noise + copies * determined**2 / 2
+        if count:  # what its rows would lose if each were left out in turn
+            freedom += copies * count * math.log(effect / _posterior(count - 1, expected, prior, n).mean)
+        own = min(expected * variance / effect, 1.0)
+        determined, noise = (
+            determined + copies * own,
+            noise + copies * own**2 / 2 * (count > 0 or not prior[1]),
+        )
     # The margins are known, so what effects would do to them is neither evidence nor information.
     fixed, by_hot, (size, share, take) = 0.0, 0.0, prior
     for line in range(len(crowding)):
@@ -169,11 +177,11 @@ def _weigh_prior(cells: Array, crowding: Array, prior: Array, n: float, found: A
     # That allowance is rough, so it counts only as far as the cells show a relation without it.
     if min(log_evidence, by_hot) > 0:
         log_evidence += by_hot * log_evidence / (log_evidence + by_hot)
-    fixed, trust = min(fixed, 0.95 * freedom), max(log_evidence, 0.0) / (max(log_evidence, 0.0) + _CLEAR)
+    fixed, trust = min(fixed, 0.95 * determined), max(log_evidence, 0.0) / (max(log_evidence, 0.0) + _CLEAR)
     mean = (1 - trust) * (by_rate - fixed / 2) + trust * (by_count + fixed / 2)
-    found[0], found[1], found[3] = log_evidence, mean / n, freedom - fixed
+    found[0], found[1], found[3] = log_evidence, mean / n, max(freedom - fixed, 0.0)
     found[2] = (
-        (1 - trust) * squares + trust * (scatter - logs**2 / n) + (1 - fixed / freedom) * noise
+        (1 - trust) * squares + trust * (scatter - logs**2 / n) + (1 - fixed / determined) * noise
     ) / n**2
 
 

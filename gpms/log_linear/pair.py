@@ -144,7 +144,8 @@ def _rough_account(first: Axis, second: Axis, main: Account) -> Account:
     counts, offset = counted(first, rows, second, columns), _refined(main, rows, columns)
     term = term_of(counts, offset, np.empty((0, rows.counts.size)), basis_of(columns, _ROUGH_FUNCTIONS))
     fit = fit_term(term, rows.counts, columns.counts, main.fit, ROUGH_SHAPES.copy())
-    if fit.log_evidence > main.fit.log_evidence + _CLEAR:  # neighboring bins may be alike, as in a fast wave
+    # If that holds much of the relation, neighboring bins may be alike, as in a fast wave.
+    if fit.log_evidence > 2 * max(main.fit.log_evidence, 0.0) + _CLEAR:
         base, left = (
             independent(rows.counts.size, columns.counts.size),
             basis_of(rows, min(size // 2, MAX_WAVES)),

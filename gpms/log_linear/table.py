@@ -18,7 +18,7 @@ _MAX_LEVELS = 4096  # of a number; far more than the finest table has bins
 _LOG_ODDS, _IMAGINED_RELATED, _IMAGINED_UNRELATED = np.linspace(-10, 4, 57), 0.6, 0.3
 # It is learned from batches of pairs, until so many have this log Bayes factor. The limits on time are on
 # their rows, and on those times the pairs.
-_BATCH, _ENOUGH, _CLEAR, _MAX_ROWS, _MAX_CELLS = 500, 25, 6.0, 1000, 2_000_000
+_BATCH, _ENOUGH, _CLEAR, _MAX_ROWS, _MAX_CELLS = 100, 25, 6.0, 1000, 2_000_000
 
 
 def levels_of(values: Array, is_nominal: bool) -> Array:

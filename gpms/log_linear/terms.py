@@ -30,7 +30,7 @@ _MIN_EXPLAINED, _MIN_NOISE, _START_BOOST = 0.2, 0.003, 1.2
 _SETTLED, _MAX_STEPS = 0.6, 25
 # Where the rows determine many coefficients, more lie just beyond what they can show. They hold this share of
 # what the determined ones add by their noise, give or take as much. Tuned with the constants of prior.py.
-UNSEEN = 0.4
+_UNSEEN = 0.4
 
 
 class TableFit(NamedTuple):
@@ -192,7 +192,7 @@ def _with_term(base: TableFit, fit: TableFit, average: Average, n: float) -> Tab
     sums = average.moments
     # The sums hold the margins fixed. The variance of the log ratios does not.
     widening = max(n * (fit.scatter - base.scatter), 0.0) / (sums.signal + 1e-9)
-    unseen = UNSEEN * sums.freedom / n / 2
+    unseen = _UNSEEN * sums.freedom / n / 2
     return TableFit(
         fit.log_ratios,
         base.log_evidence + fit.log_evidence + sums.log_evidence,

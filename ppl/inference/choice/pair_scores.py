@@ -27,9 +27,10 @@ from ppl.inference.tables import Bins, GroupedCounts, count_pairs, sample_rows, 
 _SIMULATED_PER_ROW, _MIN_SIMULATED_ROWS, _MAX_SIMULATED_ROWS, _SIMULATED_CELLS = 24, 1 << 12, 1 << 15, 3 << 20
 # Up to this many variables are simulated together once, so that a pair has the same score in every query.
 _MAX_SHARED_VARIABLES = 1000
+_MIN_TASKS = 16  # since some pairs take a hundred times as long as others
 _MAX_CHAINS = 16  # a limit on time
 _MIN_ROWS_FOR_THREADS = 3000  # of one chain. With fewer, a simulation is mostly Python.
-_MAX_SCORED_ROWS, _SCORES_IN_TILE = 8000, 1 << 20
+_MAX_SCORED_ROWS, _SCORES_IN_TILE, _WEIGHED_AT_ONCE = 8000, 1 << 19, 1024
 # The share of a member's table that is made independent, so that an empty cell costs a few nats and not all.
 _SMOOTHING = 0.002
 _SCALING_STEPS = 12
@@ -45,13 +46,23 @@ class _Simulation(NamedTuple):
     variances: Array  # (variables, bins): the relative variance of each bin's probability across the chains
 
 
+class _Summed(NamedTuple):
+    """The members' scores on some pairs, as `weighed` takes them."""
+
+    sums: Array
+    able: Array
+    answers: dict[int, Answers]  # of each member that fits pairs, by its number
+
+
 class PairScorer:
     """Holds the bins and the simulations, which last as long as the members' chains stay as they are."""
 
     def __init__(self, members: Sequence[Member], variables: Mapping[str, Variable], data: Columns) -> None:
         self._members, self._variables, self._data = members, list(variables.values()), data
-        self.rows = sample_rows(len(next(iter(data.values()), ())), _MAX_SCORED_ROWS)
+        self._length = len(next(iter(data.values()), ()))
+        self.rows = sample_rows(self._length, _MAX_SCORED_ROWS)
         self._is_written = np.any([member.is_written for member in members], axis=0)
+        self._workers = members[0].source.workers
         self._binned: dict[int, tuple[Bins, Array]] = {}
         self._shared: dict[int, _Simulation] = {}
 
@@ -63,41 +74,67 @@ class PairScorer:
 
     def scores(self, pairs: Pairs) -> tuple[Scores, dict[int, Answers]]:
         """Return the scores, and by its number, the answers that each focused member gave on the way."""
-        return self._scores(pairs, self.log_prior_odds)
+        (keys, record), own, odds = self._record, self._keys(pairs), self.log_prior_odds
+        is_recorded = np.isin(own, keys)
+        (sums, able, answers), places = (
+            self._summed(pairs, ~is_recorded),
+            np.searchsorted(keys, own[is_recorded]),
+        )
+        sums[is_recorded], result = record.sums[places], Scores.none(*able.shape)
+        for number, found in answers.items():
+            found.put(is_recorded, record.answers[number].take(places))
+
+        def weigh(some: Array) -> None:
+            result.scores[some], result.weights[some] = weighed(sums[some], able[some], odds)
+
+        self._workers.map_here(weigh, batches(np.arange(len(pairs)), _WEIGHED_AT_ONCE))
+        return result, answers
 
     @cached_property
     def log_prior_odds(self) -> Array:
         """What each member's record adds to its score, before the weights are taken."""
-        names, none = tuple(one.name for one in self._variables), np.zeros(len(self._members))
-        first, second = track_record.recorded_pairs(names, np.flatnonzero(~self._is_written), self.rows.size)
-        found = (
-            self._scores(Pairs(names, first, second), none)[0] if first.size else Scores.none(0, none.size)
-        )
-        return track_record.log_prior_odds(found.scores, np.array([one.is_focused for one in self._members]))
+        sums, able, _ = self._record[1]
+        is_focused = np.array([one.is_focused for one in self._members])
+        return track_record.log_prior_odds(np.where(able, sums[..., 0], -np.inf), is_focused)
 
-    def _scores(self, pairs: Pairs, log_prior_odds: Array) -> tuple[Scores, dict[int, Answers]]:
+    @cached_property
+    def _record(self) -> tuple[Array, _Summed]:
+        """The keys of the recorded pairs, which rise, and their scores."""
+        names = tuple(one.name for one in self._variables)
+        first, second = track_record.recorded_pairs(names, np.flatnonzero(~self._is_written), self._length)
+        return self._keys(pairs := Pairs(names, first, second)), self._summed(
+            pairs, np.ones(first.size, bool)
+        )
+
+    def _keys(self, pairs: Pairs) -> Array:
+        return np.minimum(pairs.first, pairs.second) * np.int64(len(pairs.names)) + np.maximum(
+            pairs.first, pairs.second
+        )
+
+    def _summed(self, pairs: Pairs, is_wanted: Array) -> _Summed:
+        """Score the wanted pairs. The others are left at 0."""
         first, second = np.minimum(pairs.first, pairs.second), np.maximum(pairs.first, pairs.second)
+        able = np.column_stack([self._is_able(member, first, second) for member in self._members])
+        is_contested = able & (able.sum(axis=1) > 1)[:, None] & ((first != second) & is_wanted)[:, None]
+        focused = {at: one.source for at, one in enumerate(self._members) if isinstance(one.source, Focused)}
+        ready = {at: Answers.zeros(len(pairs), one.count) for at, one in focused.items() if one.takes_pairs}
+        result = _Summed(np.zeros((*able.shape, SUMS), np.float32), able, ready)
+        if not is_wanted.any():
+            return result
         variables, inverse = distinct_positions(np.append(first, second))
         bins, observed = zip(*map(self._bins, variables.tolist()), strict=True)
         codes, ends = np.array(observed)[:, None], inverse.reshape(2, -1)
-        sizes = np.array([one.size for one in bins])
-        tiles = tiles_of(ends[0], ends[1], sizes, _SCORES_IN_TILE // max(self.rows.size, 1))
-        able = np.column_stack([self._is_able(member, first, second) for member in self._members])
-        is_contested = able & (able.sum(axis=1) > 1)[:, None] & (first != second)[:, None]
-        focused = {at: one for at, one in enumerate(self._members) if one.is_focused and able[:, at].any()}
-        ready = {at: Answers.zeros(len(pairs), one.source.count) for at, one in focused.items()}
+        most, wanted = _SCORES_IN_TILE // max(self.rows.size, 1), np.flatnonzero(is_wanted)
         simulated: dict[int, tuple[Array, _Simulation]] = {}
 
-        def fit(some: Array) -> Array:
-            scores = np.zeros((some.size, len(self._members), SUMS), np.float32)
-            for number, member in focused.items():
-                own, source = able[some, number], member.source
-                assert isinstance(source, Focused)
-                left, right = (member.positions[side[some[own]]] for side in (first, second))
-                answers, row_scores = source.pairs(left, right, self.rows)
-                scores[own, number] = resampled(row_scores)
-                ready[number].put(some[own], answers)
-            return scores
+        def fit(some: Array) -> None:
+            for number in ready:
+                own, positions = some[able[some, number]], self._members[number].positions
+                answers, row_scores = focused[number].pairs(
+                    positions[first[own]], positions[second[own]], self.rows
+                )
+                result.sums[own, number] = resampled(row_scores)
+                ready[number].put(own, answers)
 
         def simulate() -> None:
             for number, member in enumerate(self._members):
@@ -106,21 +143,16 @@ class PairScorer:
                     if own.any():
                         simulated[number] = own, self._simulation(number, np.append(first[own], second[own]))
 
-        def weigh(job: tuple[tuple[Array, int], Array]) -> None:
-            (some, size), scores = job
+        def count(tile: tuple[Array, int]) -> None:
             for number, (is_related, simulation) in simulated.items():
-                if (own := some[is_related[some]]).size:
+                if (own := tile[0][is_related[tile[0]]]).size:
                     places = np.searchsorted(simulation.variables, [first[own], second[own]])
-                    scores[is_related[some], number] = resampled(
-                        _row_scores(codes, ends[:, own], simulation, places, size)
-                    )
-            result.scores[some], result.weights[some] = weighed(scores, able[some], log_prior_odds)
+                    row_scores = _row_scores(codes, ends[:, own], simulation, places, tile[1])
+                    result.sums[own, number] = resampled(row_scores)
 
-        result, workers = Scores.none(*able.shape), self._members[0].source.workers
-        workers.map_here(
-            weigh, zip(tiles, workers.map_here(fit, [some for some, _ in tiles], simulate), strict=True)
-        )
-        return result, ready
+        self._workers.map_here(fit, batches(wanted, min(most, wanted.size // _MIN_TASKS + 1)), simulate)
+        self._workers.map_here(count, tiles_of(ends[0], ends[1], np.array([one.size for one in bins]), most))
+        return result
 
     def _is_able(self, member: Member, first: Array, second: Array) -> Array:
         able = (member.positions[first] >= 0) & (member.positions[second] >= 0)

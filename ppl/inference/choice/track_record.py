@@ -19,7 +19,7 @@ from ppl.inference.model.graph import Names
 _CLEAR, _FOUND = 8.0, 0.25
 _WEIGHT_OF_COMMONNESS, _POWER = 4.0, 2.0
 # Limits on time: the pairs of the record, and those times the rows.
-_MIN_PAIRS, _MAX_PAIRS, _MAX_CELLS = 200, 2500, 1_000_000
+_MIN_PAIRS, _MAX_PAIRS, _MAX_CELLS = 25, 2500, 500_000
 
 
 def recorded_pairs(names: Names, variables: Array, rows: int) -> Array:
