@@ -32,7 +32,12 @@ MORE_TUNING_TABLES = {
     "nycflights13/weather": "origin month hour temp dewp humid wind_dir wind_speed pressure visib",
 }
 # These were chosen once the design was final, and nothing is tuned on them.
-HELD_OUT_TABLES: dict[str, str] = {}
+HELD_OUT_TABLES = {
+    "DAAG/nassCDS": "dvcat dead airbag seatbelt frontal sex ageOFocc yearVeh occRole injSeverity",
+    "Ecdat/BudgetFood": "wfood totexp age size town sex",
+    "stevedata/gss_wages": "year realrinc age occrecode prestg10 childs wrkstat gender educcat maritalcat",
+    "wooldridge/labsup": "kids morekids boys2 age agefstm black educ worked weeks hours faminc",
+}
 _MAX_ROWS = 120_000
 # By the number of conditions: the most questions, and the coarse and the fine numbers of bins.
 _MAX_QUESTIONS, _BINS = (40, 14, 8), ((24, 48), (10, 20), (6, 10))
