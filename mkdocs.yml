@@ -25,6 +25,7 @@ nav:
       - models.md
       - sparse-factors.md
       - focused-models.md
+      - log-linear.md
       - full-covariance.md
       - regression.md
       - plugins.md

@@ -141,9 +141,8 @@ db.model("exams").structure().plot()
 plt.show()
 
 # %% [markdown]
-# Algebra is the hub. It explains each relation of mechanics or vectors with analysis or statistics. The
-# textbook also joins mechanics to vectors, but 88 students leave that edge in doubt, as they do the dashed
-# ones.
+# Algebra is the hub. It explains each relation of mechanics or vectors with analysis or statistics. These
+# are the textbook's six edges, though 88 students leave the dashed ones in doubt.
 
 # %% [markdown]
 # ## Against the paper
