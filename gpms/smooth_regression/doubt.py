@@ -16,6 +16,7 @@ from ppl.plugin import Array
 # Before any row is seen, a term is in at these odds, or at lower ones if more than so many would then be
 # expected. Tuned on the calibration, and on the tuning tables of benchmarks/generators/populations.py.
 _MAX_PRIOR_ODDS, _MAX_EXPECTED_TERMS = 1.0, 8.0
+_MAX_GAIN = 4.0  # nats, with which a term would have joined
 
 
 class Doubt(NamedTuple):
@@ -29,6 +30,10 @@ class Doubt(NamedTuple):
         """Draw the terms that join, with their coefficients. `among` regressions share the prior."""
         scores, information = self.promise.scores, self.promise.information
         starts = np.cumsum(self.sizes) - self.sizes
+        # A search that ran out of rounds leaves terms that echo each other, and together would overshoot.
+        scores = scores * np.repeat(
+            np.sqrt(_MAX_GAIN / np.maximum(self.promise.gains, _MAX_GAIN)), self.sizes
+        )
         totals = np.maximum(np.add.reduceat(information, starts), 1e-9)
         priors = np.repeat(2 * TRIED_SIGNALS[:, None] / totals, self.sizes, axis=1).clip(max=1.0)
         variances = priors / (1 + priors * information)

@@ -29,7 +29,8 @@ class _Work(NamedTuple):
     whitened: Array  # (TILE_ROWS, β): those of one tile, in units of the active coefficients' posterior
     curvatures: Array  # (3, rows): that of the mean, and two for the spread
     scores: Array  # (chosen,)
-    information: Array  # (chosen,)
+    information: Array  # (chosen,): beyond what the active terms explain
+    whole_information: Array  # (chosen,)
 
 
 class Promise(NamedTuple):
@@ -38,7 +39,7 @@ class Promise(NamedTuple):
     gains: Array  # (terms,): how much each could raise the log evidence
     variances: Array  # (terms,): the prior variance with which it would
     scores: Array  # (features,)
-    information: Array  # (features,)
+    information: Array  # (features,): with the active terms held as they are
 
 
 def promised_gains(
@@ -48,10 +49,10 @@ def promised_gains(
     size, found = len(problem.means), np.empty((2, sizes.size))
     room = tiled(1, in_mean + TILE_ROWS, size)[0]
     own = _Work(
-        room[TILE_ROWS:], room[:TILE_ROWS], np.empty((3, problem.low.size)), *np.empty((2, chosen.size))
+        room[TILE_ROWS:], room[:TILE_ROWS], np.empty((3, problem.low.size)), *np.empty((3, chosen.size))
     )
     _score_terms(problem, work, _Terms(features, chosen, sizes, in_mean), own, found)
-    return Promise(found[0], found[1], own.scores, own.information)
+    return Promise(found[0], found[1], own.scores, own.whole_information)
 
 
 @kernel
@@ -68,6 +69,7 @@ def _score_terms(problem: newton.Problem, work: newton.Work, terms: _Terms, own:
         own.scores[j], own.information[j] = _sums(
             x, scores, curvatures[int(is_spread)], curvatures[2 * is_spread]
         )
+        own.whole_information[j] = own.information[j]
     if terms.in_mean:
         _discount_overlaps(problem, work, terms, own)
 

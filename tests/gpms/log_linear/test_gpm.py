@@ -65,7 +65,8 @@ def priors_of(columns):
 def test_the_prior_follows_the_share_of_the_other_pairs_that_are_related():
     cause, *others = np.random.default_rng(4).standard_normal((41, 200))
     assert priors_of(others).max() < 0.05
-    assert priors_of(others + cause).min() > 0.95
+    tied, loner = priors_of([*(others[1:] + cause), others[0]]), np.triu_indices(40, 1)[1] == 39
+    assert tied[~loner].min() > 0.9 and tied[loner].max() < 0.2
     # A lone pair has no others, so its own rows do not count twice.
     assert priors_of([cause, cause + others[0]]) == pytest.approx(priors_of(others[:2]))
 

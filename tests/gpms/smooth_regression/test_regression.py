@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
 
+from gpms.smooth_regression.doubt import Doubt
+from gpms.smooth_regression.gains import Promise
 from gpms.smooth_regression.newton import NOISE_FLOOR
 from gpms.smooth_regression.regression import Hinges, Target, fit_regression
 from gpms.smooth_regression.residuals import FUNCTIONS, expected_functions
@@ -108,3 +110,13 @@ def test_the_mode_is_reached_where_the_inputs_fix_some_rows_exactly():
     expected = noise[~is_fixed].std() * np.sqrt(1 - is_fixed.mean())
     assert 1 / scale == pytest.approx(expected, abs=ROWS**-0.5)
     assert np.exp(2 * log_spread) == pytest.approx([1, NOISE_FLOOR], rel=0.1)
+
+
+def test_terms_that_were_left_out_and_echo_each_other_do_not_overshoot_together():
+    """Each of these copies of a line promises 500 nats, which they could gain only once between them."""
+    terms, rng = [RegressionTerm((LINE,))] * 5, np.random.default_rng(0)
+    promise = Promise(np.full(5, 500.0), np.ones(5), np.full(5, 1000.0), np.full(5, 1000.0))
+    slopes = [
+        sum(own[0] for _, own in Doubt(terms, np.ones(5, int), promise).sample(1, rng)) for _ in range(20)
+    ]
+    assert min(slopes) > 0 and max(slopes) < 1  # the slope that the scores call for is 1
