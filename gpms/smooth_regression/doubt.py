@@ -26,8 +26,8 @@ class Doubt(NamedTuple):
     sizes: Array
     promise: Promise
 
-    def sample(self, among: int, rng: np.random.Generator) -> list[tuple[RegressionTerm, Array]]:
-        """Draw the terms that join, with their coefficients. `among` regressions share the prior."""
+    def sample(self, rng: np.random.Generator) -> list[tuple[RegressionTerm, Array]]:
+        """Draw the terms that join, with their coefficients."""
         scores, information = self.promise.scores, self.promise.information
         starts = np.cumsum(self.sizes) - self.sizes
         # A search that ran out of rounds leaves terms that echo each other, and together would overshoot.
@@ -38,7 +38,7 @@ class Doubt(NamedTuple):
         priors = np.repeat(2 * TRIED_SIGNALS[:, None] / totals, self.sizes, axis=1).clip(max=1.0)
         variances = priors / (1 + priors * information)
         gains = np.add.reduceat(scores**2 * variances - np.log1p(priors * information), starts, axis=1) / 2
-        odds = min(_MAX_PRIOR_ODDS, _MAX_EXPECTED_TERMS / among / len(self.terms)) / len(TRIED_SIGNALS)
+        odds = min(_MAX_PRIOR_ODDS, _MAX_EXPECTED_TERMS / len(self.terms)) / len(TRIED_SIGNALS)
         choices = np.vstack([gains + np.log(odds), np.zeros(len(self.terms))])
         signals = (choices + rng.gumbel(size=choices.shape)).argmax(axis=0)
         taken = []

@@ -37,12 +37,12 @@ class OutputFit:
         """The output."""
         return self.marginal.column
 
-    def sample(self, rng: np.random.Generator, among: int) -> "OutputFit":
-        """Draw the coefficients from their posterior. Its side has `among` latent normals."""
+    def sample(self, rng: np.random.Generator) -> "OutputFit":
+        """Draw the coefficients from their posterior."""
         return replace(
             self,
-            marginal=self.marginal.sample(rng, among),
-            links=tuple(one.sample(rng, among) for one in self.links),
+            marginal=self.marginal.sample(rng),
+            links=tuple(one.sample(rng) for one in self.links),
         )
 
     def observe(self, targets: Sequence[Target], bases: dict[object, Array], is_parent: bool) -> Array:

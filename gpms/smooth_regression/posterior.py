@@ -84,10 +84,7 @@ class Network(NamedTuple):
     def sample(self, rng: np.random.Generator) -> "Network":
         """Draw the coefficients from their posterior."""
         sides = self.first, self.second, self.apart
-        widths = (sum(len(one.links) for one in side) for side in sides)
-        first, second, apart = (
-            tuple(one.sample(rng, width) for one in side) for side, width in zip(sides, widths, strict=True)
-        )
+        first, second, apart = (tuple(one.sample(rng) for one in side) for side in sides)
         return Network(first, second, self.related, apart)
 
     def log_likelihood(self, rows: Array, inputs: InputRows) -> Array:

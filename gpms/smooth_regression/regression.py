@@ -90,11 +90,11 @@ class Regression:
     freedom: float  # the effective number of coefficients
     doubt: Doubt | None
 
-    def sample(self, rng: np.random.Generator, among: int = 1) -> "Regression":
+    def sample(self, rng: np.random.Generator) -> "Regression":
         """Draw the terms and their coefficients. A draw whose warp would flatten is pulled back."""
         change, count = self.root @ rng.standard_normal(self.theta.size), self.hinges.slopes.shape[1]
         loss = np.max(-(self.hinges.slopes @ change[:count]) / self._lines[0])
-        taken = self.doubt.sample(among, rng) if self.doubt else []
+        taken = self.doubt.sample(rng) if self.doubt else []
         return replace(
             self,
             terms=(*self.terms, *(term for term, _ in taken)),

@@ -48,9 +48,9 @@ class MarginalFit:
     column: Column
     regressions: tuple[Regression, ...]
 
-    def sample(self, rng: np.random.Generator, among: int) -> "MarginalFit":
+    def sample(self, rng: np.random.Generator) -> "MarginalFit":
         """Draw the coefficients from their posterior."""
-        return replace(self, regressions=tuple(one.sample(rng, among) for one in self.regressions))
+        return replace(self, regressions=tuple(one.sample(rng) for one in self.regressions))
 
     def residuals(self, targets: Sequence[Target], bases: Bases) -> Residuals:
         """Return the residuals of the latent normals in rows that have these bases."""

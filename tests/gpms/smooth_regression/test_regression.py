@@ -116,7 +116,5 @@ def test_terms_that_were_left_out_and_echo_each_other_do_not_overshoot_together(
     """Each of these copies of a line promises 500 nats, which they could gain only once between them."""
     terms, rng = [RegressionTerm((LINE,))] * 5, np.random.default_rng(0)
     promise = Promise(np.full(5, 500.0), np.ones(5), np.full(5, 1000.0), np.full(5, 1000.0))
-    slopes = [
-        sum(own[0] for _, own in Doubt(terms, np.ones(5, int), promise).sample(1, rng)) for _ in range(20)
-    ]
+    slopes = [sum(own[0] for _, own in Doubt(terms, np.ones(5, int), promise).sample(rng)) for _ in range(20)]
     assert min(slopes) > 0 and max(slopes) < 1  # the slope that the scores call for is 1
