@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
+from ppl.errors import Concern
 from ppl.frontends.explore import report
 from ppl.frontends.explore.exploration import Exploration
 from tests.frontends.table import HOSTILE, PRICE
@@ -69,7 +70,7 @@ def write(exploration, folder):
 
 @pytest.fixture(scope="module")
 def found(fitted):
-    return Exploration.from_population(fitted, "p", [HOSTILE])
+    return Exploration.from_population(fitted, "p", [Concern(HOSTILE)])
 
 
 @pytest.fixture(scope="module")
