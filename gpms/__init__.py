@@ -1,10 +1,10 @@
 """The built-in GPMs, distributions and functions. They register through the same entry point as any plugin.
 
-Each GPM has a package: `crosscat`, `dpmm`, `full_covariance`, `log_linear`, `regression`,
+Each GPM has a package: `crosscat`, `dpmm`, `full_covariance`, `log_linear`, `regression`, `sequential`,
 `smooth_regression` and `sparse_factors`. Start at its `gpm.py`. They share `columns` (encodings of single
 columns), `mixture` (the sampler of CrossCat and the diagonal DPMM), `numerics` (compiled helpers), `compiled`
-(Numba's decorators) and `validation`. `defaults` says which of them make up the default generator. Importing
-this package loads neither Numba nor SciPy.
+(Numba's decorators), `chained_draw` and `validation`. `defaults` says which of them make up the default
+generator. Importing this package loads neither Numba nor SciPy.
 """
 
 from collections.abc import Callable, Iterable, Mapping
@@ -17,6 +17,7 @@ from gpms.dpmm import DPMM
 from gpms.functions import FUNCTIONS
 from gpms.log_linear import LogLinear
 from gpms.regression import LinearRegression
+from gpms.sequential import Sequential
 from gpms.smooth_regression import SmoothRegression
 from gpms.sparse_factors import SparseFactors
 from ppl.plugin import GPM, Array, Distribution, hookimpl
@@ -25,7 +26,7 @@ from ppl.plugin import GPM, Array, Distribution, hookimpl
 @hookimpl
 def ppl_gpms() -> Iterable[type[GPM]]:
     """Return the built-in GPM classes."""
-    return [CrossCat, DPMM, LinearRegression, LogLinear, SmoothRegression, SparseFactors]
+    return [CrossCat, DPMM, LinearRegression, LogLinear, Sequential, SmoothRegression, SparseFactors]
 
 
 @hookimpl

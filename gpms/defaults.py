@@ -7,6 +7,7 @@ import numpy as np
 from gpms.crosscat import CrossCat
 from gpms.dpmm import DPMM
 from gpms.log_linear import LogLinear
+from gpms.sequential import Sequential
 from gpms.smooth_regression import SmoothRegression
 from gpms.sparse_factors import SparseFactors
 from ppl.plugin import GPM, StatType, Variable
@@ -52,7 +53,7 @@ DEFAULTS = {
     # Under conditions, what a model of the whole table fails to explain by them shows as a relation, even
     # where it predicts the rows best. So these two are asked about conditions and sets only as a last resort.
     "whole_table": {"crosscat": CrossCat.name, "factors": SparseFactors.name},
-    "focused": {"focused": SmoothRegression.name, "log_linear": LogLinear.name},
+    "focused": {"focused": SmoothRegression.name, "log_linear": LogLinear.name, "rows": Sequential.name},
     "unnamed": CrossCat.name,
     "background": DPMM.name,
     "warm_ups": (_compile_one_half, _compile_other_half),

@@ -428,9 +428,12 @@ class GPM(ABC):
     | `advance` | MCMC, for a posterior that `initialize` cannot draw from exactly |
     | `iterations` | A default budget for ANALYZE that suits the data |
     | `log_joint` | Traces of the chains that cost less than scoring the training rows |
+    | `coefficients` | A table of the posterior of its numbers, from DESCRIBE COEFFICIENTS |
     | `carry_over` | Chains that continue, and do not start over, when the table changes |
     | `focus` | As a FOCUSED generator, a model of each question's two sides given its conditions |
     | `focus_pairs` | The same for many pairs at once, so that it can compete for them in a BEST OF |
+    | `focus_effect` | As a FOCUSED generator, a model of each contrast's outcome, which competes for it |
+    | `conditional` | As a FOCUSED generator, a model of just what a prediction or a simulation asks for |
 
     A subclass takes its options as annotated, keyword-only arguments of `__init__`, and raises `Error`
     there for what it cannot model. The first line of its docstring describes it in `ppl gpms`. One instance
@@ -576,6 +579,21 @@ class GPM(ABC):
         """
         return None
 
+    def coefficients(self, state: State) -> Mapping[str, float]:
+        """Return the numbers in a state that a user would want to read. Optional.
+
+        Parameters
+        ----------
+        state : State
+            The chain's θ.
+
+        Returns
+        -------
+        Mapping[str, float]
+            Each number under its term, with the same terms in every state. By default there are none.
+        """
+        return {}
+
     def carry_over(self, state: State, earlier_rows: Array, rng: np.random.Generator) -> State:
         """Adapt a state that was fitted to an earlier version of the data. Optional.
 
@@ -639,6 +657,50 @@ class GPM(ABC):
             empty.
         """
         raise NotImplementedError(f"{self.name} does not offer focus_pairs.")
+
+    def focus_effect(self, targets: Sequence[str], cause: str, given: Sequence[str]) -> "GPM":
+        """Return a model of how some outputs depend on one other, given still others. Optional.
+
+        A FOCUSED generator calls this as it does `focus`, for a CONTRAST. The aim is an honest posterior of
+        the cause's part, so the model should not shrink that to 0, nor drop a condition that bears on the
+        cause.
+
+        Parameters
+        ----------
+        targets, given : Sequence[str]
+            Outputs of this GPM. `given` may be empty, and any column may have empty cells.
+        cause : str
+            An output that is in neither list.
+
+        Returns
+        -------
+        GPM
+            Its outputs are the targets, and its inputs are the cause and the conditions. Its `initialize`
+            draws from the posterior.
+        """
+        raise NotImplementedError(f"{self.name} does not offer focus_effect.")
+
+    def conditional(self, targets: Sequence[str], given: Sequence[str]) -> Draw:
+        """Return the posterior predictive distribution of some outputs given others. Optional.
+
+        A FOCUSED generator calls this as it does `focus`, for densities, predictions and simulations. With
+        it, the generator competes for those in a BEST OF, and for information only if it also has `focus`.
+
+        Parameters
+        ----------
+        targets, given : Sequence[str]
+            Outputs of this GPM, with none in both lists. `given` may be empty, and any column may have empty
+            cells.
+
+        Returns
+        -------
+        Draw
+            Its outputs are the targets and its inputs are the given ones, which may be NaN in any row. It
+            must accept empty outputs too, and define `with_parameters` and `leaving_out`, to which -1 stands
+            for a row that is not in the table. In `simulate`, n may be a multiple of the inputs' rows, each
+            of which then gets that many consecutive draws.
+        """
+        raise NotImplementedError(f"{self.name} does not offer conditional.")
 
 
 def as_received_by(gpm: type[GPM], variable: Variable) -> Variable:

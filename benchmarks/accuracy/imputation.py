@@ -1,4 +1,4 @@
-"""Measures INFER's error on the hidden numbers of real tables, beside scikit-learn's IterativeImputer."""
+"""Measures INFER's error on the hidden numbers of real tables, beside IterativeImputer and miceforest."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from benchmarks.accuracy.imputers import impute_ranks, linear_imputer, tree_imputer
+from benchmarks.accuracy.imputers import impute_by_miceforest, impute_ranks, linear_imputer, tree_imputer
 from benchmarks.accuracy.settings import Settings
 from benchmarks.accuracy.tables import read_whole_table
 from benchmarks.held_out import observed_values, rank_error
@@ -22,11 +22,15 @@ def hidden_numbers(settings: Settings) -> None:
     Grades and other columns with ties count as numeric. INFER sees the whole table, and the peers its numeric
     columns. A column that this package sets aside, such as a key, is scored for no method.
     """
-    for name in settings.available_tables("imputation"):
-        _print_errors(name, read_whole_table(name, settings.paths), settings)
+    names = settings.available_tables("imputation")
+    ratios = {name: _print_errors(name, read_whole_table(name, settings.paths), settings) for name in names}
+    if ratios := {name: ratio for name, ratio in ratios.items() if ratio}:
+        rows = [*ratios.items(), ("Mean", np.mean(list(ratios.values())))]
+        print_table("Our error, as a share of the best peer's", ["Table", "Ratio"], rows)
 
 
-def _print_errors(name: str, table: pd.DataFrame, settings: Settings) -> None:
+def _print_errors(name: str, table: pd.DataFrame, settings: Settings) -> float | None:
+    """Also return our error as a share of the best peer's, if there is any."""
     numbers = table.select_dtypes("number").astype(float)
     hidden = numbers.where(np.random.default_rng(0).random(numbers.shape) < HIDDEN_SHARE)
     seen_numbers = numbers.where(hidden.isna())
@@ -35,27 +39,35 @@ def _print_errors(name: str, table: pd.DataFrame, settings: Settings) -> None:
     hidden = hidden.drop(columns=set_aside).dropna(axis=1, how="all")
     if hidden.empty:
         print(f"\nSkipped 'imputation' on the {name} table, which has no numbers to score.")
-        return
+        return None
     tools = [default, *(default.members() if settings.members else [])]
     methods = {tool.name: partial(tool.impute, hidden) for tool in tools}
     if settings.peers:
         methods["IterativeImputer on ranks"] = lambda: impute_ranks(linear_imputer(), seen_numbers)
         methods["The same with extra trees"] = lambda: impute_ranks(tree_imputer(), seen_numbers)
+        methods["miceforest"] = lambda: impute_by_miceforest(seen_numbers)
+    errors: dict[str, float] = {}
     print_table(
         f"{name} with {HIDDEN_SHARE:.0%} of the numbers hidden: {observed_values(hidden).size:,} cells of "
         f"{hidden.shape[1]} columns are scored, and ppl was fitted in {seconds:.1f} s",
         ["Method", "Mean error in rank", "Seconds to impute"],
-        _errors(methods, hidden, numbers),
+        _errors(methods, hidden, numbers, errors),
     )
     if len(set_aside):
         print(f"\nNumeric columns set aside, and scored for no method: {', '.join(set_aside)}.")
+    peers = list(errors.values())[len(tools) :]
+    return errors[default.name] / min(peers) if peers else None
 
 
 def _errors(
-    methods: dict[str, Callable[[], pd.DataFrame]], hidden: pd.DataFrame, table: pd.DataFrame
+    methods: dict[str, Callable[[], pd.DataFrame]],
+    hidden: pd.DataFrame,
+    table: pd.DataFrame,
+    errors: dict[str, float],
 ) -> Iterator[list[str]]:
     for method, impute in methods.items():
         start = time.perf_counter()
         imputed = impute()
         seconds = time.perf_counter() - start
-        yield [method, f"{rank_error(imputed, hidden, table):.4f}", f"{seconds:.1f}"]
+        errors[method] = rank_error(imputed, hidden, table)
+        yield [method, f"{errors[method]:.4f}", f"{seconds:.1f}"]

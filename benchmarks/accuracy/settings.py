@@ -84,7 +84,7 @@ def parse_command(description: str | None, parts: Collection[str]) -> tuple[list
     parser.add_argument("--models", type=_count, metavar="N", help="fit this many models, not the default")
     parser.add_argument("--iterations", type=_count, metavar="N", help="fit for this many iterations")
     parser.add_argument(
-        "--replicates", type=_count, metavar="N", help="draw this many tables for each model in calibration"
+        "--replicates", type=_count, metavar="N", help="draw this many tables for each case that is simulated"
     )
     arguments = parser.parse_args()
     return arguments.parts, Settings(

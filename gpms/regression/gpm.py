@@ -69,6 +69,18 @@ class LinearRegression(GPM):
     def iterations(self) -> int:
         return _CENSORED_ITERATIONS if self._counts else 1
 
+    def coefficients(self, state: State) -> dict[str, float]:
+        """Measure each label against its variable's first, as other regression tables do."""
+        result = {"(intercept)": state["intercept"]}
+        for variable, slope in zip(self._numerical, state["slopes"], strict=True):
+            logged = self._logged and variable.stattype is StatType.MAGNITUDE
+            result[f"log({variable.name})" if logged else variable.name] = slope
+        for variable, effects in zip(self._nominal, state["effects"], strict=True):
+            result["(intercept)"] += effects[0]
+            for label, effect in zip(variable.labels[1:], effects[1:], strict=True):
+                result[f"{variable.name} = {label}"] = effect - effects[0]
+        return result | {"(noise of the log)" if self._logged else "(noise)": state["noise"]}
+
     def draw(self, state: State) -> Draw:
         return _RegressionDraw(self, state)
 

@@ -11,7 +11,7 @@ from gpms.columns import encode
 from gpms.columns.label_tree import grow_tree, label_features
 from gpms.columns.margins import Boxes, Margin, NumberMargin, fit_number_margin, ordered_margin, tree_margin
 from gpms.smooth_regression.regression import Hinges, Target
-from gpms.smooth_regression.terms import BasisRange, Tiers, gram_schmidt
+from gpms.smooth_regression.terms import BasisRange, RegressionTerm, Tiers, gram_schmidt
 from ppl.plugin import Array, StatType, Variable
 
 # All values here are judgments. A warp bends at these normal scores, where enough rows lie beyond them.
@@ -32,6 +32,8 @@ _OUT_OF_REACH = 30.0  # standard deviations
 
 class Column:
     """A variable and its training values. Each encoding is made when it is first needed."""
+
+    kept_terms: tuple[RegressionTerm, ...] = ()  # in its regression as an output, whatever they gain
 
     def __init__(self, variable: Variable, values: Array) -> None:
         self.variable, self.name, self.values = variable, variable.name, np.asarray(values, float)

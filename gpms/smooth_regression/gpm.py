@@ -37,11 +37,15 @@ class SmoothRegression(GPM):
         self._fit: SidesPosterior | None = None
 
     def focus(self, a: Sequence[str], b: Sequence[str], given: Sequence[str]) -> Focus:
-        focused, variables = copy.copy(self), {one.name: one for one in self.outputs}
-        focused._question, focused._fit = (tuple(a), tuple(b), tuple(given)), None
-        focused.outputs = tuple(variables[name] for name in (*a, *b))
-        focused.inputs = tuple(variables[name] for name in given)
+        focused = self._narrowed(a, b, given)
         return Focus(focused, focused._posterior().dependence, focused._score, focused._information)
+
+    def focus_effect(self, targets: Sequence[str], cause: str, given: Sequence[str]) -> GPM:
+        from gpms.smooth_regression.effects import effect_posterior
+
+        focused = self._narrowed(targets, (), (cause, *given))
+        focused._fit = effect_posterior(self._table, targets, cause, given)
+        return focused
 
     def initialize(self, rng: np.random.Generator) -> State:
         """Draw a seed. The posterior needs no chain, so `draw` samples it afresh from that and the data."""
@@ -52,6 +56,13 @@ class SmoothRegression(GPM):
 
         posterior, rng = self._posterior(), np.random.default_rng(state["seed"])
         return SmoothDraw(posterior.sample(rng.random(), rng), posterior.inputs)
+
+    def _narrowed(self, a: Sequence[str], b: Sequence[str], given: Sequence[str]) -> "SmoothRegression":
+        focused, variables = copy.copy(self), {one.name: one for one in self.outputs}
+        focused._question, focused._fit = (tuple(a), tuple(b), tuple(given)), None
+        focused.outputs = tuple(variables[name] for name in (*a, *b))
+        focused.inputs = tuple(variables[name] for name in given)
+        return focused
 
     def _information(self, level: float, inputs: Columns, rng: np.random.Generator) -> tuple[float, float]:
         from gpms.smooth_regression.information import INPUT_ROWS, side_information
@@ -77,5 +88,5 @@ class SmoothRegression(GPM):
 
         if self._fit is None:
             sides = (tuple(map(self._table.column, names)) for names in self._question)
-            self._fit = SidesPosterior(self._table, *sides)
+            self._fit = SidesPosterior.of(self._table, *sides)
         return self._fit

@@ -37,6 +37,11 @@ class OutputFit:
         """The output."""
         return self.marginal.column
 
+    @property
+    def name(self) -> str:
+        """The output's name."""
+        return self.column.name
+
     def sample(self, rng: np.random.Generator) -> "OutputFit":
         """Draw the coefficients from their posterior."""
         return replace(

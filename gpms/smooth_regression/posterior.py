@@ -126,13 +126,20 @@ class _Completed(NamedTuple):
 class SidesPosterior:
     """The fit of two sides given inputs. Each part is computed when it is first needed."""
 
-    def __init__(self, table: EncodedTable, first: Side, second: Side, inputs: Side) -> None:
+    @classmethod
+    def of(cls, table: EncodedTable, first: Side, second: Side, inputs: Side) -> "SidesPosterior":
+        """Fit the outputs that tell of the other side, given the inputs that tell of them."""
         outputs = first + second
         if second:
             first, second = selected(first, second, _MAX_OUTPUTS), selected(second, first, _MAX_OUTPUTS)
-        inputs = selected(inputs, first + second, len(inputs))
+        apart = tuple(one for one in outputs if one not in first + second)
+        return cls(table, first, second, selected(inputs, first + second, len(inputs)), apart)
+
+    def __init__(
+        self, table: EncodedTable, first: Side, second: Side, inputs: Side, apart: Side = ()
+    ) -> None:
         self._table, self.first, self.second, self.inputs = table, first, second, inputs
-        self._apart = [one for one in outputs if one not in first + second]
+        self._apart = apart
         self._own = InputRows(inputs, (np.arange(table.rows),) * len(inputs))
         self._is_complete = _seen_in_all(inputs, table.rows)
         self._is_shared = _seen_in_any(first, table.rows) & _seen_in_any(second or first, table.rows)

@@ -104,7 +104,8 @@ class InputRows(NamedTuple):
 def fit_marginal(column: Column, inputs: InputRows, usable: Array) -> MarginalFit:
     """Regress an output on the inputs, in those of the `usable` rows that have it."""
     tiers = [one.tiers for one in inputs.columns if one.tiers]
-    terms = input_terms(tiers)
+    kept = [term.identity for term in column.kept_terms]
+    terms = [*column.kept_terms, *(term for term in input_terms(tiers) if term.identity not in kept)]
     labels = [
         (BasisRange(one.name, len(one.training_basis) - 1, len(one.training_basis)), one.levels)
         for one in inputs.columns

@@ -54,6 +54,11 @@ class RegressionTerm:
     waits: bool = True  # until the residuals call for it
     floor: float = 0.0  # of the variance
 
+    @property
+    def identity(self) -> object:
+        """What is equal for two terms with the same features. One found in the rows equals no other."""
+        return (self.spans, self.is_spread) if type(self) in (RegressionTerm, PartialTerm) else id(self)
+
     def features(self, bases: Bases) -> Array:
         """Return the features, (features, rows)."""
         first, *others = (bases[key][start:stop] for key, start, stop in self.spans)

@@ -1,4 +1,4 @@
-"""What describes a table: the checks for tables that mislead, correlations, and groups of related columns.
+"""What describes a table: the checks for tables that mislead, its rules, correlations and related columns.
 
 It runs no chain. Where it needs information, it takes the answers of `ppl.inference` as they are.
 """
@@ -18,6 +18,9 @@ from ppl.analysis.grouping import (
     symmetric,
 )
 from ppl.analysis.pairs import DUPLICATE, LEVEL, MIN_OVERLAP, pair_table
+from ppl.analysis.rules.rule import RuledTable
+from ppl.analysis.rules.rule_book import RuleBook
+from ppl.analysis.rules.scales import Scale
 
 __all__ = [
     "DUPLICATE",
@@ -29,6 +32,9 @@ __all__ = [
     "CheckedColumn",
     "Fault",
     "Finding",
+    "RuleBook",
+    "RuledTable",
+    "Scale",
     "check_table",
     "clusters",
     "components",

@@ -6,13 +6,16 @@ may include the models of `focus/`, fitted to each question.
 """
 
 from ppl.inference.answers import Answers, Pairs
+from ppl.inference.chain_set import stream_rng
 from ppl.inference.choice.choice import Choice
 from ppl.inference.choice.member import Member, recode
+from ppl.inference.choice.sums import simplest_conditions
 from ppl.inference.convergence.agreement import warn_of_disagreement
+from ppl.inference.effects import Effect, adjusted_means, contrast
 from ppl.inference.ensemble import Ensemble
 from ppl.inference.fitting import fit, start_chains
 from ppl.inference.focus.focused import Focused
-from ppl.inference.intervals import central_interval
+from ppl.inference.intervals import central_interval, quantile
 from ppl.inference.mcmc import chain
 from ppl.inference.mcmc.chain import Chain
 from ppl.inference.mcmc.composite import Composite
@@ -21,7 +24,6 @@ from ppl.inference.model.conditional import Branch, Conditional, Point
 from ppl.inference.model.conditions import Conditions, Range
 from ppl.inference.model.formula import Apply, Constant, Formula, Lookup, Reference, first_true, tidy
 from ppl.inference.model.graph import ROW, Names
-from ppl.inference.model.scales import Scale
 from ppl.inference.model.spec import ConditionalPart, GpmPart, ModelSpec, Part, spec_of_columns
 from ppl.inference.model_set import ModelSet
 from ppl.inference.prediction import Prediction, predict
@@ -53,6 +55,7 @@ __all__ = [
     "Conditions",
     "Constant",
     "DirectRelations",
+    "Effect",
     "Ensemble",
     "Focused",
     "Formula",
@@ -69,11 +72,12 @@ __all__ = [
     "Question",
     "Range",
     "Reference",
-    "Scale",
     "StructureSearch",
     "Workers",
+    "adjusted_means",
     "central_interval",
     "chain",
+    "contrast",
     "cores",
     "entropy",
     "events",
@@ -83,13 +87,16 @@ __all__ = [
     "noise",
     "overlaps",
     "predict",
+    "quantile",
     "recode",
     "row_clusters",
     "same_cluster",
     "sample_rows",
     "share_in_same_cluster",
+    "simplest_conditions",
     "spec_of_columns",
     "start_chains",
+    "stream_rng",
     "support",
     "tidy",
     "warn_of_disagreement",

@@ -240,6 +240,27 @@ class Ensemble(ChainSet, ModelSet):
         parts = ensemble.map_chains(sampling.simulate, target, (target,), given, {}, n, each)
         return np.hstack([part[target] for part in parts]), weights
 
+    def simulate_in_models(
+        self,
+        targets: Names,
+        given: Sequence[Columns],
+        ranges: Ranges,
+        stream: str,
+        effect: Question | None = None,
+    ) -> list[dict[str, Array]]:
+        # Given the parameters, a row of the table is like any other, and need not be left out.
+        cells = [{name: column for name, column in own.items() if name != ROW} for own in given]
+        calls = [
+            (targets, own, ranges, len(next(iter(rows.values()))), 1)
+            for own, rows in zip(cells, given, strict=True)
+        ]
+        parts = self.map_chains_with(sampling.simulate, stream, calls, sampled_parameters=True)
+        return [{name: part[name][:, 0] for name in targets} for part in parts]
+
+    def coefficients(self) -> dict[tuple[str, str], Array]:
+        each = [self.composite.part_coefficients(chain.state) for chain in self.chains]
+        return {key: np.array([own[key] for own in each]) for key in each[0]}
+
     def clusters_rows(self, variable: str) -> bool:
         """Return whether it has `variable`, from a GPM that offers `row_clusters`."""
         if variable not in self.spec.variables:

@@ -106,6 +106,25 @@ class ModelSet(ABC):
         """Draw `target` at least `draws` times for each of n rows. Return values and weights, (n, draws)."""
 
     @abstractmethod
+    def simulate_in_models(
+        self,
+        targets: Names,
+        given: Sequence[Columns],
+        ranges: Ranges,
+        stream: str,
+        effect: Question | None = None,
+    ) -> list[dict[str, Array]]:
+        """Draw `targets` from each model's own parameters, once for each of that model's rows of `given`.
+
+        The same `stream` gives the same random numbers. If the draws are to measure an `effect`, a BEST OF
+        gives them to the members that suit that.
+        """
+
+    @abstractmethod
+    def coefficients(self) -> dict[tuple[str, str], Array]:
+        """Return each model's value of the coefficients that its GPMs offer, by their outputs and term."""
+
+    @abstractmethod
     def row_clusters(self, variable: str) -> Array:
         """Return the cluster of each training row with respect to `variable`, as (models, rows)."""
 
@@ -125,6 +144,10 @@ class ModelSet(ABC):
 
     def explain_weights(self, questions: Sequence[Question]) -> list[str]:
         """List the members' scores and weights in each question, or summarize them over `Pairs`."""
+        return []
+
+    def explain_effect_weights(self, effect: Question) -> list[str]:
+        """List the members' scores and weights in the effect of side b on side a."""
         return []
 
     def explain_prediction_weights(self, targets: Names, given: Names) -> list[str]:

@@ -1,5 +1,7 @@
 """Predict an empty cell: one value, and the probability that it is about right."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +24,9 @@ _VALLEY_RATIO = 2.0
 # The start, middle and end of each of those three fifths.
 _QUANTILE_LEVELS = np.array([0.15, 0.25, 0.35, 0.4, 0.5, 0.6, 0.65, 0.75, 0.85])
 
+Allows = Callable[[str, Array, Columns], Array]
+"""Marks the values of a variable that are possible, each beside its row of other cells."""
+
 
 class Prediction(NamedTuple):
     """For each row, the predicted value and the probability that it is about right."""
@@ -30,10 +35,13 @@ class Prediction(NamedTuple):
     confidences: Array
 
 
-def predict(ensemble: ModelSet, target: str, given: Columns, n: int, draws: int | None = None) -> Prediction:
+def predict(
+    ensemble: ModelSet, target: str, given: Columns, n: int, draws: int | None, allows: Allows
+) -> Prediction:
     """Predict `target` in each of the n rows of `given`.
 
-    A nominal variable gets its most probable label, and any other its median.
+    A nominal variable gets its most probable label, and any other its median. A label counts only if the row
+    `allows` it, unless it allows none.
     """
     spec = ensemble.spec
     result = Prediction(np.empty(n), np.empty(n))
@@ -44,15 +52,19 @@ def predict(ensemble: ModelSet, target: str, given: Columns, n: int, draws: int 
     width = len(spec.domains[target]) if labelled else draws or DEFAULT_DRAWS
     for rows in batches(np.arange(n), _VALUES_AT_ONCE // max(width, len(given)) // (8 if labelled else 1)):
         some = {name: column[rows] for name, column in given.items()}
-        predictor = _label if labelled else _number
+        predictor = partial(_label, allows) if labelled else _number
         result.values[rows], result.confidences[rows] = predictor(ensemble, target, some, len(rows), width)
     return result
 
 
-def _label(ensemble: ModelSet, target: str, given: Columns, n: int, labels: int) -> Prediction:
+def _label(
+    allows: Allows, ensemble: ModelSet, target: str, given: Columns, n: int, labels: int
+) -> Prediction:
     values = {target: np.tile(np.arange(labels, dtype=float), n)}
     repeated = {name: np.repeat(column, labels) for name, column in given.items()}
     probabilities = np.exp(ensemble.log_density(values, repeated, {}, n * labels)).reshape(n, labels)
+    allowed = probabilities * allows(target, values[target], repeated).reshape(n, labels)
+    probabilities = np.where(allowed.any(axis=1, keepdims=True), allowed, probabilities)
     total = probabilities.sum(axis=1)
     if ensemble.spec.variables[target].stattype is StatType.ORDINAL:
         # The median minimizes the expected error in rank.

@@ -7,12 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ppl.contract import Array, Columns, StatType, Variable
+from ppl.errors import warn
+from ppl.inference.model.graph import ROW
+from ppl.inference.model.spec import ModelSpec
 from ppl.inference.query.integrals import batches, distinct_positions, group_rows
 
 # A number gets the cube root of its count of bins, the usual rate for a histogram, within these limits.
 _MIN_BINS, _MAX_BINS = 3, 12
 _MAX_LABEL_BINS = 16
 EMPTY = _MAX_LABEL_BINS  # the code of an empty cell
+
+# A condition is far out if it passes its column's end by this share of the range, in this share of the rows.
+_FAR_OUT = 0.1
 
 _CELLS_AT_ONCE = 1 << 21
 _TILE, _TABLE_CELLS_AT_ONCE = 64, 1 << 20
@@ -37,6 +43,20 @@ def holds_any(data: Columns, names: Sequence[str]) -> Array:
 def holds_all(data: Columns, names: Sequence[str]) -> Array:
     """Mark the rows that have a value of each of the variables."""
     return np.logical_and.reduce([~np.isnan(data[name]) for name in names])
+
+
+def warn_of_extrapolation(spec: ModelSpec, data: Columns, given: Columns) -> None:
+    """Warn if new rows' conditions lie well beyond the values that the table has."""
+    for name in () if ROW in given else given:
+        seen = data.get(name, np.empty(0))
+        if not spec.variables[name].labels and (seen := seen[~np.isnan(seen)]).size and given[name].size:
+            margin = _FAR_OUT * seen.max() - _FAR_OUT * seen.min()
+            if np.mean((given[name] < seen.min() - margin) | (given[name] > seen.max() + margin)) >= _FAR_OUT:
+                warn(
+                    f"The value of {name!r} lies well beyond those in the table, so the answer is an "
+                    "extrapolation, and may be far off."
+                )
+                return
 
 
 def overlaps(columns: Sequence[Array], first: Array, second: Array) -> Array:

@@ -6,9 +6,11 @@ Start at `execute.py`, which hands each statement to its handler in `statements/
 from ppl.interpreter.catalog.catalog import Catalog
 from ppl.interpreter.catalog.fitted_model import FittedModel
 from ppl.interpreter.catalog.generator import BaseGenerator, Generator
+from ppl.interpreter.catalog.imputations import completed_tables
 from ppl.interpreter.catalog.population import CHOSEN_REASONS, IGNORED, schema_frame
 from ppl.interpreter.catalog.table_notes import check_population, effect_of_remedy, remedy
 from ppl.interpreter.context import whole_number
+from ppl.interpreter.evaluate import contrasts
 from ppl.interpreter.evaluate.conditions import ConditionBuilder
 from ppl.interpreter.evaluate.variable_terms import MAX_DRAWS
 from ppl.interpreter.execute import run_script
@@ -27,6 +29,8 @@ __all__ = [
     "Generator",
     "Namespace",
     "check_population",
+    "completed_tables",
+    "contrasts",
     "effect_of_remedy",
     "fit_generator",
     "installed",

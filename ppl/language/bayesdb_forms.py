@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 # Each pattern is matched against a statement's tokens, in capitals and with a space between them.
 _FORMS = (
-    (r"^(REGRESS)\b", "SIMULATE rows and regress them in Python, or fit a regression: SHOW GPMS lists them."),
+    (r"^(REGRESS)\b", "Write ESTIMATE CONTRAST OF y BETWEEN (x = 0) AND (x = 1) GIVEN (z) BY p."),
     (r"^(PRAGMA)\b", "Use DESCRIBE name, or SHOW TABLES."),
     (r"^CREATE (BTABLE)\b", "Write CREATE TABLE t FROM 'file', and then CREATE POPULATION p FOR t."),
     (r"^CREATE (DEFAULT GENERATOR)\b", "Leave out DEFAULT: a population's only generator is its default."),

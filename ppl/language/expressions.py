@@ -267,6 +267,25 @@ class ProbabilityOf(Term):
 
 
 @dataclass(frozen=True)
+class Quantile(Term):
+    """`QUANTILE q OF (expression)`"""
+
+    level: Expression
+    of: Expression
+
+
+@dataclass(frozen=True)
+class Contrast(Term):
+    """`CONTRAST OF y BETWEEN (x = a) AND (x = b) [GIVEN (...)] [USING n SAMPLES]`, or `OF (event)`."""
+
+    of: Name | Event
+    first: Condition
+    second: Condition
+    given: tuple[Condition, ...] = ()
+    samples: Expression | None = None
+
+
+@dataclass(frozen=True)
 class Density(Term):
     """`PROBABILITY DENSITY OF x = v [GIVEN (...)]`, or `OF (x = v, y = w)`."""
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from ppl.language import expressions as ex
 from ppl.language import statements as st
 from ppl.language.spelling import ends_open, precedence_of, spell_literal, spell_name, starts_like_option
-from ppl.language.words import INFIXES, PREFIXES, Precedence
+from ppl.language.words import GENERATOR_REPORTS, INFIXES, PREFIXES, Precedence
 
 
 def to_text(node: ex.Node) -> str:
@@ -134,6 +134,12 @@ def _term(node: ex.Term) -> str:
             )
         case ex.ProbabilityOf(comparison):
             return f"PROBABILITY OF ({to_text(comparison)})"
+        case ex.Quantile(level, of):
+            return f"{_amount('QUANTILE', level)} OF ({to_text(of)})"
+        case ex.Contrast(of, first, second, given, samples):
+            outcome = f"({to_text(of)})" if isinstance(of, ex.Event) else to_text(of)
+            between = f"BETWEEN ({to_text(first)}) AND ({to_text(second)})"
+            return _words("CONTRAST OF", outcome, between, _given(given), _samples(samples))
         case ex.Density(targets, given):
             return _words(f"PROBABILITY DENSITY OF ({_commas(targets)})", _given(given))
         case ex.DensityOfValue(value, given):
@@ -284,7 +290,7 @@ def _query(node: ex.Query) -> str:
         case st.Show(shown):
             return f"SHOW {shown}"
         case st.Describe(kind, name):
-            return _words("DESCRIBE", kind, _if(kind == "DIAGNOSTICS", "OF"), to_text(name))
+            return _words("DESCRIBE", kind, _if(kind in GENERATOR_REPORTS, "OF"), to_text(name))
         case st.Explain(query):
             return _after("EXPLAIN", query)
     raise TypeError(f"no text for {node!r}")

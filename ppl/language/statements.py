@@ -130,7 +130,7 @@ class Show(Query):
 
 @dataclass(frozen=True)
 class Describe(Query):
-    """`DESCRIBE [TABLE | POPULATION | GENERATOR | DIAGNOSTICS OF] name`"""
+    """`DESCRIBE [TABLE | POPULATION | GENERATOR | DIAGNOSTICS OF | RULES OF | COEFFICIENTS OF] name`"""
 
     kind: str | None  # None if only the name is written
     name: Name

@@ -45,6 +45,8 @@ _CHECKS = (
     closed_forms.pairs_called_independent_are_so,
     focus.focus_agrees_with_its_draws,
     focus.pairs_agree_with_focus,
+    focus.effect_has_the_right_variables,
+    focus.conditional_is_a_distribution,
     capabilities.state_carries_over,
     capabilities.diagnostics_are_numbers,
 )

@@ -1,12 +1,15 @@
-"""Checks `GPM.focus` against the draws that it leads to, and `GPM.focus_pairs` against `GPM.focus`."""
+"""Checks the methods by which a FOCUSED generator fits a GPM to one question."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from ppl.contract import GPM, Draw, Focus
+from ppl.contract import GPM, Array, Draw, Focus
 from ppl.testing.assertions import require
 from ppl.testing.gpm_under_test import LARGE_BATCH, GPMUnderTest, select_columns, select_rows
+from ppl.testing.statistical_tests import require_goodness_of_fit
 
 _DRAWS, _MEASURED_DRAWS = 200, 8
 _STANDARD_ERRORS = 6.0  # as in `closed_forms.py`
@@ -65,6 +68,47 @@ def pairs_agree_with_focus(fitted: GPMUnderTest) -> None:
             abs(share - claimed) <= _STANDARD_ERRORS * 0.5 / math.sqrt(_DRAWS),
             f"{share:.0%} of the draws of focus_pairs exceed {nats:.3f} nats, but focus gives {claimed:.0%}",
         )
+
+
+def effect_has_the_right_variables(fitted: GPMUnderTest) -> None:
+    """Check that `focus_effect` models the target given the cause and the conditions, and can simulate it."""
+    if type(fitted.gpm).focus_effect is GPM.focus_effect or fitted.inputs or len(fitted.examined) < 2:
+        return
+    target, cause, *given = fitted.examined[:3]
+    gpm = fitted.gpm.focus_effect([target], cause, given)
+    sides = [sorted(variable.name for variable in side) for side in (gpm.outputs, gpm.inputs)]
+    require(
+        sides == [[target], sorted([cause, *given])],
+        "the GPM of focus_effect must have the targets as outputs, and the cause and conditions as inputs",
+    )
+    fitted.simulate(
+        [target], fitted.simulate([cause, *given], {}, 2), 2, gpm.draw(gpm.initialize(fitted.rng))
+    )
+
+
+def conditional_is_a_distribution(fitted: GPMUnderTest) -> None:
+    """Check that the draws of `conditional` fit its density in two rows, with and without parameters."""
+    if type(fitted.gpm).conditional is GPM.conditional or fitted.inputs:
+        return
+    (target, *given), data = fitted.examined, fitted.scenario.data
+    plain, rows = fitted.gpm.conditional([target], given), np.array([0, fitted.scenario.rows - 1])
+    inputs, sampled = select_rows(select_columns(data, given), rows), plain.with_parameters(fitted.rng)
+
+    forms: list[Callable[[Array], Draw]] = [
+        lambda _: plain,
+        lambda _: sampled,
+        lambda at: plain.leaving_out(rows[at]),
+    ]
+
+    def logpdf(draw_for: Callable[[Array], Draw], place: int, x: Array) -> Array:
+        alike = np.full(x.size, place)
+        return fitted.logpdf({target: x}, select_rows(inputs, alike), draw_for(alike))
+
+    for draw_for in forms:
+        drawn = fitted.simulate([target], inputs, 2 * LARGE_BATCH, draw_for(np.arange(2)))[target]
+        for place, own in enumerate(drawn.reshape(2, -1)):
+            density, query = partial(logpdf, draw_for, place), f"conditional([{target}], {given})"
+            require_goodness_of_fit(own, density, fitted.variables[target], data[target], query)
 
 
 def _information_matches(

@@ -121,6 +121,7 @@ def test_renaming_keeps_the_models(tmp_path):
             "f",
             "q_focused",
             "q_log_linear",
+            "q_rows",
             "q_best",
         }
         assert scalar(db, query.format("q_crosscat")) == before and scalar(db, query.format("q")) > 0
@@ -133,7 +134,7 @@ def test_renaming_keeps_the_models(tmp_path):
 @pytest.mark.parametrize(
     ("statement", "way"),
     [
-        ("REGRESS y GIVEN (x) USING 10 SAMPLES BY t", "SHOW GPMS"),
+        ("REGRESS y GIVEN (x) USING 10 SAMPLES BY t", "CONTRAST"),
         ("PRAGMA table_info(t)", "DESCRIBE"),
         ("CREATE BTABLE b FROM 'f.csv'", "CREATE TABLE"),
         ("ESTIMATE PAIRWISE DEPENDENCE PROBABILITY FROM t", "FROM PAIRWISE VARIABLES"),

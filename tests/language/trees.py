@@ -130,6 +130,13 @@ class Trees:
             lambda: self.pick(ex.DependenceProbability, ex.DirectDependence, ex.SeparatingSet)(of, with_),
             lambda: ex.Correlation(of, with_, self.coin() or not with_),
             lambda: ex.ProbabilityOf(self.comparison(depth)),
+            lambda: ex.Quantile(self.leaf(), self.leaf()),
+            lambda: ex.Contrast(
+                self.pick(self.name(), ex.Event(ex.Binary("<", self.name(), self.leaf()))),
+                *(ex.Condition(self.name(), "=", (self.leaf(),)) for _ in range(2)),
+                given,
+                samples,
+            ),
             lambda: ex.Density(
                 self.some(lambda: ex.Condition(self.name(), "=", (to or self.leaf(),))), given
             ),
@@ -180,7 +187,8 @@ class Trees:
             lambda: st.GuessSchema(self.name()),
             lambda: st.Show(self.pick(*SHOWN_KINDS)),
             lambda: st.Describe(
-                self.pick(None, "TABLE", "POPULATION", "GENERATOR", "DIAGNOSTICS"), self.name()
+                self.pick(None, "TABLE", "POPULATION", "GENERATOR", "DIAGNOSTICS", "RULES", "COEFFICIENTS"),
+                self.name(),
             ),
             lambda: st.Explain(self.model_query(depth - 1)),
         )

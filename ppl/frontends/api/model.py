@@ -1,6 +1,6 @@
 """`Model`: query and plot a generator from Python."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,13 +13,15 @@ from ppl.frontends.api.posterior import Posterior
 from ppl.frontends.api.structure import Structure, find_structure
 from ppl.frontends.display.markup import render
 from ppl.frontends.display.text import join_names
-from ppl.inference import ROW, ConditionalPart, ModelSpec, noise
+from ppl.inference import ROW, ConditionalPart, Effect, ModelSpec, Range, contrast, events, noise
 from ppl.interpreter import (
     MAX_DRAWS,
     Catalog,
     ConditionBuilder,
     FittedModel,
     Namespace,
+    completed_tables,
+    contrasts,
     summary,
     whole_number,
 )
@@ -31,7 +33,7 @@ if TYPE_CHECKING:
 
 Variables = str | Iterable[str]
 
-_MAX_HEATMAP_VARIABLES = 1000
+_MAX_HEATMAP_VARIABLES, _MAX_IMPUTATIONS = 1000, 10_000
 
 
 class Model:
@@ -113,12 +115,105 @@ class Model:
         conditions = _build_conditions(fitted, given, marginalize).of_new_rows()
         draws = None if samples is None else whole_number(samples, "samples", 2, MAX_DRAWS)
         values, errors, _ = fitted.information([fitted.question(first, second, conditions)], draws).take(0)
-        known = [*(f"{name} = {value}" for name, value in (given or {}).items()), *conditions.averaged]
-        label = f"I({', '.join(first)} : {', '.join(second)}{' | ' * bool(known)}{', '.join(known)})"
+        known = _listed(given, conditions.averaged)
+        label = f"I({', '.join(first)} : {', '.join(second)}{' | ' * bool(known)}{known})"
         if samples is None:
             noise.warn_if_mostly_noise(values, errors)
         is_noisy = noise.is_mostly_noise(values, errors)
         return Posterior(values, noise.error_of_mean(values, errors), label, is_noisy)
+
+    @refusing_beyond_memory
+    def contrast(
+        self,
+        outcome: str | Mapping[str, Any],
+        cause: str,
+        between: Sequence[Any],
+        given: Mapping[str, Any] | None = None,
+        marginalize: Variables = (),
+        *,
+        samples: int | None = None,
+    ) -> Posterior:
+        """Estimate the posterior of how much the outcome's mean differs between two values of a cause.
+
+        Each posterior draw gives E[outcome | second value, z] - E[outcome | first value, z], averaged over
+        the table's values z of the conditions. It is in the outcome's own units. It is a causal effect only
+        if the conditions hold every common cause of the two, and nothing that the cause changes.
+
+        Parameters
+        ----------
+        outcome : str or Mapping[str, Any]
+            A variable whose values are numbers. Or a variable and one of its values, as in
+            `{"died": "yes"}`, for a difference in the probability of that value.
+        cause : str
+            The variable that is set.
+        between : Sequence
+            Its first value and its second.
+        given : Mapping[str, Any], optional
+            Conditions with a fixed value, by variable. A missing value drops its condition.
+        marginalize : str or Iterable[str]
+            Conditions whose values are averaged over: the variables to adjust for.
+        samples : int, optional
+            The number of Monte Carlo samples for each posterior draw. By default it is chosen for you.
+
+        Returns
+        -------
+        Posterior
+            One estimate for each posterior draw, and their Monte Carlo error.
+
+        Examples
+        --------
+        >>> import ppl
+        >>> db = ppl.connect()
+        >>> _ = db.execute("CREATE GENERATOR g (z ~ normal(0, 1); x ~ normal(z, 1); y ~ normal(x + z, 1))")
+        >>> round(db.model("g").contrast("y", "x", (0, 2), marginalize="z").mean, 2)
+        2.0
+        >>> db.close()
+        """
+        fitted = self._fitted()
+        effect, title, known = _effect(fitted, outcome, cause, given, marginalize)
+        if isinstance(between, str) or not isinstance(between, Collection) or len(between) != 2:
+            raise Error(f"between takes two values of {effect.cause!r}, as in (0, 1), not {between!r}.")
+        first, second = between
+        settings = (contrasts.setting(fitted, effect.cause, value) for value in between)
+        draws = None if samples is None else whole_number(samples, "samples", 2, MAX_DRAWS)
+        values, errors, _ = contrast(fitted.ensemble, effect, next(settings), next(settings), draws).take(0)
+        label = f"Δ {title} ({effect.cause}: {first} → {second}{' | ' * bool(known)}{known})"
+        is_noisy = noise.is_mostly_noise(*(x / (values.std() or 1) for x in (values, errors)))
+        return Posterior(values, noise.error_of_mean(values, errors), label, is_noisy, title)
+
+    @refusing_beyond_memory
+    def impute(self, m: int = 5) -> list[pd.DataFrame]:
+        """Return m copies of the table in which the empty cells are filled by random draws.
+
+        Each copy comes from one posterior draw, so the copies differ by as much as the data leave open, and
+        Rubin's rules apply: analyze each, average the estimates, and add the variance between them to their
+        own. INFER gives each cell's best guess instead, which would make relations look too strong.
+
+        Parameters
+        ----------
+        m : int
+            The number of copies. Beyond the generator's number of models, the models are used again.
+
+        Returns
+        -------
+        list[pandas.DataFrame]
+            The table's rows and columns, in order. A column that is not modeled stays as it is.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import ppl
+        >>> db = ppl.connect()
+        >>> db.load("t", pd.DataFrame({"x": [0.5, 1.5, 2.5], "y": [None, 3.0, 5.0]}))
+        >>> _ = db.execute('''
+        ...     CREATE POPULATION p FOR t (x NUMERICAL; y NUMERICAL);
+        ...     CREATE GENERATOR g FOR p (x ~ normal(0, 2); y ~ normal(2 * x, 0.001))
+        ... ''')
+        >>> [copy.y.round(1).tolist() for copy in db.model("g").impute(2)]
+        [[1.0, 3.0, 5.0], [1.0, 3.0, 5.0]]
+        >>> db.close()
+        """
+        return completed_tables(self._fitted(), whole_number(m, "m", 1, _MAX_IMPUTATIONS))
 
     @refusing_beyond_memory
     def simulate(
@@ -367,6 +462,47 @@ class Model:
         conditions = _build_conditions(fitted, given)
         return draw_simulation(ax, fitted, names, conditions.conditions(), conditions.row)
 
+    def plot_effect(
+        self,
+        outcome: str | Mapping[str, Any],
+        cause: str,
+        given: Mapping[str, Any] | None = None,
+        marginalize: Variables = (),
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw the outcome's mean at each value of a cause, adjusted as in `contrast`, with its 90% interval.
+
+        A number gets a curve and a band over the middle 96% of its values, above a rug of them. Labels get a
+        point and a bar each, the commonest 20 at most. A difference between two heights is a contrast.
+
+        Parameters
+        ----------
+        outcome, cause, given, marginalize
+            As in `contrast`.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The Axes with the curve.
+
+        Examples
+        --------
+        >>> import ppl
+        >>> from matplotlib.figure import Figure
+        >>> db = ppl.connect()
+        >>> _ = db.execute("CREATE GENERATOR g (z ~ normal(0, 1); x ~ normal(z, 1); y ~ normal(x * z, 1))")
+        >>> ax = db.model("g").plot_effect("y", "x", marginalize="z", ax=Figure().subplots())
+        >>> ax.get_xlabel(), ax.get_ylabel()
+        ('x', 'y')
+        >>> db.close()
+        """
+        from ppl.frontends.plots.effects import draw_effect
+
+        fitted = self._fitted()
+        return draw_effect(ax, fitted, *_effect(fitted, outcome, cause, given, marginalize))
+
     def plot_graph(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the generator's clauses as a graph, from inputs and parameters to what they give.
 
@@ -522,6 +658,33 @@ def _build_conditions(
     for name in _as_names(averaged):
         given.add(name, None)
     return given
+
+
+def _listed(given: Mapping[str, Any] | None, averaged: Iterable[str]) -> str:
+    return ", ".join([*(f"{name} = {value}" for name, value in (given or {}).items()), *averaged])
+
+
+def _effect(
+    fitted: FittedModel,
+    outcome: str | Mapping[str, Any],
+    cause: str,
+    given: Mapping[str, Any] | None,
+    averaged: Variables,
+) -> tuple[Effect, str, str]:
+    """Return the effect, with the titles of its outcome and of its conditions."""
+    generator, conditions = fitted.generator, _build_conditions(fitted, given, averaged).of_new_rows()
+    measured: str | events.Predicate
+    if not isinstance(outcome, Mapping):
+        measured = title = generator.target(outcome)
+    elif len(outcome) == 1:
+        [(name, value)] = outcome.items()
+        name = generator.target(name)
+        measured = events.InRange(name, Range((("IN", (contrasts.setting(fitted, name, value),)),)))
+        title = f"P({name} = {value})"
+    else:
+        raise Error('An outcome is a name, or one name with a value, as in {"died": "yes"}.')
+    effect = contrasts.effect_of(fitted, measured, generator.variable(cause), conditions)
+    return effect, title, _listed(given, conditions.averaged)
 
 
 def _as_frame(source: pd.DataFrame | Mapping[str, Any], argument: str) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""`Posterior`: the posterior draws of a mutual information, with their summaries and their plot."""
+"""`Posterior`: the posterior draws of an information or a contrast, with their summaries and their plot."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """The posterior of a mutual information, in nats. `Model.mutual_information` makes it.
+    """The posterior of a mutual information, in nats, or of a contrast, in its outcome's units.
+
+    `Model.mutual_information` and `Model.contrast` make it.
 
     The spread of `samples` shows how uncertain the data leave the answer. `mc_error` shows how precisely
     the answer was computed.
@@ -33,15 +35,16 @@ class Posterior:
     __module__ = "ppl"
 
     samples: Array
-    """One estimate for each posterior draw, in nats."""
+    """One estimate for each posterior draw."""
     mc_error: float
     """The standard error that Monte Carlo integration adds to `mean`. It is 0 for an exact answer."""
     _label: str = ""
     _is_mostly_noise: bool = False
+    _outcome: str | None = None  # of a contrast
 
     @property
     def mean(self) -> float:
-        """The posterior mean: the average of `samples`, in nats."""
+        """The posterior mean: the average of `samples`."""
         return float(self.samples.mean())
 
     def interval(self, level: float = 0.9) -> tuple[float, float]:
@@ -57,9 +60,9 @@ class Posterior:
         Returns
         -------
         low : float
-            The (1 - level) / 2 quantile, in nats.
+            The (1 - level) / 2 quantile.
         high : float
-            The (1 + level) / 2 quantile, in nats.
+            The (1 + level) / 2 quantile.
 
         Examples
         --------
@@ -105,28 +108,43 @@ class Posterior:
         """
         from ppl.frontends.plots.strips import draw_posterior
 
-        return draw_posterior(ax, self.samples, self.interval(), self._label if label is None else str(label))
+        label = self._label if label is None else str(label)
+        return draw_posterior(ax, self.samples, self.interval(), label, self._outcome)
 
     def __repr__(self) -> str:
-        return f"{self._label} = {self.mean:.3f} nats, {self._details()}"
+        return f"{self._label} = {self._text(self.mean)}{self._unit}, {self._details()}"
 
     def _repr_html_(self) -> str:
         finite = self.samples[np.isfinite(self.samples)]
-        highest = np.ceil(max(finite.max(initial=0), 0.1) * 10) / 10
+        lowest, highest = 0.0, np.ceil(max(finite.max(initial=0), 0.1) * 10) / 10
+        if self._outcome and finite.any():
+            lowest, highest = finite.min(initial=0), finite.max(initial=0)
         return render(
             "posterior.html",
-            posterior=self,
+            mean=self._text(self.mean),
+            unit=self._unit,
+            lowest=lowest,
             label=self._label,
             samples=finite.tolist(),
             highest=highest,
             details=self._details(),
         )
 
+    @property
+    def _unit(self) -> str:
+        return "" if self._outcome else " nats"
+
+    def _text(self, value: float) -> str:
+        """Write a number to a thousandth of a nat, or to three digits of the largest contrast."""
+        size = np.abs(self.samples).max() if self._outcome else 0
+        decimals = int(np.clip(2 - np.floor(np.log10(size)), 0, 20)) if 0 < size < np.inf else 3
+        return f"{value:.{decimals}f}"
+
     def _details(self) -> str:
         low, high = self.interval()
         return (
-            f"90% in [{low:.3f}, {high:.3f}] ({len(self.samples)} "
-            f"model{'s' * (len(self.samples) != 1)}, Monte Carlo error {self.mc_error:.3f}"
+            f"90% in [{self._text(low)}, {self._text(high)}] ({len(self.samples)} "
+            f"model{'s' * (len(self.samples) != 1)}, Monte Carlo error {self._text(self.mc_error)}"
             f"{'; the interval is mostly Monte Carlo noise' * self._is_mostly_noise})"
         )
 

@@ -13,8 +13,13 @@ _STRIP = "ppl-posterior"
 _GOLDEN_RATIO = (5**0.5 - 1) / 2  # its multiples spread neighbours evenly, with no random numbers
 
 
-def draw_posterior(ax: Axes | None, samples: Array, interval: tuple[float, float], label: str) -> Axes:
-    """Add a strip of `samples`, with their mean and `interval`, below any that the Axes already have."""
+def draw_posterior(
+    ax: Axes | None, samples: Array, interval: tuple[float, float], label: str, outcome: str | None
+) -> Axes:
+    """Add a strip of `samples`, with their mean and `interval`, below any that the Axes already have.
+
+    A contrast has an `outcome`, and an information has none.
+    """
     ax = axes(ax, 8, 3)
     row = sum(artist.get_gid() == _STRIP for artist in ax.collections)
     labels = [text.get_text() for text in ax.get_yticklabels()][:row]
@@ -25,21 +30,32 @@ def draw_posterior(ax: Axes | None, samples: Array, interval: tuple[float, float
         ax.plot(interval, [row + 0.3] * 2, color=color, linewidth=2)
         ax.plot(finite.mean(), row + 0.3, "D", color=color, markersize=5)
     place = ax.get_yaxis_transform()
-    ax.text(1.01, row, _remark(samples), transform=place, va="center", size=8, color=GRAY)
+    ax.text(
+        1.01,
+        row,
+        _remark(samples, ".3g" if outcome else ".3f"),
+        transform=place,
+        va="center",
+        size=8,
+        color=GRAY,
+    )
     ax.set_yticks(range(row + 1), [*labels, textwrap.fill(shorten(label, 100), 34)], **LITERAL)
     ax.set_ylim(row + 0.55, -0.55)
-    # From 0, and never so narrow that Monte Carlo noise fills the picture.
-    highest = max(0.05, ax.dataLim.x1)
-    ax.set_xlim(-0.03 * highest, 1.05 * highest)
-    ax.set_xlabel("mutual information (nats)")
+    # It shows 0, and in nats is never so narrow that Monte Carlo noise fills the picture.
+    lowest, highest = min(0, ax.dataLim.x0), max(0 if outcome else 0.05, ax.dataLim.x1)
+    span = highest - lowest or 1
+    ax.set_xlim(lowest - 0.03 * span, highest + 0.05 * span)
+    ax.set_xlabel(
+        f"difference in {shorten(outcome, 60)}" if outcome else "mutual information (nats)", **LITERAL
+    )
     ax.grid(axis="x", alpha=0.3)
     open_frame(ax)
     return ax
 
 
-def _remark(samples: Array) -> str:
+def _remark(samples: Array, style: str) -> str:
     """Word the mean, and the numbers of dots that coincide at 0 or are infinite and so not drawn."""
-    remarks = [f"mean {samples.mean():.3f}"] if np.isfinite(samples).all() and samples.any() else []
+    remarks = [f"mean {samples.mean():{style}}"] if np.isfinite(samples).all() and samples.any() else []
     for value, word in ((0, "exactly 0"), (np.inf, "infinite")):
         if count := np.count_nonzero(samples == value):
             remarks.append(f"{word} in {count} of {len(samples)}" if len(samples) > 1 else word)

@@ -17,6 +17,7 @@ from ppl.inference.choice.sums import Sum
 from ppl.inference.choice.weights import Scores, among, members_at, model_points
 from ppl.inference.ensemble import Ensemble
 from ppl.inference.focus.focused import Focused
+from ppl.inference.focus.predictor import Predictor
 from ppl.inference.model.conditions import Ranges
 from ppl.inference.model.graph import ROW, Names
 from ppl.inference.model.spec import ModelSpec
@@ -26,7 +27,7 @@ from ppl.inference.query.rules import Question
 from ppl.inference.query.screening import Candidates, united
 from ppl.inference.tables import sample_rows
 
-_MAX_LISTED_NAMES = 8
+_MAX_LISTED_NAMES, _MIN_CHAINS = 8, 4
 # A relation of this many nats in all the rows has a likelihood-ratio statistic of 10, which chance seldom
 # gives. The limit is the information from which a pair counts as related elsewhere. Both are judgments.
 _VISIBLE_TIMES_ROWS, _MAX_INVISIBLE = 5.0, 0.02
@@ -148,13 +149,14 @@ class Choice(ModelSet):
         self, targets: Names, given: Columns, ranges: Ranges, n: int, stream: str
     ) -> dict[str, Array]:
         free, rng = tuple(name for name in targets if name not in given), stream_rng(self.seed, stream)
-        predictors, parts = list(self._predictors(free, given, ranges, 1)), []
+        predictors, parts = list(self._predictors(free, given, ranges, 1, simulates=True)), []
         counts = rng.multinomial(n, [weights[0] for *_, weights in predictors]).tolist()
         for (number, member, chains, _), count in zip(predictors, counts, strict=True):
             # Members may have the same seed, so each needs a stream of its own.
-            own = chains.simulate(
-                free, member.columns(given), member.ranges(ranges), count, f"{stream}, member {number}"
-            )
+            known, own_stream = dict(given), f"{stream}, member {number}"
+            if isinstance(chains, Predictor) and ranges:
+                known |= self.simulate(tuple(ranges), given, ranges, count, f"{own_stream}, ranges")
+            own = chains.simulate(free, member.columns(known), member.ranges(ranges), count, own_stream)
             parts.append({name: member.decode(name, column) for name, column in own.items()})
         order = rng.permutation(n)
         drawn = {name: np.concatenate([part[name] for part in parts])[order] for name in free}
@@ -164,6 +166,10 @@ class Choice(ModelSet):
         values, weights = [], []
         for _, member, chains, shares in self._predictors((target,), given, {}, n):
             rows, wanted = np.flatnonzero(shares), int(np.ceil(draws * shares.max()))
+            if isinstance(chains, Ensemble):  # it gets its share of the models, as in any other query
+                chains = chains.using(
+                    range(min(max(int(self.count * shares.max()), _MIN_CHAINS), chains.count))
+                )
             drawn, own = chains.weighted_draws(target, member.columns(_take(given, rows)), rows.size, wanted)
             drawn = member.decode(target, drawn)
             # The other rows get values of weight 0, which change no quantile.
@@ -171,6 +177,46 @@ class Choice(ModelSet):
             weights.append(np.zeros((n, drawn.shape[1])))
             values[-1][rows], weights[-1][rows] = drawn, own * shares[rows, None]
         return np.hstack(values), np.hstack(weights)
+
+    def simulate_in_models(
+        self,
+        targets: Names,
+        given: Sequence[Columns],
+        ranges: Ranges,
+        stream: str,
+        effect: Question | None = None,
+    ) -> list[dict[str, Array]]:
+        n, result = len(next(iter(given[0].values()))), dict[int, dict[str, Array]]()
+        scores = (
+            self._effect_scores(effect) if effect else self._prediction_scores(targets, given[0], ranges, n)
+        )
+        # A model stays with one member, so that member must have the labels of all the rows.
+        able = (scores.weights > 0).all(axis=0) & np.array(
+            [one.possible_rows(given[0], ranges, n).all() for one in self.members]
+        )
+        if not able.any():
+            raise self._unanswerable(targets, tuple(given[0].keys() - {ROW}))
+        taken = members_at(among(Scores(*(one[:1] for one in scores)), able).weights, self._points)[0]
+        for number in np.unique(taken).tolist():
+            places = np.flatnonzero(taken == number).tolist()
+            own = self.members[number].simulate_in_models(
+                targets,
+                [given[at] for at in places],
+                ranges,
+                f"{stream}, member {number}",
+                effect,
+                self._models[places],
+            )
+            result.update(zip(places, own, strict=True))
+        return [result[place] for place in range(self.count)]
+
+    def coefficients(self) -> dict[tuple[str, str], Array]:
+        owners = {name: found for name, one in self._ensembles.items() if (found := one.coefficients())}
+        if len(owners) > 1:
+            raise Error(
+                f"{' and '.join(owners)} each have coefficients. Ask one of them, and not {self.name}."
+            )
+        return {key: x.take(self._models, mode="wrap") for own in owners.values() for key, x in own.items()}
 
     def row_clusters(self, variable: str) -> Array:
         result = np.zeros((self.count, self.rows), np.int64)
@@ -202,9 +248,10 @@ class Choice(ModelSet):
         free = tuple(name for name in targets if name not in given)
         steps = {
             member.name: chains.explain_simulation(free, member.columns(given), member.ranges(ranges))
-            for _, member, chains, _ in self._predictors(free, given, ranges, 1)
+            for _, member, chains, _ in self._predictors(free, given, ranges, 1, simulates=True)
         }
-        return plans.weights_and_steps(self.sources, self._prediction_scores(free, given, ranges, 1), steps)
+        scores = self._prediction_scores(free, given, ranges, 1, simulates=True)
+        return plans.weights_and_steps(self.sources, scores, steps)
 
     def explain_weights(self, questions: Sequence[Question]) -> list[str]:
         if isinstance(questions, Pairs):
@@ -219,8 +266,12 @@ class Choice(ModelSet):
             )
         return lines
 
+    def explain_effect_weights(self, effect: Question) -> list[str]:
+        return plans.weights_and_steps(self.sources, self._effect_scores(effect), {})
+
     def explain_prediction_weights(self, targets: Names, given: Names) -> list[str]:
-        scores = self._prediction_scores(targets, dict.fromkeys(given, np.full(1, np.nan)), {}, 1)
+        known = dict.fromkeys((name for name in given if name not in targets), np.full(1, np.nan))
+        scores = self._prediction_scores(targets, known, {}, 1)
         return plans.weights_and_steps(self.sources, scores, {})
 
     @property
@@ -268,7 +319,7 @@ class Choice(ModelSet):
         if isinstance(questions, Pairs):
             yield (
                 np.arange(len(questions)),
-                replace(questions, given=sums.varying(questions.given, self.spec)),
+                replace(questions, given=sums.simplest_conditions(questions.given, self.spec)),
             )
             return
         is_pair = np.array([type(one) is Question and one.is_plain_pair for one in questions], bool)
@@ -313,14 +364,28 @@ class Choice(ModelSet):
             )
         return result
 
-    def _prediction_scores(self, targets: Names, given: Columns, ranges: Ranges, n: int) -> Scores:
-        """Score the members on predicting the targets in n rows, which differ only if one lacks a label."""
+    def _effect_scores(self, effect: Question) -> Scores:
+        if len(self.members) == 1:
+            return Scores(np.zeros((1, 1)), np.ones((1, 1)))
+        if not (scores := self._scorer.effect(effect)).weights.any():
+            raise self._unanswerable(effect.a, (*(effect.b or ()), *sorted(effect.given.names)))
+        return scores
+
+    def _prediction_scores(
+        self, targets: Names, given: Columns, ranges: Ranges, n: int, simulates: bool = False
+    ) -> Scores:
+        """Score the members on predicting the targets in n rows, which differ only if one lacks a label.
+
+        A `Predictor` takes no ranges, but it can simulate the other targets given draws from within them.
+        """
         if len(self.members) == 1:
             return Scores(np.zeros((n, 1)), np.ones((n, 1)))
-        names = (*given, *ranges)
+        names, takes_ranges = (*given, *ranges), simulates and not ranges.keys() >= {*targets}
         able = np.column_stack(
             [
-                one.possible_rows(given, ranges, n) & (not one.is_focused and one.can_answer(targets, names))
+                one.possible_rows(given, ranges, n)
+                & one.can_predict(targets, names)
+                & (one.suits(targets, given) & (takes_ranges or not ranges) if one.is_focused else True)
                 for one in self.members
             ]
         )
@@ -329,14 +394,19 @@ class Choice(ModelSet):
         return among(self._scorer.prediction(targets, names), able)
 
     def _predictors(
-        self, targets: Names, given: Columns, ranges: Ranges, n: int
-    ) -> Iterator[tuple[int, Member, Ensemble, Array]]:
-        """Yield each member that predicts the targets, with its number, chains and weight by row."""
-        weights = self._prediction_scores(targets, given, ranges, n).weights
+        self, targets: Names, given: Columns, ranges: Ranges, n: int, simulates: bool = False
+    ) -> Iterator[tuple[int, Member, Ensemble | Predictor, Array]]:
+        """Yield each member that predicts the targets, with its number, what answers, and weight by row."""
+        weights = self._prediction_scores(targets, given, ranges, n, simulates).weights
         for number, member in enumerate(self.members):
-            if weights[:, number].any():
-                chains = member.chains(targets, (*given, *ranges), self._models)[0]
-                yield number, member, chains, weights[:, number]
+            if (rows := np.flatnonzero(weights[:, number])).size:
+                own = {} if member.is_focused and len(self.members) > 1 else ranges
+                yield (
+                    number,
+                    member,
+                    member.predictor(targets, _take(given, rows), own, self._models),
+                    weights[:, number],
+                )
 
     def _clusterers(self, variable: str) -> Iterator[tuple[Member, Ensemble, Array, Array]]:
         """Yield each member that clusters rows, as `Member.chains` gives it, and the places of its models."""

@@ -10,11 +10,15 @@ from ppl.contract import Array, Columns
 from ppl.inference.answers import Answers, Pairs
 from ppl.inference.ensemble import Ensemble
 from ppl.inference.focus.focused import Focused
+from ppl.inference.focus.predictor import Predictor
 from ppl.inference.model.conditions import Conditions, Range, Ranges
 from ppl.inference.model.graph import ROW, Names
 from ppl.inference.model.spec import GpmPart
 from ppl.inference.query.events import EventQuestion
 from ppl.inference.query.rules import Question
+
+# A limit on time: the cells that the fits for one prediction read, which is a minute or two of work.
+_MAX_FITTED_CELLS = 4e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +57,63 @@ class Member:
             return False
         modeled = all(name in spec.variables and name not in spec.unmodeled for name in targets)
         return modeled and self._needed_inputs([*targets, *known]) <= set(known)
+
+    def can_predict(self, targets: Names, given: Names) -> bool:
+        """Return whether it competes for a density, a prediction or a simulation."""
+        if isinstance(source := self.source, Focused):
+            work = (
+                len(targets) * (len(targets) + len(given)) * min(len(source.data[source.spec.names[0]]), 2000)
+            )
+            if not source.predicts or work > _MAX_FITTED_CELLS:
+                return False
+        return self.can_answer(targets, given)
+
+    def predictor(
+        self, targets: Names, given: Columns, ranges: Ranges, models: Array
+    ) -> Ensemble | Predictor:
+        """Return what answers a density, a prediction or a simulation in these models."""
+        if isinstance(source := self.source, Focused) and not ranges and self.suits(targets, given).all():
+            return source.using(np.unique(models % source.count).tolist()).predictor()
+        return self.chains(targets, (*given, *ranges), models)[0]
+
+    def suits(self, targets: Names, given: Columns) -> Array:
+        """Mark the rows in which its `Predictor` can answer. It leaves it to chains to refuse a condition."""
+        spec, result = self.source.spec, np.array(isinstance(self.source, Focused) and self.source.predicts)
+        for name in self.known(given) if ROW not in given else ():
+            result = result & (
+                spec.allows(name, given[name]) if name in spec.constants or name not in spec.domains else True
+            )
+        return result & given.keys().isdisjoint(targets)
+
+    def simulate_in_models(
+        self,
+        targets: Names,
+        given: Sequence[Columns],
+        ranges: Ranges,
+        stream: str,
+        effect: Question | None,
+        models: Array,
+    ) -> list[dict[str, Array]]:
+        """Do as `ModelSet.simulate_in_models`. Models that share a chain take their draws in one batch."""
+        source, own, ranges = self.source, list(map(self.columns, given)), self.ranges(ranges)
+        if isinstance(source, Focused) and effect and (plan := source.effect_plan(effect)):
+            return source.using(models.tolist()).effect_draws(plan, own, stream)
+        predictor, place_of = (
+            self.predictor(targets, own[0], ranges, models),
+            np.unique(models % source.count, return_inverse=True)[1],
+        )
+        groups = [np.flatnonzero(place_of == place) for place in range(place_of.max() + 1)]
+        batches = [
+            {name: np.concatenate([own[at][name] for at in some]) for name in own[0]} for some in groups
+        ]
+        result: list[dict[str, Array]] = [{} for _ in given]
+        for some, drawn in zip(
+            groups, predictor.simulate_in_models(targets, batches, ranges, stream), strict=True
+        ):
+            for name in targets:
+                for at, values in zip(some, np.split(self.decode(name, drawn[name]), some.size), strict=True):
+                    result[at][name] = values
+        return result
 
     def accepts(self, question: Question) -> bool:
         """Return whether it can answer under these very conditions.

@@ -8,6 +8,7 @@ import numpy as np
 from ppl.contract import Array, Columns
 from ppl.inference.choice.member import Member
 from ppl.inference.ensemble import Ensemble
+from ppl.inference.focus.focused import Focused
 from ppl.inference.focus.tasks import RowFit, mean_density
 from ppl.inference.model.graph import ROW, Names
 from ppl.inference.query import density
@@ -29,12 +30,14 @@ class RowScorer:
 
     def fit_of(self, member: Member, targets: Names, given: Names, rows: Array) -> RowFit:
         """Score a member on p(targets | given) at these rows."""
-        chains = member.chains(targets, given, np.arange(_MAX_CHAINS))[0]
-        masses = {name: self._is_point_mass(member, chains, name, self._data[name][rows]) for name in targets}
         values, known = (
             member.columns({name: self._data[name][rows] for name in side if name != ROW})
             for side in (targets, given)
         )
+        if isinstance(member.source, Focused) and member.source.predicts:
+            return member.source.predictor().row_fit(values, known, rows)
+        chains = member.chains(targets, given, np.arange(_MAX_CHAINS))[0]
+        masses = {name: self._is_point_mass(member, chains, name, self._data[name][rows]) for name in targets}
         return RowFit(_left_out(chains, values, known, rows), masses)
 
     def compare(self, fits: Sequence[RowFit], rows: Array) -> Array:

@@ -103,7 +103,7 @@ class Scorer:
                 return Scores(total, weights / weights.sum())
         if key not in self._predictions:
             targets, given = map(self._ordered, key)
-            able = np.array([not one.is_focused and one.can_answer(targets, given) for one in self._members])
+            able = np.array([one.can_predict(targets, given) for one in self._members])
             rows = self._rows_with_any(targets, _MAX_PREDICTED_ROWS)
             found = self._row_scores(targets, given, rows, able, [None] * able.size)
             self._predictions[key] = Scores(
@@ -112,6 +112,30 @@ class Scorer:
             if able.any():
                 self._predictions[key].weights[0, able] = stacked(found[able])
         return self._predictions[key]
+
+    def effect(self, question: Question) -> Scores:
+        """Score the members on side a given side b and the conditions. Focused ones come first, as ever."""
+        if (key := f"effect {question!r}") not in self._questions:
+            rows, given = self._rows_with_everything(question), (*(question.b or ()), *question.given.names)
+            sources = [one.source for one in self._members]
+            is_focused = np.array(
+                [isinstance(one, Focused) and bool(one.effect_plan(question)) for one in sources]
+            )
+            able = is_focused | [
+                not one.is_focused
+                and not (one.prefers_pairs and is_focused.any())
+                and one.can_answer(question.a, given)
+                and bool(one.possible_rows(question.given.fixed_columns(1), question.given.ranges, 1)[0])
+                for one in self._members
+            ]
+            rows = rows if is_focused.any() else self._rows_with_any(question.a, _MAX_ROWS)
+            fits = [
+                one.effect_fit(question, rows) if isinstance(one, Focused) and able.sum() > 1 else None
+                for one in sources
+            ]
+            sums = resampled(self._row_scores(question.a, self._ordered({*given}), rows, able, fits))
+            self._questions[key] = weighed(sums[None], able[None], np.zeros(able.size))
+        return self._questions[key]
 
     def _scores(self, question: Question, rows: Array, fits: Sequence[RowFit | None]) -> Scores:
         targets = self._ordered({*question.targets} - question.given.known)

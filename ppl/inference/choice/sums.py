@@ -30,7 +30,7 @@ class Sum(NamedTuple):
         return Answers(values, np.linalg.norm(answers.errors, axis=0), answers.sources[0])
 
 
-def varying(given: Conditions, spec: ModelSpec) -> Conditions:
+def simplest_conditions(given: Conditions, spec: ModelSpec) -> Conditions:
     """Leave out the conditions on constants, unless they are impossible."""
     fixed = spec.constants.intersection(given.fixed)
     certain = {name for name in fixed if given.fixed[name] == spec.domains[name][0]}
@@ -39,7 +39,7 @@ def varying(given: Conditions, spec: ModelSpec) -> Conditions:
 
 def simplest(question: Question, spec: ModelSpec) -> Question:
     """Leave out the variables that cannot change the answer."""
-    question = replace(question, given=varying(question.given, spec))
+    question = replace(question, given=simplest_conditions(question.given, spec))
     if type(question) is not Question or not question.b:
         return question
     kept = question.within({*question.targets} - question.given.known - spec.constants)

@@ -3,7 +3,7 @@
 from collections import OrderedDict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,6 +17,7 @@ from ppl.inference.fitting import progress_bar
 from ppl.inference.focus import screen, tasks
 from ppl.inference.focus.joint import MAX_VARIABLES, fitted_ensemble, joint_composite
 from ppl.inference.focus.plan import MIN_SHARED_ROWS, Plan, is_plain, plan_of
+from ppl.inference.focus.predictor import Predictor
 from ppl.inference.mcmc.chain import QUERY
 from ppl.inference.mcmc.composite import Composite
 from ppl.inference.model.graph import ROW, Names
@@ -98,6 +99,11 @@ class Focused:
         """Whether its GPM offers `focus_pairs`. Without that, it would be too slow to compete for them."""
         return self.part.gpm.focus_pairs is not GPM.focus_pairs
 
+    @property
+    def predicts(self) -> bool:
+        """Whether its GPM offers `conditional`, and so competes for densities and simulations."""
+        return self.part.gpm.conditional is not GPM.conditional
+
     def using(self, positions: Sequence[int]) -> "Focused":
         """Return only the models at these positions."""
         return replace(self, _models=self._models[list(positions)])
@@ -169,7 +175,33 @@ class Focused:
 
     def contested_plan(self, question: Question) -> Plan | None:
         """Return `plan` if it competes for this question in a BEST OF, and else None."""
+        if self.predicts and not self.is_conditional:
+            return None
         return self.plan(question) if self.takes_pairs or not question.is_plain_pair else None
+
+    def predictor(self) -> Predictor:
+        """Return what answers densities, predictions and simulations, if it `predicts`."""
+        fit, models = partial(tasks.conditional, self._carrier, self.part), self._models.tolist()
+        return Predictor(fit, self.part.label, self.spec, self.data, self.seed, models, self.workers)
+
+    def effect_plan(self, question: Question) -> Plan | None:
+        """Return the plan of the effect of side b on side a, or None if `focus_effect` cannot answer."""
+        plan = self.plan(question) if self.part.gpm.focus_effect is not GPM.focus_effect else None
+        return plan._replace(is_effect=True) if plan and plan.a == question.a else None
+
+    def effect_fit(self, question: Question, rows: Array) -> tasks.RowFit | None:
+        """Score its model of an effect in these rows. None if it has none."""
+        plan = self.effect_plan(question)
+        return plan and tasks.row_fit(self._carrier, self.part, plan, rows)
+
+    def effect_draws(self, plan: Plan, given: Sequence[Columns], stream: str) -> list[dict[str, Array]]:
+        """Draw the outcomes of an effect in each model, once for each of that model's rows of `given`."""
+
+        def draw(place: int) -> dict[str, Array]:
+            seeds = self.seed, QUERY, stream_key(stream), int(self._models[place])
+            return tasks.effect_draws(self._carrier, self.part, plan, seeds, given[place])
+
+        return [draw(0), *self.workers.map_here(draw, range(1, self.count))]  # the first one fits
 
     def row_fits(self, questions: Sequence[Question], rows: Sequence[Array]) -> list[tasks.RowFit | None]:
         """Score its conditional model of each question's variables in those rows. None if it has none."""

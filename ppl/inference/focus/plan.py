@@ -4,11 +4,13 @@ A range keeps the rows within it. So does a fixed value that many rows have, sin
 may differ in kind from the others'. Any other condition is an input.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from ppl.contract import Array, Columns
+from ppl.inference.model.conditions import Conditions
 from ppl.inference.model.graph import Names
 from ppl.inference.query.rules import Question
 from ppl.inference.tables import holds_all, holds_any, ranks, sample_rows
@@ -28,6 +30,7 @@ class Plan(NamedTuple):
     fixed: tuple[tuple[str, float], ...]  # those of the inputs that are held at a value
     rows: Array | None
     shared: int  # the number of rows that hold both sides
+    is_effect: bool = False  # whether `a` is modeled given `b`, and not together with it
 
     @property
     def names(self) -> Names:
@@ -55,51 +58,57 @@ def plan_of(question: Question, data: Columns, constants: frozenset[str]) -> Pla
     if not a or not b:
         return Plan(a, b, (), (), None, 0)
     holds_both = holds_any(data, a) & holds_any(data, b)
-    kept, fixed = np.ones(holds_both.size, bool), {}
-    for name, within in given.ranges.items():
-        kept &= within.contains(data[name]) & ~np.isnan(data[name])
-    for name, value in given.fixed.items():
-        if np.count_nonzero(kept & holds_both & (data[name] == value)) >= _MIN_ROWS_AT_VALUE:
-            kept &= data[name] == value
-        elif name not in constants:
-            fixed[name] = value
+    kept, fixed = rows_under(given.without(constants.intersection(given.fixed)), data, holds_both)
     inputs = (*fixed, *(name for name in given.averaged if name not in constants))
     plan = Plan(a, b, inputs, tuple(fixed.items()), None, int(np.count_nonzero(kept & holds_both)))
     return plan if kept.all() else restricted(plan, data, np.flatnonzero(kept))
+
+
+def rows_under(given: Conditions, data: Columns, is_useful: Array) -> tuple[Array, dict[str, float]]:
+    """Mark the rows that the conditions keep. Also return the fixed values that too few useful rows have."""
+    kept, fixed = np.ones(is_useful.size, bool), {}
+    for name, within in given.ranges.items():
+        kept &= within.contains(data[name]) & ~np.isnan(data[name])
+    for name, value in given.fixed.items():
+        if np.count_nonzero(kept & is_useful & (data[name] == value)) >= _MIN_ROWS_AT_VALUE:
+            kept &= data[name] == value
+        else:
+            fixed[name] = value
+    return kept, fixed
 
 
 def restricted(plan: Plan, data: Columns, rows: Array) -> Plan:
     """Keep only these rows, and leave out the variables that do not vary in them."""
     varying = {name for name in plan.names if _varies(data[name][rows])}
     a, b, inputs = (tuple(name for name in side if name in varying) for side in plan[:3])
-    return Plan(a, b, inputs, tuple(one for one in plan.fixed if one[0] in varying), rows, plan.shared)
+    return Plan(a, b, inputs, tuple(one for one in plan.fixed if one[0] in varying), rows, *plan[5:])
 
 
 class InputSampler:
-    """Draws values of a plan's inputs from the rows, by the Bayesian bootstrap (Rubin 1981).
+    """Draws values of some inputs from the rows, by the Bayesian bootstrap (Rubin 1981).
 
     Where some inputs are fixed, the others come from the rows that are nearest to those values in rank.
     """
 
-    def __init__(self, plan: Plan, data: Columns) -> None:
-        self._fixed = dict(plan.fixed)
-        self._columns = {name: data[name] for name in plan.inputs if name not in self._fixed}
+    def __init__(self, inputs: Names, fixed: Mapping[str, float], data: Columns) -> None:
+        self._fixed = fixed
+        self._columns = {name: data[name] for name in inputs if name not in fixed}
         if not self._columns:
             return
-        rows = np.flatnonzero(holds_all(data, plan.inputs))
+        rows = np.flatnonzero(holds_all(data, inputs))
         if rows.size < _MIN_NEIGHBORS:
-            rows = np.flatnonzero(holds_any(data, plan.inputs))
+            rows = np.flatnonzero(holds_any(data, inputs))
         if self._fixed:
-            distances = np.sum([_rank_distances(data[name][rows], value) for name, value in plan.fixed], 0)
+            distances = np.sum([_rank_distances(data[name][rows], value) for name, value in fixed.items()], 0)
             count = max(int(rows.size**_NEIGHBOR_POWER), _MIN_NEIGHBORS)
             rows = rows[np.lexsort([np.random.default_rng(0).random(rows.size), distances])[:count]]
         self._rows = sample_rows(rows, 8 * _INPUT_ROWS)
 
-    def sample(self, rng: np.random.Generator) -> dict[str, Array]:
+    def sample(self, rng: np.random.Generator, n: int = _INPUT_ROWS) -> dict[str, Array]:
         """Return rows of all the inputs, in random order. An empty cell takes any value of its column."""
-        result = {name: np.full(_INPUT_ROWS, value) for name, value in self._fixed.items()}
+        result = {name: np.full(n, value) for name, value in self._fixed.items()}
         if self._columns:
-            rows = rng.choice(self._rows, _INPUT_ROWS, p=rng.dirichlet(np.ones(self._rows.size)))
+            rows = rng.choice(self._rows, n, p=rng.dirichlet(np.ones(self._rows.size)))
             for name, column in self._columns.items():
                 values = result[name] = column[rows]
                 if (empty := np.isnan(values)).any():

@@ -4,9 +4,10 @@ Each task takes the `carrier`, a composite with no parts by which workers hold t
 long as it is. They depend on no seed, so any worker gives the same answer.
 """
 
+import itertools
 import threading
 from collections import OrderedDict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -14,9 +15,11 @@ import numpy as np
 
 from ppl.contract import GPM, Array, Columns, Draw, Focus, as_received_by
 from ppl.errors import Error, blame
+from ppl.inference.blas import single_threaded_blas
 from ppl.inference.focus.plan import InputSampler, Plan, restricted
 from ppl.inference.mcmc.composite import Composite
-from ppl.inference.model.spec import GpmPart
+from ppl.inference.model.graph import Names
+from ppl.inference.model.spec import GpmPart, ModelSpec
 from ppl.inference.query.information import DEFAULT_DRAWS, InformationEstimate
 from ppl.inference.query.logspace import logsumexp
 from ppl.inference.tables import holds_any, sample_rows
@@ -27,7 +30,7 @@ MAX_ROWS, MAX_SEARCH_ROWS = 20_000, 4000
 # A test first tries samples of these sizes, and ends there if one shows a relation with this probability.
 _SAMPLE_ROWS, _BEYOND_DOUBT = (300, 1000), 0.999
 _REMEMBERED_FITS = 64
-_SCORED_DRAWS, _PROBED_DRAWS = 12, 4  # the latter are simulated from, to find point masses
+_SCORED_DRAWS, PROBED_DRAWS = 12, 4  # the latter are simulated from, to find point masses
 _MAX_REDRAWS = 1000
 
 
@@ -56,7 +59,7 @@ class _Table:
 
     def remembered_fit(self, plan: Plan) -> _QuestionFit:
         """Return `fit` of all the rows that sizes are estimated from, and keep it."""
-        key = (*plan[:4], None if plan.rows is None else plan.rows.tobytes())
+        key = (*plan[:4], plan.is_effect, None if plan.rows is None else plan.rows.tobytes())
         if (found := self._fits.get(key)) is None:
             found = self.fit(plan, MAX_ROWS)
             with self._lock:
@@ -83,6 +86,11 @@ class _Table:
             gpm, data = self._bind(plan.names, rows)
         if plan.is_zero:
             return _QuestionFit(None, plan, {})
+        if plan.is_effect:
+            with blame(self._part.label, "focus_effect"):
+                return _QuestionFit(
+                    Focus(gpm.focus_effect(plan.a, plan.b[0], plan.inputs), lambda _: 1), plan, data
+                )
         with blame(self._part.label, "focus"):
             return _QuestionFit(gpm.focus(plan.a, plan.b, plan.inputs), plan, data)
 
@@ -154,7 +162,7 @@ def information(
     focus, plan, data = _table(carrier, part).remembered_fit(plan)
     if focus is None:
         return [InformationEstimate(0.0)] * len(levels) if plan.is_zero else None
-    sampler = InputSampler(plan, data)
+    sampler = InputSampler(plan.inputs, dict(plan.fixed), data)
 
     def estimate(model: int, level: float) -> InformationEstimate:
         rng = np.random.default_rng((*seed, model))
@@ -169,33 +177,62 @@ def information(
 
 
 def row_fit(carrier: Composite, part: GpmPart, plan: Plan, rows: Array) -> RowFit | None:
-    """Score log p(a, b | inputs) in rows that have no empty cell, with the optimism paid for."""
+    """Score the fit's outputs given its inputs in rows with no empty cell, and pay for the optimism."""
     focus, used, _ = _table(carrier, part).remembered_fit(plan)
     if focus is None or used.a + used.b != plan.a + plan.b:
         return None
     if not rows.size:
         return RowFit(np.empty(0), dict.fromkeys(plan.a + plan.b, np.empty(0, bool)))
     values, inputs = (
-        {name: carrier.data[name][rows] for name in side} for side in (used.a + used.b, used.inputs)
+        {one.name: carrier.data[one.name][rows] for one in side}
+        for side in (focus.gpm.outputs, focus.gpm.inputs)
     )
     rng = np.random.default_rng(0)
     with blame(part.label, "a draw of its focus"):
-        has_ties = any(
-            name not in carrier.spec.discrete and np.unique(x).size < x.size for name, x in values.items()
-        )
-        count = _PROBED_DRAWS * has_ties if focus.score else _SCORED_DRAWS
-        drawn = [focus.gpm.draw(focus.gpm.initialize(rng)) for _ in range(count)]
+        drawn = (focus.gpm.draw(focus.gpm.initialize(rng)) for _ in itertools.count())
         if focus.score:
             scores = focus.score(values, inputs)
         else:
-            scores = mean_density(np.array([draw.logpdf(values, inputs) for draw in drawn]), True)
-        simulated = [draw.simulate(tuple(values), inputs, rows.size, rng) for draw in drawn[:_PROBED_DRAWS]]
-    # Only a point mass is ever drawn exactly.
-    is_point_mass = {
-        name: np.isin(column, [one[name] for one in simulated]) | (name in carrier.spec.discrete)
-        for name, column in values.items()
-    }
-    return RowFit(scores, is_point_mass)
+            scores = mean_density(
+                np.array([next(drawn).logpdf(values, inputs) for _ in range(_SCORED_DRAWS)]), True
+            )
+        simulated = (next(drawn).simulate(tuple(values), inputs, rows.size, rng) for _ in range(PROBED_DRAWS))
+        return RowFit(scores, point_masses(carrier.spec, values, simulated))
+
+
+def point_masses(spec: ModelSpec, values: Columns, draws: Iterable[Columns]) -> dict[str, Array]:
+    """Mark the values to which a model gives a probability. Only those are ever among its `draws`.
+
+    No draw is taken unless some values are tied.
+    """
+    result = {name: ~np.isnan(x) & (name in spec.discrete) for name, x in values.items()}
+    tied = [
+        name for name, x in values.items() if name not in spec.discrete and (np.diff(np.sort(x)) == 0).any()
+    ]
+    for drawn in draws if tied else ():
+        for name in tied:
+            result[name] |= np.isin(values[name], drawn[name])
+    return result
+
+
+def conditional(carrier: Composite, part: GpmPart, targets: Names, given: Names) -> Draw:
+    """Call `GPM.conditional` on the whole table."""
+    with blame(part.label, "conditional"):
+        return _table(carrier, part).whole_table(carrier.rows)[0].conditional(targets, given)
+
+
+def effect_draws(
+    carrier: Composite, part: GpmPart, plan: Plan, seeds: tuple[int, ...], given: Columns
+) -> dict[str, Array]:
+    """Draw an effect's outcomes for each row of `given`, from the model and the noise that `seeds` name."""
+    with single_threaded_blas():
+        focus, used, _ = _table(carrier, part).remembered_fit(plan)
+    if focus is None or used.a != plan.a:
+        raise Error(f"The outcome or {plan.b[0]!r} does not vary in the rows that meet the conditions.")
+    rng, n = np.random.default_rng(seeds), len(given[plan.b[0]])
+    with blame(part.label, "a draw of its focus_effect"):
+        draw = focus.gpm.draw(focus.gpm.initialize(rng))
+        return dict(draw.simulate(plan.a, {one.name: given[one.name] for one in focus.gpm.inputs}, n, rng))
 
 
 def mean_density(log_densities: Array, has_seen_rows: bool) -> Array:

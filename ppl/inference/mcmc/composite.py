@@ -70,6 +70,15 @@ class Composite(GPM):
         """The number of rows in the training data."""
         return len(next(iter(self.data.values()), ()))
 
+    def part_coefficients(self, state: State) -> dict[tuple[str, str], float]:
+        """Return the `coefficients` of each GPM, by its outputs and the term."""
+        result, columns = dict[tuple[str, str], float](), self._missing.merge(state["filled"])
+        for key, part in self._gpm_parts.items():
+            with blame(part.label, "coefficients"):
+                own = self._gpm(key, columns).coefficients(state["parts"][key])
+            result |= {(", ".join(part.outputs), term): float(value) for term, value in own.items()}
+        return result
+
     def key(self, part: GpmPart) -> str:
         """Return the key of a part's state. A part whose variables change gets a new key, and starts over."""
         return self._keys[part.outputs]

@@ -65,6 +65,15 @@ class ModelSpec:
         """The names of the variables, in order."""
         return tuple(self.variables)
 
+    def allows(self, name: str, values: Array) -> Array:
+        """Mark the values that a variable's type or domain allows. An empty cell is allowed."""
+        stattype = self.variables[name].stattype
+        if name in self.domains:
+            return np.isnan(values) | np.isclose(values[:, None], self.domains[name]).any(axis=1)
+        if stattype is StatType.COUNTS:
+            return ~((values < 0) | (values > np.floor(values)))
+        return ~((values <= 0) & (stattype is StatType.MAGNITUDE))
+
     @cached_property
     def position(self) -> dict[str, int]:
         """The position of each variable in `names`."""

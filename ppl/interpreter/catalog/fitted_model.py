@@ -24,6 +24,7 @@ from ppl.inference import (
     Question,
     StructureSearch,
     predict,
+    stream_rng,
     warn_of_disagreement,
 )
 from ppl.interpreter.catalog.catalog import Catalog
@@ -216,8 +217,17 @@ class FittedModel:
         columns = self.evidence(given, row, unique)
         scale = self.generator.scale
         ranges = {name: scale(name).before_recording(within) for name, within in given.ranges.items()}
-        drawn = self.ensemble.simulate(unique, columns, ranges, n, self.catalog.next_stream(self.generator))
-        drawn |= {name: scale(name).recorded(drawn[name]) for name in unique if name not in columns}
+        stream = self.catalog.next_stream(self.generator)
+        # A rule may bind a target to a variable that has a range, so that one is drawn too.
+        asked = tuple(
+            dict.fromkeys([*unique, *(name for name in ranges if name in self.generator.modeled.names)])
+        )
+        drawn = self.ensemble.simulate(asked, columns, ranges, n, stream)
+        drawn |= {name: scale(name).recorded(drawn[name]) for name in asked if name not in columns}
+        free = {name: np.ones(n, bool) for name in unique if name not in columns and name not in ranges}
+        drawn |= self.generator.rules.kept(
+            columns | drawn, free, stream_rng(self.generator.seed, f"{stream}, rules")
+        )
         frame = pd.DataFrame({name: self.generator.codecs[name].decode(drawn[name]) for name in unique})
         return frame[list(targets)] if len(unique) < len(targets) else frame
 
@@ -248,13 +258,16 @@ class FittedModel:
     def predict(self, name: str, rows: Array, draws: int | None) -> Prediction:
         """Predict a variable in these rows. A cell that has a value keeps it, with confidence 1."""
         result = Prediction(self.cells[name][rows], np.ones(len(rows)))
-        empty = np.isnan(result.values)
+        empty, rules = np.isnan(result.values), self.generator.rules
         if empty.any():
-            evidence = self.cells_at(rows[empty], without=[name])
-            values, result.confidences[empty] = predict(
-                self.ensemble, name, evidence, int(empty.sum()), draws
+            result.values[empty] = rules.implied(
+                name, self.cells_at(rows[empty], without=[name]), empty.sum()
             )
-            result.values[empty] = self.generator.scale(name).recorded(values)
+        if (empty := np.isnan(result.values)).any():
+            evidence, n = self.cells_at(rows[empty], without=[name]), int(empty.sum())
+            values, result.confidences[empty] = predict(self.ensemble, name, evidence, n, draws, rules.allows)
+            evidence[name] = self.generator.scale(name).recorded(values)
+            result.values[empty] = rules.kept(evidence, {name: np.ones(n, bool)}, None)[name]
         return result
 
     def correlations(self, first: Array, second: Array) -> tuple[Array, Array]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ppl.analysis import RuleBook, RuledTable, Scale
 from ppl.contract import Array, Columns
 from ppl.data import Codec
 from ppl.errors import Concern, Error, warn
@@ -18,7 +19,6 @@ from ppl.inference import (
     GpmPart,
     ModelSet,
     ModelSpec,
-    Scale,
     Workers,
     chain,
     start_chains,
@@ -144,11 +144,28 @@ class BaseGenerator(ABC):
         Only a column that a GPM models has one. A distribution that the user wrote is left as it is written.
         """
         if name not in self._scales:
-            is_written = any(conditional.name == name for conditional in self.spec.conditionals)
-            is_plain = name in self.data and not is_written and not self.codecs[name].time_step
-            stattype = self.spec.variables[name].stattype
-            self._scales[name] = Scale.of(self.data[name], stattype) if is_plain else Scale()
+            is_plain, stattype = (
+                name in self.data and name not in self._written,
+                self.spec.variables[name].stattype,
+            )
+            found = Scale.of(self.data[name], stattype) if is_plain else Scale()
+            if step := self.codecs[name].time_step:  # tied dates show no end, and the codec rounds times
+                found = Scale(float(is_plain and step == "day"))
+            self._scales[name] = found
         return self._scales[name]
+
+    @cached_property
+    def rules(self) -> RuleBook:
+        """The rules among the columns that its draws keep. As with `scale`, written variables have none."""
+        names = [name for name in self.data if name not in self._written and name not in self.spec.constants]
+        dates = {name for name in names if self.codecs[name].time_step}
+        return RuleBook(
+            RuledTable({name: self.spec.variables[name] for name in names}, self.data, self.scale, dates)
+        )
+
+    @cached_property
+    def _written(self) -> set[str]:
+        return {conditional.name for conditional in self.spec.conditionals}
 
     def encode(self, name: str, values: pd.Series) -> Array:
         """Encode a column of a variable's values as floats, without checking their support."""

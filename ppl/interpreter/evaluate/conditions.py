@@ -87,11 +87,9 @@ class ConditionBuilder:
         )
 
     def of_new_rows(self) -> Conditions:
-        """Return the conditions for mutual information or entropy, which cannot be given a rowid."""
+        """Return the conditions for information or a contrast, which cannot be given a rowid."""
         if self.row is not None:
-            raise Error(
-                "Information is about new rows, so it cannot be given a rowid. Give that row's values."
-            )
+            raise Error("This is about new rows, so it cannot be given a rowid. Give that row's values.")
         return self.conditions()
 
     def _allowed_values(self, name: str, within: Range, tests: Sequence[_Restriction]) -> Array | None:

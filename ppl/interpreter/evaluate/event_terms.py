@@ -47,12 +47,14 @@ def asked(context: Context, source: Source, term: ex.MutualInformation) -> Asked
 def _side(context: Context, fitted: FittedModel, members: ex.Targets) -> Iterator[str | events.Indicator]:
     for member in members:
         if isinstance(member, ex.Event):
-            yield events.Indicator(_predicate(context, fitted, member.test), to_text(member.test))
+            yield events.Indicator(predicate_of(context, fitted, member.test), to_text(member.test))
         else:
             yield from context.names((member,), fitted.generator.modeled, fitted.generator.target)
 
 
-def _predicate(context: Context, fitted: FittedModel, test: ex.Expression) -> events.Predicate:
+def predicate_of(context: Context, fitted: FittedModel, test: ex.Expression) -> events.Predicate:
+    """Return the test of an event, on encoded values."""
+
     def in_range(variable: ex.Name, operator: str, nodes: Sequence[ex.Expression]) -> events.Predicate:
         name, values = fitted.generator.target(variable), operands(context, operator, nodes)
         codec = fitted.generator.codecs[name]
@@ -68,10 +70,10 @@ def _predicate(context: Context, fitted: FittedModel, test: ex.Expression) -> ev
     with at(test):
         match test:
             case ex.Unary("NOT", operand):
-                return events.Combined("NOT", (_predicate(context, fitted, operand),))
+                return events.Combined("NOT", (predicate_of(context, fitted, operand),))
             case ex.Binary("AND" | "OR" as operator, left, right):
                 return events.Combined(
-                    operator, tuple(_predicate(context, fitted, one) for one in (left, right))
+                    operator, tuple(predicate_of(context, fitted, one) for one in (left, right))
                 )
             case ex.Binary(operator, ex.Name() as left, ex.Name() as right) if operator in _MIRRORED:
                 return _compared(fitted, operator, left, right)

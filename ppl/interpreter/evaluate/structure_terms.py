@@ -23,6 +23,8 @@ def check_place(source: Source, term: ex.Expression) -> None:
     inside: list[ex.Expression]
     if isinstance(term, ex.ProbabilityOf):
         inside, place, advice = list(leaves(term.comparison)), "PROBABILITY OF", "Use it on its own"
+    elif isinstance(term, ex.Quantile):
+        inside, place, advice = list(leaves(term.of)), "QUANTILE", "Use it on its own"
     elif source.scope is Scope.MODELS:
         inside, place, advice = [term], "FROM MODELS OF", "Ask for it with ESTIMATE ... BY"
     else:

@@ -8,10 +8,17 @@ import pandas as pd
 
 from ppl.contract import Array
 from ppl.errors import Error, warn
-from ppl.inference import Pairs, noise
+from ppl.inference import Pairs, contrast, noise, quantile
 from ppl.interpreter.compile.formulas import ARITHMETIC, LOGIC, PluginFunction
 from ppl.interpreter.context import Context
-from ppl.interpreter.evaluate import event_terms, relevance, row_terms, structure_terms, variable_terms
+from ppl.interpreter.evaluate import (
+    contrasts,
+    event_terms,
+    relevance,
+    row_terms,
+    structure_terms,
+    variable_terms,
+)
 from ppl.interpreter.evaluate.sources import Source
 from ppl.interpreter.names import at
 from ppl.language import Scope, leaves
@@ -20,6 +27,7 @@ from ppl.language import expressions as ex
 _PER_CHAIN_TERMS = (
     ex.MutualInformation,
     ex.Entropy,
+    ex.Contrast,
     ex.DependenceProbability,
     ex.Similarity,
     ex.Relevance,
@@ -71,6 +79,8 @@ class TermEvaluator:
                     return self.value(ex.Density((ex.Condition(name, "=", (value,)),)))
                 case ex.Predict() | row_terms.Confidence():
                     return self._predictions.value(term)
+                case ex.Quantile():
+                    return self._broadcast_to_rows(self._quantile(term))
                 case ex.DensityOfValue():
                     return row_terms.density_of_value(self._context, self._source, term)
                 case ex.PredictiveProbability():
@@ -120,6 +130,25 @@ class TermEvaluator:
             raise Error("PROBABILITY OF needs a comparison, such as MUTUAL INFORMATION > 0.02.")
         self._warn_if_noise_decides(term.comparison, result)
         return result
+
+    def _quantile(self, term: ex.Quantile) -> Array:
+        """Return a quantile over the chains, by row."""
+        level = self._context.constant(term.level)
+        if isinstance(level, bool) or not isinstance(level, int | float) or not 0 <= level <= 1:
+            raise Error(f"A quantile is a number from 0 to 1, such as 0.05, not {level!r}.", term.level.span)
+        if not self._varies(term.of):
+            raise Error(
+                "QUANTILE is over the models, so it needs a term that has a value in each, such as CONTRAST "
+                "or MUTUAL INFORMATION. For the quantile of a column, write quantile_cont(x, 0.5)."
+            )
+        with np.errstate(all="ignore"):
+            values = self._across_chains(term.of)
+        if values.dtype.kind not in "biuf":
+            raise Error("QUANTILE needs a number, and labels have no order here.")
+        for leaf in leaves(term.of):
+            if leaf in self._errors and len(values):
+                noise.warn_if_mostly_noise(self._per_chain[leaf][0], self._errors[leaf][0])
+        return quantile(values.astype(float), level)
 
     def _warn_if_noise_decides(self, comparison: ex.Expression, holds: Array) -> None:
         """Compare again with the Monte Carlo noise taken out of the spread, and warn if that matters."""
@@ -176,7 +205,8 @@ class TermEvaluator:
                     *(evaluate(argument.value) for argument in arguments)
                 )
         raise Error(
-            "Inside PROBABILITY OF, use arithmetic, comparisons, AND, OR, NOT and functions.", node.span
+            "Inside PROBABILITY OF and QUANTILE, use arithmetic, comparisons, AND, OR, NOT and functions.",
+            node.span,
         )
 
     def _of_each_chain(self, term: ex.Expression) -> Array:
@@ -196,6 +226,8 @@ class TermEvaluator:
                 if draws is None and not isinstance(questions, Pairs):
                     self._errors[term] = answers.errors
                 return answers.values[of_rows]
+            case ex.Contrast():
+                return contrast(fitted.ensemble, *contrasts.asked(context, source, term)).values
             case ex.DependenceProbability():
                 questions, of_rows, _ = questions_of(context, source, term)
                 return fitted.ensemble.dependence(questions)[of_rows]

@@ -65,7 +65,7 @@ def sides(context: Context, source: Source, term: VariableTerm) -> Sides:
     return Sides(None, [((names[position],), named[0] if named else None) for position in source.first])
 
 
-def settings(context: Context, source: Source, term: Measure) -> tuple[Conditions, int | None]:
+def settings(context: Context, source: Source, term: Measure | ex.Contrast) -> tuple[Conditions, int | None]:
     """Return a term's conditions, and its number of samples or None for the default."""
     draws = (
         None if term.samples is None else context.count(term.samples, "The number of samples", 2, MAX_DRAWS)

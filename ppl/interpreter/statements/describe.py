@@ -9,6 +9,7 @@ import pandas as pd
 
 from ppl.data import quote_name
 from ppl.errors import Error, suggest, warn
+from ppl.inference import central_interval
 from ppl.interpreter.catalog.catalog import Catalog
 from ppl.interpreter.catalog.fitted_model import FittedModel
 from ppl.interpreter.catalog.generator import BaseGenerator
@@ -62,7 +63,7 @@ def installed(registry: Registry) -> pd.DataFrame:
 
 
 def describe(context: Context, statement: st.Describe) -> pd.DataFrame:
-    """Return a table's columns, a population's schema, a generator's summary, or its chains' traces."""
+    """Return a table's columns, a population's schema, or a report on a generator."""
     catalog, name = context.catalog, statement.name
     kind = statement.kind or _kind(catalog, name)
     if kind == "TABLE":
@@ -73,6 +74,10 @@ def describe(context: Context, statement: st.Describe) -> pd.DataFrame:
     fitted = FittedModel(catalog, st.ModelReference(name))
     if kind == "DIAGNOSTICS":
         return traces(fitted.generator)
+    if kind == "RULES":
+        return rules(fitted.generator)
+    if kind == "COEFFICIENTS":
+        return coefficients(fitted)
     facts = summary(fitted)
     if facts["warning"]:
         warn(facts["warning"])
@@ -103,6 +108,32 @@ def summary(fitted: FittedModel) -> dict[str, Any]:
         "warning": warning or None,
         "statement": fitted.catalog.generators.get(generator.name, {}).get("statement"),
     }
+
+
+def rules(generator: BaseGenerator) -> pd.DataFrame:
+    """List the rules that the table keeps in every row, and that simulations and predictions keep too."""
+    names, rows = generator.spec.names, []
+    for rule in generator.rules.rules(names, {*names}):
+        has_all = np.all([~np.isnan(generator.data[name]) for name in rule.variables], axis=0)
+        rows.append((rule.kind, rule.text(), int(has_all.sum())))
+    for name in (name for name in generator.data if name not in generator.spec.constants):
+        if not generator.codecs[name].time_step:
+            count = int(np.count_nonzero(~np.isnan(generator.data[name])))
+            rows += [(kind, text, count) for kind, text in generator.scale(name).texts(name)]
+    return pd.DataFrame(rows, columns=["kind", "rule", "rows"])
+
+
+def coefficients(fitted: FittedModel) -> pd.DataFrame:
+    """Summarize the posterior of each coefficient that the generator's GPMs offer."""
+    if not (found := fitted.ensemble.coefficients()):
+        raise Error(
+            f"No model in {fitted.generator.name} has coefficients, as a regression does. For the size of a "
+            "relation under any generator, ask for a CONTRAST."
+        )
+    rows = [
+        (*key, x.mean(), x.std(ddof=int(x.size > 1)), *central_interval(x, 0.9)) for key, x in found.items()
+    ]
+    return pd.DataFrame(rows, columns=["variable", "term", "mean", "sd", "low", "high"])
 
 
 def traces(generator: BaseGenerator) -> pd.DataFrame:

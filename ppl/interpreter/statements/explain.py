@@ -11,7 +11,7 @@ import pandas as pd
 from ppl.inference import ROW, Names, Pairs, sample_rows
 from ppl.interpreter.catalog.fitted_model import FittedModel
 from ppl.interpreter.context import Context
-from ppl.interpreter.evaluate import pair_screening, structure_terms
+from ppl.interpreter.evaluate import contrasts, pair_screening, structure_terms
 from ppl.interpreter.evaluate.conditions import ROWID, ConditionBuilder
 from ppl.interpreter.evaluate.evaluator import Evaluator
 from ppl.interpreter.evaluate.row_terms import Confidence
@@ -33,6 +33,8 @@ _OF_PAIRS = [
 ]
 _METHODS: dict[type[ex.Term], str] = {
     ex.ProbabilityOf: "the share of the models in which the comparison holds",
+    ex.Quantile: "that quantile of the values in the models",
+    ex.Contrast: "each model simulates the outcome at both values, with the same random numbers",
     ex.DependenceProbability: "exact: read from the structure of each model",
     ex.DirectDependence: "the least probability of dependence over the sets of conditions that it tries",
     ex.SeparatingSet: "the set of conditions under which it finds the pair independent, if any",
@@ -87,6 +89,8 @@ def _terms(expressions: Iterable[ex.Expression]) -> Iterator[ex.Term]:
             yield leaf
         if isinstance(leaf, ex.ProbabilityOf):
             yield from _terms([leaf.comparison])
+        if isinstance(leaf, ex.Quantile):
+            yield from _terms([leaf.of])
 
 
 def _term(context: Context, evaluator: Evaluator, term: ex.Term) -> Iterator[str]:
@@ -98,6 +102,8 @@ def _term(context: Context, evaluator: Evaluator, term: ex.Term) -> Iterator[str
     is_best_of = len(fitted.generator.members) + len(fitted.generator.focused_gpms) > 1
     if isinstance(term, ex.Density | ex.Predict | ex.PredictiveProbability) and is_best_of:
         yield from fitted.ensemble.explain_prediction_weights(*_predicted(context, fitted, term))
+    if isinstance(term, ex.Contrast):
+        yield from fitted.ensemble.explain_effect_weights(contrasts.asked(context, source, term)[0].question)
     if not isinstance(term, ex.MutualInformation | ex.Entropy | ex.DependenceProbability):
         yield _METHODS[type(term)]
         return

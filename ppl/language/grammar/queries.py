@@ -42,7 +42,7 @@ from ppl.language.statements import (
     Tail,
 )
 from ppl.language.stream import TokenStream
-from ppl.language.words import SHOWN_KINDS
+from ppl.language.words import GENERATOR_REPORTS, SHOWN_KINDS
 
 Choices = tuple[tuple[str, Any], ...]
 """What MODELED BY and USING MODELS choose, as (field of `ModelReference`, value) pairs."""
@@ -223,7 +223,7 @@ _infer_query = node(
 
 _described_kind = pp.MatchFirst(
     [
-        marker("DIAGNOSTICS OF|FOR", "DIAGNOSTICS"),
+        *(marker(f"{kind} OF|FOR", kind) for kind in GENERATOR_REPORTS),
         *(before_name(kind) + constant(kind) for kind in ("TABLE", "POPULATION", "GENERATOR", "DIAGNOSTICS")),
         constant(None),
     ]

@@ -9,6 +9,7 @@ from ppl.errors import Error, Span
 from ppl.language.expressions import (
     Binary,
     Condition,
+    Contrast,
     Correlation,
     Density,
     DensityOfValue,
@@ -22,6 +23,7 @@ from ppl.language.expressions import (
     Predict,
     PredictiveProbability,
     ProbabilityOf,
+    Quantile,
     Relevance,
     SeparatingSet,
     Similarity,
@@ -126,12 +128,15 @@ _information_pair = _pair_of(
 )
 
 
-def _information_terms(given: Rule) -> dict[str, Rule]:
+def _terms_with_conditions(given: Rule) -> dict[str, Rule]:
     opening = keyword("MUTUAL INFORMATION") | keyword("CONDITIONAL MUTUAL") - keyword("INFORMATION")
     information = node(MutualInformation, opening - _information_pair + given + samples)
     of = pp.Opt(keyword("OF") - variables, default=())
     entropy = node(Entropy, keyword("ENTROPY") + ahead("OF|GIVEN|USING") - of + given + samples)
-    return {"MUTUAL": information, "CONDITIONAL": information, "ENTROPY": entropy}
+    outcome = variable | parenthesized(when(_starts_event) - node(_event, expression) | variable)
+    between = keyword("BETWEEN") + parenthesized(_target) + keyword("AND") + parenthesized(_target)
+    contrast = node(Contrast, keyword("CONTRAST OF") - outcome + between + given + samples)
+    return {"MUTUAL": information, "CONDITIONAL": information, "ENTROPY": entropy, "CONTRAST": contrast}
 
 
 def _density_targets(tree: Expression) -> tuple[Condition, ...]:
@@ -207,8 +212,16 @@ _relevance = (
     + _context
 )
 
+
+def _starts_level(stream: TokenStream, position: int) -> bool:
+    """Return whether `q OF` starts here. Otherwise `quantile` is a name, or the SQL function."""
+    return stream.keys[(stream.closers[position] if stream.keys[position] == "(" else position) + 1] == "OF"
+
+
+_quantile = keyword("QUANTILE") + when(_starts_level) - amount + keyword("OF") + parenthesized(expression)
+
 TERMS = {
-    **_information_terms(_given_in_expression),
+    **_terms_with_conditions(_given_in_expression),
     "DEPENDENCE": node(DependenceProbability, keyword("DEPENDENCE PROBABILITY") - _pair),
     "DIRECT": node(DirectDependence, keyword("DIRECT DEPENDENCE") - keyword("PROBABILITY") + _pair),
     "SEPARATING": node(SeparatingSet, keyword("SEPARATING SET") - _pair),
@@ -216,6 +229,7 @@ TERMS = {
         _correlation, keyword("CORRELATION") + ahead("PVALUE|OF|WITH") - flag("PVALUE") + _pair
     ),
     "PROBABILITY": _density_of_value | _density | _probability_of,
+    "QUANTILE": node(Quantile, _quantile),
     "PREDICTIVE": node(PredictiveProbability, _predictive) | node(Relevance, _relevance),
     "SIMILARITY": node(_similarity, keyword("SIMILARITY") + _rows - _context),
     "PREDICT": node(Predict, before_name("PREDICT") - variable + threshold + samples),
@@ -225,4 +239,4 @@ TERMS = {
 
 def first_operand_of_item(operand: Rule) -> Rule:
     """Extend `operand` for the start of a result column, where a bare `GIVEN x > 1` restricts x."""
-    return switch(_information_terms(_given_in_item), operand)
+    return switch(_terms_with_conditions(_given_in_item), operand)

@@ -36,7 +36,7 @@ def draws(db, name):
 
 
 def test_a_bare_population_means_the_best_of_its_members(fitted):
-    assert generators(fitted) == ["p_crosscat", "p_factors", "p_focused", "p_log_linear", "p_best"]
+    assert generators(fitted) == ["p_crosscat", "p_factors", "p_focused", "p_log_linear", "p_rows", "p_best"]
     assert len(draws(fitted, "p")) == 4 and draws(fitted, "p") == draws(fitted, "p_best")
     assert (
         draws(fitted, "p MODELED BY p_crosscat") == draws(fitted, "p_crosscat") != draws(fitted, "p_factors")
@@ -108,7 +108,7 @@ def test_the_default_goes_with_its_best_of(fitted):
     assert generators(fitted) == ["g"]
 
 
-@pytest.mark.parametrize("name", ["p_crosscat", "p_factors", "p_focused", "p_log_linear"])
+@pytest.mark.parametrize("name", ["p_crosscat", "p_factors", "p_focused", "p_log_linear", "p_rows"])
 def test_a_member_is_not_dropped_or_replaced_alone(fitted, name):
     before = draws(fitted, "p")
     with pytest.raises(ppl.Error, match=f"'{name}' is used by 'p_best'"):

@@ -13,7 +13,7 @@ from tests.queries import short_fit
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 # A stored default gains the members that need no chains.
-GAINED = {"version1": [], "version2": ["p_focused", "p_log_linear"]}
+GAINED = {"version1": [], "version2": ["p_focused", "p_log_linear", "p_rows"]}
 
 
 @pytest.mark.parametrize("version", ["version1", "version2"])

@@ -73,8 +73,8 @@ def test_the_default_generator_goes_with_its_population(db):
     with short_fit():
         found = db.execute("CREATE POPULATION p FOR t; ANALYZE p FOR 1 ITERATION; SHOW GENERATORS")
     assert found.to_numpy().tolist() == [
-        [f"p_{role}", "p", 60, 3, 32, int(role not in ("focused", "log_linear"))]
-        for role in ("crosscat", "factors", "focused", "log_linear", "best")
+        [f"p_{role}", "p", 60, 3, 32, int(role not in ("focused", "log_linear", "rows"))]
+        for role in ("crosscat", "factors", "focused", "log_linear", "rows", "best")
     ]
     assert db.execute("DROP POPULATION p; SHOW GENERATORS").empty
 

@@ -142,7 +142,9 @@ def test_a_row_of_the_table_as_a_condition(penguins):
     row = int(TABLE["body_mass_g"].idxmax()) + 1
     drawn = penguins.execute("SIMULATE species, body_mass_g FROM p GIVEN rowid = :row LIMIT 200", row=row)
     assert (drawn["species"] == "Gentoo").mean() > 0.9
-    assert drawn["body_mass_g"].nunique() > 100
+    assert (
+        drawn["body_mass_g"].nunique() > 30 and (drawn["body_mass_g"] % 25 == 0).all()
+    )  # as they were weighed
 
 
 def test_similarity(penguins):

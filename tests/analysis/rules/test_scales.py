@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ppl.analysis import Scale
 from ppl.contract import StatType
-from ppl.inference import Range, Scale
+from ppl.inference import Range
 from tests.queries import fit
 
 RNG = np.random.default_rng(0)
@@ -16,13 +17,17 @@ NORMAL, UNIFORM = RNG.standard_normal(300), RNG.random(300)
     ("column", "expected"),
     [
         (NORMAL, Scale()),
-        (np.round(1000 * NORMAL), Scale(True)),
-        (np.round(4500 + 1000 * NORMAL), Scale(True, 0)),
-        (np.clip(np.round(7 + 3 * NORMAL), 0, 10), Scale(True, 0, 10)),
-        (np.clip(NORMAL, -1, 0.5), Scale(False, -1, 0.5)),
-        (UNIFORM, Scale(False, 0, 1)),
-        (100 * UNIFORM, Scale(False, 0, 100)),
+        (np.round(1000 * NORMAL), Scale(1)),
+        (np.round(4500 + 1000 * NORMAL), Scale(1, 0)),
+        (np.clip(np.round(7 + 3 * NORMAL), 0, 10), Scale(1, 0, 10)),
+        (np.clip(NORMAL, -1, 0.5), Scale(0, -1, 0.5)),
+        (UNIFORM, Scale(0, 0, 1)),
+        (100 * UNIFORM, Scale(0, 0, 100)),
         (20 + NORMAL, Scale()),
+        (np.round(1000 * NORMAL) / 4, Scale(0.25)),
+        (np.round(1000 * NORMAL) * 50, Scale(50)),
+        (np.round(NORMAL / 10, 4), Scale(0.0001)),
+        (NORMAL * 1e-20, Scale()),
         (np.array([1.0, 2.0, 3.0]), Scale()),
     ],
 )
@@ -30,12 +35,12 @@ def test_the_scale_of_a_column(column, expected):
     assert Scale.of(column, StatType.NUMERICAL) == expected
 
 
-@pytest.mark.parametrize("scale", [Scale(), Scale(True), Scale(True, 0, 10), Scale(False, 0, 10)])
+@pytest.mark.parametrize("scale", [Scale(), Scale(0.5), Scale(1), Scale(1, 0, 10), Scale(0, 0, 10)])
 def test_a_range_holds_the_same_values_before_and_after_recording(scale):
     x = RNG.uniform(-4, 14, 2000)
     tests = [(test, (value,)) for test in ("<", "<=", ">", ">=", "!=") for value in (-1, 0, 3, 3.2, 10, 11)]
     tests += [(test, pair) for test in ("BETWEEN", "NOT BETWEEN", "NOT IN") for pair in ((0, 4), (2.5, 10))]
-    for test in tests + [("IN", (0, 3, 4, 10)), ("IN", (2, 7.5))] * scale.whole:
+    for test in tests + [("IN", (0, 3, 4, 10)), ("IN", (2, 7.5))] * bool(scale.step):
         within = Range((test,))
         assert np.array_equal(
             scale.before_recording(within).contains(x), within.contains(scale.recorded(x))

@@ -1,29 +1,32 @@
-"""What a numerical column can hold, as its values show: whole numbers, and the ends of a bounded scale.
+"""What a numerical column can hold, as its values show: its resolution, and the ends of a bounded scale.
 
 A GPM treats such a column as continuous. Its simulations and predictions are then recorded as the table's own
 values were: rounded, and held at the ends. Densities and information stay those of the continuous model.
 """
 
+from fractions import Fraction
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ppl.contract import Array, StatType
-from ppl.inference.model.conditions import Range
+from ppl.inference import Range
 
 # These are judgments, with no tuning recorded. A wrong end costs little: a new row passes the greatest of n
 # values with probability 1 / (n + 1) at most.
 _MIN_VALUES = 10  # fewer may be whole by chance
+_MIN_VALUES_FOR_STEPS = 20  # fewer may all be even by chance
+_MAX_DECIMALS, _MAX_EXACT = 12, 1e13
 _MIN_TIES = 3  # at an extreme value, to show that the scale ends there
 _MIN_TIED_SHARE_OF_COUNTS = 0.01  # counts tie easily, and have no upper end by nature
 _USUAL_TOPS = (5, 7, 10, 20, 100)  # of scores that start at 0 or 1
 
 
 class Scale(NamedTuple):
-    """The values from `low` to `high`, or only the whole numbers among them."""
+    """The values from `low` to `high`, or with a `step`, only its multiples among them."""
 
-    whole: bool = False
+    step: float = 0.0
     low: float = -np.inf
     high: float = np.inf
 
@@ -33,28 +36,37 @@ class Scale(NamedTuple):
         values = np.sort(column[~np.isnan(column)])
         if stattype.has_labels or len(values) < _MIN_VALUES:
             return cls()
-        least, greatest, whole = values[0], values[-1], bool((values == np.round(values)).all())
+        least, greatest, step = values[0], values[-1], _resolution(values)
+        whole = step >= 1 and step.is_integer()
         low, high = -np.inf, np.inf
         if stattype is StatType.COUNTS:
             ties = max(_MIN_TIES, int(_MIN_TIED_SHARE_OF_COUNTS * len(values)))
-            return cls(True, 0.0, greatest if values[-ties] == greatest else np.inf)
+            return cls(max(step, 1.0), 0.0, greatest if values[-ties] == greatest else np.inf)
         if stattype is StatType.MAGNITUDE:
-            low = 1.0 if whole else -np.inf
-        elif least >= 0 and (whole or 2 * least <= values[_MIN_VALUES - 1]):
+            low = step or -np.inf
+        elif least >= 0 and (whole or 2 * least <= greatest):
             low = 0.0
         if least >= 0:  # a share or a percentage, whose greatest values crowd against its end
             crowd = greatest - values[-_MIN_VALUES]
             ends = [end for end in (1, 100) if 0 <= end - greatest <= crowd <= end / 4]
             high = greatest if whole and greatest in _USUAL_TOPS else min(ends, default=np.inf)
         return cls(
-            whole,
+            step,
             float(least if values[_MIN_TIES - 1] == least else low),
             float(greatest if values[-_MIN_TIES] == greatest else high),
         )
 
+    def texts(self, name: str) -> list[tuple[str, str]]:
+        """Word its rules for the variable `name`, each with its kind."""
+        texts = [("resolution", f"{name} is a multiple of {self.step:.12g}")] * bool(self.step)
+        ends = [(">=", self.low), ("<=", self.high)]
+        return texts + [("bound", f"{name} {sign} {end:.12g}") for sign, end in ends if np.isfinite(end)]
+
     def recorded(self, x: Array) -> Array:
         """Return continuous values as the column would hold them."""
-        return np.clip(np.floor(x + 0.5) if self.whole else x, self.low, self.high)
+        return np.clip(
+            _multiples(np.floor(x / self.step + 0.5), self.step) if self.step else x, self.low, self.high
+        )
 
     def before_recording(self, within: Range) -> Range:
         """Return the range of the continuous values that are recorded within the given one."""
@@ -68,10 +80,10 @@ class Scale(NamedTuple):
                 tests.append((test, (self._end(operands[0]),)))
             elif test == "IN":
                 low, high = (self._start(min(operands, default=0)), self._end(max(operands, default=0)))
-                tests.append(("BETWEEN", (low, high)) if self.whole and operands else (test, operands))
-                listed = sorted(operands) if self.whole else []
+                tests.append(("BETWEEN", (low, high)) if self.step and operands else (test, operands))
+                listed = sorted(operands) if self.step else []
                 gaps = [(self._end(a), self._start(b)) for a, b in pairwise(listed)]
-                tests += [("NOT BETWEEN", gap) for gap in gaps if gap[0] < gap[1]]
+                tests += [("NOT BETWEEN", gap) for gap in gaps if gap[1] - gap[0] > self.step / 2]
             else:
                 spans = [operands] if test == "NOT BETWEEN" else [(value, value) for value in operands]
                 tests += [("NOT BETWEEN", (self._start(first), self._end(last))) for first, last in spans]
@@ -81,10 +93,29 @@ class Scale(NamedTuple):
         """Return the least continuous value that is recorded as `value` or more."""
         if value <= self.low or value > self.high:
             return -np.inf if value <= self.low else np.inf
-        return float(np.ceil(value) - 0.5) if self.whole else value
+        return float(np.ceil(round(value / self.step, 6)) - 0.5 + 1e-9) * self.step if self.step else value
 
     def _end(self, value: float) -> float:
         """Return the greatest continuous value that is recorded as `value` or less."""
         if value >= self.high or value < self.low:
             return np.inf if value >= self.high else -np.inf
-        return float(np.nextafter(np.floor(value) + 0.5, -np.inf)) if self.whole else value
+        return float(np.floor(round(value / self.step, 6)) + 0.5 - 1e-9) * self.step if self.step else value
+
+
+def _resolution(values: Array) -> float:
+    """Return the greatest decimal number of which all the values are multiples, or 0 if there is none."""
+    largest = np.abs(values).max()
+    for decimals in range(_MAX_DECIMALS + 1):
+        if largest * 10.0**decimals > _MAX_EXACT:
+            return float(not decimals and (values == np.round(values)).all())
+        units = np.round(values * 10.0**decimals)
+        if np.allclose(units, values * 10.0**decimals, rtol=1e-14, atol=0):
+            common = np.gcd.reduce(units.astype(np.int64)) if len(values) >= _MIN_VALUES_FOR_STEPS else 1
+            return float(max(common, 1) / 10.0**decimals)
+    return 0.0
+
+
+def _multiples(counts: Array, step: float) -> Array:
+    """Return counts × step, as the floats that their decimals would be read as: 0.3, and not 3 × 0.1."""
+    top, bottom = Fraction(str(step)).as_integer_ratio()
+    return counts * top / bottom + 0.0  # which also turns -0 into 0
