@@ -22,7 +22,12 @@ TABLES = {
     "ISLR/Carseats": "Sales CompPrice Income Advertising Population Price ShelveLoc Age Education Urban US",
 }
 # These were chosen when the design was final.
-HELD_OUT_TABLES: dict[str, str] = {}
+HELD_OUT_TABLES = {
+    "AER/PSID1976": "participation youngkids oldkids age education hhours hage heducation hwage fincome city",
+    "AER/HousePrices": "price lotsize bedrooms bathrooms stories driveway fullbase aircon garage prefer",
+    "AER/NMES1988": "visits hospital health chronic age gender married school income insurance medicaid",
+    "openintro/ncbirths": "fage mage weeks visits marital gained weight gender habit whitemom",
+}
 _MAX_ROWS, _SIMULATED_ROWS, _DETECTIONS = 2000, 20_000, 3
 
 Synthesizer = Callable[[pd.DataFrame], Callable[[int], pd.DataFrame]]

@@ -24,7 +24,12 @@ TARGETS = {
     "ISLR/OJ": "Purchase",
 }
 # These were chosen when the design was final.
-HELD_OUT_TARGETS: dict[str, str] = {}
+HELD_OUT_TARGETS = {
+    "AER/SwissLabor": "participation",
+    "MASS/Pima.te": "type",
+    "AER/HealthInsurance": "insurance",
+    "DAAG/spam7": "yesno",
+}
 _FOLDS = 3
 
 

@@ -65,4 +65,23 @@ MECHANISMS = {
     ),
 }
 # These were written when the design was final.
-HELD_OUT_MECHANISMS: dict[str, Mechanism] = {}
+HELD_OUT_MECHANISMS = {
+    "A step and a bump": Mechanism(
+        lambda z: 1.5 * (z[0] > 0.3) - 2 * np.exp(-(z[1] ** 2)),
+        lambda x, z: -0.7 * x + (z[0] > 0.3) - 1.5 * np.exp(-(z[1] ** 2)),
+    ),
+    "A skewed amount": Mechanism(
+        lambda z: np.abs(z[0]) + 0.5 * z[1] - 0.8,
+        lambda x, z: np.exp(0.3 * x + 0.4 * np.abs(z[0]) + 0.3 * z[1]),
+        noise="skewed",
+    ),
+    "A count of a dose": Mechanism(
+        lambda z: np.sin(1.5 * z[0]) + 0.3 * z[2] ** 2,
+        lambda x, z: np.exp(0.5 + 0.2 * x + 0.5 * np.sin(1.5 * z[0]) + 0.1 * z[2] ** 2),
+        is_dose=True,
+        noise="counts",
+    ),
+    "The greater of two": Mechanism(
+        lambda z: 1.5 * np.maximum(z[0], z[1]) - 1, lambda x, z: 0.4 * x + 1.5 * np.maximum(z[0], z[1]) - z[3]
+    ),
+}

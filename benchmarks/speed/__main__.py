@@ -1,7 +1,7 @@
 """Measure time and memory, beside Lace. Use an otherwise idle machine. docs/speed.md explains the results."""
 
 from benchmarks.command import make_parser, print_skipped
-from benchmarks.speed import exploring, loading, row_kernel, scale, startup, versus_lace
+from benchmarks.speed import exploring, loading, row_kernel, scale, startup, versus_lace, whole_rows
 
 PARTS = {
     "startup": startup.startup_times,
@@ -12,10 +12,12 @@ PARTS = {
     "pairs": versus_lace.all_pairs,
     "experiment": versus_lace.paper_experiment,
     "long": versus_lace.fit_long_table,
+    "simulate": whole_rows.simulation_times,
+    "infer": whole_rows.imputation_times,
     "million": scale.long_tables,
     "wide": scale.wide_table,
 }
-NEED_GAPMINDER = {"fit", "pairs", "experiment"}
+NEED_GAPMINDER = {"fit", "pairs", "experiment", "infer"}
 
 if __name__ == "__main__":
     arguments = make_parser(__doc__, PARTS, ["gapminder", "satellites"]).parse_args()

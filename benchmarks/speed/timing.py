@@ -31,6 +31,8 @@ def compile_kernels() -> None:
     table = clustered(100).assign(skewed=lambda t: 2**t.v0, label=lambda t: t.v1 > t.v1.median())
     CrossCatAdapter(table, chains=2).fit(2).pairwise("MUTUAL INFORMATION", table.columns)
     ours = PplAdapter(ppl.penguins(), 2).fit(1)
+    ours.db.execute("SIMULATE * FROM p LIMIT 9; INFER * FROM p")
+    ours.db.model("p").contrast("body_mass_g", "sex", ("female", "male"), marginalize="species")
     for tool in (ours, *ours.members()):
         tool.db.execute(f"ESTIMATE MUTUAL INFORMATION FROM PAIRWISE VARIABLES OF {tool.generator}")
         tool.db.execute(f"ESTIMATE MUTUAL INFORMATION OF year WITH flipper_length_mm BY {tool.generator}")

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpms.compiled import allocating_kernel, kernel, pasted
+from gpms.compiled import allocating_kernel, pasted
 from ppl.plugin import Array
 
-# All values here are judgments. Each tree leaves out a third of the rows or more, and can so be scored on
-# them.
+# The other values here are judgments. Each tree leaves out a third of the rows or more, and can so be scored
+# on them.
 TREES, _SHARE, _MAX_ROWS_PER_TREE = 96, 2 / 3, 2000
 _MAX_LEAF_ROWS, _MIN_COARSE_ROWS = 2, 10
-_MIN_TRIED, _MAX_TRIED = 8, 32
+_TRIED = 24  # splits at each node; chosen from 8 to 32 on TARGETS in benchmarks/accuracy/labels.py
 _MASK, _BLOCK = (1 << 31) - 1, 256
 
 
@@ -53,7 +53,7 @@ def grow_forest(features: Array, numbers: int, targets: Array) -> tuple[DonorFor
     is_used[rows, np.arange(TREES)[:, None]] = True
     roots, (feature, child) = np.empty(TREES, np.int32), np.empty((2, 2 * rows.size), np.int32)
     cut, donors = np.empty(2 * rows.size, np.float32), np.empty((rows.size, 3), np.int32)
-    tried = int(np.clip(width // 3, _MIN_TRIED, _MAX_TRIED))
+    tried = min(_TRIED, 3 * width)
     columns, targets = (np.ascontiguousarray(one.T, np.float32) for one in (features, targets))
     gains = np.zeros(width)
     nodes, leaves = _grow(columns, numbers, targets, tried, rows, roots, feature, cut, child, donors, gains)
@@ -155,7 +155,7 @@ def _grow(
     return nodes, leaves
 
 
-@kernel
+@allocating_kernel
 def _descend(
     features: Array,
     left_out: Array,
@@ -169,17 +169,30 @@ def _descend(
     fine: Array,
     coarse: Array,
 ) -> None:
-    # A block of rows and one tree stay in the cache together.
+    # A block of rows goes down one tree level by level, so that no row waits for the last one's comparison.
+    nodes, moving = np.empty(_BLOCK, np.uint32), np.empty(_BLOCK, np.uint32)
     for start in range(0, len(features), _BLOCK):
+        block, size = features[start:], min(_BLOCK, len(features) - start)
         for tree in range(len(roots)):
-            for row in range(start, min(start + _BLOCK, len(features))):
+            count = 0
+            for row in range(size):
+                nodes[row], moving[count] = roots[tree], row
+                count += child[roots[tree]] >= 0 and (
+                    left_out[start + row] < 0 or not is_used[left_out[start + row], tree]
+                )
+            while count:
+                count, before = 0, count
+                for at in range(before):
+                    own = moving[at]
+                    node = nodes[own]
+                    place = np.uint32(feature[node])
+                    nodes[own] = child[node] + _goes_right(block[own, place], cut[node], place >= numbers)
+                    moving[count] = own
+                    count += child[nodes[own]] >= 0
+            for row in range(start, start + size):
                 if left_out[row] >= 0 and is_used[left_out[row], tree]:
                     fine[row, tree] = coarse[row, 2 * tree] = coarse[row, 2 * tree + 1] = -1
-                    continue
-                node = roots[tree]
-                while child[node] >= 0:
-                    place = feature[node]
-                    node = child[node] + _goes_right(features[row, place], cut[node], place >= numbers)
-                leaf = -1 - child[node]
-                fine[row, tree] = donors[leaf, 0]
-                coarse[row, 2 * tree], coarse[row, 2 * tree + 1] = donors[leaf, 1], donors[leaf, 2]
+                else:
+                    leaf = -1 - child[nodes[row - start]]
+                    fine[row, tree] = donors[leaf, 0]
+                    coarse[row, 2 * tree], coarse[row, 2 * tree + 1] = donors[leaf, 1], donors[leaf, 2]

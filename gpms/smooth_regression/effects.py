@@ -14,9 +14,10 @@ from gpms.smooth_regression.posterior import EncodedTable, SidesPosterior
 from gpms.smooth_regression.selection import selected
 from gpms.smooth_regression.terms import RegressionTerm
 
-# The least prior variance of a kept term's coefficients, in units of the noise. Both are judgments: that of
-# the cause is vague, so that few rows give a wide interval, and not a narrow one near 0.
-_CAUSE_VARIANCE, _CONFOUNDER_VARIANCE = 1.0, 0.1
+# The least prior variances of kept terms, in units of the noise. That of the cause is vague, so that few rows
+# give a wide interval, and not a narrow one near 0. The others were chosen by the bias and the coverage on
+# MECHANISMS in benchmarks/generators/confounded.py.
+_CAUSE_VARIANCE, _BEND_VARIANCE, _CONFOUNDER_VARIANCE = 1.0, 0.1, 0.3
 
 
 def effect_posterior(
@@ -35,6 +36,8 @@ def _kept_terms(
 ) -> Iterator[RegressionTerm]:
     if cause.tiers:
         yield RegressionTerm((cause.tiers.groups[0],), waits=False, floor=_CAUSE_VARIANCE)
+        for span in cause.tiers.groups[1:2]:
+            yield RegressionTerm((span,), waits=False, floor=_BEND_VARIANCE / span.size)
     seen = []
     for regression in table.marginal(cause, conditions)[0].regressions:
         for term, size in zip(regression.terms, regression.sizes, strict=True):

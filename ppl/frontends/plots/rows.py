@@ -53,7 +53,7 @@ def draw_simulation(
     n = _HISTOGRAM_DRAWS if len(names) == 1 else int(np.clip(seen, _MIN_POINTS, _MAX_POINTS))
     targets = tuple(dict.fromkeys(names))
     # A stream of its own, so that drawing a picture changes no later simulation.
-    drawn = fitted.ensemble.simulate(targets, fitted.evidence(given, row, targets), given.ranges, n, "plot")
+    drawn = fitted.draws(targets, given, n, row, "plot")
     if empty := [name for name in names if not np.isfinite(drawn[name]).any()]:
         raise Error(f"{empty[0]!r} has no values to plot.")
     layers.append(Layer("simulated", _complete_rows(drawn, names), is_data=False))

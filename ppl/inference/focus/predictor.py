@@ -16,6 +16,8 @@ from ppl.inference.model.spec import ModelSpec
 from ppl.inference.tables import warn_of_extrapolation
 from ppl.inference.workers import Workers
 
+_ROWS_PER_TASK = 2500
+
 
 @dataclass(frozen=True)
 class Predictor:
@@ -46,7 +48,15 @@ class Predictor:
     ) -> dict[str, Array]:
         """Draw the targets n times, given one row or n."""
         warn_of_extrapolation(self.spec, self.data, given)
-        return self._simulate(targets, given, n, stream, None)
+
+        def part(start: int) -> dict[str, Array]:
+            rows = {
+                name: x if x.size == 1 else x[start : start + _ROWS_PER_TASK] for name, x in given.items()
+            }
+            return self._simulate(targets, rows, min(n - start, _ROWS_PER_TASK), f"{stream}, {start}", None)
+
+        parts = self.workers.map_here(part, range(0, n, _ROWS_PER_TASK))
+        return {name: np.concatenate([np.empty(0), *(one[name] for one in parts)]) for name in targets}
 
     def weighted_draws(self, target: str, given: Columns, n: int, draws: int) -> tuple[Array, Array]:
         """Draw `target` for each of n rows. Return values and weights, (n, draws)."""

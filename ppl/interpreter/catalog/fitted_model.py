@@ -214,22 +214,28 @@ class FittedModel:
                 f"{n:,} rows of {len(targets)} variables are too many to hold. Simulate them in parts."
             )
         unique = tuple(dict.fromkeys(targets))
-        columns = self.evidence(given, row, unique)
+        drawn = self.draws(unique, given, n, row, self.catalog.next_stream(self.generator))
+        frame = pd.DataFrame({name: self.generator.codecs[name].decode(drawn[name]) for name in unique})
+        return frame[list(targets)] if len(unique) < len(targets) else frame
+
+    def draws(
+        self, targets: Names, given: Conditions, n: int, row: int | None, stream: str
+    ) -> dict[str, Array]:
+        """Draw n encoded rows as the table would record them: on its scales, and within its rules."""
+        columns = self.evidence(given, row, targets)
         scale = self.generator.scale
         ranges = {name: scale(name).before_recording(within) for name, within in given.ranges.items()}
-        stream = self.catalog.next_stream(self.generator)
         # A rule may bind a target to a variable that has a range, so that one is drawn too.
         asked = tuple(
-            dict.fromkeys([*unique, *(name for name in ranges if name in self.generator.modeled.names)])
+            dict.fromkeys([*targets, *(name for name in ranges if name in self.generator.modeled.names)])
         )
         drawn = self.ensemble.simulate(asked, columns, ranges, n, stream)
         drawn |= {name: scale(name).recorded(drawn[name]) for name in asked if name not in columns}
-        free = {name: np.ones(n, bool) for name in unique if name not in columns and name not in ranges}
+        free = {name: np.ones(n, bool) for name in targets if name not in columns and name not in ranges}
         drawn |= self.generator.rules.kept(
             columns | drawn, free, stream_rng(self.generator.seed, f"{stream}, rules")
         )
-        frame = pd.DataFrame({name: self.generator.codecs[name].decode(drawn[name]) for name in unique})
-        return frame[list(targets)] if len(unique) < len(targets) else frame
+        return drawn
 
     def evidence(self, given: Conditions, row: int | None, targets: Iterable[str]) -> dict[str, Array]:
         """Return the values to condition on, as columns of length 1.
