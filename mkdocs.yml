@@ -14,6 +14,8 @@ nav:
   - Guide:
       - results.md
       - direct-relations.md
+      - contrasts.md
+      - whole-rows.md
       - input.md
       - misleading-tables.md
       - language.md

@@ -107,3 +107,19 @@ def test_plugin(run_tutorial):
     assert found["learned"].mc_error == 0
     assert (found["torgersen"]["species"] == "Adelie").mean() > 0.9
     assert found["information"]["overall"][0] > 0.1 and found["information"]["given_species"][0] == 0
+
+
+def test_effects(run_tutorial, tmp_path):
+    """A made-up table with the same columns stands in for NHEFS. Age hides 1.5 kg of a gain of 3.5."""
+    rng, rows = np.random.default_rng(0), 1000
+    table = pd.DataFrame(
+        rng.integers(0, 2, (rows, 5)), columns=["sex", "race", "education", "exercise", "active"]
+    )
+    table[["age", "smokeintensity", "smokeyrs", "wt71"]] = rng.normal([45, 20, 25, 70], 10, (rows, 4))
+    table["qsmk"] = (rng.normal(table["age"], 10) > 50).astype(int)
+    table["wt82_71"] = rng.normal(3.5 * table["qsmk"] - 0.13 * (table["age"] - 45), 4)
+    table.to_csv(tmp_path / "nhefs.csv", index=False)
+    found = run_tutorial("8_effects", tmp_path / "nhefs.csv")
+    assert found["adjusted"].mean == pytest.approx(3.5, abs=4 * 0.32)  # least squares has that standard error
+    assert found["crude"].mean < found["adjusted"].mean and found["survives"].mean > 0.02
+    assert 0 < found["risk"]["low"][0] < found["risk"]["added_risk"][0] < found["risk"]["high"][0]
