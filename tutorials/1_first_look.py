@@ -48,7 +48,7 @@ display(db.execute("GUESS SCHEMA FOR penguins"))
 
 # %% [markdown]
 # `ANALYZE` fits two kinds of model. CrossCat splits the columns into independent groups and describes each
-# group as a mixture of clusters. A factor model explains the columns by a few hidden causes. Three other kinds
+# group as a mixture of clusters. A factor model explains the columns by a few hidden causes. Other kinds
 # are fitted to each question as it comes, and it goes to those that predict its columns best. Empty cells
 # need no preparation. The first fit after installing also compiles the samplers.
 #

@@ -23,10 +23,10 @@ TABLES = {
 }
 # These were chosen when the design was final.
 HELD_OUT_TABLES = {
-    "AER/PSID1976": "participation youngkids oldkids age education hhours hage heducation hwage fincome city",
-    "AER/HousePrices": "price lotsize bedrooms bathrooms stories driveway fullbase aircon garage prefer",
-    "AER/NMES1988": "visits hospital health chronic age gender married school income insurance medicaid",
-    "openintro/ncbirths": "fage mage weeks visits marital gained weight gender habit whitemom",
+    "AER/CollegeDistance": "gender ethnicity score fcollege mcollege home urban unemp wage distance education",
+    "AER/TeachingRatings": "minority age gender credits beauty eval division native tenure students",
+    "ISLR/Credit": "Income Limit Cards Age Education Gender Student Married Balance",
+    "carData/Mroz": "lfp k5 k618 age wc hc lwg inc",
 }
 _MAX_ROWS, _SIMULATED_ROWS, _DETECTIONS = 2000, 20_000, 3
 

@@ -18,6 +18,7 @@ from ppl.plugin import Array, Columns
 _MAX_WORK, _MIN_ROWS = 1e10, 1000
 _MAX_PREDICTIONS_IN_TREES = 4
 _MAX_CALIBRATING_ROWS = 2000
+_ROWS_PER_FEATURE = 5  # a judgment, of how many it takes before fitted values say anything about new rows
 # Judgments. An input's importance is its part's variance over the noise's, and its weighted share of the
 # gain.
 _MIN_IMPORTANCE, _GAIN_WEIGHT, _SELDOM, _MAX_KEYS = 0.2, 2.0, 0.05, 3
@@ -58,7 +59,7 @@ class Predictors:
     def fit(
         cls, table: Table, given: Sequence[str], rows: Array, targets: Array, codes: Array | None
     ) -> tuple["Predictors", Hints]:
-        """Fit the targets in these rows. Also return the hints of the first of them, each left out.
+        """Fit the targets in these rows. Also return the hints of the first of them, to calibrate on.
 
         The trees make the `codes` alike. Without any, they take the one target and its residual.
         """
@@ -86,6 +87,9 @@ class Predictors:
         keys = [names[at] for at in np.argsort(-importance)[:_MAX_KEYS] if importance[at] > _MIN_IMPORTANCE]
         fitted = cls(table, numbers, nominal, rows, ridge, forest, residuals, np.ones(rows.size), keys)
         some = np.arange(min(rows.size, _MAX_CALIBRATING_ROWS))
+        # With ample rows, a slope on the fitted values undoes the ridge's shrinkage, and overfits next to
+        # nothing.
+        linear = linear - ridge.shifts * max(1 - _ROWS_PER_FEATURE * owners.size / rows.size, 0)
         return fitted, fitted._hints(Inputs(*(one[some] for one in inputs)), linear[some], some)
 
     def hints(self, given: Columns, n: int, left_out: Array | None) -> Hints:
