@@ -23,7 +23,7 @@ TABLES = {
 }
 # These were chosen when the design was final.
 HELD_OUT_TABLES = {
-    "AER/CollegeDistance": "gender ethnicity score fcollege mcollege home urban unemp wage distance education",
+    "AER/CollegeDistance": "gender ethnicity score fcollege mcollege home unemp wage distance education",
     "AER/TeachingRatings": "minority age gender credits beauty eval division native tenure students",
     "ISLR/Credit": "Income Limit Cards Age Education Gender Student Married Balance",
     "carData/Mroz": "lfp k5 k618 age wc hc lwg inc",

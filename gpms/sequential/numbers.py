@@ -125,7 +125,8 @@ class NumberModel(OutputModel):
     def logpdf(self, values: Array, hints: Hints) -> Array:
         target, log_jacobian = self.margin.encode(values)
         terms = np.nan_to_num(self._log_densities(target, hints), nan=0, neginf=-np.inf)
-        own = np.where(hints.left_out < 0, 0, self.margin.own_part(values))
+        is_own = (hints.left_out >= 0) & (self.column.values[self.predictors.rows[hints.left_out]] == values)
+        own = np.where(is_own, self.margin.own_part(values), 0)
         return np.logaddexp.reduce(terms + np.log(self.shares)[:, None]) + log_jacobian - own
 
     def generate(self, uniforms: Array, rows: Array, hints: Hints, rng: np.random.Generator) -> Array:

@@ -18,7 +18,7 @@ from ppl.inference.query.events import EventQuestion
 from ppl.inference.query.rules import Question
 
 # A limit on time: the cells that the fits for one prediction read, which is a minute or two of work.
-_MAX_FITTED_CELLS = 4e8
+_MAX_FITTED_CELLS, _MAX_COUNTED_ROWS = 4e8, 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +61,8 @@ class Member:
     def can_predict(self, targets: Names, given: Names) -> bool:
         """Return whether it competes for a density, a prediction or a simulation."""
         if isinstance(source := self.source, Focused):
-            work = (
-                len(targets) * (len(targets) + len(given)) * min(len(source.data[source.spec.names[0]]), 2000)
-            )
-            if not source.predicts or work > _MAX_FITTED_CELLS:
+            rows = min(len(source.data[source.spec.names[0]]), _MAX_COUNTED_ROWS)
+            if not source.predicts or len(targets) * (len(targets) + len(given)) * rows > _MAX_FITTED_CELLS:
                 return False
         return self.can_answer(targets, given)
 
@@ -78,12 +76,12 @@ class Member:
 
     def suits(self, targets: Names, given: Columns) -> Array:
         """Mark the rows in which its `Predictor` can answer. It leaves it to chains to refuse a condition."""
-        spec, result = self.source.spec, np.array(isinstance(self.source, Focused) and self.source.predicts)
+        spec, predicts = self.source.spec, isinstance(self.source, Focused) and self.source.predicts
+        result = np.array(predicts and given.keys().isdisjoint(targets))
         for name in self.known(given) if ROW not in given else ():
-            result = result & (
-                spec.allows(name, given[name]) if name in spec.constants or name not in spec.domains else True
-            )
-        return result & given.keys().isdisjoint(targets)
+            if name in spec.constants or not spec.variables[name].labels:
+                result = result & spec.allows(name, given[name])
+        return result
 
     def simulate_in_models(
         self,
@@ -98,10 +96,8 @@ class Member:
         source, own, ranges = self.source, list(map(self.columns, given)), self.ranges(ranges)
         if isinstance(source, Focused) and effect and (plan := source.effect_plan(effect)):
             return source.using(models.tolist()).effect_draws(plan, own, stream)
-        predictor, place_of = (
-            self.predictor(targets, own[0], ranges, models),
-            np.unique(models % source.count, return_inverse=True)[1],
-        )
+        predictor = self.predictor(targets, own[0], ranges, models)
+        place_of = np.unique(models % source.count, return_inverse=True)[1]
         groups = [np.flatnonzero(place_of == place) for place in range(place_of.max() + 1)]
         batches = [
             {name: np.concatenate([own[at][name] for at in some]) for name in own[0]} for some in groups
