@@ -12,16 +12,18 @@ from ppl.contract import Array, Columns
 from ppl.errors import Error
 from ppl.inference.answers import Answers
 from ppl.inference.chain_set import stream_rng
+from ppl.inference.debiasing import Correction, correction
 from ppl.inference.focus.plan import InputSampler, rows_under
+from ppl.inference.focus.tasks import MAX_ROWS
 from ppl.inference.model.graph import ROW
 from ppl.inference.model_set import ModelSet
 from ppl.inference.query.noise import wanted_error
 from ppl.inference.query.rules import Question
-from ppl.inference.tables import holds_any, warn_of_extrapolation
+from ppl.inference.tables import holds_all, holds_any, sample_rows, warn_of_extrapolation
 
 # Limits on time, all judgments: the draws of all the models together, at first and at most.
 _FIRST_DRAWS, _MAX_DRAWS = 1 << 15, 1 << 19
-_MIN_DRAWS_PER_MODEL = 256
+_MIN_DRAWS_PER_MODEL, _DRAWS_PER_ROW = 256, 32
 
 
 class Effect(NamedTuple):
@@ -52,24 +54,58 @@ def contrast(models: ModelSet, effect: Effect, first: float, second: float, draw
     if not draws and (wanted := wanted_error(values / spread, errors / spread)):
         needed = n * np.mean((errors / spread / wanted) ** 2)
         values, errors, _ = estimate(int(min(needed, max(_MAX_DRAWS // models.count, n))))
-    return Answers(values[None], errors[None], np.zeros((1, models.count), np.int16))
+    values = _debiased(models, effect, (first, second), values[None], Correction.difference)
+    return Answers(values, errors[None], np.zeros((1, models.count), np.int16))
 
 
 def adjusted_means(models: ModelSet, effect: Effect, settings: Sequence[float]) -> Array:
     """Return E[outcome | setting, z] over the conditions z, as (settings, models)."""
-    return outcomes(models, effect, settings, _first_draws(models)).mean(axis=2)
+    means = outcomes(models, effect, settings, _first_draws(models)).mean(axis=2)
+    return _debiased(models, effect, settings, means, lambda found: found)
 
 
 def outcomes(models: ModelSet, effect: Effect, settings: Sequence[float], n: int) -> Array:
     """Draw n outcomes at each setting, (settings, models, n). All settings use the same random numbers."""
     question, stream = effect.question, repr(effect.question)
     warn_of_extrapolation(models.spec, models.data, {effect.cause: np.array([min(settings), max(settings)])})
+    warn_of_extrapolation(models.spec, models.data, question.given.fixed_columns(1))
     conditions, result = _conditions(models, question, n), []
     for setting in settings:
         given = [{**own, effect.cause: np.full(n, setting)} for own in conditions]
         drawn = models.simulate_in_models(question.a, given, question.given.ranges, stream, question)
         result.append(list(map(effect.outcome, drawn)))
     return np.array(result, float)
+
+
+def _debiased(
+    models: ModelSet,
+    effect: Effect,
+    settings: Sequence[float],
+    values: Array,
+    of: Callable[[Correction], Correction],
+) -> Array:
+    """Correct the values, (means, models), of the models that were fitted for this effect alone."""
+    question, data, places = effect.question, models.data, np.flatnonzero(models.fitted_to(effect.question))
+    if not places.size:
+        return values
+    has_both = holds_all(data, question.targets)
+    kept, fixed = rows_under(question.given, data, has_both)
+    if models.spec.variables[effect.cause].labels:
+        kept &= np.isin(data[effect.cause], settings)
+    names = (effect.cause, *fixed, *question.given.averaged)
+    complete = np.flatnonzero(kept & has_both & holds_all(data, names))
+    if not (rows := sample_rows(complete, MAX_ROWS)).size:
+        return values
+    cells, copies = {name: data[name][rows] for name in names}, -(-_DRAWS_PER_ROW // places.size)
+    given = [{name: np.tile(column, copies) for name, column in cells.items()}] * places.size
+    stream = f"residuals of {question!r}"
+    drawn = models.using(places.tolist()).simulate_in_models(question.a, given, {}, stream, question)
+    expected = np.reshape(list(map(effect.outcome, drawn)), (-1, rows.size)).mean(axis=0)
+    residuals = effect.outcome({name: data[name][rows] for name in question.a}) - expected
+    incomplete = int(np.count_nonzero(kept & has_both)) - complete.size
+    found = of(correction(models.spec, cells, effect.cause, settings, residuals, incomplete))
+    values[:, places] = found.applied(values[:, places], stream_rng(models.seed, stream))
+    return values
 
 
 def _first_draws(models: ModelSet) -> int:

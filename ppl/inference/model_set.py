@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
+import numpy as np
+
 from ppl.contract import Array, Columns
 from ppl.inference.answers import Answers
 from ppl.inference.model.conditions import Ranges
@@ -119,6 +121,10 @@ class ModelSet(ABC):
         The same `stream` gives the same random numbers. If the draws are to measure an `effect`, a BEST OF
         gives them to the members that suit that.
         """
+
+    def fitted_to(self, effect: Question) -> Array:
+        """Mark the models that answer an effect from a fit to that alone, and so stand for no wider model."""
+        return np.zeros(self.count, bool)
 
     @abstractmethod
     def coefficients(self) -> dict[tuple[str, str], Array]:

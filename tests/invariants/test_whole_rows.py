@@ -171,3 +171,24 @@ def test_rows_that_also_lack_the_best_predictor_get_the_wider_spread_that_is_lef
     assert (copy.y - copy.x)[:300].std() < 0.2
     drawn = model.simulate("y", {"rowid": 1}, 2000).y
     assert np.log(drawn.std()) == pytest.approx(0, abs=Z * error)
+
+
+def test_rules_hold_among_variables_that_have_ranges():
+    db = quick(bills(np.random.default_rng(0)))
+    rows = simulated(db, 1000, "GIVEN food > 25, drink > 0, tip > 0, bill < 40")
+    assert len(rows) == 1000 and rows.food.min() > 25 and rows.bill.max() < 40
+    assert rows.eval("food + drink + tip - bill").abs().max() < 1e-9
+
+
+def test_an_imputation_keeps_large_integers_and_censored_cells():
+    rng = np.random.default_rng(0)
+    level = rng.lognormal(size=200).round(2)
+    table = pd.DataFrame({"big": pd.array(2**60 + rng.integers(0, 2**58, 200), "Int64")})
+    table["level"] = np.where(level < 0.5, "<0.5", level.astype(str))
+    table = table.mask(rng.random(table.shape) < 0.2)
+    with ppl.connect() as db:
+        db.load("t", table)
+        db.execute("CREATE POPULATION p FOR t (big, level NUMERICAL); ANALYZE p FOR 2 ITERATIONS")
+        [copy] = db.model("p").impute(1)
+    assert not copy.isna().to_numpy().any() and (copy.big == table.big).sum() == table.big.count()
+    assert (copy.level[table.level == "<0.5"] == "<0.5").all()

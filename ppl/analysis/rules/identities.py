@@ -19,6 +19,7 @@ _SEARCHED_ROWS, _MAX_TERMS = 400, 12
 _MIN_ROWS = 12
 _MIN_GAIN = 0.02  # the share of what is left to explain, for which a term is tried
 _MAX_MISFIT = 0.1  # between a fitted coefficient and a whole number
+_MAX_ROOM = 0.05  # of a term's standard deviation
 _PRECISION = 1e-6  # relative, which allows for values that were once stored in single precision
 
 
@@ -64,12 +65,24 @@ class Identity(Rule):
             widths = {name: np.unique(table.data[name]).size for name in widths}
         for name in (self.subject, *sorted(widths, key=widths.__getitem__, reverse=True)):
             own = at[rows.free[name][at]]
-            found = self.implied(table, name, {one: rows.cells[one][own] for one in self.variables})
+            found = self._recorded(table, name, {one: rows.cells[one][own] for one in self.variables})
             found = table.without_debts(name, found)  # the next term takes up the rest
             rows.cells[name][own] = np.where(np.isnan(found), rows.cells[name][own], found)
             at = at[self.broken(table, {one: rows.cells[one][at] for one in self.variables})]
 
     def implied(self, table: RuledTable, name: str, cells: Columns) -> Array:
+        """A term is settled only where the subject's rounding leaves it next to no room."""
+        found = self._recorded(table, name, cells)
+        if name == self.subject or not (step := table.scale(self.subject).step):
+            return found
+        low, high = (
+            self._solved(table, name, {**cells, self.subject: cells[self.subject] + k * step / 2})
+            for k in (-1, 1)
+        )
+        room = max(table.scale(name).step * 1.001, _MAX_ROOM * np.nanstd(table.numbers[table.place[name]]))
+        return np.where(np.abs(high - low) <= room, found, np.nan)
+
+    def _recorded(self, table: RuledTable, name: str, cells: Columns) -> Array:
         found = self._solved(table, name, cells)
         return np.where(np.isnan(found), np.nan, table.recorded(name, np.nan_to_num(found)))
 

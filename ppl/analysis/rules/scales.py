@@ -13,13 +13,14 @@ import numpy as np
 from ppl.contract import Array, StatType
 from ppl.inference import Range
 
-# These are judgments, with no tuning recorded. A wrong end costs little: a new row passes the greatest of n
-# values with probability 1 / (n + 1) at most.
+# These are judgments, with no tuning recorded.
 _MIN_VALUES = 10  # fewer may be whole by chance
 _MIN_VALUES_FOR_STEPS = 20  # fewer may all be even by chance
 _MAX_DECIMALS, _MAX_EXACT = 12, 1e13
 _MIN_TIES = 3  # at an extreme value, to show that the scale ends there
-_MIN_TIED_SHARE_OF_COUNTS = 0.01  # counts tie easily, and have no upper end by nature
+# The values that would lie beyond an end if the tail went on as it came. A usual top needs fewer.
+_MIN_MISSED, _MIN_MISSED_AT_USUAL_TOP = 8, 2
+_TAIL_VALUES = 25
 _USUAL_TOPS = (5, 7, 10, 20, 100)  # of scores that start at 0 or 1
 
 
@@ -38,23 +39,18 @@ class Scale(NamedTuple):
             return cls()
         least, greatest, step = values[0], values[-1], _resolution(values)
         whole = step >= 1 and step.is_integer()
-        low, high = -np.inf, np.inf
+        is_usual = whole and least >= 0 and greatest in _USUAL_TOPS and stattype is not StatType.COUNTS
+        high = greatest if _piles_up(values, is_usual) else np.inf
         if stattype is StatType.COUNTS:
-            ties = max(_MIN_TIES, int(_MIN_TIED_SHARE_OF_COUNTS * len(values)))
-            return cls(max(step, 1.0), 0.0, greatest if values[-ties] == greatest else np.inf)
+            return cls(max(step, 1.0), 0.0, float(high))
+        low = least if _piles_up(-values[::-1], False) else -np.inf
         if stattype is StatType.MAGNITUDE:
-            low = step or -np.inf
+            low = max(low, step or -np.inf)
         elif least >= 0 and (whole or 2 * least <= greatest):
-            low = 0.0
-        if least >= 0:  # a share or a percentage, whose greatest values crowd against its end
-            crowd = greatest - values[-_MIN_VALUES]
-            ends = [end for end in (1, 100) if 0 <= end - greatest <= crowd <= end / 4]
-            high = greatest if whole and greatest in _USUAL_TOPS else min(ends, default=np.inf)
-        return cls(
-            step,
-            float(least if values[_MIN_TIES - 1] == least else low),
-            float(greatest if values[-_MIN_TIES] == greatest else high),
-        )
+            low = max(low, 0.0)
+        for end in (100, 1) if least >= 0 else ():  # a percentage or a share
+            high = min(high, end if greatest <= end and _is_cut_off(values, end) else np.inf)
+        return cls(step, float(low), float(high))
 
     def texts(self, name: str) -> list[tuple[str, str]]:
         """Word its rules for the variable `name`, each with its kind."""
@@ -100,6 +96,29 @@ class Scale(NamedTuple):
         if value >= self.high or value < self.low:
             return np.inf if value >= self.high else -np.inf
         return float(np.floor(round(value / self.step, 6)) + 0.5 - 1e-9) * self.step if self.step else value
+
+
+def _piles_up(values: Array, is_usual_top: bool) -> bool:
+    """Return whether more of the sorted values equal the greatest than a tail that tapers would have."""
+    counts = np.unique(values, return_counts=True)[1]
+    missed = counts[-1] ** 2 / counts[max(counts.size - 2, 0)]
+    return bool(
+        missed >= _MIN_MISSED_AT_USUAL_TOP
+        if is_usual_top
+        else counts[-1] >= _MIN_TIES and missed >= _MIN_MISSED
+    )
+
+
+def _is_cut_off(values: Array, end: float) -> bool:
+    """Return whether the sorted values crowd against an end, and do not taper off before it."""
+    last = min(_TAIL_VALUES, len(values) // 2)
+    start = values[-last]
+    before = len(values) - last - np.searchsorted(values, start - (end - start))
+    return bool(
+        end - start <= end / 2
+        and last**2 >= _MIN_MISSED * max(before, 1)
+        and end - values[-1] <= (end - start) / 8
+    )
 
 
 def _resolution(values: Array) -> float:

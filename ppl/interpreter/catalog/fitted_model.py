@@ -36,6 +36,7 @@ from ppl.language import CreateGenerator, ModelReference
 from ppl.memory import memory_limit
 
 _MAX_CELLS = 400_000_000  # in one simulation: 3.2 GB of floats
+_MAX_ATTEMPTS, _MIN_ATTEMPTED_ROWS = 50, 2000  # limits on time, where ranges and rules conflict
 _BYTES_PER_CELL = 24  # at least, while the chains' draws are joined and shuffled
 
 # Each generator's latest search, with the chains and the USING MODELS that it holds for. New data make a
@@ -222,20 +223,41 @@ class FittedModel:
         self, targets: Names, given: Conditions, n: int, row: int | None, stream: str
     ) -> dict[str, Array]:
         """Draw n encoded rows as the table would record them: on its scales, and within its rules."""
-        columns = self.evidence(given, row, targets)
-        scale = self.generator.scale
-        ranges = {name: scale(name).before_recording(within) for name, within in given.ranges.items()}
+        columns, generator = self.evidence(given, row, targets), self.generator
+        ranges = {
+            name: generator.scale(name).before_recording(within) for name, within in given.ranges.items()
+        }
         # A rule may bind a target to a variable that has a range, so that one is drawn too.
         asked = tuple(
-            dict.fromkeys([*targets, *(name for name in ranges if name in self.generator.modeled.names)])
+            dict.fromkeys([*targets, *(name for name in ranges if name not in self.spec.unmodeled)])
         )
-        drawn = self.ensemble.simulate(asked, columns, ranges, n, stream)
-        drawn |= {name: scale(name).recorded(drawn[name]) for name in asked if name not in columns}
-        free = {name: np.ones(n, bool) for name in targets if name not in columns and name not in ranges}
-        drawn |= self.generator.rules.kept(
-            columns | drawn, free, stream_rng(self.generator.seed, f"{stream}, rules")
+        free = [name for name in asked if name not in columns]
+
+        def attempt(count: int, stream: str) -> dict[str, Array]:
+            """Return those of so many rows that are still within their ranges when they keep the rules."""
+            drawn = self.ensemble.simulate(asked, columns, ranges, count, stream)
+            drawn |= {name: generator.scale(name).recorded(drawn[name]) for name in free}
+            rng, kept = stream_rng(generator.seed, f"{stream}, rules"), np.ones(count, bool)
+            mended = generator.rules.kept(columns | drawn, dict.fromkeys(free, kept.copy()), rng)
+            for name in mended.keys() & ranges.keys():
+                kept &= given.ranges[name].contains(mended[name]) | (mended[name] == drawn[name])
+            return {name: (drawn | mended)[name][kept] for name in targets}
+
+        parts = [attempt(n, stream)]
+        while (found := sum(len(part[targets[0]]) for part in parts)) < n:
+            if len(parts) > _MAX_ATTEMPTS:
+                raise Error(
+                    "Too few rows keep both these conditions and the rules of the table. See "
+                    f"DESCRIBE RULES OF {generator.name}."
+                )
+            parts.append(
+                attempt(max(2 * n, _MIN_ATTEMPTED_ROWS) if found < n / 2 else n, f"{stream}, {len(parts)}")
+            )
+        return (
+            parts[0]
+            if len(parts) == 1
+            else {name: np.concatenate([x[name] for x in parts])[:n] for name in targets}
         )
-        return drawn
 
     def evidence(self, given: Conditions, row: int | None, targets: Iterable[str]) -> dict[str, Array]:
         """Return the values to condition on, as columns of length 1.

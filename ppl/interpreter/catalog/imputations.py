@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ppl.contract import Array
+from ppl.data import Codec
 from ppl.inference import stream_rng
 from ppl.interpreter.catalog.fitted_model import FittedModel
 
@@ -15,8 +16,21 @@ def completed_tables(fitted: FittedModel, count: int) -> list[pd.DataFrame]:
     for drawn in _imputed(fitted, count):
         copies.append(copy := table.reset_index(drop=True))
         for name in drawn.keys() & {*table.columns}:
-            copy[name] = generator.codecs[name].decode(drawn[name])
+            copy[name] = _filled(copy[name], generator.codecs[name], fitted.cells[name], drawn[name])
     return copies
+
+
+def _filled(stored: pd.Series, codec: Codec, seen: Array, drawn: Array) -> pd.Series:
+    """Decode a completed column, but keep what floats cannot hold: large integers, and cells such as <0.5."""
+    decoded, is_empty = pd.Series(codec.decode(drawn)), np.isnan(seen)
+    if stored.dtype.kind in "iu" and not codec.variable.labels and (drawn == np.round(drawn)).all():
+        result = stored.astype("Int64")
+        result[is_empty] = drawn[is_empty].clip(-(2.0**62) * 1.99, 2.0**62 * 1.99).astype(np.int64)
+        return result
+    for value, _, _ in codec.variable.censored:
+        if (seen == value).any():
+            decoded = decoded.astype(object).mask(drawn == value, stored[seen == value].iloc[0])
+    return decoded
 
 
 def _imputed(fitted: FittedModel, count: int) -> list[dict[str, Array]]:

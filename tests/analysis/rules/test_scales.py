@@ -68,3 +68,16 @@ def test_whole_numbers_and_bounded_scores(db, clauses):
 def test_a_written_distribution_is_left_as_it_is(db):
     model = fit(db, pd.DataFrame({"x": np.arange(30.0) * 3}), "x ~ normal(0, 1)", "x NUMERICAL")
     assert model.simulate("x", n=100)["x"].nunique() == 100
+
+
+def test_a_tail_that_tapers_seldom_shows_an_end():
+    rng = np.random.default_rng(0)
+    makers = [
+        lambda: rng.gamma(4, 8, 400).round(2),
+        lambda: rng.normal(70, 9, 400).round(),
+        lambda: rng.poisson(3, 400),
+    ]
+    ends = [
+        np.isfinite(Scale.of(make() * 1.0, StatType.NUMERICAL).high) for make in makers for _ in range(200)
+    ]
+    assert np.mean(ends) < 0.05

@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.special import expit
 
 import ppl
-from tests.invariants.defaults import SHORT_FIT, default_of
+from tests.invariants.defaults import SHORT_FIT, default_of, named
 from tests.queries import Z, declare, fit
 
 pytestmark = SHORT_FIT
@@ -163,6 +163,8 @@ def test_mistakes(curved, term, message):
 def test_values_beyond_the_table_get_a_warning(curved):
     with pytest.warns(ppl.Warning, match="extrapolation"):
         curved.model("p").contrast("y", "z", (0, 9))
+    with pytest.warns(ppl.Warning, match="extrapolation"):
+        curved.model("p").contrast("y", "x", (0, 1), {"z": 9})
 
 
 def test_the_curve_of_an_effect_is_the_adjusted_mean(curved):
@@ -208,3 +210,32 @@ def test_a_generator_with_no_coefficients_points_to_a_contrast(curved):
     for statement in ("DESCRIBE COEFFICIENTS OF p", "REGRESS y GIVEN (x) BY p"):
         with pytest.raises(ppl.Error, match="CONTRAST"):
             curved.execute(statement)
+
+
+def rare_gains(rng):
+    x = rng.integers(0, 2, 2000)
+    return {"x": x, "y": rng.normal(1000 * x * (rng.random(2000) < 0.05), 10), "z": rng.normal(size=2000)}
+
+
+def many_sites(rng):
+    site, level = rng.integers(0, 200, 2000), rng.normal(size=200)
+    return {"x": rng.binomial(1, expit(2 * level[site])), "y": rng.normal(level[site]), "z": named(site)}
+
+
+def many_arms(rng):
+    arm = rng.integers(0, 60, 2000)
+    return {"x": named(arm), "y": rng.normal(2.0 * (arm == 1)), "z": rng.normal(size=2000)}
+
+
+@pytest.mark.parametrize("make", [rare_gains, many_sites, many_arms])
+def test_a_contrast_is_that_of_least_squares_where_the_model_does_not_hold(make):
+    table = pd.DataFrame(make(np.random.default_rng(0)))
+    between = ("label 0", "label 1") if make is many_arms else (0, 1)
+    found = default_of(table, iterations=1).model("p").contrast("y", "x", between, marginalize="z")
+    table = table[table.x.isin(between)]
+    design = np.c_[table.x == between[1], pd.get_dummies(table[["z"]]), np.ones(len(table))].astype(float)
+    parts = np.linalg.pinv(design)
+    error = np.linalg.norm(parts[0] * (table.y - design @ parts @ table.y))
+    # Both use the same rows, so they differ by far less than either does from the truth.
+    assert found.mean == pytest.approx(parts[0] @ table.y, abs=error)
+    assert found.samples.std() > error / 1.5
