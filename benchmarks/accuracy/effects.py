@@ -16,7 +16,7 @@ from benchmarks.generators.confounded import CONDITIONS, HELD_OUT_MECHANISMS, ME
 from benchmarks.markdown import print_table
 
 _LEVEL = 0.9
-_TABLES_PER_MECHANISM, _CONTRAST_ROWS = 40, (300, 1000)
+_TABLES_PER_MECHANISM, _CONTRAST_ROWS = 100, (300, 1000)
 _IMPUTED_TABLES, _IMPUTED_ROWS, _COPIES, _SLOPE = 100, 500, 20, 0.5
 _HEADER = ["Truth", "Bias", "Covered", "Width"]
 

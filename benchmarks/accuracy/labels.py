@@ -23,7 +23,7 @@ TARGETS = {
     "AER/HMDA": "deny",
     "ISLR/OJ": "Purchase",
 }
-# These were chosen when the design was final.
+# Nothing was tuned on these.
 HELD_OUT_TARGETS = {
     "AER/SwissLabor": "participation",
     "MASS/Pima.te": "type",

@@ -64,7 +64,7 @@ MECHANISMS = {
         noise="binary",
     ),
 }
-# These were written when the design was final.
+# Nothing was tuned on these.
 HELD_OUT_MECHANISMS = {
     "A step and a bump": Mechanism(
         lambda z: 1.5 * (z[0] > 0.3) - 2 * np.exp(-(z[1] ** 2)),

@@ -40,7 +40,7 @@ class DonorForest(NamedTuple):
 
 
 def grow_forest(features: Array, numbers: int, targets: Array) -> tuple[DonorForest, Array]:
-    """Grow trees that make the targets, (rows, targets), alike. The first feature is tried at every node.
+    """Grow trees that make the targets, (rows, targets), alike.
 
     Also return each feature's share of the gain from the splits of large nodes.
     """
@@ -112,9 +112,9 @@ def _grow(
                     mean += centered[target, at]
                 for at in range(count):
                     centered[target, at] -= mean / count
-            for trial in range(tried if count > _MAX_LEAF_ROWS else 0):
+            for _ in range(tried if count > _MAX_LEAF_ROWS else 0):
                 state = _next(state)
-                place = state % len(columns) if trial else 0
+                place = state % len(columns)
                 values, is_label, one = columns[place], place >= numbers, _next(state)
                 state = _next(one)
                 low, high = values[own[one % count]], values[own[state % count]]

@@ -1,8 +1,8 @@
 """The distribution of a number or a grade, on the scale of its latent normal.
 
 One expert is a regression on the predictors' best guess, with a warp and a changing spread. The others spread
-the forest's donors a little, and so can take any shape. Trees flatten a slope, so the donors that are spread
-widely are moved until their mean is that guess.
+the forest's donors a little, and so can take any shape. Trees flatten a slope, so donors are moved until
+their mean is that guess. One expert leaves them where they are, for values that repeat exactly.
 """
 
 from collections.abc import Iterator, Sequence
@@ -143,9 +143,11 @@ class NumberModel(OutputModel):
 
     def _donor_experts(self, hints: Hints, reading: Reading) -> Iterator[tuple[Donors, Array, Array]]:
         """Yield each one's donors, the spans of all the training rows, and how far each row's are moved."""
-        for donors, shifts in zip((hints.fine, hints.coarse), reading.shifts, strict=True):
-            yield donors, self.spans[:, 0], 0 * shifts
-            yield donors, self.spans[:, 1], shifts
+        (fine, coarse), (narrow, wide) = reading.shifts, self.spans.swapaxes(0, 1)
+        yield hints.fine, narrow, 0 * fine
+        yield hints.fine, wide, fine
+        yield hints.coarse, narrow, coarse
+        yield hints.coarse, wide, coarse
 
     def _log_densities(self, target: Target, hints: Hints) -> Array:
         """Return each expert's log density of a point, or log probability of an interval, (experts, rows)."""

@@ -16,9 +16,8 @@ from ppl.plugin import Array, Columns
 
 # Limits on time: the rows times the squared features of a regression, though it has at least so many rows.
 _MAX_WORK, _MIN_ROWS = 1e10, 1000
-_MAX_PREDICTIONS_IN_TREES = 4
 _MAX_CALIBRATING_ROWS = 2000
-_ROWS_PER_FEATURE = 5  # a judgment, of how many it takes before fitted values say anything about new rows
+_ROWS_PER_FEATURE = 4  # a judgment, of how many it takes before fitted values say anything about new rows
 # Judgments. An input's importance is its part's variance over the noise's, and its weighted share of the
 # gain.
 _MIN_IMPORTANCE, _GAIN_WEIGHT, _SELDOM, _MAX_KEYS = 0.2, 2.0, 0.05, 3
@@ -71,12 +70,11 @@ class Predictors:
         inputs = table.inputs(numbers, nominal, cells, rows.size)
         design, kinds = table.design(nominal, inputs)
         ridge = fit_ridge(design, kinds, targets)
-        # The trees learn from the fitted values. Those with each row left out would give its target away.
         linear = ridge.predict(design)
         residuals = targets - linear
         if codes is None:
             codes = np.hstack([one / (one.std() + 1e-9) for one in (targets, residuals)])
-        features = _tree_features(linear, inputs)
+        features = _tree_features(inputs)
         forest, gains = grow_forest(features, features.shape[1] - len(nominal), codes[:count])
         names, errors = [*numbers, *nominal], np.sum((residuals - ridge.shifts).var(axis=0)) + 1e-12
         parts = np.bincount(
@@ -111,14 +109,16 @@ class Predictors:
         # The small term keeps a donor for a table's only row, which no tree leaves out.
         weights = np.append(self.weights, 1e-12 / TREES)
         fine, coarse = (
-            Donors(rows, weights) for rows in self.forest.donors_of(_tree_features(linear, inputs), left_out)
+            Donors(rows, weights) for rows in self.forest.donors_of(_tree_features(inputs), left_out)
         )
         slopes = np.sum(self.ridge.coefficients[: len(self.numbers)] ** 2, axis=1)
         return Hints(linear, fine, coarse, inputs.is_empty @ slopes / (slopes.sum() + 1e-12), left_out)
 
 
-def _tree_features(linear: Array, inputs: Inputs) -> Array:
-    return np.hstack([linear[:, :_MAX_PREDICTIONS_IN_TREES], inputs.scores, inputs.labels])
+def _tree_features(inputs: Inputs) -> Array:
+    """Return the inputs, or a constant if there are none. With the ridge's guess, trees would echo it."""
+    features = np.hstack([inputs.scores, inputs.labels])
+    return features if features.shape[1] else np.zeros((len(features), 1))
 
 
 @dataclass(frozen=True)
