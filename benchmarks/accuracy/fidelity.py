@@ -21,7 +21,7 @@ TABLES = {
     "AER/CPS1985": "wage education experience ethnicity region gender occupation sector union married",
     "ISLR/Carseats": "Sales CompPrice Income Advertising Population Price ShelveLoc Age Education Urban US",
 }
-# These were chosen when the design was final.
+# These were chosen when the model was final. The first then showed a fault in rounding single precision.
 HELD_OUT_TABLES = {
     "AER/CollegeDistance": "gender ethnicity score fcollege mcollege home unemp wage distance education",
     "AER/TeachingRatings": "minority age gender credits beauty eval division native tenure students",

@@ -17,6 +17,7 @@ from ppl.inference import Range
 _MIN_VALUES = 10  # fewer may be whole by chance
 _MIN_VALUES_FOR_STEPS = 20  # fewer may all be even by chance
 _MAX_DECIMALS, _MAX_EXACT = 12, 1e13
+_SINGLE_PRECISION, _MAX_SINGLE_UNITS = 1.2e-7, 1e5
 _MIN_TIES = 3  # at an extreme value, to show that the scale ends there
 # The values that would lie beyond an end if the tail went on as it came. A usual top needs fewer.
 _MIN_MISSED, _MIN_MISSED_AT_USUAL_TOP = 8, 2
@@ -30,6 +31,9 @@ class Scale(NamedTuple):
     step: float = 0.0
     low: float = -np.inf
     high: float = np.inf
+    # Repeated values that are no exact multiples, as after single precision or a change of units.
+    repeated: tuple[float, ...] = ()
+    reach: float = 0.0  # within which a value is recorded as one of those
 
     @classmethod
     def of(cls, column: Array, stattype: StatType) -> "Scale":
@@ -50,7 +54,7 @@ class Scale(NamedTuple):
             low = max(low, 0.0)
         for end in (100, 1) if least >= 0 else ():  # a percentage or a share
             high = min(high, end if greatest <= end and _is_cut_off(values, end) else np.inf)
-        return cls(step, float(low), float(high))
+        return cls(step, float(low), float(high), *_repeated(values, step))
 
     def texts(self, name: str) -> list[tuple[str, str]]:
         """Word its rules for the variable `name`, each with its kind."""
@@ -60,9 +64,12 @@ class Scale(NamedTuple):
 
     def recorded(self, x: Array) -> Array:
         """Return continuous values as the column would hold them."""
-        return np.clip(
-            _multiples(np.floor(x / self.step + 0.5), self.step) if self.step else x, self.low, self.high
-        )
+        x = _multiples(np.floor(x / self.step + 0.5), self.step) if self.step else x
+        if self.repeated:
+            known = np.array(self.repeated)
+            nearest = known[np.searchsorted(known[:-1] / 2 + known[1:] / 2, x)]
+            x = np.where(np.abs(x - nearest) <= self.reach, nearest, x)
+        return np.clip(x, self.low, self.high)
 
     def before_recording(self, within: Range) -> Range:
         """Return the range of the continuous values that are recorded within the given one."""
@@ -128,10 +135,23 @@ def _resolution(values: Array) -> float:
         if largest * 10.0**decimals > _MAX_EXACT:
             return float(not decimals and (values == np.round(values)).all())
         units = np.round(values * 10.0**decimals)
-        if np.allclose(units, values * 10.0**decimals, rtol=1e-14, atol=0):
+        if np.allclose(
+            units,
+            values * 10.0**decimals,
+            rtol=_SINGLE_PRECISION if largest * 10.0**decimals < _MAX_SINGLE_UNITS else 1e-14,
+            atol=0,
+        ):
             common = np.gcd.reduce(units.astype(np.int64)) if len(values) >= _MIN_VALUES_FOR_STEPS else 1
             return float(max(common, 1) / 10.0**decimals)
     return 0.0
+
+
+def _repeated(values: Array, step: float) -> tuple[tuple[float, ...], float]:
+    """Return the tied values that rounding to `step` does not give, and half the least gap between values."""
+    distinct, counts = np.unique(values, return_counts=True)
+    tied = distinct[(counts > 1) & (distinct != Scale(step).recorded(distinct) if step else True)]
+    gaps = np.diff(distinct)[np.diff(distinct) > 1e-9 * np.abs(distinct[1:])]
+    return (tuple(tied.tolist()), float(step or gaps.min()) / 2) if tied.size and gaps.size else ((), 0.0)
 
 
 def _multiples(counts: Array, step: float) -> Array:

@@ -240,7 +240,7 @@ class FittedModel:
             rng, kept = stream_rng(generator.seed, f"{stream}, rules"), np.ones(count, bool)
             mended = generator.rules.kept(columns | drawn, dict.fromkeys(free, kept.copy()), rng)
             for name in mended.keys() & ranges.keys():
-                kept &= given.ranges[name].contains(mended[name]) | (mended[name] == drawn[name])
+                kept &= given.ranges[name].contains(mended[name])
             return {name: (drawn | mended)[name][kept] for name in targets}
 
         parts = [attempt(n, stream)]

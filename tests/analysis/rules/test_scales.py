@@ -32,7 +32,7 @@ NORMAL, UNIFORM = RNG.standard_normal(300), RNG.random(300)
     ],
 )
 def test_the_scale_of_a_column(column, expected):
-    assert Scale.of(column, StatType.NUMERICAL) == expected
+    assert Scale.of(column, StatType.NUMERICAL)[:3] == expected[:3]
 
 
 @pytest.mark.parametrize("scale", [Scale(), Scale(0.5), Scale(1), Scale(1, 0, 10), Scale(0, 0, 10)])
@@ -81,3 +81,12 @@ def test_a_tail_that_tapers_seldom_shows_an_end():
         np.isfinite(Scale.of(make() * 1.0, StatType.NUMERICAL).high) for make in makers for _ in range(200)
     ]
     assert np.mean(ends) < 0.05
+
+
+@pytest.mark.parametrize(
+    "stored", [lambda x: (x / 10).astype(np.float32).astype(float), lambda x: x / 2.20462]
+)
+def test_values_that_are_no_exact_decimals_are_recorded_as_the_table_has_them(stored):
+    grid = np.arange(50.0, 90)
+    near = stored(grid + np.random.default_rng(0).uniform(-0.45, 0.45, grid.size))
+    assert np.array_equal(Scale.of(stored(grid).repeat(3), StatType.NUMERICAL).recorded(near), stored(grid))
