@@ -122,4 +122,6 @@ def test_effects(run_tutorial, tmp_path):
     found = run_tutorial("8_effects", tmp_path / "nhefs.csv")
     assert found["adjusted"].mean == pytest.approx(3.5, abs=4 * 0.32)  # least squares has that standard error
     assert found["crude"].mean < found["adjusted"].mean and found["survives"].mean > 0.02
-    assert 0 < found["risk"]["low"][0] < found["risk"]["added_risk"][0] < found["risk"]["high"][0]
+    [(risk, low, high)] = found["risk"].to_numpy()
+    truth = np.subtract(*stats.norm.sf(10, [3.5, 0], np.hypot(4, 1.3)))
+    assert low < risk < high and risk == pytest.approx(truth, abs=4 * np.sqrt(0.06 / 380 + 0.01 / 620))
