@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ppl.plugin import GPM, Columns, Draw, Error, State, Variable
+from gpms.validation import check_has_outputs
+from ppl.plugin import GPM, Columns, Draw, State, Variable
 
 
 class Sequential(GPM):
@@ -18,8 +19,7 @@ class Sequential(GPM):
         from gpms.sequential.draw import Conditionals
 
         super().__init__(outputs, inputs, data)
-        if not outputs:
-            raise Error(f"{self.name} needs at least one variable to model.")
+        check_has_outputs(self.name, outputs)
         self._conditionals = Conditionals([*inputs, *outputs], data)
 
     def initialize(self, rng: np.random.Generator) -> State:

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ppl.plugin import GPM, Array, Columns, Draw, Error, Focus, State, Variable
+from gpms.validation import check_has_outputs
+from ppl.plugin import GPM, Array, Columns, Draw, Focus, State, Variable
 
 if TYPE_CHECKING:
     from gpms.smooth_regression.posterior import SidesPosterior
@@ -28,8 +29,7 @@ class SmoothRegression(GPM):
         from gpms.smooth_regression.posterior import EncodedTable
 
         super().__init__(outputs, inputs, data)
-        if not outputs:
-            raise Error(f"{self.name} needs at least one variable to model.")
+        check_has_outputs(self.name, outputs)
         self._table = EncodedTable([*outputs, *inputs], data)
         first, *others = (variable.name for variable in outputs)
         given = [variable.name for variable in inputs]

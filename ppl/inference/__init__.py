@@ -21,7 +21,7 @@ from ppl.inference.mcmc.chain import Chain
 from ppl.inference.mcmc.composite import Composite
 from ppl.inference.model import support
 from ppl.inference.model.conditional import Branch, Conditional, Point
-from ppl.inference.model.conditions import Conditions, Range
+from ppl.inference.model.conditions import Conditions, Range, Ranges
 from ppl.inference.model.formula import Apply, Constant, Formula, Lookup, Reference, first_true, tidy
 from ppl.inference.model.graph import ROW, Names
 from ppl.inference.model.spec import ConditionalPart, GpmPart, ModelSpec, Part, spec_of_columns
@@ -36,7 +36,7 @@ from ppl.inference.query.screening import MAX_CANDIDATES, Candidates
 from ppl.inference.similarity import row_clusters, same_cluster, share_in_same_cluster
 from ppl.inference.structure.search import StructureSearch
 from ppl.inference.structure.skeleton import DirectRelations
-from ppl.inference.tables import overlaps, sample_rows
+from ppl.inference.tables import holds_all, overlaps, sample_rows
 from ppl.inference.workers import Workers, cores, workers_for
 
 __all__ = [
@@ -71,6 +71,7 @@ __all__ = [
     "Prediction",
     "Question",
     "Range",
+    "Ranges",
     "Reference",
     "StructureSearch",
     "Workers",
@@ -84,6 +85,7 @@ __all__ = [
     "first_true",
     "fit",
     "group_rows",
+    "holds_all",
     "noise",
     "overlaps",
     "predict",

@@ -60,10 +60,13 @@ class Identity(Rule):
 
     def mend(self, table: RuledTable, rows: Rows, at: Array) -> None:
         """Solve for a free variable: the subject, or one of the terms, the widest first, if that fails."""
-        widths = {name: np.nanstd(table.numbers[table.place[name]]) for name, _ in self.terms}
-        if self.is_product:  # a term with a fine resolution can take up more
-            widths = {name: np.unique(table.data[name]).size for name in widths}
-        for name in (self.subject, *sorted(widths, key=widths.__getitem__, reverse=True)):
+
+        def width(name: str) -> float:
+            if self.is_product:  # a term with a fine resolution can take up more
+                return np.unique(table.data[name]).size
+            return float(np.nanstd(table.numbers[table.place[name]]))
+
+        for name in (self.subject, *sorted(dict(self.terms), key=width, reverse=True)):
             own = at[rows.free[name][at]]
             found = self._recorded(table, name, {one: rows.cells[one][own] for one in self.variables})
             found = table.without_debts(name, found)  # the next term takes up the rest

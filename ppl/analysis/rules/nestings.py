@@ -7,7 +7,7 @@ import numpy as np
 
 from ppl.analysis.rules.rule import Rows, Rule, RuledTable
 from ppl.contract import Array, Columns
-from ppl.inference import Names
+from ppl.inference import Names, recode
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class Nesting(Rule):
 
     inner: str
     outer: str
-    outer_of: Array = field(compare=False)  # for each label, and then for an empty cell. NaN if unknown.
+    outer_of: Array = field(compare=False)  # for each label, or NaN if that is unknown
 
     kind = "nesting"
 
@@ -46,7 +46,7 @@ class Nesting(Rule):
         return self._outer(cells[self.inner]) if name == self.outer else None
 
     def _outer(self, inner: Array) -> Array:
-        return self.outer_of[np.nan_to_num(inner, nan=-1).astype(np.intp)]
+        return recode(inner, self.outer_of)
 
 
 def nestings_of(table: RuledTable, name: str, among: Collection[str]) -> Iterator[Nesting]:
@@ -60,7 +60,7 @@ def nestings_of(table: RuledTable, name: str, among: Collection[str]) -> Iterato
 def _nesting(table: RuledTable, inner: str, outer: str) -> Nesting | None:
     has_both = ~np.isnan(table.data[inner] + table.data[outer])
     labels, values = table.data[inner][has_both].astype(np.intp), table.data[outer][has_both]
-    outer_of = np.full(len(table.variables[inner].labels) + 1, np.nan)
+    outer_of = np.full(len(table.variables[inner].labels), np.nan)
     outer_of[labels] = values
     if not labels.size or (outer_of[labels] != values).any():
         return None

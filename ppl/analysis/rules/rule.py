@@ -11,7 +11,7 @@ import numpy as np
 
 from ppl.analysis.rules.scales import Scale
 from ppl.contract import Array, Columns, StatType, Variable
-from ppl.inference import Names
+from ppl.inference import Names, recode
 
 # A table whose columns are independent has a rule with about this probability, or less. A judgment.
 _CHANCE = 1e-4
@@ -44,9 +44,7 @@ class RuledTable:
 
     def number(self, name: str, codes: Array) -> Array:
         """Return the numbers that encoded values stand for."""
-        if name not in self._labels:
-            return codes
-        return np.append(self._labels[name], np.nan)[np.nan_to_num(codes, nan=-1).astype(np.intp)]
+        return recode(codes, self._labels.get(name))
 
     def recorded(self, name: str, numbers: Array) -> Array:
         """Return the nearest encoded values that the column can hold."""

@@ -44,10 +44,13 @@ class RuleBook:
             rng,
             {name: np.zeros(n, bool) for name in names},
         )
-        for rows.sweep in range(_MAX_SWEEPS):
-            if not [
-                rule.mend(self._table, rows, at) for rule in rules if (at := self._broken(rule, rows)).size
-            ]:
+        for sweep in range(_MAX_SWEEPS):
+            rows.sweep, is_settled = sweep, True
+            for rule in rules:
+                if (at := self._broken(rule, rows)).size:
+                    rule.mend(self._table, rows, at)
+                    is_settled = False
+            if is_settled:
                 break
         else:
             if rng and (broken := [rule for rule in rules if self._broken(rule, rows).size]):

@@ -58,6 +58,10 @@ class Member:
         modeled = all(name in spec.variables and name not in spec.unmodeled for name in targets)
         return modeled and self._needed_inputs([*targets, *known]) <= set(known)
 
+    def fits_effect(self, question: Question) -> bool:
+        """Return whether it would fit a model to just the effect of side b on side a."""
+        return isinstance(self.source, Focused) and self.source.effect_plan(question) is not None
+
     def can_predict(self, targets: Names, given: Names) -> bool:
         """Return whether it competes for a density, a prediction or a simulation."""
         if isinstance(source := self.source, Focused):

@@ -13,7 +13,6 @@ from ppl.inference.choice.member import Member
 from ppl.inference.choice.scoring import Scorer
 from ppl.inference.choice.weights import Scores, among, members_at
 from ppl.inference.ensemble import Ensemble
-from ppl.inference.focus.focused import Focused
 from ppl.inference.focus.predictor import Predictor
 from ppl.inference.model.conditions import Ranges
 from ppl.inference.model.graph import ROW, Names
@@ -131,8 +130,7 @@ class RowChoice(ModelSet):
         return [result[place] for place in range(self.count)]
 
     def fitted_to(self, effect: Question) -> Array:
-        sources = [member.source for member in self.members]
-        is_fitted = np.array([isinstance(one, Focused) and bool(one.effect_plan(effect)) for one in sources])
+        is_fitted = np.array([member.fits_effect(effect) for member in self.members])
         return is_fitted[members_at(self._effect_scores(effect).weights, self._points)[0]]
 
     def explain_simulation(self, targets: Names, given: Columns, ranges: Ranges) -> list[str]:

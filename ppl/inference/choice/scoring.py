@@ -118,9 +118,7 @@ class Scorer:
         if (key := f"effect {question!r}") not in self._questions:
             rows, given = self._rows_with_everything(question), (*(question.b or ()), *question.given.names)
             sources = [one.source for one in self._members]
-            is_focused = np.array(
-                [isinstance(one, Focused) and bool(one.effect_plan(question)) for one in sources]
-            )
+            is_focused = np.array([one.fits_effect(question) for one in self._members])
             able = is_focused | [
                 not one.is_focused
                 and not (one.prefers_pairs and is_focused.any())

@@ -224,9 +224,7 @@ class FittedModel:
     ) -> dict[str, Array]:
         """Draw n encoded rows as the table would record them: on its scales, and within its rules."""
         columns, generator = self.evidence(given, row, targets), self.generator
-        ranges = {
-            name: generator.scale(name).before_recording(within) for name, within in given.ranges.items()
-        }
+        ranges = generator.before_recording(given.ranges)
         # A rule may bind a target to a variable that has a range, so that one is drawn too.
         asked = tuple(
             dict.fromkeys([*targets, *(name for name in ranges if name not in self.spec.unmodeled)])
@@ -241,7 +239,8 @@ class FittedModel:
             mended = generator.rules.kept(columns | drawn, dict.fromkeys(free, kept.copy()), rng)
             for name in mended.keys() & ranges.keys():
                 kept &= given.ranges[name].contains(mended[name])
-            return {name: (drawn | mended)[name][kept] for name in targets}
+            drawn |= mended
+            return {name: drawn[name][kept] for name in targets}
 
         parts = [attempt(n, stream)]
         while (found := sum(len(part[targets[0]]) for part in parts)) < n:

@@ -19,6 +19,7 @@ from ppl.inference import (
     GpmPart,
     ModelSet,
     ModelSpec,
+    Ranges,
     Workers,
     chain,
     start_chains,
@@ -153,6 +154,10 @@ class BaseGenerator(ABC):
                 found = Scale(float(is_plain and step == "day"))
             self._scales[name] = found
         return self._scales[name]
+
+    def before_recording(self, ranges: Ranges) -> Ranges:
+        """Return the ranges of the models' values that each `scale` records within the given ones."""
+        return {name: self.scale(name).before_recording(within) for name, within in ranges.items()}
 
     @cached_property
     def rules(self) -> RuleBook:

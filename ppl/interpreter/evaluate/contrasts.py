@@ -62,6 +62,6 @@ def effect_of(
             return outcome.holds(recorded)
         return np.take(labels, recorded[reads[0]].astype(np.intp)) if labels else recorded[reads[0]]
 
-    ranges = {name: generator.scale(name).before_recording(within) for name, within in given.ranges.items()}
+    ranges = generator.before_recording(given.ranges)
     given = simplest_conditions(Conditions(given.fixed, ranges, given.averaged), fitted.spec)
     return Effect(Question(tuple(sorted(reads)), (cause,), given.in_order(fitted.spec.names)), value)

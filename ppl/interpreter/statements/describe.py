@@ -9,7 +9,7 @@ import pandas as pd
 
 from ppl.data import quote_name
 from ppl.errors import Error, suggest, warn
-from ppl.inference import central_interval
+from ppl.inference import central_interval, holds_all
 from ppl.interpreter.catalog.catalog import Catalog
 from ppl.interpreter.catalog.fitted_model import FittedModel
 from ppl.interpreter.catalog.generator import BaseGenerator
@@ -114,8 +114,7 @@ def rules(generator: BaseGenerator) -> pd.DataFrame:
     """List the rules that the table keeps in every row, and that simulations and predictions keep too."""
     names, rows = generator.spec.names, []
     for rule in generator.rules.rules(names, {*names}):
-        has_all = np.all([~np.isnan(generator.data[name]) for name in rule.variables], axis=0)
-        rows.append((rule.kind, rule.text(), int(has_all.sum())))
+        rows.append((rule.kind, rule.text(), int(holds_all(generator.data, rule.variables).sum())))
     for name in (name for name in generator.data if name not in generator.spec.constants):
         if not generator.codecs[name].time_step:
             count = int(np.count_nonzero(~np.isnan(generator.data[name])))
